@@ -1,0 +1,148 @@
+"""Immutable nodes. Equal expressions are one object, so sharing them costs nothing."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from .ops import OPS
+
+T = TypeVar("T")
+
+_LARGEST_LITERAL = 16
+_interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_interning = threading.Lock()
+
+
+class Node:
+    """An operation from `OPS`, or one of these, with its `attr`:
+
+    variable   an input; its index
+    literal    a number that is compiled in; its value
+    parameter  a number passed at launch, so that changing it compiles nothing; its value
+    chebyshev  T_k of the argument; k
+    known      the first argument, which a chart can give more directly when the second is its own
+               coordinate; "cosine <chart>" or "weight <chart>"
+    opaque     a Python function of the arguments that could not be traced; the function
+    """
+
+    __slots__ = ("__weakref__", "args", "attr", "op")
+    op: str
+    args: tuple[Node, ...]
+    attr: Any
+
+    def __new__(cls, op: str, args: tuple[Node, ...] = (), attr: Any = None) -> Node:
+        # repr tells -0.0 from 0.0 and makes NaN equal to itself.
+        key = (op, id(attr) if op == "opaque" else repr(attr), *map(id, args))
+        with _interning:
+            node = _interned.get(key)
+            if node is None:
+                node = _interned[key] = super().__new__(cls)
+                node.op, node.args, node.attr = op, args, attr
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_rows, (to_rows([self])[0],)
+
+    @property
+    def is_number(self) -> bool:
+        return self.op in ("literal", "parameter")
+
+    @property
+    def is_boolean(self) -> bool:
+        return self.op in OPS and OPS[self.op].gives == "b"
+
+    def is_literal(self, value: float) -> bool:
+        return self.op == "literal" and self.attr == value
+
+
+def variable(index: int) -> Node:
+    return Node("variable", attr=index)
+
+
+def literal(value: float) -> Node:
+    return Node("literal", attr=float(value))
+
+
+def parameter(value: float) -> Node:
+    return Node("parameter", attr=float(value))
+
+
+def constant(value: float) -> Node:
+    """A user's number: compiled in when it is a small integer, passed at launch otherwise."""
+    small = abs(value) <= _LARGEST_LITERAL and float(value).is_integer()
+    return literal(value) if small else parameter(value)
+
+
+def build(op: str, *args: Node) -> Node:
+    """The node for `op`, after the simplifications that change no value and hide no NaN."""
+    if all(arg.is_number for arg in args) and OPS[op].gives == "r":
+        with np.errstate(all="ignore"):
+            value = OPS[op].numpy(*(np.float64(arg.attr) for arg in args))
+        return parameter(value) if any(arg.op == "parameter" for arg in args) else constant(value)
+    if op in ("add", "multiply") and args[1].is_number:
+        args = args[::-1]
+    if op in ("add", "multiply") and args[0].is_literal(0 if op == "add" else 1):
+        return args[1]
+    if op in ("subtract", "divide") and args[1].is_literal(0 if op == "subtract" else 1):
+        return args[0]
+    if op == "negative" and args[0].op == "negative":
+        return args[0].args[0]
+    return Node(op, args)
+
+
+def rebuild(node: Node, args: Sequence[Node]) -> Node:
+    """The same operation on other arguments."""
+    return build(node.op, *args) if node.op in OPS else Node(node.op, tuple(args), node.attr)
+
+
+def ordered(roots: Iterable[Node], stop_at: str = "") -> list[Node]:
+    """Each node under `roots` once, arguments first. Iterative, since long sums are deep."""
+    done: dict[Node, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        node = stack[-1]
+        waiting = [] if node.op == stop_at else [arg for arg in node.args if arg not in done]
+        if waiting:
+            stack += waiting[::-1]
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def fold(roots: Sequence[Node], visit: Callable[[Node, list[T]], T]) -> list[T]:
+    """The value of each root, where a node's value is `visit(node, its arguments' values)`."""
+    values: dict[Node, T] = {}
+    for node in ordered(roots):
+        values[node] = visit(node, [values[arg] for arg in node.args])
+    return [values[root] for root in roots]
+
+
+def substitute(roots: Sequence[Node], inputs: Sequence[Node] | Mapping[int, Node]) -> list[Node]:
+    """The roots with `inputs[i]` in place of variable i."""
+    return fold(
+        roots,
+        lambda node, args: inputs[node.attr] if node.op == "variable" else rebuild(node, args),
+    )
+
+
+def is_opaque(*roots: Node) -> bool:
+    return any(node.op == "opaque" for node in ordered(roots))
+
+
+def to_rows(roots: Sequence[Node]) -> tuple[list[tuple[str, list[int], Any]], list[int]]:
+    """A flat listing, whose rows name their arguments by position, and the roots' positions."""
+    position = {node: i for i, node in enumerate(ordered(roots))}
+    rows = [(node.op, [position[arg] for arg in node.args], node.attr) for node in position]
+    return rows, [position[root] for root in roots]
+
+
+def _from_rows(rows: list[tuple[str, list[int], Any]]) -> Node:
+    nodes: list[Node] = []
+    for op, args, attr in rows:
+        nodes.append(Node(op, tuple(nodes[i] for i in args), attr))
+    return nodes[-1]

@@ -1,0 +1,86 @@
+"""Every operation of the graph, with its NumPy and its C++ form. A new function starts here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Value
+
+
+@dataclass(frozen=True)
+class Op:
+    takes: str  # one letter per argument: r for real, b for boolean
+    gives: str
+    numpy: Callable[..., Any]
+    cpp: str
+    continuous: bool = True
+    cost: int = 1  # rough instructions, for sizing the first launch
+    library: str = ""  # the function of math.h that it calls
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def function(x: Value) -> Value:
+        import scipy.special
+
+        return getattr(scipy.special, name)(x)
+
+    return function
+
+
+def _turn_of(sine_squared: Value, cosine_squared: Value) -> Value:
+    """The t in [0, 1/2] with these sin²(πt) and cos²(πt): the twin of `turn_of` in waves.h.
+
+    A start's last bit decides its whole orbit, and libraries round arctan differently, so this
+    uses only operations that IEEE 754 fixes.
+    """
+    tangent = np.sqrt(sine_squared) / (1 + np.sqrt(cosine_squared))
+    for _ in range(3):
+        tangent = tangent / (1 + np.sqrt(1 + tangent * tangent))
+    series = 0.0
+    for odd in range(15, 0, -2):
+        series = 1 / odd - tangent * tangent * series
+    return tangent * series * (16 / np.pi)
+
+
+def _library(numpy: Callable[..., Any], cpp_name: str, arity: int = 1) -> Op:
+    slots = ", ".join(f"{{{i}}}" for i in range(arity))
+    return Op("r" * arity, "r", numpy, f"{cpp_name}({slots})", cost=40 * arity, library=cpp_name)
+
+
+OPS: dict[str, Op] = {
+    "add": Op("rr", "r", np.add, "{0} + {1}"),
+    "subtract": Op("rr", "r", np.subtract, "{0} - {1}"),
+    "multiply": Op("rr", "r", np.multiply, "{0} * {1}"),
+    "divide": Op("rr", "r", np.divide, "{0} / {1}", cost=10),
+    "negative": Op("r", "r", np.negative, "-{0}"),
+    "absolute": Op("r", "r", np.absolute, "fabs({0})"),
+    "sqrt": Op("r", "r", np.sqrt, "sqrt({0})", cost=10),
+    "minimum": Op("rr", "r", np.minimum, "minimum({0}, {1})"),
+    "maximum": Op("rr", "r", np.maximum, "maximum({0}, {1})"),
+    "clamp": Op("rrr", "r", np.clip, "clamp({0}, {1}, {2})", cost=2),
+    "floor": Op("r", "r", np.floor, "floor({0})", continuous=False),
+    "remainder": Op("rr", "r", np.remainder, "modulo({0}, {1})", continuous=False, cost=15),
+    "where": Op("brr", "r", np.where, "select({0}, {1}, {2})", continuous=False),
+    "less": Op("rr", "b", np.less, "{0} < {1}"),
+    "less_equal": Op("rr", "b", np.less_equal, "{0} <= {1}"),
+    "equal": Op("rr", "b", np.equal, "{0} == {1}"),
+    "logical_and": Op("bb", "b", np.logical_and, "{0} && {1}"),
+    "logical_or": Op("bb", "b", np.logical_or, "{0} || {1}"),
+    "logical_not": Op("b", "b", np.logical_not, "!{0}"),
+    "turn_of": Op("rr", "r", _turn_of, "turn_of({0}, {1})", cost=100),
+    "power": _library(np.power, "pow", 2),
+    "hypot": _library(np.hypot, "hypot", 2),
+    "arctan2": _library(np.arctan2, "atan2", 2),
+    "erf": _library(_special("erf"), "erf"),
+    "erfc": _library(_special("erfc"), "erfc"),
+    **{
+        name: _library(getattr(np, name), name.replace("arc", "a"))
+        for name in (
+            *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "cbrt"),
+            *("sin", "cos", "tan", "arcsin", "arccos", "arctan"),
+            *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
+        )
+    },
+}

@@ -1,0 +1,107 @@
+"""Rewrites that move constants outwards, where they cost nothing or can be applied once."""
+
+import math
+from collections.abc import Sequence
+
+from .node import Node, build, fold, literal, rebuild
+
+# A value as (factor, node), with the factor a signed power of two.
+Scaled = tuple[float, Node]
+
+_LARGEST_FACTOR = 2.0**32
+
+
+def lift_powers_of_two(roots: Sequence[Node]) -> list[Scaled]:
+    """Pull powers of two out of the arithmetic, which changes no rounding.
+
+    With x = z/2, a user's 2x² − 1 becomes (z² − 2)/2: the same node as the map's next z.
+    """
+    return fold(roots, _visit)
+
+
+def applied(scaled: Scaled) -> Node:
+    factor, node = scaled
+    return build("negative", node) if factor == -1 else build("multiply", literal(factor), node)
+
+
+def _visit(node: Node, args: list[Scaled]) -> Scaled:
+    factor, result = _lift(node, args)
+    if 1 / _LARGEST_FACTOR <= abs(factor) <= _LARGEST_FACTOR:
+        return factor, result
+    return 1.0, applied((factor, result))
+
+
+def _lift(node: Node, args: list[Scaled]) -> Scaled:
+    if node.op == "negative":
+        return -args[0][0], args[0][1]
+    if node.op == "absolute":
+        return abs(args[0][0]), build("absolute", args[0][1])
+    if node.op in ("multiply", "divide"):
+        (s, a), (t, b) = map(_split_literal, args)
+        return (s * t if node.op == "multiply" else s / t), build(node.op, a, b)
+    if node.op in ("add", "subtract"):
+        (s, a), (t, b) = args
+        return _sum((s, a), (t if node.op == "add" else -t, b))
+    return 1.0, rebuild(node, [applied(arg) for arg in args])
+
+
+def _split_literal(scaled: Scaled) -> Scaled:
+    factor, node = scaled
+    if node.op == "literal" and abs(math.frexp(node.attr)[0]) == 0.5:
+        return factor * node.attr, literal(1)
+    return scaled
+
+
+def _sum(first: Scaled, second: Scaled) -> Scaled:
+    # The leading term's factor goes outside. A product can absorb the other factor in a
+    # multiply-add only if it is not itself scaled, so a product leads where there is one.
+    def claim(term: Scaled) -> tuple[bool, ...]:
+        return not term[1].is_number, term[1].op == "multiply", abs(term[0]) == 1
+
+    if first[1].is_number or (abs(first[0]) != abs(second[0]) and claim(second) > claim(first)):
+        first, second = second, first
+    (s, a), (t, b) = first, second
+    if b.is_number:
+        return s, build("add", a, Node(b.op, attr=b.attr * t / s))
+    if t == -s:
+        return s, build("subtract", a, b)
+    return s, build("add", a, applied((t / s, b)))
+
+
+def split_affine(root: Node) -> tuple[float, float, Node]:
+    """(offset, gain, core) with root = offset + gain·core, moving parameters only."""
+
+    def visit(node: Node, args: list[tuple[float, float, Node]]) -> tuple[float, float, Node]:
+        if node.op == "parameter" and math.isfinite(node.attr):
+            return node.attr, 1.0, literal(0)
+        if node.op == "negative":
+            return -args[0][0], -args[0][1], args[0][2]
+        if node.op in ("add", "subtract"):
+            sign = 1 if node.op == "add" else -1
+            (a, s, left), (b, t, right) = args
+            if left.is_literal(0):
+                return a + sign * b, sign * t, right
+            if right.is_literal(0):
+                return a + sign * b, s, left
+            if a or b:
+                left, right = (_gained(gain, core) for gain, core in ((s, left), (t, right)))
+                return a + sign * b, 1.0, build(node.op, left, right)
+        if node.op in ("multiply", "divide"):
+            position = 0 if node.op == "multiply" else 1
+            number, (offset, gain, core) = node.args[position], args[1 - position]
+            if number.is_number and 0 < abs(number.attr) < math.inf:
+                factor = number.attr if node.op == "multiply" else 1 / number.attr
+                return offset * factor, gain * factor, core
+            if node.op == "multiply" and not args[0][0] and not args[1][0]:
+                return 0.0, args[0][1] * args[1][1], build("multiply", args[0][2], args[1][2])
+        return 0.0, 1.0, node
+
+    return fold([root], visit)[0]
+
+
+def _gained(gain: float, core: Node) -> Node:
+    return build(
+        "multiply",
+        literal(gain) if abs(gain) in (1, 2, 4, 8) else Node("parameter", attr=gain),
+        core,
+    )

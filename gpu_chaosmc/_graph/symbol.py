@@ -1,0 +1,225 @@
+"""`Symbol` stands in for a coordinate while a function runs, and records what is done to it."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._types import Function, Value
+from .node import Node, build, constant, literal, variable
+from .ops import OPS
+
+_LARGEST_UNROLLED_POWER = 64
+COMPLEX_ADVICE = "complex values are not supported; run the real and imaginary parts separately"
+
+
+class Untraceable(TypeError):
+    """The function did something that a graph cannot record."""
+
+
+def as_node(value: Value, kind: str = "r") -> Node:
+    """`value` as a real (r) or a boolean (b) node."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Symbol | Node):
+        node = value.node if isinstance(value, Symbol) else value
+    elif isinstance(value, numbers.Real | np.bool_):
+        node = constant(float(value))
+    elif isinstance(value, numbers.Complex):
+        raise Untraceable(COMPLEX_ADVICE)
+    else:
+        raise Untraceable(f"it mixes a coordinate with a {type(value).__name__}")
+    if node.is_boolean == (kind == "b"):
+        return node
+    if kind == "b":
+        return build("logical_not", build("equal", node, literal(0)))
+    return build("where", node, literal(1), literal(0))
+
+
+def apply(op: str, *values: Value) -> Value:
+    """A primitive operation, recorded on symbols and computed on numbers."""
+    if not any(isinstance(value, Symbol) for value in values):
+        return OPS[op].numpy(*values)
+    return Symbol(build(op, *map(as_node, values, OPS[op].takes)))
+
+
+def symbols(count: int, first: int = 0) -> list[Symbol]:
+    return [Symbol(variable(first + i)) for i in range(count)]
+
+
+def _power(base: Value, exponent: Value) -> Value:
+    node = as_node(exponent)
+    if not (node.is_number and abs(node.attr) <= _LARGEST_UNROLLED_POWER and node.attr % 1 == 0):
+        return apply("power", base, exponent)
+    whole = int(node.attr)
+    result = Symbol(literal(1))
+    for bit in f"{abs(whole):b}":
+        result = result * result * base if bit == "1" else result * result
+    return result if whole >= 0 else 1 / result
+
+
+def _remainder(a: Value, b: Value) -> Value:
+    return a - np.floor(a) if as_node(b).is_literal(1) else apply("remainder", a, b)
+
+
+def _rint(x: Value) -> Value:
+    below = np.floor(x)
+    up = (x - below > 0.5) | ((x - below == 0.5) & (below % 2 == 1))
+    return below + up
+
+
+def _clip(x: Value, a_min: Value = None, a_max: Value = None, **named: Value) -> Value:
+    low, high = named.pop("min", a_min), named.pop("max", a_max)
+    if named:
+        raise Untraceable(f"it passes {', '.join(named)}= to np.clip")
+    x = x if low is None else np.maximum(x, low)
+    return x if high is None else np.minimum(x, high)
+
+
+def _logaddexp(a: Value, b: Value) -> Value:
+    return np.maximum(a, b) + np.log1p(np.exp(-abs(a - b)))
+
+
+def _select(conditions: Value, choices: Value, default: Value = 0) -> Value:
+    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
+        default = np.where(condition, choice, default)
+    return default
+
+
+# By NumPy's or SciPy's name.
+ELEMENTWISE: dict[str, Function] = {
+    **{name: partial(apply, name) for name in OPS if name not in ("clamp", "turn_of")},
+    "power": _power,
+    "float_power": _power,
+    "remainder": _remainder,
+    "rint": _rint,
+    "logaddexp": _logaddexp,
+    "fabs": partial(apply, "absolute"),
+    "bitwise_and": partial(apply, "logical_and"),
+    "bitwise_or": partial(apply, "logical_or"),
+    "invert": partial(apply, "logical_not"),
+    "bitwise_xor": lambda a, b: np.logical_xor(a, b),
+    "logical_xor": lambda a, b: np.logical_or(a, b) & ~np.logical_and(a, b),
+    "greater": lambda a, b: apply("less", b, a),
+    "greater_equal": lambda a, b: apply("less_equal", b, a),
+    "not_equal": lambda a, b: ~apply("equal", a, b),
+    "positive": lambda x: x,
+    "conjugate": lambda x: x,
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
+    "floor_divide": lambda a, b: _rint((a - a % b) / b),
+    "fmod": lambda a, b: np.sign(a) * (abs(a) % abs(b)),
+    "ceil": lambda x: -np.floor(-x),
+    "trunc": lambda x: np.where(x < 0, np.ceil(x), np.floor(x)),
+    "sign": lambda x: np.where(x > 0, 1, np.where(x < 0, -1, x)),
+    "copysign": lambda a, b: np.where((b < 0) | (np.divide(1, b) < 0), -abs(a), abs(a)),
+    "heaviside": lambda x, middle: np.where(x == 0, middle, np.maximum(np.sign(x), 0)),
+    "fmin": lambda a, b: np.where((a < b) | (b != b), a, b),
+    "fmax": lambda a, b: np.where((a > b) | (b != b), a, b),
+    "isnan": lambda x: x != x,
+    "isinf": lambda x: abs(x) == np.inf,
+    "isfinite": lambda x: abs(x) < np.inf,
+    "deg2rad": lambda x: x * (np.pi / 180),
+    "radians": lambda x: x * (np.pi / 180),
+    "rad2deg": lambda x: x * (180 / np.pi),
+    "degrees": lambda x: x * (180 / np.pi),
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
+    "ndtr": lambda x: apply("erfc", x * -(0.5**0.5)) / 2,
+}
+
+ARRAY_FUNCTIONS: dict[str, Function] = {
+    "where": lambda condition, a, b: apply("where", condition, a, b),
+    "select": _select,
+    "clip": _clip,
+    "round": lambda x, decimals=0: _rint(x * 10**decimals) / 10**decimals,
+    "sinc": lambda x: np.where(x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),
+    "real": lambda x: x,
+    "zeros_like": lambda x, dtype=None: Symbol(literal(0)),
+    "ones_like": lambda x, dtype=None: Symbol(literal(1)),
+    "full_like": lambda x, fill_value, dtype=None: Symbol(as_node(fill_value)),
+    "stack": lambda arrays, axis=0: np.array(list(arrays), dtype=object),
+    "polyval": lambda p, x: np.polynomial.polynomial.polyval(x, np.asarray(p)[::-1]),
+}
+
+
+def _broadcast(function: Function, *values: Value) -> Value:
+    """`function` of the values, element by element where one is a vector of coefficients."""
+    if not any(isinstance(v, np.ndarray | list | tuple) and np.ndim(v) for v in values):
+        return function(*values)
+    boxed = [np.array(value, dtype=object) for value in values]
+    return np.frompyfunc(function, len(values), 1)(*boxed)
+
+
+def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: Value) -> Value:
+        return _broadcast(ELEMENTWISE[name], *(operands[::-1] if reflected else operands))
+
+    return method
+
+
+class Symbol:
+    """A node that behaves like a number under Python's operators and NumPy's functions."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", reflected=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
+    __floordiv__ = _operator("floor_divide")
+    __rfloordiv__ = _operator("floor_divide", reflected=True)
+    __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
+    __and__ = __rand__ = _operator("logical_and")
+    __or__ = __ror__ = _operator("logical_or")
+    __invert__ = _operator("logical_not")
+
+    def __xor__(self, other: Value) -> Value:
+        if not self.node.is_boolean:
+            raise Untraceable("^ is not a power in Python; write x**2")
+        return np.logical_xor(self, other)
+
+    def __bool__(self) -> bool:
+        raise Untraceable(
+            "it branches on a coordinate (if, and, or, min, max); "
+            "use np.where(condition, a, b), &, |, np.minimum or np.maximum"
+        )
+
+    def __float__(self) -> float:
+        raise Untraceable(
+            "it turns a coordinate into a Python number, as math.sin and float() do; "
+            "use NumPy's functions (np.sin, np.exp, ...)"
+        )
+
+    def astype(self, dtype: Any) -> Symbol:
+        kind = np.dtype(dtype).kind
+        if kind != "f" and not self.node.is_boolean:
+            raise Untraceable(f"it converts a coordinate to {np.dtype(dtype)}")
+        return self if kind == "b" else Symbol(as_node(self))
+
+    def __getattr__(self, name: str) -> Function:
+        # np.exp of an array of symbols calls each element's .exp().
+        if name in ELEMENTWISE:
+            return partial(ELEMENTWISE[name], self)
+        raise AttributeError(f"a traced coordinate has no attribute {name!r}")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Value, **options: Any) -> Any:
+        if method != "__call__" or options:
+            raise Untraceable(f"it uses np.{ufunc.__name__} as a reduction or with options")
+        if ufunc.__name__ not in ELEMENTWISE:
+            raise Untraceable(f"it calls {ufunc.__name__}, which has no kernel form")
+        return _broadcast(ELEMENTWISE[ufunc.__name__], *values)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function.__name__ not in ARRAY_FUNCTIONS:
+            raise Untraceable(f"it calls np.{function.__name__}, which has no kernel form")
+        return ARRAY_FUNCTIONS[function.__name__](*args, **options)
