@@ -1,0 +1,1 @@
+"""From maps and a function to the `Model` of one step that every backend runs."""

@@ -1,0 +1,69 @@
+"""The part that a solvable map plays in one step."""
+
+from .._graph.node import Node, variable
+from .._graph.polynomials import multiples, sine_ratio
+from .._graph.symbol import Symbol, apply, as_node
+from .._types import Value
+from ..maps._solvable import Phase, SolvableMap, open_interval
+from .model import Wave, leg_length
+from .regularity import Regularity
+
+_SHORTEST_LEG = 4  # below this the polynomial costs more than the cosine it spares
+
+
+class SolvablePart:
+    """Reads the waves of its angle from the variables `first_variable + Wave`."""
+
+    def __init__(
+        self,
+        rule: SolvableMap,
+        first_variable: int,
+        dtype: str,
+        care: Regularity,
+        independent: bool,
+    ) -> None:
+        self.rule, self.first_variable, self.care = rule, first_variable, care
+        leg = leg_length(rule.p)
+        self.block = 1 if independent else 2 * leg
+        self.anchored = (
+            dtype == "float64"
+            and care is not Regularity.SINGULAR
+            and leg >= _SHORTEST_LEG
+            and not independent
+        )
+        self.leg = leg if self.anchored else 1
+
+        wave = {kind: Symbol(variable(first_variable + kind)) for kind in Wave}
+        self.z, self.sine = wave[Wave.TWICE_COSINE], wave[Wave.SINE]
+        cosine = self.z / 2 if self.anchored else wave[Wave.COSINE]
+        singular = care is Regularity.SINGULAR
+        haversine = wave[Wave.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
+        self.phase = Phase(cosine, self.sine, haversine, wave[Wave.TURN])
+        self.cosine_range = open_interval(-1, 1, dtype)
+        self.inner_point = rule._inside(rule._point(self.phase), dtype)
+        # On the real line a computed point may be infinite, which even a smooth function notices.
+        as_computed = care is Regularity.SMOOTH and rule.domain[1] == 1
+        self.point = rule._point(self.phase) if as_computed else self.inner_point
+
+    def known(self, role: str, from_point: Node) -> Node:
+        """The cosine or the weight: from the angle where that is safe, else as computed from x."""
+        if self.care is Regularity.SMOOTH:
+            return as_node(
+                self.phase.cosine if role == "cosine" else self.rule._weight_at(self.phase)
+            )
+        return (
+            as_node(apply("clamp", self.phase.cosine, *self.cosine_range))
+            if role == "cosine"
+            else from_point
+        )
+
+    def step(self, used: set[int]) -> dict[int, Node]:
+        """The next values of the waves in use, between anchors."""
+        if not self.anchored or self.first_variable + Wave.TURN in used:
+            return {}
+        updates: dict[int, Value] = {}
+        if self.first_variable + Wave.SINE in used:
+            updates[Wave.SINE] = self.sine * sine_ratio(self.rule.p, self.z)
+        if updates or self.first_variable + Wave.TWICE_COSINE in used:
+            updates[Wave.TWICE_COSINE] = multiples(self.z)(self.rule.p)
+        return {self.first_variable + kind: as_node(value) for kind, value in updates.items()}

@@ -1,0 +1,126 @@
+"""One step of a system as graphs over numbered slots, and the rhythm of the time loop."""
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+from .._graph.node import Node, literal, ordered
+from .._graph.ops import OPS
+
+LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
+
+_LEG_GROWTH = 2**16  # how far rounding may grow between anchors
+_SHORTEST_FLUSH = 24
+_WAVE_COST, _DRAW_COST, _OPAQUE_COST = 16, 40, 200
+
+
+class Wave(IntEnum):
+    COSINE = 0
+    TWICE_COSINE = 1
+    SINE = 2
+    HALF_SINE = 3
+    TURN = 4
+
+
+def leg_length(p: int) -> int:
+    """The most steps that stretch by no more than 2^16. A block of the stream is two of these."""
+    return max(k for k in range(1, 17) if p**k <= _LEG_GROWTH)
+
+
+@dataclass(frozen=True)
+class Angle:
+    """A coordinate of a solvable map; see angle.h."""
+
+    coordinate: int
+    order: int
+    leg: int
+    block: int
+    slots: dict[Wave, int]
+
+
+@dataclass(frozen=True)
+class Free:
+    """A coordinate of a custom map."""
+
+    coordinate: int
+    slot: int
+    noisy: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Variables number the slots. Those from `n_slots` on are the noise, or a tangent vector."""
+
+    dtype: str
+    angles: list[Angle]
+    frees: list[Free]
+    first_sum: int  # the partial sums are the last slots
+    n_sums: int
+    sum_factor: float  # what the sums must be multiplied by
+    step: dict[int, Node]  # the next value of each slot that changes
+    starts: dict[int, Node]  # turns or points, from one uniform variable per coordinate
+    independent: bool = False  # draw each point afresh
+    relative_accuracy: bool = False
+    kick_interval: int = 0
+    kick: dict[int, Node] = field(default_factory=dict)
+    escaped: Node = field(default_factory=lambda: literal(0))  # 0 or NaN
+    frozen: Node = field(default_factory=lambda: literal(0))  # 0 or 1
+    recorded: list[Node] = field(default_factory=list)
+    tangent: list[Node] = field(default_factory=list)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.angles) + len(self.frees)
+
+    @property
+    def n_slots(self) -> int:
+        return self.first_sum + self.n_sums
+
+    @property
+    def sum_rows(self) -> int:
+        return COORDINATE_ROWS + self.dimension
+
+    @property
+    def frame_rows(self) -> int:
+        return self.sum_rows + 2 * self.n_sums
+
+    @property
+    def n_rows(self) -> int:
+        return self.frame_rows + len(self.tangent) ** 2
+
+    @property
+    def uniform_starts(self) -> bool:
+        return any(angle.coordinate in self.starts for angle in self.angles)
+
+    @property
+    def kick_width(self) -> int:
+        return 16 if self.kick_interval > 1 else 32
+
+    @cached_property
+    def flush_interval(self) -> int:
+        longest = max([angle.block for angle in self.angles], default=32)
+        return longest * math.ceil(_SHORTEST_FLUSH / longest)
+
+    @cached_property
+    def period(self) -> int:
+        """Launches begin on multiples of this many steps."""
+        blocks = [angle.block for angle in self.angles]
+        return math.lcm(self.flush_interval, self.kick_interval or 1, *blocks)
+
+    @cached_property
+    def cost(self) -> float:
+        """Rough instructions per step."""
+
+        def size(roots: list[Node]) -> int:
+            nodes = ordered(roots)
+            opaque = sum(node.op == "opaque" for node in nodes)
+            return _OPAQUE_COST * opaque + sum(
+                OPS[node.op].cost for node in nodes if node.op in OPS
+            )
+
+        waves = sum(_WAVE_COST * len(a.slots) / a.leg + _DRAW_COST / a.block for a in self.angles)
+        kicks = len(self.kick) * _DRAW_COST / (self.kick_interval or 1)
+        n = len(self.tangent)
+        frame = n * (size(self.tangent) + n * n + OPS["log"].cost)
+        return 1 + size([*self.step.values(), *self.recorded]) + waves + kicks + frame

@@ -1,0 +1,79 @@
+"""Checks on `initial`."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import warn
+from .._types import Array
+from ..maps._custom import Custom, is_bounded
+from .system import System
+
+_ROWS_AT_ONCE = 2**16
+
+
+def check_initial(initial: Any, system: System) -> str | Array:
+    """The name of a distribution, or an (M, s) float64 array of points within the domain."""
+    if isinstance(initial, str):
+        _checks.choice("initial", initial, ("invariant", "uniform"))
+        for rule in system.maps:
+            if isinstance(rule, Custom) and not is_bounded(rule._start_box):
+                raise ValueError(
+                    f"{rule!r} has an infinite domain, so initial must give its starts"
+                )
+            if (
+                initial == "uniform"
+                and not isinstance(rule, Custom)
+                and not is_bounded([rule.domain])
+            ):
+                raise ValueError(f"initial='uniform' needs a finite domain, which {rule!r} lacks")
+        return initial
+
+    expected = f"an (M, {system.dimension}) array of real numbers"
+    try:
+        starts = np.asarray(initial)
+    except ValueError:
+        raise ValueError(f"initial must be {expected}, but its rows differ in length") from None
+    if starts.dtype.kind not in "fiu":
+        raise TypeError(f"initial must be 'invariant', 'uniform' or {expected}, got {starts.dtype}")
+    if starts.ndim == 1 and system.dimension == 1:
+        starts = starts[:, None]
+    if starts.ndim != 2 or starts.shape[1] != system.dimension or not len(starts):
+        raise ValueError(f"initial must be {expected}, got shape {starts.shape}")
+    starts = np.array(starts, dtype=np.float64, order="C")  # a copy, which the result may keep
+    low, high = np.transpose(system.domain)
+    inside = np.isfinite(starts) & (low <= starts) & (starts <= high)
+    if not inside.all():
+        row, c = np.unravel_index(inside.argmin(), inside.shape)
+        raise ValueError(
+            f"initial[{row}, {c}] = {starts[row, c]} lies outside the domain {system.domain[c]}"
+        )
+    return starts
+
+
+def count_trajectories(n_trajectories: Any, initial: str | Array, most: int) -> int:
+    if n_trajectories is None:
+        if isinstance(initial, str):
+            raise TypeError("n_trajectories is required, unless initial gives the starts")
+        return len(initial)
+    count = _checks.count("n_trajectories", n_trajectories, most=most)
+    if not isinstance(initial, str) and len(initial) != count:
+        raise ValueError(f"n_trajectories is {count}, but initial holds {len(initial)} starts")
+    return count
+
+
+def warn_of_fixed_points(initial: str | Array, system: System) -> None:
+    if isinstance(initial, str):
+        return
+    stuck = 0
+    for first in range(0, len(initial), _ROWS_AT_ONCE):
+        rows = initial[first : first + _ROWS_AT_ONCE]
+        with np.errstate(all="ignore"):
+            landed = [(rule, rule(rows[:, c])) for c, rule in system.solvable.items()]
+            stuck += int(np.any([abs(rule(x) - x) <= 1e-15 for rule, x in landed], axis=0).sum())
+    if stuck:
+        warn(
+            f"{stuck:,} of the starts lie on a fixed point, or land on one. A start's digits beyond "
+            "float64 are random, so these orbits leave it within about 64 steps."
+        )

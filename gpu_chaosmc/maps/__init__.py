@@ -1,0 +1,24 @@
+"""The maps. Solvable ones have exact orbits; `Custom` and the classics are iterated with noise."""
+
+from ._bernoulli import Bernoulli
+from ._chebyshev import Chebyshev
+from ._classics import ArnoldCat, Gauss, Henon, LogisticFamily, PomeauManneville, Standard
+from ._custom import Custom
+from ._generalized_logistic import GeneralizedLogistic
+from ._logistic import Logistic
+from ._real_line import RealLine
+
+__all__ = [
+    "ArnoldCat",
+    "Bernoulli",
+    "Chebyshev",
+    "Custom",
+    "Gauss",
+    "GeneralizedLogistic",
+    "Henon",
+    "Logistic",
+    "LogisticFamily",
+    "PomeauManneville",
+    "RealLine",
+    "Standard",
+]

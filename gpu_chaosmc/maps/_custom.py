@@ -1,0 +1,108 @@
+import math
+import numbers
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._graph.evaluate import call
+from .._graph.stored import to_text
+from .._graph.trace import trace_strictly
+from .._types import Function, Value
+
+Box = list[tuple[float, float]]
+
+
+class Custom:
+    """Any map of one or more coupled coordinates, iterated in floating point.
+
+    Parameters
+    ----------
+    step
+        Takes one argument per coordinate and returns the next point. It is traced once, here.
+    domain
+        One (low, high) for each coordinate. An orbit that leaves it has escaped. Starts are
+        uniform on it, so with an infinite side they must be given.
+    density
+        The invariant density, if known. Only ``integrand=`` needs it.
+    noise
+        None adds seeded noise at the level of rounding, which keeps orbits from collapsing.
+        0 iterates plainly. A number adds noise uniform within ±noise at every step.
+
+    Examples
+    --------
+    >>> tent = Custom(lambda x: 1 - abs(1 - 2 * x), [(0, 1)])
+    >>> float(tent(0.25))
+    0.5
+    """
+
+    def __init__(
+        self,
+        step: Function,
+        domain: Sequence[tuple[float, float]],
+        density: Function | None = None,
+        noise: float | None = None,
+    ) -> None:
+        self._domain = _box(domain)
+        dimension = len(self._domain)
+        self._step = trace_strictly(step, "step", dimension, dimension)
+        self._density = (
+            None if density is None else trace_strictly(density, "density", dimension, 1)
+        )
+        self._noise = None if noise is None else _checks.number("noise", noise)
+        narrowest = min(high - low for low, high in self._domain)
+        if self._noise is not None and not 0 <= self._noise <= narrowest:
+            raise ValueError(f"noise must lie between 0 and the domain's width, got {noise}")
+        self._start_box = self._domain
+        self._label: str | None = None
+
+    @property
+    def domain(self) -> Box:
+        """One (low, high) for each coordinate."""
+        return list(self._domain)
+
+    def __call__(self, *point: Value) -> Value:
+        """One step without noise: a value for one coordinate, a tuple for several."""
+        image = call(self._step, self._checked(point))
+        return image[0] if len(image) == 1 else tuple(image)
+
+    def density(self, *point: Value) -> Value:
+        """The invariant density that the map was given."""
+        if self._density is None:
+            raise ValueError(
+                f"{self!r} has no density, which integrand= needs; "
+                "give the map density=, or pass observable="
+            )
+        return call(self._density, self._checked(point))[0]
+
+    def __repr__(self) -> str:
+        steps = ", ".join(map(to_text, self._step[:4]))
+        shortened = steps if len(steps) <= 60 else steps[:57] + "..."
+        return self._label or f"Custom({shortened})"
+
+    def _checked(self, point: tuple[Value, ...]) -> tuple[Value, ...]:
+        if len(point) != len(self._domain):
+            raise TypeError(f"this map has {len(self._domain)} coordinate(s), got {len(point)}")
+        return point
+
+
+def _box(domain: Any) -> Box:
+    try:
+        sides = [domain] if isinstance(domain[0], numbers.Real) else list(domain)
+        box = [(float(low), float(high)) for low, high in sides]
+    except (TypeError, ValueError, LookupError):
+        raise TypeError(
+            f"domain must be a list of (low, high), got {reprlib.repr(domain)}"
+        ) from None
+    if len(box) > _limits.CUSTOM_DIMENSION:
+        raise ValueError(f"a custom map is limited to {_limits.CUSTOM_DIMENSION} coordinates")
+    for low, high in box:
+        if not low < high:
+            raise ValueError(f"each side of domain needs low < high, got ({low}, {high})")
+    return box
+
+
+def is_bounded(box: Box) -> bool:
+    return all(map(math.isfinite, np.ravel(box)))

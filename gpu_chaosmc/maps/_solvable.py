@@ -1,0 +1,124 @@
+"""What the solvable maps share: each is t → p·t mod 1 seen through a chart x(t)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._graph.node import Node
+from .._graph.polynomials import chebyshev
+from .._graph.symbol import Symbol, apply, as_node
+from .._types import Array, Function, Value
+
+
+class Phase(NamedTuple):
+    """What a chart may read of its angle θ = 2πt."""
+
+    cosine: Value
+    sine: Value
+    haversine: Value  # sin²(θ/2)
+    turn: Value  # t
+
+    @classmethod
+    def at(cls, turn: Array) -> "Phase":
+        angle = 2 * np.pi * turn
+        return cls(np.cos(angle), np.sin(angle), np.sin(angle / 2) ** 2, turn)
+
+
+def operand(x: Value) -> Value:
+    return x if isinstance(x, Symbol) else np.asarray(x, dtype=float)[()]
+
+
+def open_interval(low: float, high: float, dtype: str) -> tuple[float, float]:
+    """The extreme numbers of `dtype` strictly inside, and far enough from 0 to be squared."""
+    real = np.dtype(dtype).type
+    gap = float(np.sqrt(np.finfo(real).smallest_normal))
+    return (
+        max(float(np.nextafter(real(low), real(np.inf))), low + gap),
+        min(float(np.nextafter(real(high), real(-np.inf))), high - gap),
+    )
+
+
+@dataclass(frozen=True)
+class SolvableMap(ABC):
+    p: int
+
+    domain: ClassVar[tuple[float, float]]
+    _even: ClassVar[bool] = True  # t and 1 − t are the same point
+    _uniform: ClassVar[bool] = False  # the density is 1, and the chart needs no cosine
+
+    def __post_init__(self) -> None:
+        order = _checks.count("the order p", self.p, least=2, most=_limits.ORDER)
+        object.__setattr__(self, "p", order)
+
+    def __call__(self, x: Value) -> Value:
+        """One step, in plain floating point. For whole orbits use `orbits`."""
+        with np.errstate(divide="ignore"):
+            return self._step(operand(x))
+
+    def density(self, x: Value) -> Value:
+        """The invariant density, which is 0 outside the domain."""
+        x = operand(x)
+        with np.errstate(all="ignore"):
+            outside = (x < self.domain[0]) | (x > self.domain[1])
+            density = np.where(outside, 0, 1 / self._weight(x))
+        return density if isinstance(density, Symbol) else density[()]
+
+    def basis(self, k: int) -> Function:
+        """The function P_k(x) = cos kθ, for use on arrays or inside an observable."""
+        k = _checks.count("the order k", k, least=0, most=_limits.BASIS_ORDER)
+
+        def basis_function(x: Value) -> Value:
+            x = operand(x)
+            with np.errstate(divide="ignore", over="ignore"):
+                return chebyshev(k, self._known("cosine", self._cosine(x), x))
+
+        return basis_function
+
+    @property
+    def _chart_name(self) -> str:
+        """Equal for the maps that differ only in their order."""
+        return f"{type(self).__name__}{[getattr(self, field.name) for field in fields(self)[1:]]}"
+
+    def _known(self, role: str, value: Value, x: Value) -> Value:
+        """Mark `value` as one that a kernel can take from the angle of x."""
+        if not isinstance(x, Symbol):
+            return value
+        return Symbol(Node("known", (as_node(value), x.node), f"{role} {self._chart_name}"))
+
+    @abstractmethod
+    def _step(self, x: Value) -> Value: ...
+
+    @abstractmethod
+    def _point(self, phase: Phase) -> Value:
+        """The chart."""
+
+    @abstractmethod
+    def _weight(self, x: Value) -> Value:
+        """1/ρ, from the point itself."""
+
+    def _weight_at(self, phase: Phase) -> Value:
+        """1/ρ from the angle, which needs no square root."""
+        return self._weight(self._point(phase))
+
+    @abstractmethod
+    def _cosine(self, x: Value) -> Value:
+        """cos θ."""
+
+    def _half_angle(self, x: Value) -> tuple[Value, Value]:
+        """sin²(θ/2) and cos²(θ/2)."""
+        return (1 - self._cosine(x)) / 2, (1 + self._cosine(x)) / 2
+
+    def _turn(self, x: Value) -> Value:
+        """The inverse chart."""
+        return apply("turn_of", *self._half_angle(x))
+
+    def _inside(self, x: Value, dtype: str) -> Value:
+        """x, moved off the edges if rounding put it on or past one."""
+        return apply("clamp", x, *open_interval(*self.domain, dtype))
+
+    def _at(self, turn: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._inside(self._point(Phase.at(turn)), "float64")
