@@ -1,0 +1,76 @@
+"""The `cpu` backend: the GPU's kernel body, compiled for the host's vector lanes."""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._graph.ops import OPS
+from .._model.job import Job
+from .._model.model import Model
+from .compiled import CompiledKernel
+from .compiler import find_compiler
+from .library_cache import load_library
+from .source import Source, all_nodes, join_source
+
+_LARGEST_BATCH = 2**16
+_STATE_WORDS = 2**20
+_C_TYPES = {np.uint64: ctypes.c_uint64, np.int32: ctypes.c_int32, np.float64: ctypes.c_double}
+
+
+@cache
+def _has_vector_form(name: str, arity: int) -> bool:
+    try:
+        return hasattr(ctypes.CDLL("libmvec.so.1"), f"_ZGVdN4{'v' * arity}_{name}")
+    except OSError:
+        return False
+
+
+def host_source(model: Model) -> tuple[Source, tuple[str, ...]]:
+    """The source, and the compiler options that go with it."""
+    nodes = all_nodes(model)
+    used = {node.op for node in nodes} | {"log"}  # frame.h calls it
+    functions = sorted(
+        (OPS[op].library, len(OPS[op].takes)) for op in used if op in OPS and OPS[op].library
+    )
+    definitions = [
+        f"{'VECTOR' if _has_vector_form(name, arity) else 'SCALAR'}_FUNCTION_{arity}({name})"
+        for name, arity in functions
+    ]
+    # More vectors hide more latency, until registers run out or compiling takes long.
+    size = len(nodes) + 20 * model.dimension + len(model.tangent) ** 3
+    in_flight = 4 if size <= 250 else 2 if size <= 1000 else 1
+    prelude = f"constexpr int kVectorsInFlight = {in_flight};\n#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
+    options = ["-O2" if len(nodes) <= 2000 else "-O1"]
+    if any(_has_vector_form(*function) for function in functions):
+        options.append("-l:libmvec.so.1")
+    return join_source(model, "host.h", "host_entry.cpp", prelude), tuple(options)
+
+
+class CpuKernel(CompiledKernel):
+    name = "cpu"
+    tile = 64
+    _operations_per_second = 4e9
+
+    def __init__(self, job: Job) -> None:
+        compiler = find_compiler()
+        source, options = host_source(job.model)
+        self._library = load_library(compiler, source.text, options)
+        super().__init__(job, source)
+
+    def _batch_sizes(self) -> tuple[int, int]:
+        return self.tile, min(_LARGEST_BATCH, _STATE_WORDS // self.model.n_rows)
+
+    def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
+        return np.zeros(shape, dtype) if zeroed else np.empty(shape, dtype)
+
+    def _launch(self, name: str, n_blocks: int, *arguments: Any) -> None:
+        converted = [
+            ctypes.c_void_p(value.ctypes.data)
+            if isinstance(value, np.ndarray)
+            else _C_TYPES[type(value)](value.item())
+            for value in arguments
+        ]
+        if getattr(self._library, name)(*converted):  # ctypes releases the GIL
+            raise MemoryError("the kernel ran out of memory")

@@ -1,0 +1,72 @@
+"""Compiled kernels on disk.
+
+An entry is named by a digest of all that went into it and a digest of its own bytes, and appears
+by an atomic rename. So processes need no lock, damage is seen before loading, and machines with
+different processors can share the folder.
+"""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import tempfile
+import threading
+from pathlib import Path
+
+from .._errors import BackendUnavailable
+from .compiler import Compiler
+
+_loaded: dict[str, ctypes.CDLL] = {}
+_building = threading.Lock()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("CHAOSMC_CACHE_DIR"):
+        return Path(chosen).absolute()
+    import platformdirs
+
+    return platformdirs.user_cache_path("gpu_chaosmc")
+
+
+def load_library(compiler: Compiler, source: str, options: tuple[str, ...]) -> ctypes.CDLL:
+    key = _digest(repr((compiler, options, source)).encode())
+    if key not in _loaded:
+        with _building:
+            if key not in _loaded:
+                entry = cache_folder() / key[:2] / key
+                _loaded[key] = _from_disk(entry) or _build(compiler, source, options, entry)
+    return _loaded[key]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def _from_disk(entry: Path) -> ctypes.CDLL | None:
+    with contextlib.suppress(OSError):
+        for path in entry.parent.glob(f"{entry.name}-*.so"):
+            if path.stem.endswith(_digest(path.read_bytes())):
+                return ctypes.CDLL(str(path))
+    return None
+
+
+def _build(compiler: Compiler, source: str, options: tuple[str, ...], entry: Path) -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory(prefix="chaosmc-") as scratch:
+        built = Path(scratch, f"{entry.name}.so")
+        compiler.build(source, options, built)
+        with contextlib.suppress(OSError):  # a read-only or full cache only costs time
+            _store(built.read_bytes(), entry)
+        try:
+            return _from_disk(entry) or ctypes.CDLL(str(built))
+        except OSError as error:
+            raise BackendUnavailable(f"a compiled kernel cannot be loaded: {error}") from None
+
+
+def _store(content: bytes, entry: Path) -> None:
+    entry.parent.mkdir(parents=True, exist_ok=True)
+    draft = entry.with_suffix(f".{os.urandom(8).hex()}.draft")
+    try:
+        draft.write_bytes(content)
+        draft.replace(entry.with_name(f"{entry.name}-{_digest(content)}.so"))
+    finally:
+        draft.unlink(missing_ok=True)

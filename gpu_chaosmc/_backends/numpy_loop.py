@@ -1,0 +1,141 @@
+"""The time loop in NumPy, for one cache-sized block of trajectories: the twin of trajectory.h."""
+
+import numpy as np
+
+from .._graph.evaluate import evaluate
+from .._model.job import Job
+from .._model.model import COORDINATE_ROWS, LOST_ROW
+from .._types import Array
+from .program import compile_program
+from .stream import Stream, wave
+
+
+class Block:
+    """Advances `state` in place."""
+
+    def __init__(self, job: Job, state: Array, first: int, begin: int) -> None:
+        self.job, self.model, self.step = job, job.model, begin
+        model, count = self.model, state.shape[1]
+        self._stream = Stream(job.key, first, count)
+        self._reals = state.view(np.float64)
+        self._lost = self._reals[LOST_ROW]
+        self._sum_high = self._reals[model.sum_rows : model.frame_rows : 2]
+        self._sum_low = self._reals[model.sum_rows + 1 : model.frame_rows : 2]
+        self._frame = self._reals[model.frame_rows :].reshape(-1, model.n_sums, count)
+        self._block_angle = state[COORDINATE_ROWS : model.sum_rows]
+        self._leg_angle = np.empty_like(self._block_angle)
+
+        # Steps alternate between two banks of slots, so nothing is overwritten while still needed.
+        even, odd = np.zeros((2, model.n_slots, count), model.dtype)
+        self._partial = even[model.first_sum :]
+        moving = set(model.step) - {model.first_sum}
+        self._banks = list(even), [odd[i] if i in moving else even[i] for i in range(model.n_slots)]
+        spare: list[Array] = []
+        self._programs = [
+            compile_program(list(model.step.values()), now, [after[i] for i in model.step], spare)
+            for now, after in (self._banks, self._banks[::-1])
+        ]
+        for free in model.frees:
+            self.slots[free.slot][:] = self._reals[COORDINATE_ROWS + free.coordinate]
+
+    @property
+    def slots(self) -> list[Array]:
+        return self._banks[self.step % 2]
+
+    def advance_to(self, stop: int, recorded: list[Array]) -> None:
+        model = self.model
+        events = {model.flush_interval, model.kick_interval, *(angle.leg for angle in model.angles)}
+        events -= {0}
+        if model.recorded or model.tangent:
+            events = {1}
+        while self.step < stop:
+            self._anchor()
+            if model.recorded:
+                recorded.append(np.stack(evaluate(model.recorded, self.slots), axis=-1))
+            if model.tangent:
+                self._advance_frame()
+            end = min(stop, *(self.step + interval - self.step % interval for interval in events))
+            for step in range(self.step, end):
+                for call in self._programs[step % 2]:
+                    call()
+            self.step = end
+            self._draw_digits()
+            if model.kick_interval and end % model.kick_interval == 0:
+                self._kick()
+            if end % model.flush_interval == 0:
+                self._flush()
+
+    def clear_sums(self) -> None:
+        self._partial[:] = self._sum_high[:] = self._sum_low[:] = 0
+
+    def report(self) -> tuple[Array, Array]:
+        """The (sums, count) deviations, NaN for lost trajectories, and which have frozen."""
+        n, factor = self.step - self.job.burn_in, self.model.sum_factor
+        self._look_for_escape()
+        excess = self._sum_high - n * (self.job.centre / factor)
+        deviation = (excess + (self._sum_low + self._partial)) * (self.job.unit * factor / n)
+        self._lost += (deviation * 0).sum(axis=0)
+        return deviation + self._lost, evaluate([self.model.frozen], self.slots)[0]
+
+    def finish(self) -> None:
+        for free in self.model.frees:
+            self._reals[COORDINATE_ROWS + free.coordinate] = self.slots[free.slot]
+
+    def _anchor(self) -> None:
+        for angle in self.model.angles:
+            if self.step % angle.leg == 0:
+                now = self._leg_angle[angle.coordinate]
+                if self.step % angle.block == 0:
+                    np.bitwise_or(self._block_angle[angle.coordinate], 1, out=now)
+                else:
+                    now *= angle.order**angle.leg
+                for kind, slot in angle.slots.items():
+                    wave(kind, now, self.slots[slot])
+
+    def _draw_digits(self) -> None:
+        for angle in self.model.angles:
+            if self.step % angle.block == 0:
+                c, index, factor = (
+                    angle.coordinate,
+                    self.step // angle.block - 1,
+                    angle.order**angle.block,
+                )
+                if self.model.independent:
+                    self._block_angle[c] = self._stream.draw(c, index, 64)
+                else:
+                    self._block_angle[c] *= factor
+                    self._block_angle[c] += self._stream.carry(c, index, factor)
+
+    def _kick(self) -> None:
+        model = self.model
+        index = self.step // model.kick_interval - 1
+        noise = [self.slots[0]] * model.dimension
+        for c in (free.coordinate for free in model.frees if free.noisy):
+            noise[c] = self._stream.noise(c, index, model.kick_width).astype(
+                model.dtype, copy=False
+            )
+        kicked = evaluate(list(model.kick.values()), self.slots + noise)
+        for slot, values in zip(model.kick, kicked, strict=True):
+            self.slots[slot][:] = values
+
+    def _flush(self) -> None:
+        term = self._partial + self._sum_low
+        total = self._sum_high + term
+        self._sum_low[:] = term - (total - self._sum_high)
+        self._sum_high[:] = total
+        self._partial[:] = 0
+        self._look_for_escape()
+
+    def _look_for_escape(self) -> None:
+        if self.model.frees:
+            self._lost += evaluate([self.model.escaped], self.slots)[0]
+
+    def _advance_frame(self) -> None:
+        frame = self._frame  # (vector, component, trajectory)
+        images = evaluate(self.model.tangent, self.slots + list(frame.swapaxes(0, 1)))
+        frame[:] = np.stack(images, axis=1)
+        for j, image in enumerate(frame):
+            length = np.sqrt((image * image).sum(axis=0))
+            image /= length
+            self._partial[j] += np.log(length)
+            frame[j + 1 :] -= (frame[j + 1 :] * image).sum(axis=1, keepdims=True) * image

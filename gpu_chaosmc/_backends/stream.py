@@ -1,0 +1,122 @@
+"""The random stream and the integer angles in NumPy: the twins of philox.h, angle.h and waves.h."""
+
+import numpy as np
+
+from .._graph.evaluate import evaluate
+from .._model.job import Job
+from .._model.model import COORDINATE_ROWS, Wave
+from .._types import Array
+
+_WORD = 0xFFFFFFFF
+_ONE = 0x3FF << 52  # the bits of 1.0
+_QUARTER_TURN = 1 << 62
+_SINE_FIT = (
+    *(-0.6925067010720717, 3.817365633469135, -15.09450614073429, 42.05868995395094),
+    *(-76.70585968962867, 81.60524927557977, -41.341702240398284, 6.283185307179585),
+)
+
+
+def philox(key: int, trajectories: Array, position: int) -> tuple[Array, Array]:
+    """Philox4x32-10, as two 64-bit words for each trajectory."""
+    a, b = trajectories & _WORD, trajectories >> 32
+    c, d = np.full_like(a, position & _WORD), np.full_like(a, position >> 32)
+    high = np.empty_like(a)
+    for i in range(10):
+        a *= 0xD2511F53
+        c *= 0xCD9E8D57
+        for product, word, round_key in (
+            (c, b, key + i * 0x9E3779B9),
+            (a, d, (key >> 32) + i * 0xBB67AE85),
+        ):
+            word ^= np.right_shift(product, 32, out=high)
+            word ^= round_key & _WORD
+            word &= _WORD
+        a, b, c, d = b, c, d, a
+    return a << 32 | b & _WORD, c << 32 | d & _WORD
+
+
+class Stream:
+    def __init__(self, key: int, first: int, count: int) -> None:
+        self._key = key
+        self._trajectories = np.arange(count, dtype=np.uint64) + first
+        self._held: dict[int, tuple[int, tuple[Array, Array]]] = {}
+
+    def block(self, coordinate: int, index: int) -> tuple[Array, Array]:
+        if self._held.get(coordinate, (-1,))[0] != index:
+            self._held[coordinate] = (
+                index,
+                philox(self._key, self._trajectories, coordinate << 52 | index),
+            )
+        return self._held[coordinate][1]
+
+    def draw(self, coordinate: int, index: int, width: int) -> Array:
+        """A coordinate's draw number `index`, of `width` bits, in the leading bits."""
+        block, offset = divmod(index * width, 128)
+        return self.block(coordinate, 1 + block)[offset // 64] << offset % 64
+
+    def carry(self, coordinate: int, index: int, factor: int) -> Array:
+        """Uniform below `factor`."""
+        if factor.bit_count() == 1:
+            return self.draw(coordinate, index, 32) >> 65 - factor.bit_length()
+        draw = self.draw(coordinate, index, 64)
+        return (draw >> 32) * factor + ((draw & _WORD) * factor >> 32) >> 32
+
+    def noise(self, coordinate: int, index: int, width: int) -> Array:
+        """Uniform in (−1, 1)."""
+        return ((self.draw(coordinate, index, width) >> 64 - width) + 0.5) * 2.0 ** (1 - width) - 1
+
+
+def _one_plus_turn(angle: Array) -> Array:
+    bits = angle >> 12
+    bits |= _ONE
+    return bits.view(np.float64)
+
+
+def wave(kind: Wave, angle: Array, out: Array) -> None:
+    if kind is Wave.TURN:
+        np.subtract(_one_plus_turn(angle), 1, out=out)
+        return
+    if kind in (Wave.SINE, Wave.HALF_SINE):
+        angle = (angle if kind is Wave.SINE else angle >> 1) - _QUARTER_TURN
+    folded = _one_plus_turn(angle)
+    folded -= 1.5
+    np.abs(folded, out=folded)
+    folded -= 0.25
+    if out.dtype == np.float32:
+        np.sin(np.multiply(folded, 2 * np.pi, out=out), out=out)
+        return
+    # Faster than np.cos, which has no vector form for float64.
+    amplitude = 2 if kind is Wave.TWICE_COSINE else 1
+    square = folded * folded
+    np.multiply(square, amplitude * _SINE_FIT[0], out=out)
+    for coefficient in _SINE_FIT[1:-1]:
+        out += amplitude * coefficient
+        out *= square
+    out += amplitude * _SINE_FIT[-1]
+    out *= folded
+
+
+def start_state(job: Job, first: int, count: int, given: Array | None = None) -> Array:
+    """The state at step 0, from drawn starts or from the (count, s) points `given`."""
+    model, stream = job.model, Stream(job.key, first, count)
+    random = [stream.block(c, 0) for c in range(model.dimension)]
+    if given is not None:
+        with np.errstate(all="ignore"):
+            placed = dict(enumerate(given.T))
+            placed |= {c: rule._turn(placed[c]) for c, rule in job.system.solvable.items()}
+    elif model.starts:
+        shares = [_one_plus_turn(bits) - (1 - 2.0**-53) for bits, _ in random]
+        placed = dict(zip(model.starts, evaluate(list(model.starts.values()), shares), strict=True))
+    else:
+        placed = {}
+
+    state = np.zeros((model.n_rows, count), np.uint64)
+    for c, (drawn, spare) in enumerate(random):
+        if c not in job.system.solvable:
+            state.view(np.float64)[COORDINATE_ROWS + c] = placed[c]
+        elif c in placed:  # a turn gives 52 bits; the rest are drawn
+            state[COORDINATE_ROWS + c] = (placed[c] + 1).view(np.uint64) << 12 | spare >> 52
+        else:
+            state[COORDINATE_ROWS + c] = drawn
+    state[model.frame_rows :: len(model.tangent) + 1] = _ONE
+    return state

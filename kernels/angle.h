@@ -1,0 +1,38 @@
+// Every solvable map is t -> p t mod 1. We keep the leading 64 bits of t; the rest are random and
+// not yet drawn. K steps are then u -> p^K u + D mod 2^64, with D uniform below p^K, exactly.
+
+namespace chaos {
+
+enum Wave { kCosine, kTwiceCosine, kSine, kHalfSine, kTurn, kWaves };
+
+// A coordinate of a solvable map.
+struct Angle {
+  int coordinate;
+  int leg;          // steps between evaluations of the waves; the map is iterated in between
+  int block;        // steps between carries
+  u64 leg_factor;   // p^leg
+  u64 block_factor; // p^block, at most 2^32
+  int slot[kWaves]; // where each wave goes, or -1
+};
+
+// A coordinate of any other map.
+struct Free {
+  int coordinate;
+  int slot;
+  bool noisy;
+};
+
+INLINE bool is_power_of_two(u64 value) { return (value & (value - 1)) == 0; }
+
+// Any other range needs 64 random bits to be uniform to within 2^-32.
+INLINE int carry_width(u64 factor) { return is_power_of_two(factor) ? 32 : 64; }
+
+// floor(factor * draw / 2^64)
+INLINE Bits carry(Bits draw, u64 factor) {
+  if (factor == 1ull << 32) return draw >> 32;
+  const Bits leading = multiply_words(high_word(draw), u32(factor));
+  if (is_power_of_two(factor)) return leading >> 32;
+  return (leading + (multiply_words(low_word(draw), u32(factor)) >> 32)) >> 32;
+}
+
+}  // namespace chaos

@@ -1,0 +1,223 @@
+// One call holds kLanes trajectories in several SIMD vectors, so that the processor always has
+// independent work while it waits for a result.
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#if defined(__AVX2__) && defined(__FMA__)
+#include <immintrin.h>
+#endif
+
+#define INLINE inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define TABLE constexpr
+#define UNROLL _Pragma("GCC unroll 16")
+#define NO_UNROLL _Pragma("GCC unroll 1")
+
+#if SCALAR_BITS == 32
+#define BY_SCALAR(for_double, for_float) for_float
+#else
+#define BY_SCALAR(for_double, for_float) for_double
+#endif
+
+// X86 names an intrinsic on the widest vectors, and LIBMVEC a glibc function on them.
+#if defined(__AVX512DQ__)
+#define VECTOR_BYTES 64
+#define X86(op) _mm512_##op
+#define LIBMVEC(name) BY_SCALAR(_ZGVeN8##name, _ZGVeN16##name##f)
+using NativeInteger = __m512i;
+#elif defined(__AVX2__) && defined(__FMA__)
+#define VECTOR_BYTES 32
+#define X86(op) _mm256_##op
+#define LIBMVEC(name) BY_SCALAR(_ZGVdN4##name, _ZGVdN8##name##f)
+using NativeInteger = __m256i;
+#else
+#define VECTOR_BYTES 16
+#endif
+
+namespace chaos {
+
+using u32 = unsigned int;
+using u64 = unsigned long long;
+
+constexpr bool kOnDevice = false;
+constexpr int kTile = 64;  // trajectories reduced together
+constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(Scalar);
+static_assert(kTile % kLanes == 0);
+
+template <class T>
+struct Pack {
+  typedef T Vector __attribute__((vector_size(VECTOR_BYTES)));
+  static constexpr int kWidth = VECTOR_BYTES / sizeof(T);
+  static constexpr int kVectors = kLanes / kWidth;
+  Vector vector[kVectors];
+
+  Pack() = default;
+  INLINE Pack(T value) {
+    UNROLL for (int i = 0; i < kVectors; ++i) vector[i] = value - Vector{};
+  }
+  INLINE T lane(int i) const { return vector[i / kWidth][i % kWidth]; }
+};
+
+using Real = Pack<Scalar>;
+using Wide = Pack<double>;
+using Bits = Pack<u64>;
+using Word = Bits;  // a 32-bit word in the low half of each lane; the high half is ignored
+
+template <int kBytes> struct SignedOfSize { using Type = long long; };
+template <> struct SignedOfSize<4> { using Type = int; };
+template <class T> using Mask = Pack<typename SignedOfSize<sizeof(T)>::Type>;
+
+// The body of a function whose result has `expression` as its i-th vector.
+#define EACH_VECTOR(Result, expression)                       \
+  Result result;                                              \
+  UNROLL for (int i = 0; i < Result::kVectors; ++i)           \
+    result.vector[i] = (typename Result::Vector)(expression); \
+  return result
+
+// The same lane by lane, for what has no vector form.
+#define EACH_LANE(Result, expression)                                     \
+  Result result = Result(0);                                              \
+  UNROLL for (int v = 0; v < Result::kVectors; ++v)                       \
+    UNROLL for (int w = 0, i = v * Result::kWidth; w < Result::kWidth; ++w, ++i) \
+      result.vector[v][w] = (expression);                                 \
+  return result
+
+#define OPERATOR(Result, mark, vector_mark)                           \
+  template <class T>                                                  \
+  INLINE Result<T> operator mark(const Pack<T>& a, const Pack<T>& b) { \
+    EACH_VECTOR(Result<T>, a.vector[i] vector_mark b.vector[i]);      \
+  }
+OPERATOR(Pack, +, +) OPERATOR(Pack, -, -) OPERATOR(Pack, *, *) OPERATOR(Pack, /, /)
+OPERATOR(Pack, &, &) OPERATOR(Pack, |, |) OPERATOR(Pack, ^, ^)
+OPERATOR(Mask, <, <) OPERATOR(Mask, <=, <=) OPERATOR(Mask, ==, ==)
+OPERATOR(Pack, &&, &) OPERATOR(Pack, ||, |)
+
+template <class T> INLINE Pack<T> operator-(const Pack<T>& a) { EACH_VECTOR(Pack<T>, -a.vector[i]); }
+template <class T> INLINE Pack<T> operator!(const Pack<T>& a) { EACH_VECTOR(Pack<T>, ~a.vector[i]); }
+INLINE Bits operator<<(const Bits& a, int bits) { EACH_VECTOR(Bits, a.vector[i] << bits); }
+INLINE Bits operator>>(const Bits& a, int bits) { EACH_VECTOR(Bits, a.vector[i] >> bits); }
+
+template <class To, class From>
+INLINE Pack<To> reinterpret(const Pack<From>& a) { EACH_VECTOR(Pack<To>, a.vector[i]); }
+
+template <class T>
+INLINE Pack<T> select(const Mask<T>& condition, const Pack<T>& a, const Pack<T>& b) {
+  EACH_VECTOR(Pack<T>, condition.vector[i] < 0 ? a.vector[i] : b.vector[i]);
+}
+
+template <class T>
+INLINE Pack<T> fabs(const Pack<T>& a) {
+  using Signed = typename SignedOfSize<sizeof(T)>::Type;
+  return reinterpret<T>(reinterpret<Signed>(a) & !reinterpret<Signed>(Pack<T>(T(-0.0))));
+}
+
+// Lanes and memory. `available` counts the trajectories that exist from here on.
+
+INLINE Bits lane_numbers(u64 first) { EACH_LANE(Bits, first + i); }
+
+NOINLINE Bits load_lanes(const u64* from, long long available) {
+  Bits result(0);
+  memcpy(&result, from, sizeof(u64) * (available < kLanes ? available : kLanes));
+  return result;
+}
+
+template <class T>
+NOINLINE void store_lanes(T* to, long long available, Pack<T> value, u64 stride = 1) {
+  for (int i = 0; i < kLanes && i < available; ++i) to[i * stride] = value.lane(i);
+}
+
+// Arithmetic that the vector extensions lack, or that compilers do not find by themselves.
+
+#ifdef X86
+#define INTRINSICS(T, suffix)                                                                   \
+  INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {                    \
+    EACH_VECTOR(Pack<T>, X86(fmadd_##suffix)(a.vector[i], b.vector[i], c.vector[i]));           \
+  }                                                                                             \
+  INLINE Pack<T> sqrt(const Pack<T>& a) { EACH_VECTOR(Pack<T>, X86(sqrt_##suffix)(a.vector[i])); } \
+  INLINE Pack<T> floor(const Pack<T>& a) { EACH_VECTOR(Pack<T>, X86(floor_##suffix)(a.vector[i])); }
+INTRINSICS(double, pd)
+#if SCALAR_BITS == 32
+INTRINSICS(float, ps)
+#endif
+
+INLINE Bits multiply_words(const Word& a, u32 b) {
+  EACH_VECTOR(Bits, X86(mul_epu32)(NativeInteger(a.vector[i]), NativeInteger(Bits(b).vector[0])));
+}
+#else
+template <class T>
+INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {
+#if defined(__FP_FAST_FMA) || defined(__ARM_FEATURE_FMA)
+  EACH_LANE(Pack<T>, ::fma(a.lane(i), b.lane(i), c.lane(i)));
+#else
+  return a * b + c;  // a fused one in software would be fifty times slower
+#endif
+}
+template <class T> INLINE Pack<T> sqrt(const Pack<T>& a) { EACH_LANE(Pack<T>, ::sqrt(a.lane(i))); }
+template <class T> INLINE Pack<T> floor(const Pack<T>& a) { EACH_LANE(Pack<T>, ::floor(a.lane(i))); }
+INLINE Bits multiply_words(const Word& a, u32 b) { return (a & Bits(0xffffffff)) * Bits(b); }
+#endif
+
+INLINE Word low_word(const Bits& value) { return value; }
+INLINE Word high_word(const Bits& value) { return value >> 32; }
+INLINE Bits join_words(const Word& high, const Word& low) {
+  return high << 32 | (low & Bits(0xffffffff));
+}
+
+// The factor is at most 2^32.
+INLINE Bits times(const Bits& value, u64 factor) {
+  if ((factor & (factor - 1)) == 0) return value << __builtin_ctzll(factor);
+  return multiply_words(value, factor) + (multiply_words(value >> 32, factor) << 32);
+}
+
+INLINE Wide as_wide(const Bits& bits) { return reinterpret<double>(bits); }
+INLINE Bits as_bits(const Wide& value) { return reinterpret<u64>(value); }
+
+#if SCALAR_BITS == 32
+INLINE Wide widen(const Real& value) { EACH_LANE(Wide, value.lane(i)); }
+INLINE Real narrow(const Wide& value) { EACH_LANE(Real, float(value.lane(i))); }
+INLINE Pack<int> leading_word(const Bits& value) {
+  using Words = Pack<int>::Vector;
+  Pack<int> result(0);
+  UNROLL for (int i = 0; i < result.kVectors; ++i) {
+    const Words a = Words(value.vector[2 * i]), b = Words(value.vector[2 * i + 1]);
+    UNROLL for (int w = 0; w < result.kWidth; ++w)
+      result.vector[i][w] = 2 * w < result.kWidth ? a[2 * w + 1] : b[2 * w + 1 - result.kWidth];
+  }
+  return result;
+}
+INLINE Pack<int> abs(const Pack<int>& a) {
+  EACH_VECTOR(Pack<int>, a.vector[i] < 0 ? -a.vector[i] : a.vector[i]);
+}
+INLINE Real to_float(const Pack<int>& a) {
+  EACH_VECTOR(Real, __builtin_convertvector(a.vector[i], Real::Vector));
+}
+#else
+INLINE Wide widen(const Real& value) { return value; }
+INLINE Real narrow(const Wide& value) { return value; }
+#endif
+
+// Library functions: glibc's vector forms where source.py found them, else one lane at a time.
+
+#define SCALAR_FUNCTION_1(name) \
+  NOINLINE Real name(Real a) { EACH_LANE(Real, ::name(a.lane(i))); }
+#define SCALAR_FUNCTION_2(name) \
+  NOINLINE Real name(Real a, Real b) { EACH_LANE(Real, ::name(a.lane(i), b.lane(i))); }
+
+#ifdef X86
+#define VECTOR_FUNCTION_1(name)                              \
+  extern "C" Real::Vector LIBMVEC(v_##name)(Real::Vector);   \
+  NOINLINE Real name(Real a) { EACH_VECTOR(Real, LIBMVEC(v_##name)(a.vector[i])); }
+#define VECTOR_FUNCTION_2(name)                                            \
+  extern "C" Real::Vector LIBMVEC(vv_##name)(Real::Vector, Real::Vector);  \
+  NOINLINE Real name(Real a, Real b) {                                     \
+    EACH_VECTOR(Real, LIBMVEC(vv_##name)(a.vector[i], b.vector[i]));       \
+  }
+#else
+#define VECTOR_FUNCTION_1 SCALAR_FUNCTION_1
+#define VECTOR_FUNCTION_2 SCALAR_FUNCTION_2
+#endif
+
+LIBRARY_FUNCTIONS
+
+}  // namespace chaos
