@@ -1,0 +1,184 @@
+"""The commands that mirror the other functions."""
+
+import argparse
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+import gpu_chaosmc as cmc
+
+from .. import _checks, _limits
+from .._errors import ConvergenceError
+from .._graph.parse import parse
+from .._graph.stored import to_text
+from .._integrate.box import check_box
+from .._model.system import System
+from .._run.files import replacing, sole_writer
+from .._table import format_table
+from .._theory.exact import Theory
+from .._theory.series import coordinates_of
+from .common import SIZE, check_outputs, given, print_json, public_fields, save_plot
+from .systems import as_function, function_option, maps_from, typed_function
+
+
+def orbits(arguments: argparse.Namespace) -> None:
+    """Write out the points of some orbits."""
+    check_outputs(arguments)
+    points = cmc.orbits(maps_from(arguments), **given(arguments, *SIZE, "dtype"))
+    if arguments.out:
+        with sole_writer(arguments.out) as path, replacing(path) as file:
+            np.save(file, points)
+        return
+    print("trajectory", "step", *(f"x{c + 1}" for c in range(points.shape[2])), sep=",")
+    for trajectory, step in np.ndindex(points.shape[:2]):
+        print(trajectory, step, *points[trajectory, step], sep=",")
+
+
+def theory(arguments: argparse.Namespace) -> None:
+    """Give the exact mean, D and σ(N). With more maps than the function has coordinates, rank them."""
+    rules = maps_from(arguments)
+    size = max(coordinates_of(typed_function(arguments, rules)[1]), default=0) + 1
+    if len(rules) % size:
+        raise ValueError(f"the function has {size} coordinates, so give --map in groups of {size}")
+    found: list[tuple[str, Theory | ConvergenceError]] = []
+    for first in range(0, len(rules), size):
+        candidate = rules[first : first + size]
+        try:
+            outcome: Any = cmc.theory(candidate, **function_option(arguments, candidate))
+        except ConvergenceError as error:
+            if len(rules) == size:
+                raise
+            outcome = error
+        found.append((str(System(candidate)), outcome))
+
+    n = arguments.checkpoints
+    # Among superefficient candidates, the 1/N² term decides.
+    found.sort(key=lambda pair: pair[1].sigma(1e12) if isinstance(pair[1], Theory) else math.inf)
+    if arguments.json:
+        fields = [{"system": name} | _theory_fields(exact, n) for name, exact in found]
+        print_json(fields if len(fields) > 1 else fields[0])
+    elif len(found) == 1 and isinstance(found[0][1], Theory):
+        _print_theory(found[0][1], n)
+    else:
+        header = [
+            "rank",
+            "system",
+            "mean",
+            "lim Nσ = 2D",
+            f"σ({max(n):,})",
+            "error",
+            "superefficient",
+        ]
+        rows = [
+            [str(rank), name, *_summary(exact, max(n))]
+            for rank, (name, exact) in enumerate(found, 1)
+        ]
+        print(format_table(header, rows, n_left=2))
+
+
+def _theory_fields(exact: Theory | ConvergenceError, n: list[int]) -> dict[str, Any]:
+    if not isinstance(exact, Theory):
+        return {"failure": str(exact)}
+    terms = {name: getattr(exact, name)(n) for name in ("sigma", "statistical", "dynamical")}
+    return public_fields(exact) | {"correlation": exact._correlations, "n": n} | terms
+
+
+def _summary(exact: Theory | ConvergenceError, n: int) -> list[str]:
+    if not isinstance(exact, Theory):
+        return ["-", "does not converge", "-", "-", "-"]
+    verdict = "yes" if exact.superefficient else "no"
+    return [
+        f"{exact.mean:.9g}",
+        f"{2 * exact.diffusion:.6g}",
+        f"{exact.sigma(n):.6g}",
+        f"{exact.error:.0e}",
+        verdict,
+    ]
+
+
+def _print_theory(exact: Theory, n: list[int]) -> None:
+    rows = [
+        [
+            f"{k:,}",
+            *(f"{term(k):.6e}" for term in (exact.sigma, exact.statistical, exact.dynamical)),
+        ]
+        for k in n
+    ]
+    print(f"mean            {exact.mean:.12g}")
+    print(f"C(0), C(1), ... {', '.join(f'{c:.6g}' for c in exact.correlation(range(5)))}, ...")
+    print(f"D               {exact.diffusion:.9g}  (lim Nσ = {2 * exact.diffusion:.9g})")
+    print(f"error           {exact.error:.1e}")
+    print(f"superefficient  {'yes' if exact.superefficient else 'no'}")
+    print(format_table(["N", "σ(N)", "statistical", "dynamical"], rows))
+
+
+def compensate(arguments: argparse.Namespace) -> None:
+    """Print an observable with the same mean and a smaller D, for use with --observable."""
+    rules = maps_from(arguments)
+    better = cmc.compensate(
+        rules, **function_option(arguments, rules), **given(arguments, "n_terms")
+    )
+    print(to_text(better._function, longest=_limits.EXPRESSION_LENGTH))
+
+
+def integrate(arguments: argparse.Namespace) -> int:
+    """Integrate over a box. The exit code is 1 if the result did not converge."""
+    if (arguments.expression is None) == (arguments.integrand is None):
+        raise ValueError('give one integrand, as in: chaosmc integrate "x^2" -a 0 -b 1')
+    copies = _checks.count("--copies", arguments.copies, most=_limits.DIMENSION)
+    a, b = arguments.a * copies, arguments.b * copies
+    text = arguments.integrand if arguments.expression is None else arguments.expression
+    function = as_function(parse(text, len(check_box(a, b)[0])))
+    found = cmc.integrate(
+        function, a, b, **given(arguments, "n_points", "rtol", "atol", "method", "rng", "backend")
+    )
+    if arguments.json:
+        print_json(public_fields(found) | {"confidence_interval": found.confidence_interval()})
+    else:
+        chosen = (
+            f", order {found.orders[0]}, {found.n_terms} compensation terms" if found.orders else ""
+        )
+        print(f"{found.integral:.15g} ± {found.standard_error:.2g}")
+        print("95% interval: [{:.15g}, {:.15g}]".format(*found.confidence_interval()))
+        print(
+            f"{found.n_evaluations:,} evaluations, method {found.method}{chosen}, seed {found.seed}"
+        )
+    return 0 if found.converged else 1
+
+
+def lyapunov(arguments: argparse.Namespace) -> None:
+    """Measure the Lyapunov exponents."""
+    spectrum = cmc.lyapunov(maps_from(arguments), **given(arguments, *SIZE, "on_nonfinite"))
+    _print(spectrum, arguments)
+
+
+def brownian(arguments: argparse.Namespace) -> None:
+    """Measure the diffusion coefficient D, and draw the paths r(N)."""
+    check_outputs(arguments)
+    rules = maps_from(arguments)
+    options = function_option(arguments, rules) | given(arguments, *SIZE, "reference")
+    motion = cmc.brownian(rules, n_paths=8 if arguments.plot else 0, **options)
+    _print(motion, arguments)
+    if arguments.plot:
+        save_plot(arguments.plot, motion.plot)
+
+
+def paper(arguments: argparse.Namespace) -> int:
+    """Redraw every experiment of the paper. The exit code is 1 if a claim disagrees."""
+    from .._paper import reproduce
+
+    options = {"rng": 0, "backend": "auto"} | given(arguments, "rng", "backend")
+    table, n_failed = reproduce(arguments.out, arguments.n_trajectories, **options)
+    print(table)
+    if n_failed:
+        print(f"chaosmc: {n_failed} claim(s) disagree with the measurements", file=sys.stderr)
+    return 1 if n_failed else 0
+
+
+def _print(result: Any, arguments: argparse.Namespace) -> None:
+    if arguments.json:
+        print_json(public_fields(result))
+    else:
+        print(f"{result}\nseed {result.seed}")

@@ -1,0 +1,230 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from .._graph.parse import parse_number
+from .._integrate.integral import METHODS
+from .._version import __version__
+from . import analysis, doctor, runs
+from .systems import MAP_HELP
+
+_EXAMPLE = 'example: chaosmc run --map chebyshev:2 --observable "x - T(2,x)" -M 1e6 -N 1e4 --seed 0'
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # No abbreviations: a flag added later would break the scripts that used them.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def number(text: str) -> float:
+    """Integers stay exact, however long."""
+    if re.fullmatch(r"[0-9]{1,3}(,[0-9]{3})+|[0-9]{1,100}", text.strip()):
+        return int(text.replace(",", ""))
+    try:
+        value = parse_number(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return int(value) if value.is_integer() and abs(value) < 2**63 else value
+
+
+def real(text: str) -> float:
+    if "," in text and "(" not in text:
+        raise argparse.ArgumentTypeError(f"write {text!r} with a decimal point and no commas")
+    return number(text)
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.strip().strip("[]").split(",")]
+
+
+def _system(add: Callable[..., Any], *, custom: bool = True) -> None:
+    add("--map", action="append", default=[], metavar="NAME:ARGS", help=MAP_HELP)
+    add("--copies", type=number, default=1, metavar="K", help="repeat the whole system K times")
+    if custom:
+        add(
+            "--step",
+            action="append",
+            default=[],
+            metavar="EXPR",
+            help="a custom map: one per coordinate",
+        )
+        add(
+            "--domain",
+            action="append",
+            default=[],
+            type=numbers,
+            metavar="LOW,HIGH",
+            help="one per --step, or one for all",
+        )
+        add("--density", metavar="EXPR", help="the custom map's invariant density")
+        add(
+            "--noise",
+            type=real,
+            help="its noise; 0 iterates plainly (default: the level of rounding)",
+        )
+
+
+def _function(add: Callable[..., Any]) -> None:
+    add(
+        "--observable",
+        metavar="EXPR",
+        help="B, in x, y, z or x1 ... xs; T(k,x) and P(k,x) are basis functions",
+    )
+    add("--integrand", metavar="EXPR", help="A, which is divided by the density")
+
+
+def _size(add: Callable[..., Any], *, steps_required: bool = False) -> None:
+    add("-M", "--n-trajectories", type=number, metavar="M", help="trajectories, such as 1e6")
+    add("-N", "--n-steps", type=number, metavar="N", required=steps_required, help="points in each")
+    add(
+        "--initial",
+        metavar="KIND",
+        help="invariant (default), uniform, or a .npy or text file of starts",
+    )
+    add("--burn-in", type=number, metavar="N", help="steps to skip first")
+    _random(add)
+
+
+def _random(add: Callable[..., Any]) -> None:
+    add(
+        "--seed",
+        "--rng",
+        dest="rng",
+        type=number,
+        metavar="SEED",
+        help="default: fresh, and reported",
+    )
+    _backend(add)
+
+
+def _backend(add: Callable[..., Any]) -> None:
+    add("--backend", help="auto (default), cuda, cuda:1, cuda:all, cpu or numpy")
+
+
+def _resources(add: Callable[..., Any]) -> None:
+    add("--workers", type=number, metavar="K", help="CPU threads (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+
+
+def _report(add: Callable[..., Any]) -> None:
+    add("--plot", metavar="FILE", help="draw V(N)")
+    add("--csv", metavar="FILE", help="write the table")
+    add("--no-theory", action="store_true", help="leave σ(N) out of the table")
+    _json(add)
+
+
+def _json(add: Callable[..., Any]) -> None:
+    add("--json", action="store_true", help="print only the result's fields, as JSON")
+
+
+def _on_nonfinite(add: Callable[..., Any]) -> None:
+    add(
+        "--on-nonfinite",
+        choices=("raise", "drop"),
+        help="what a NaN or an escape does (default: raise)",
+    )
+
+
+def _build() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="chaosmc", description="Chaotic Monte Carlo on exact orbits.", epilog=_EXAMPLE
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        name: str, function: Callable[..., Any], *groups: Callable[..., None]
+    ) -> Callable[..., Any]:
+        sub = commands.add_parser(name, help=function.__doc__, description=function.__doc__)
+        sub.set_defaults(command=function)
+        for group in groups:
+            group(sub.add_argument)
+        return sub.add_argument
+
+    add = command("run", runs.run, _system, _function, _size, _on_nonfinite, _resources, _report)
+    add("--checkpoints", type=numbers, metavar="N,N,...", help="default: log-spaced")
+    add("--reference", type=real, metavar="MEAN", help="the true mean")
+    add("--sampler", choices=("chaos", "iid", "sobol"))
+    add("--dtype", choices=("float64", "float32"))
+    add("--out", metavar="FILE", help="save progress and the result here")
+
+    add = command("resume", runs.resume, _backend, _resources, _report)
+    add("file", metavar="FILE")
+    add("-M", "--n-trajectories", type=number, metavar="M", help="extend the run to M trajectories")
+
+    add = command("repeat", runs.repeat, _backend, _resources, _report)
+    add("file", metavar="FILE")
+    add("--out", metavar="FILE", help="save the new run here")
+
+    command("show", runs.show, _report)("files", nargs="+", metavar="FILE")
+
+    add = command("orbits", analysis.orbits, _system, lambda add: _size(add, steps_required=True))
+    add("--dtype", choices=("float64", "float32"))
+    add("--out", metavar="FILE", help="write an (M, N, s) .npy array instead of printing CSV")
+
+    def solvable(add: Callable[..., Any]) -> None:
+        _system(add, custom=False)
+
+    add = command("theory", analysis.theory, solvable, _function, _json)
+    add(
+        "-N",
+        "--checkpoints",
+        type=numbers,
+        default=[1, 10, 100, 1000, 10000],
+        metavar="N,N,...",
+        help="where to give σ(N)",
+    )
+
+    add = command("compensate", analysis.compensate, solvable, _function)
+    add("--n-terms", type=number, metavar="K", help="default: 8")
+
+    add = command("integrate", analysis.integrate, _random, _json)
+    add("expression", nargs="?", metavar="EXPR")
+    add("--integrand", metavar="EXPR", help="the same, for one that begins with a minus")
+    add("-a", type=numbers, required=True, metavar="A,A,...", help="lower limits; -inf is allowed")
+    add("-b", type=numbers, required=True, metavar="B,B,...", help="upper limits")
+    add("--copies", type=number, default=1, metavar="K", help="repeat the limits K times")
+    add("--n-points", type=number, metavar="N", help="the most evaluations (default: 1e6)")
+    add("--rtol", type=real)
+    add("--atol", type=real)
+    add("--method", choices=METHODS)
+
+    command("lyapunov", analysis.lyapunov, _system, _size, _on_nonfinite, _json)
+
+    add = command(
+        "brownian",
+        analysis.brownian,
+        _system,
+        _function,
+        lambda add: _size(add, steps_required=True),
+        _json,
+    )
+    add("--reference", type=real, metavar="MEAN", help="the true mean")
+    add("--plot", metavar="FILE", help="draw the paths")
+
+    add = command("paper", analysis.paper, _random)
+    add("--out", required=True, metavar="DIR", help="where the figures and the table go")
+    add("-M", "--n-trajectories", type=number, default=100_000, metavar="M", help="default: 1e5")
+
+    command("doctor", doctor.doctor, _backend)
+    return parser
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse would take a value such as -x^2 or -1,1 for a flag.
+    joined: list[str] = []
+    for word in argv:
+        follows_flag = joined and re.fullmatch(r"-[MNab]|--[a-z-]+", joined[-1])
+        if follows_flag and re.match(r"-(?!-|[MNabh]$|[MN][0-9])", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return _build().parse_args(joined)

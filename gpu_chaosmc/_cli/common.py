@@ -1,0 +1,76 @@
+"""What the commands share: passing options on, and writing output."""
+
+import argparse
+import dataclasses
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._run.files import check_writable
+from .starts_file import read_starts
+
+SIZE = ("n_trajectories", "n_steps", "initial", "burn_in", "rng", "backend")
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The options that were set, so that the functions' own defaults apply to the rest."""
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if options.get("initial", "uniform") not in ("invariant", "uniform"):
+        options["initial"] = read_starts(options["initial"])
+    return options
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Before any work: each output can be written, and overwrites no other file of this command."""
+    inputs = [
+        *getattr(arguments, "files", []),
+        getattr(arguments, "file", None),
+        getattr(arguments, "initial", None),
+    ]
+    taken = {Path(name).expanduser().resolve() for name in inputs if name}
+    for flag in ("out", "csv", "plot"):
+        name = getattr(arguments, flag, None)
+        if name is not None:
+            path = check_writable(name)
+            if path in taken:
+                raise ValueError(f"--{flag} {name} would overwrite another file of this command")
+            taken.add(path)
+    if getattr(arguments, "plot", None):
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        if (
+            Path(arguments.plot).suffix[1:].lower()
+            not in FigureCanvasBase.get_supported_filetypes()
+        ):
+            raise ValueError(f"--plot {arguments.plot} needs an ending such as .png, .pdf or .svg")
+
+
+def save_plot(name: str, *painters: Callable[[Any], Any]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    ax = figure.subplots()
+    for paint in painters:
+        paint(ax)
+    figure.savefig(Path(name).expanduser(), dpi=150)
+
+
+def public_fields(result: Any) -> dict[str, Any]:
+    return {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.name[0] != "_"}
+
+
+def print_json(value: Any) -> None:
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(entry) for entry in item]
+        if isinstance(item, np.ndarray | np.generic):
+            return plain(item.tolist())
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    print(json.dumps(plain(value)))

@@ -1,0 +1,71 @@
+"""How the integrand behaves at each face of the cube, from two points close to it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._graph.evaluate import evaluate
+from .._graph.node import Node
+from .._model.system import spread_over
+from ..maps._custom import Box
+from .box import Side
+from .charts import CHARTS, Chart
+
+EVALUATIONS_PER_SIDE = 4
+_NEAR, _RATIO = 2.0**-40, 2.0**10
+_DIVERGENT = 0.99
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The integrand is about value·(t / distance)^(−exponent) at t from this face."""
+
+    axis: int
+    distance: float
+    value: float
+    exponent: float
+    resolution: float
+
+    @property
+    def diverges(self) -> bool:
+        return self.exponent >= _DIVERGENT
+
+    def unreachable_mass(self, chart: Chart) -> float:
+        """The part of the integral that lies closer to the face than floats can go."""
+        if self.exponent < 0.01 or self.diverges:
+            return 0.0
+        closest = max(self.resolution, chart.closest)
+        rest = 1 - self.exponent
+        return self.value * self.distance * (closest / self.distance) ** rest / rest
+
+
+def probe_edges(unit_function: Node, box: Box) -> list[Edge]:
+    faces = [
+        (axis, end, Side(*side).resolution(end)) for axis, side in enumerate(box) for end in (0, 1)
+    ]
+    inner = [float(x[0]) for x in spread_over([(0.3, 0.7)] * len(box), 1)]
+    points = np.tile(inner, (len(faces), 2, 1))
+    distances = [min(max(_NEAR, _RATIO * resolution), 0.25 / _RATIO) for _, _, resolution in faces]
+    for row, (axis, end, _) in enumerate(faces):
+        points[row, :, axis] = abs(end - distances[row] * np.array([1, _RATIO]))
+    values = abs(evaluate([unit_function], list(np.moveaxis(points, 2, 0)))[0])
+    edges = []
+    for (axis, _, resolution), distance, (near, far) in zip(
+        faces, distances, values.tolist(), strict=True
+    ):
+        measurable = 0 < near < math.inf and 0 < far < math.inf
+        exponent = (math.log(near) - math.log(far)) / math.log(_RATIO) if measurable else 0.0
+        edges.append(Edge(axis, distance, near if measurable else 0.0, exponent, resolution))
+    return edges
+
+
+def gentlest_charts(edges: list[Edge], dimension: int) -> list[Chart]:
+    """For each axis, the most even chart under which error bars can be trusted."""
+    worst = [0.0] * dimension
+    for edge in edges:
+        worst[edge.axis] = max(worst[edge.axis], edge.exponent)
+    return [
+        next((chart for chart in CHARTS if chart.tames(exponent + 0.01)), CHARTS[-1])
+        for exponent in worst
+    ]

@@ -1,0 +1,109 @@
+"""`integrate`."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _limits
+from .._backends.select import check_backend
+from .._errors import warn
+from .._graph.bounds import bounds
+from .._graph.node import Node
+from .._graph.trace import trace
+from .._model.system import spread_over
+from .._types import Function
+from ..maps._custom import Box, is_bounded
+from .box import check_box
+from .charts import CHARTS
+from .result import Integral
+from .sampler import Sampler
+
+METHODS = ("auto", "plain", *(chart.name for chart in CHARTS))
+
+_DEFAULT_BUDGET, _DEFAULT_CEILING = 10**6, 10**9
+
+
+def integrate(
+    f: Function,
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    n_points: float | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    method: str = "auto",
+    rng: Any = None,
+    backend: str = "auto",
+) -> Integral:
+    """The integral of f over the box from a to b, by Monte Carlo with compensated orbits.
+
+    Parameters
+    ----------
+    f
+        Takes one argument per coordinate. It is never evaluated on an edge.
+    a, b
+        The limits: numbers, or one per coordinate. They may be infinite.
+    n_points
+        The most evaluations to spend: by default 10⁶, or 10⁹ when there is a tolerance.
+    rtol, atol
+        Stop once the 95% interval is within max(atol, rtol·|integral|) of the estimate.
+    method
+        "auto" lets a pilot run choose. "uniform", "chebyshev" and "edge" fix the chart, in order
+        of their attention to the edges. "plain" is ordinary Monte Carlo.
+    rng, backend
+        As for `simulate`.
+
+    Examples
+    --------
+    >>> found = integrate(lambda x, y: np.exp(x * y), [0, 0], [1, 1], rng=0)
+    >>> round(found.integral, 4)
+    1.3179
+    """
+    box, sign = check_box(a, b)
+    method, backend = _checks.choice("method", method, METHODS), check_backend(backend)[0]
+    tolerances = [_tolerance(name, value) for name, value in (("rtol", rtol), ("atol", atol))]
+    by_tolerance = rtol is not None or atol is not None
+    if by_tolerance and not any(tolerances):
+        raise ValueError("rtol or atol must be positive")
+    default = _DEFAULT_CEILING if by_tolerance else _DEFAULT_BUDGET
+    budget = _checks.count(
+        "n_points", default if n_points is None else n_points, least=2, most=_limits.STEPS
+    )
+    seed = _checks.seed(rng)
+    function = trace(f, "f", spread_over(box if sign else [(0, 1)] * len(box), 16))
+
+    found = _without_sampling(function, box) if sign else Integral(0.0, 0.0, 0, "exact")
+    if found is None:
+        sampler = Sampler(function, box, method, backend, np.random.default_rng(seed), budget)
+        found = (
+            sampler.to_tolerance(*tolerances)
+            if by_tolerance
+            else sampler.stage(budget - sampler.spent)
+        )
+    if found._doubt:
+        warn(found._doubt)
+    return replace(found, integral=sign * found.integral, converged=not found._doubt, seed=seed)
+
+
+def _tolerance(name: str, value: float | None) -> float:
+    if value is not None and _checks.number(name, value) < 0:
+        raise ValueError(f"{name} must not be negative, got {value}")
+    return value or 0.0
+
+
+def _without_sampling(function: Node, box: Box) -> Integral | None:
+    low, high = bounds(function, box)
+    if low != high or not math.isfinite(low) or (low and not is_bounded(box)):
+        return None
+    exact = (
+        Fraction(low) * math.prod(Fraction(end) - Fraction(start) for start, end in box)
+        if low
+        else Fraction(0)
+    )
+    if abs(exact) > Fraction(float(np.finfo(float).max)):
+        raise ValueError("the integral is too large for float64")
+    return Integral(float(exact), float(abs(exact - Fraction(float(exact)))), 0, "exact")

@@ -1,0 +1,1 @@
+"""Above the backends, written once: chunks, scheduling, merging, progress and saving."""

@@ -1,0 +1,67 @@
+"""What has been done. Chunks are subtrees of one fixed binary tree over the trajectory numbers,
+so the total is the same whatever their sizes and whichever finishes first."""
+
+from dataclasses import dataclass, field
+
+from .._backends.moments import merge
+from .._types import Array
+from .chunk import Chunk
+
+_LARGEST_TILE = 1024
+
+
+@dataclass
+class Ledger:
+    finished: dict[int, tuple[int, Array]] = field(default_factory=dict)  # first → count, moments
+    under_way: dict[int, Chunk] = field(default_factory=dict)
+
+    def copy(self) -> "Ledger":
+        return Ledger(dict(self.finished), dict(self.under_way))
+
+    @property
+    def n_finished(self) -> int:
+        return sum(count for count, _ in self.finished.values())
+
+    def steps_taken(self, total_steps: int) -> int:
+        partly = sum(chunk.count * chunk.step for chunk in self.under_way.values())
+        return self.n_finished * total_steps + partly
+
+    def enter(self, chunk: Chunk) -> None:
+        if not chunk.done:
+            self.under_way[chunk.first] = chunk
+            return
+        self.under_way.pop(chunk.first, None)
+        first, count, moments = chunk.first, chunk.count, chunk.moments[0]
+        while count.bit_count() == 1 and self.finished.get(first ^ count, (0,))[0] == count:
+            sibling = self.finished.pop(first ^ count)[1]
+            moments = merge(sibling, moments) if first & count else merge(moments, sibling)
+            first, count = first & ~count, 2 * count
+        self.finished[first] = count, moments
+
+    def total(self) -> Array | None:
+        """The moments of all finished trajectories."""
+        total = None
+        for first in sorted(self.finished, reverse=True):
+            moments = self.finished[first][1]
+            total = moments if total is None else merge(moments, total)
+        return total
+
+    def gaps(self, n_trajectories: int) -> list[tuple[int, int]]:
+        """The ranges that nobody has begun, in order."""
+        taken = [(first, count) for first, (count, _) in self.finished.items()]
+        taken += [(chunk.first, chunk.count) for chunk in self.under_way.values()]
+        gaps, reached = [], 0
+        for first, count in [*sorted(taken), (n_trajectories, 0)]:
+            if reached < first:
+                gaps.append((reached, first))
+            reached = first + count
+        return gaps
+
+    def reopen_end(self, n_trajectories: int) -> None:
+        """Forget the last chunk unless it is a whole subtree, so that the run can be extended."""
+        sizes = {first: count for first, (count, _) in self.finished.items()}
+        sizes |= {first: chunk.count for first, chunk in self.under_way.items()}
+        for first, count in sizes.items():
+            if first + count == n_trajectories and (count.bit_count() > 1 or count < _LARGEST_TILE):
+                self.finished.pop(first, None)
+                self.under_way.pop(first, None)

@@ -1,0 +1,138 @@
+"""Where chunks are worked on: this machine's threads and devices, or somebody's executor."""
+
+import os
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any, TypeVar
+
+from .._backends.kernel import LAUNCH_SECONDS, Appetite
+from .._backends.select import make_kernels
+from .._model.job import Job
+from .._types import Array
+from .chunk import Chunk, on_host, work_on
+
+T = TypeVar("T")
+
+# The chunk, the seconds it was worked on, and the backend that did it.
+Outcome = tuple[Chunk, float, str]
+
+
+class Pool(ABC):
+    """Numbered seats, each holding one task at a time."""
+
+    appetite: Appetite
+    task_seconds: float
+    float32_gain: float | None = None
+
+    @abstractmethod
+    def n_seats(self) -> int: ...
+
+    @abstractmethod
+    def submit(self, seat: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]: ...
+
+    def to_host(self, seat: int, chunk: Chunk) -> Chunk:
+        return chunk
+
+
+def make_pool(job: Job, backend: str, workers: int | None, executor: Any) -> Pool:
+    return (
+        LocalPool(job, backend, workers)
+        if executor is None
+        else RemotePool(job, backend, workers, executor)
+    )
+
+
+def _in_background(task: Callable[[], T]) -> Future[T]:
+    """Unlike a ThreadPoolExecutor's threads, these do not hold up an exit after Ctrl-C."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)
+
+    future.set_running_or_notify_cancel()
+    threading.Thread(target=run, name="chaosmc", daemon=True).start()
+    return future
+
+
+class LocalPool(Pool):
+    task_seconds = LAUNCH_SECONDS
+
+    def __init__(self, job: Job, backend: str, workers: int | None) -> None:
+        self._kernels = make_kernels(job, backend, workers)
+        self.appetite = min(
+            (kernel.appetite() for kernel in self._kernels), key=lambda a: a.capacity
+        )
+        self.float32_gain = self._kernels[0].float32_gain()
+
+    def n_seats(self) -> int:
+        return len(self._kernels)
+
+    def submit(self, seat: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
+        def task() -> Outcome:
+            kernel, started = self._kernels[seat], time.perf_counter()
+            return (
+                work_on(kernel, chunk, starts, self.task_seconds / 2),
+                time.perf_counter() - started,
+                kernel.name,
+            )
+
+        return _in_background(task)
+
+    def to_host(self, seat: int, chunk: Chunk) -> Chunk:
+        return on_host(self._kernels[seat], chunk)
+
+
+def _remote_appetite(job: Job, backend: str) -> Appetite:
+    return make_kernels(job, backend, 1)[0].appetite()
+
+
+def _remote_task(
+    job: Job, backend: str, chunk: Chunk, starts: Array | None, seconds: float
+) -> Outcome:
+    kernel = make_kernels(job, backend, 1)[0]
+    started = time.perf_counter()
+    return (
+        on_host(kernel, work_on(kernel, chunk, starts, seconds)),
+        time.perf_counter() - started,
+        kernel.name,
+    )
+
+
+class RemotePool(Pool):
+    """Each worker compiles the job for its own hardware. Dask reruns the tasks of one that dies."""
+
+    task_seconds = 1.0
+    _RECOUNT_SECONDS = 5.0
+
+    def __init__(self, job: Job, backend: str, workers: int | None, executor: Any) -> None:
+        self._job, self._backend, self._workers = job, backend, workers
+        self._client = executor if hasattr(executor, "get_executor") else None
+        self._executor = self._client.get_executor(pure=False) if self._client else executor
+        if not isinstance(self._executor, Executor):
+            raise TypeError(
+                "executor must be a dask.distributed.Client or a concurrent.futures.Executor, "
+                f"got a {type(executor).__name__}"
+            )
+        self._counted = (-self._RECOUNT_SECONDS, 0)
+        self.appetite = self._executor.submit(_remote_appetite, job, backend).result()
+
+    def n_seats(self) -> int:
+        """Two for each worker, so that none waits for its next task. Clusters may grow."""
+        if self._workers or not self._client:
+            return 2 * (
+                self._workers or getattr(self._executor, "_max_workers", os.cpu_count() or 1)
+            )
+        if time.monotonic() - self._counted[0] >= self._RECOUNT_SECONDS:
+            self._counted = time.monotonic(), sum(self._client.nthreads().values())
+        return 2 * max(self._counted[1], 1)
+
+    def submit(self, seat: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
+        return self._executor.submit(
+            _remote_task, self._job, self._backend, chunk, starts, self.task_seconds
+        )

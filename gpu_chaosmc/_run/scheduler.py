@@ -1,0 +1,98 @@
+"""Cut the trajectories into chunks, keep a pool busy with them, and enter the outcomes."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from .._backends.kernel import power_of_two_below
+from .._model.job import Job
+from .._types import Array
+from .chunk import Chunk
+from .ledger import Ledger
+from .pools import Outcome, Pool
+
+_POLL_SECONDS = 0.1
+_SHORTEST_SHARE = 1 / 32  # of a task's time; shorter tasks are mostly overhead
+
+
+class Scheduler:
+    def __init__(
+        self, job: Job, n_trajectories: int, starts: Array | None, pool: Pool, ledger: Ledger
+    ) -> None:
+        self.job, self.n_trajectories, self.pool, self.ledger = job, n_trajectories, pool, ledger
+        self.backends: set[str] = set()
+        self._starts = starts
+        self._gaps = deque(ledger.gaps(n_trajectories))
+        self._waiting = deque(ledger.under_way.values())
+        self._in_flight: dict[Future[Outcome], tuple[int, Chunk]] = {}
+        self._seat_of: dict[int, int] = {}  # where each unfinished chunk's state lives
+        self._rate, self._capacity = pool.appetite.rate, pool.appetite.capacity
+
+    def run(self, carry_on: Callable[[], bool]) -> None:
+        """Work until all is done, or until `carry_on`, which is asked often, says no."""
+        try:
+            while self._fill_seats() and carry_on():
+                for future in wait(self._in_flight, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    self._collect(future)
+        finally:
+            running = [future for future in self._in_flight if not future.cancel()]
+            wait(running, 3 * _POLL_SECONDS)
+
+    def snapshot(self) -> Ledger:
+        """The ledger with every state on the host."""
+        under_way = {
+            first: self.pool.to_host(self._seat_of.get(first, 0), chunk)
+            for first, chunk in self.ledger.under_way.items()
+        }
+        return Ledger(dict(self.ledger.finished), under_way)
+
+    def _fill_seats(self) -> bool:
+        taken = {seat for seat, _ in self._in_flight.values()}
+        for seat in range(self.pool.n_seats()):
+            if seat not in taken and (self._waiting or self._gaps):
+                self._submit(seat, self._waiting.popleft() if self._waiting else self._cut())
+        return bool(self._in_flight)
+
+    def _submit(self, seat: int, chunk: Chunk) -> None:
+        starts = (
+            None if self._starts is None else self._starts[chunk.first : chunk.first + chunk.count]
+        )
+        self._in_flight[self.pool.submit(seat, chunk, starts)] = seat, chunk
+        self._seat_of[chunk.first] = seat
+
+    def _cut(self) -> Chunk:
+        """The next subtree: about one task's worth, and smaller towards the end."""
+        first, end = self._gaps.popleft()
+        per_task = self._rate * self.pool.task_seconds / self.job.total_steps
+        fair_share = (self.n_trajectories - first) / (2 * self.pool.n_seats())
+        wanted = min(per_task, max(fair_share, per_task * _SHORTEST_SHARE))
+        size = min(max(power_of_two_below(wanted), self.pool.appetite.width), self._capacity)
+        size = min(size, first & -first or size)
+        if end < self.n_trajectories:
+            size = min(size, power_of_two_below(end - first))
+        if first + size < end:
+            self._gaps.appendleft((first + size, end))
+        return Chunk(first, min(size, end - first))
+
+    def _collect(self, future: Future[Outcome]) -> None:
+        seat, before = self._in_flight.pop(future)
+        try:
+            chunk, seconds, backend = future.result()
+        except MemoryError:
+            self._retry_smaller(before)
+            return
+        self.backends.add(backend)
+        self.ledger.enter(chunk)
+        if chunk.step > before.step:
+            self._rate = chunk.count * (chunk.step - before.step) / max(seconds, 1e-6)
+        if chunk.done:
+            del self._seat_of[chunk.first]
+        else:
+            self._submit(seat, chunk)
+
+    def _retry_smaller(self, chunk: Chunk) -> None:
+        if chunk.count <= self.pool.appetite.tile:
+            raise MemoryError(f"there is no memory even for {chunk.count} trajectories at a time")
+        self._capacity = min(self._capacity, power_of_two_below(chunk.count - 1))
+        self.ledger.under_way.pop(chunk.first, None)
+        self._gaps = deque(sorted([*self._gaps, (chunk.first, chunk.first + chunk.count)]))

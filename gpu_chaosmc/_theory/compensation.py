@@ -1,0 +1,132 @@
+"""`compensate`: subtract the part of a function that diffuses.
+
+The modes k, kp, kp², … form a chain, and 2D is the sum over chains of (the chain's sum)².
+Subtracting a chain's sum from its first mode takes it out of D. Every mode has mean 0, so the mean
+is kept however rough the coefficients are (Yang, Yao, Umeno and Biglieri, 2013).
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._graph.evaluate import call
+from .._graph.node import Node, parameter
+from .._graph.stored import to_text
+from .._graph.symbol import Symbol, as_node, symbols
+from .._graph.trace import check_size
+from .._model.system import System, SystemLike
+from .._types import Array, Function, Value
+from .axis import Axis
+from .exact import solvable_axes
+from .series import Series, values_at
+
+_GRID = {1: 2**16, 2: 2**10, 3: 2**7}
+_MARGINAL_GRID, _BACKGROUND_VALUES = 64, 2**28
+_MOST_TERMS = 4096
+_NEGLIGIBLE = 4 * float(np.finfo(float).eps)
+
+# The coefficient of each product of modes, which are given as (coordinate, mode).
+Terms = dict[tuple[tuple[int, int], ...], float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Compensated:
+    """An observable, for use on arrays or as ``observable=``."""
+
+    _function: Node
+    _dimension: int
+
+    def __call__(self, *point: Value) -> Value:
+        if len(point) != self._dimension:
+            raise TypeError(
+                f"this observable takes {self._dimension} coordinate(s), got {len(point)}"
+            )
+        return call([self._function], point)[0]
+
+    def __repr__(self) -> str:
+        return to_text(self._function)
+
+
+def compensate(
+    system: SystemLike,
+    *,
+    observable: Function | None = None,
+    integrand: Function | None = None,
+    n_terms: int = 8,
+) -> Compensated:
+    """An observable with the same mean as the function given, and a smaller D.
+
+    It subtracts the `n_terms` basis functions that contribute most to D. Beyond three coordinates
+    it subtracts that many for each coordinate, and only functions of one coordinate. Pass the
+    result as ``observable=``, also when it was made from an integrand.
+
+    Examples
+    --------
+    >>> from gpu_chaosmc import maps, theory
+    >>> better = compensate(maps.Chebyshev(2), observable=np.exp, n_terms=4)
+    >>> 2 * theory(maps.Chebyshev(2), observable=better).diffusion < 1e-15
+    True
+    """
+    n_terms = _checks.count("n_terms", n_terms, least=0, most=_MOST_TERMS)
+    product = System(system)
+    function = product.observable(*product.trace(observable, integrand))
+    axes = solvable_axes(product, function, "compensate")
+    terms: Terms = {}
+    if len(axes) <= 3:
+        terms = largest_chains(Series.of(function, axes, _GRID[len(axes)]), n_terms)
+    else:
+        for series in _marginals(function, axes):
+            terms |= largest_chains(series, n_terms)
+    compensated = as_node(Symbol(function) - sum_of_modes(terms, axes))
+    return Compensated(
+        check_size([compensated], "the compensated observable")[0], product.dimension
+    )
+
+
+def largest_chains(series: Series, n_terms: int) -> Terms:
+    sums, leads = series.chain_sums()
+    sizes = np.where(leads, abs(sums), 0).ravel()
+    noise = _NEGLIGIBLE * max(abs(series.mean), float(abs(series.coefficients).max()))
+    candidates = np.flatnonzero(sizes > noise)
+    terms = {}
+    for flat in np.sort(candidates[np.argsort(-sizes[candidates], kind="stable")[:n_terms]]):
+        modes = zip(series.axes, np.unravel_index(flat, sums.shape), strict=True)
+        terms[tuple((c, int(mode)) for c, mode in modes if mode)] = float(sums.flat[flat])
+    return terms
+
+
+def sum_of_modes(terms: Terms, axes: dict[int, Axis]) -> Symbol:
+    """Terms that share their leading modes are summed first, so most cost one multiply-add."""
+    point = symbols(max(axes) + 1)
+    groups: defaultdict[tuple[tuple[int, int], ...], Value] = defaultdict(int)
+    for modes, coefficient in terms.items():
+        c, mode = modes[-1]
+        weight = Symbol(parameter(coefficient * math.sqrt(2) ** len(modes)))
+        groups[modes[:-1]] += weight * axes[c].wave(mode, point[c])
+    total = sum(
+        math.prod(axes[c].wave(mode, point[c]) for c, mode in shared) * rest
+        for shared, rest in groups.items()
+    )
+    return Symbol(as_node(total))
+
+
+def _marginals(function: Node, axes: dict[int, Axis]) -> list[Series]:
+    """For each coordinate, the series of the function's average over all the others."""
+    from scipy.stats import qmc
+
+    affordable = _BACKGROUND_VALUES // (_MARGINAL_GRID * len(axes) ** 2)
+    n_background = 2 ** min(max(affordable.bit_length() - 1, 6), 12)
+    background = qmc.Sobol(len(axes), rng=0).random(n_background).T + 2.0**-31
+    others: list[Array] = [
+        share / (1 + axis.rule._even) for share, axis in zip(background, axes.values(), strict=True)
+    ]
+    marginals = []
+    for i, (c, axis) in enumerate(axes.items()):
+        turns = [*others[:i], axis.turns(_MARGINAL_GRID)[:, None], *others[i + 1 :]]
+        coefficients = axis.transform(values_at(function, axes, turns).mean(axis=1), 0)
+        mean, coefficients[0] = float(coefficients[0]), 0
+        marginals.append(Series({c: axis}, mean, coefficients))
+    return marginals

@@ -1,0 +1,152 @@
+"""Ever finer estimates of the correlations: from one full grid, or factor by factor."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._graph.node import Node, substitute, variable
+from .._graph.symbol import as_node, symbols
+from .._types import Array
+from .axis import Axis
+from .refine import Estimate
+from .separate import Sum
+from .series import Series
+
+_ROUNDING = 8 * float(np.finfo(float).eps)
+_GRID_LEVELS = {1: range(13, 23), 2: range(7, 12), 3: range(5, 9)}  # log₂ of the points per axis
+_FIRST_FACTOR_LEVEL, _FINEST_FACTOR_LEVEL, _FACTOR_VALUES = 11, 21, 2**22
+
+
+def _share(error: float, variance: float, mean: float) -> float:
+    """The part of `error` that is not rounding, as a share of the spread."""
+    excess = max(error - 64 * _ROUNDING * abs(mean), 0)
+    return excess and excess / max(math.sqrt(variance), 1e-300)
+
+
+def on_full_grid(function: Node, axes: dict[int, Axis]) -> Iterator[Estimate]:
+    for level in _GRID_LEVELS[len(axes)]:
+        series = Series.of(function, axes, 2**level)
+        correlations = series.correlations()
+        sums, leads = series.chain_sums()
+        variance = float(correlations[0])
+        noise = _ROUNDING * math.sqrt(variance + series.mean**2)
+        yield Estimate(
+            mean=series.mean,
+            diffusion=float(np.sum(sums[leads] ** 2)) / 2,  # a sum of squares: nothing cancels
+            correlations=correlations,
+            rounding=noise * (noise + 4 * math.sqrt(variance)),
+            diffusion_rounding=(100 * noise) ** 2,
+            misfit=_share(series.misfit(function), variance, series.mean),
+            truncation=2 * series.last_terms() * math.sqrt(variance),
+        )
+
+
+@dataclass(frozen=True)
+class _Factors:
+    """The factors met along one axis."""
+
+    means: Array
+    covariances: list[Array]  # by lag: [f, g] is the covariance of f with g that many steps on
+    misfit: float
+    truncation: float  # as a share of a factor's spread
+
+    @classmethod
+    def of(cls, factors: tuple[Node, ...], axis: Axis, n: int) -> "_Factors":
+        orders = [_basis_order(factor, axis) for factor in factors]
+        series = {
+            f: Series.of(f, {0: axis}, n) for f, k in zip(factors, orders, strict=True) if not k
+        }
+        n_dense = max([len(s.coefficients) for s in series.values()], default=1)
+        sparse = sorted(
+            {axis.cosine_mode(k) for k in orders if k and axis.cosine_mode(k) >= n_dense}
+        )
+        modes = np.concatenate([np.arange(n_dense), np.array(sparse, int)])
+        table, means = np.zeros((len(factors), len(modes))), np.zeros(len(factors))
+        misfit = truncation = 0.0
+        for row, (factor, k) in enumerate(zip(factors, orders, strict=True)):
+            if k:
+                table[row, modes.searchsorted(axis.cosine_mode(k))] = math.sqrt(0.5)
+                continue
+            own = series[factor]
+            table[row, :n_dense], means[row] = own.coefficients, own.mean
+            variance = float(table[row] @ table[row])
+            misfit = max(misfit, _share(own.misfit(factor), variance, own.mean))
+            truncation = max(truncation, _share(own.last_terms(), variance, own.mean))
+        covariances = []
+        for lag in itertools.count():
+            sources, images = axis.shifted(modes, lag)
+            if lag and axis.rule.p**lag > axis.frequency(int(modes[-1])):
+                break
+            covariances.append(table[:, images] @ table[:, sources].T)
+        return cls(means, covariances, misfit, truncation)
+
+
+def _basis_order(factor: Node, axis: Axis) -> int:
+    """k if the factor is this axis's own P_k, else 0."""
+    own = factor.op == "chebyshev" and factor.args[0] is as_node(axis.rule.basis(1)(*symbols(1)))
+    return factor.attr if own else 0
+
+
+def by_factors(terms: Sum, axes: dict[int, Axis]) -> Iterator[Estimate]:
+    weights = np.array(list(terms.values()))
+    # For each coordinate: the terms that read it, and which of its distinct factors each has.
+    members: dict[int, list[tuple[int, Node]]] = {c: [] for c in axes}
+    for term, product in enumerate(terms):
+        for c, factor in product:
+            members[c].append((term, substitute([factor], {c: variable(0)})[0]))
+    layout = []
+    for c, pairs in members.items():
+        distinct = tuple(dict.fromkeys(factor for _, factor in pairs))
+        rows = [distinct.index(factor) for _, factor in pairs]
+        layout.append(((distinct, axes[c]), np.array([term for term, _ in pairs], int), rows))
+
+    groups = {group for group, _, _ in layout}
+    n_factors = sum(len(distinct) for distinct, _ in groups)
+    finest = min(
+        max((_FACTOR_VALUES // n_factors).bit_length(), _FIRST_FACTOR_LEVEL + 3),
+        _FINEST_FACTOR_LEVEL,
+    )
+    for level in range(_FIRST_FACTOR_LEVEL, finest + 1):
+        found = {group: _Factors.of(*group, 2**level) for group in groups}
+        yield _assemble(
+            weights, [(found[group], terms_there, rows) for group, terms_there, rows in layout]
+        )
+
+
+def _assemble(weights: Array, layout: list[tuple[_Factors, Array, list[int]]]) -> Estimate:
+    correlations, gross = [], 0.0
+    for lag in range(max(len(factors.covariances) for factors, _, _ in layout)):
+        # The covariance of each pair of terms, built up one coordinate at a time, so that the
+        # square of a large mean is never subtracted.
+        covariance, means = np.zeros((len(weights),) * 2), weights.copy()
+        for factors, terms, rows in layout:
+            mean, both = factors.means[rows], np.ix_(terms, terms)
+            own = (
+                factors.covariances[lag][np.ix_(rows, rows)]
+                if lag < len(factors.covariances)
+                else 0
+            )
+            block = (
+                covariance[both] * (np.outer(mean, mean) + own)
+                + np.outer(means[terms], means[terms]) * own
+            )
+            covariance[terms] *= mean[:, None]
+            covariance[:, terms] *= mean
+            covariance[both] = block
+            means[terms] *= mean
+        correlations.append(covariance.sum())
+        gross += float(abs(covariance).sum())
+    variance = max(correlations[0], 0.0)
+    rounding = _ROUNDING * len(layout) * gross
+    return Estimate(
+        mean=math.fsum(means),
+        diffusion=variance / 2 + math.fsum(correlations[1:]),
+        correlations=np.array([variance, *correlations[1:]]),
+        rounding=rounding,
+        diffusion_rounding=rounding,
+        misfit=max(factors.misfit for factors, _, _ in layout),
+        truncation=2 * max(factors.truncation for factors, _, _ in layout) * gross,
+    )

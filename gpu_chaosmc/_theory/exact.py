@@ -1,0 +1,131 @@
+"""`theory`: the mean, the correlations and σ(N), without simulating."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ConvergenceError
+from .._graph.bounds import bounds, is_finite
+from .._graph.node import Node, ordered
+from .._graph.rescale import split_affine
+from .._model.system import System, SystemLike
+from .._types import Array, Function, Value
+from .axis import Axis
+from .estimates import by_factors, on_full_grid
+from .refine import Estimate, converge
+from .separate import HIGH_ORDER, separate
+from .series import coordinates_of
+
+
+@dataclass(frozen=True, eq=False)
+class Theory:
+    """What `theory` found. The methods take one whole number, or an array of them.
+
+    Attributes
+    ----------
+    mean, variance : ⟨B⟩ and C(0).
+    diffusion : D = C(0)/2 + Σ C(j), which is half the limit of N σ(N).
+    superefficient : whether D is 0, as far as its accuracy can tell. Then σ(N) falls as 1/N².
+    error : an estimate of the largest absolute error in the mean, in D and in any C(j).
+    """
+
+    mean: float
+    variance: float
+    diffusion: float
+    superefficient: bool
+    error: float
+    _correlations: Array = field(repr=False)
+
+    def correlation(self, lag: ArrayLike) -> Value:
+        """C(lag), the covariance of B at two points that many steps apart."""
+        known = np.append(self._correlations, 0)
+        return known[np.minimum(_whole("lag", lag, 0), len(known) - 1).astype(int)][()]
+
+    def sigma(self, n: ArrayLike) -> Value:
+        """σ(n), the expected square error of a running mean of n points: V(n) for infinite M."""
+        steps = _whole("n", n, 1)
+        # Written around D, so that nothing cancels when D = 0.
+        reach = np.minimum.outer(steps, np.arange(len(self._correlations)))
+        return np.maximum(2 * (self.diffusion - reach @ self._correlations / steps) / steps, 0)
+
+    def statistical(self, n: ArrayLike) -> Value:
+        """C(0)/n: the part of σ(n) that independent draws would have too."""
+        return self.variance / _whole("n", n, 1)
+
+    def dynamical(self, n: ArrayLike) -> Value:
+        """The part of σ(n) that comes from the correlations."""
+        steps = _whole("n", n, 1)
+        lags = np.arange(1, len(self._correlations))
+        return 2 * np.maximum(1 - lags / steps[..., None], 0) @ self._correlations[1:] / steps
+
+
+def _whole(name: str, value: ArrayLike, least: int) -> Array:
+    numbers = np.asarray(value, dtype=float)
+    if not np.all(np.isfinite(numbers) & (numbers >= least) & (np.floor(numbers) == numbers)):
+        raise ValueError(f"{name} must be whole and at least {least}, got {value}")
+    return numbers
+
+
+def theory(
+    system: SystemLike, *, observable: Function | None = None, integrand: Function | None = None
+) -> Theory:
+    """The exact statistics of a function under solvable maps, from its Fourier series.
+
+    It takes any square-integrable function of up to three coordinates, and in any dimension a sum
+    of products of one-coordinate factors. The grid is refined until the answer settles. If it does
+    not, as when the variance is infinite, a ValueError says so.
+
+    Examples
+    --------
+    >>> from gpu_chaosmc import maps
+    >>> exact = theory(maps.Logistic(2), integrand=lambda x: x**3)
+    >>> round(exact.mean, 9), round(2 * exact.diffusion, 6), exact.superefficient
+    (0.25, 0.115871, False)
+    """
+    product = System(system)
+    return theory_of(product, *product.trace(observable, integrand))
+
+
+def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
+    """An axis for each coordinate that the function reads."""
+    if system.custom:
+        rule = next(iter(system.custom.values()))
+        raise ValueError(f"{user} needs solvable maps, and {rule!r} is not one")
+    return {c: Axis(system.solvable[c]) for c in coordinates_of(function) or [0]}
+
+
+def theory_of(system: System, kind: str, function: Node) -> Theory:
+    solvable_axes(system, function, "theory")
+    offset, gain, core = split_affine(system.observable(kind, function, guarded=False))
+    if core.is_number and math.isfinite(core.attr):
+        return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
+    with np.errstate(all="ignore"):
+        estimates = _estimates(core, solvable_axes(system, core, "theory"))
+        found = converge(estimates, bounded=is_finite(bounds(core, system.domain)))
+        correlations = found.correlations * gain * gain
+    if not np.isfinite(correlations).all():
+        raise ConvergenceError("the function's variance does not fit in float64")
+    return Theory(
+        mean=offset + gain * found.mean,
+        variance=float(correlations[0]),
+        diffusion=found.diffusion * gain * gain,
+        superefficient=found.superefficient,
+        error=max(found.error * gain * gain, found.mean_error * abs(gain)),
+        _correlations=correlations,
+    )
+
+
+def _estimates(function: Node, axes: dict[int, Axis]) -> Iterator[Estimate]:
+    high_order = any(n.op == "chebyshev" and n.attr > HIGH_ORDER for n in ordered([function]))
+    terms = separate(function) if len(axes) > 1 or high_order else None
+    if terms is not None:
+        return by_factors(terms, axes)
+    if len(axes) > 3:
+        raise ValueError(
+            f"this function reads {len(axes)} coordinates; beyond three, theory needs a traceable "
+            "sum of products of one-coordinate factors"
+        )
+    return on_full_grid(function, axes)
