@@ -17,6 +17,7 @@ using Bits = u64;
 using Word = u32;
 
 constexpr bool kOnDevice = true;
+constexpr int kBurst = 1;
 constexpr int kTile = 128;  // trajectories reduced together: one block
 
 INLINE Bits lane_numbers(u64 first) { return first; }

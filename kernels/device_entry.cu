@@ -46,14 +46,24 @@ extern "C" __global__ void __launch_bounds__(kTile)
 advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
         const Scalar* __restrict__ constants, const u64* __restrict__ checkpoints,
         Scalar* __restrict__ recorded, double* __restrict__ tile_values, int n_checkpoints, u64 key,
-        u64 first, u64 count, u64 begin, u64 end, u64 burn_in, double centre, double unit) {
-  const Launch launch{state_in, state_out, constants, checkpoints, recorded, n_checkpoints, key,
-                      first,    count,     begin,     end,         burn_in,  centre,        unit};
+        u64 first, u64 count, u64 begin, u64 end, u64 burn_in, double sum_factor, double centre,
+        double unit) {
+  const Launch launch{state_in, state_out, constants, checkpoints, recorded, n_checkpoints,
+                      key, first, count, begin, end, burn_in, sum_factor, centre, unit};
   Moments* const tiles = reinterpret_cast<Moments*>(tile_values);
-  Trajectory(launch, own_column()).run([&](int index, double deviation, Real frozen) {
-    const bool kept = own_column() < count && deviation == deviation;
-    reduce_tile(tiles + u64(index) * gridDim.x + blockIdx.x, deviation, kept, frozen != 0);
+  Trajectory own;
+  own.load(launch, own_column());
+  TimeLoop(launch, &own, 1).run([&](int checkpoint, u64 step) {
+    double deviation[kSums];
+    own.read_sums(launch, step, deviation);
+    const bool frozen = own.frozen(launch) != 0;
+    UNROLL for (int s = 0; s < kSums; ++s) {
+      const bool kept = own_column() < count && deviation[s] == deviation[s];
+      Moments* const tile = tiles + u64(checkpoint * kSums + s) * gridDim.x + blockIdx.x;
+      reduce_tile(tile, deviation[s], kept, frozen);
+    }
   });
+  own.store(launch);
 }
 
 // One block for each row of `tile_values`.

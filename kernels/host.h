@@ -1,11 +1,16 @@
 // One call holds kLanes trajectories in several SIMD vectors, so that the processor always has
 // independent work while it waits for a result.
 
-#include <math.h>
+// Parsing math.h and the whole of immintrin.h would take half of the compile time.
 #include <stdlib.h>
-#include <string.h>
-#if defined(__AVX2__) && defined(__FMA__)
+#if defined(__AVX512DQ__) || (defined(__AVX2__) && defined(__FMA__) && defined(__clang__))
 #include <immintrin.h>
+#elif defined(__AVX2__) && defined(__FMA__)
+#define _IMMINTRIN_H_INCLUDED
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
 #endif
 
 #define INLINE inline __attribute__((always_inline))
@@ -19,6 +24,8 @@
 #else
 #define BY_SCALAR(for_double, for_float) for_double
 #endif
+
+#define LIBM(name) BY_SCALAR(__builtin_##name, __builtin_##name##f)
 
 // X86 names an intrinsic on the widest vectors, and LIBMVEC a glibc function on them.
 #if defined(__AVX512DQ__)
@@ -55,6 +62,12 @@ struct Pack {
   Pack() = default;
   INLINE Pack(T value) {
     UNROLL for (int i = 0; i < kVectors; ++i) vector[i] = value - Vector{};
+  }
+  // Vector by vector. GCC copies whole structs in narrower pieces, which stalls the next load.
+  INLINE Pack(const Pack& other) { *this = other; }
+  INLINE Pack& operator=(const Pack& other) {
+    UNROLL for (int i = 0; i < kVectors; ++i) vector[i] = other.vector[i];
+    return *this;
   }
   INLINE T lane(int i) const { return vector[i / kWidth][i % kWidth]; }
 };
@@ -118,7 +131,7 @@ INLINE Bits lane_numbers(u64 first) { EACH_LANE(Bits, first + i); }
 
 NOINLINE Bits load_lanes(const u64* from, long long available) {
   Bits result(0);
-  memcpy(&result, from, sizeof(u64) * (available < kLanes ? available : kLanes));
+  __builtin_memcpy(result.vector, from, sizeof(u64) * (available < kLanes ? available : kLanes));
   return result;
 }
 
@@ -145,16 +158,21 @@ INLINE Bits multiply_words(const Word& a, u32 b) {
   EACH_VECTOR(Bits, X86(mul_epu32)(NativeInteger(a.vector[i]), NativeInteger(Bits(b).vector[0])));
 }
 #else
+INLINE float fused(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
+INLINE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }
+
 template <class T>
 INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {
 #if defined(__FP_FAST_FMA) || defined(__ARM_FEATURE_FMA)
-  EACH_LANE(Pack<T>, ::fma(a.lane(i), b.lane(i), c.lane(i)));
+  EACH_LANE(Pack<T>, fused(a.lane(i), b.lane(i), c.lane(i)));
 #else
   return a * b + c;  // a fused one in software would be fifty times slower
 #endif
 }
-template <class T> INLINE Pack<T> sqrt(const Pack<T>& a) { EACH_LANE(Pack<T>, ::sqrt(a.lane(i))); }
-template <class T> INLINE Pack<T> floor(const Pack<T>& a) { EACH_LANE(Pack<T>, ::floor(a.lane(i))); }
+template <class T>
+INLINE Pack<T> sqrt(const Pack<T>& a) { EACH_LANE(Pack<T>, T(__builtin_sqrt(a.lane(i)))); }
+template <class T>
+INLINE Pack<T> floor(const Pack<T>& a) { EACH_LANE(Pack<T>, T(__builtin_floor(a.lane(i)))); }
 INLINE Bits multiply_words(const Word& a, u32 b) { return (a & Bits(0xffffffff)) * Bits(b); }
 #endif
 
@@ -200,9 +218,9 @@ INLINE Real narrow(const Wide& value) { return value; }
 // Library functions: glibc's vector forms where source.py found them, else one lane at a time.
 
 #define SCALAR_FUNCTION_1(name) \
-  NOINLINE Real name(Real a) { EACH_LANE(Real, ::name(a.lane(i))); }
+  NOINLINE Real name(Real a) { EACH_LANE(Real, LIBM(name)(a.lane(i))); }
 #define SCALAR_FUNCTION_2(name) \
-  NOINLINE Real name(Real a, Real b) { EACH_LANE(Real, ::name(a.lane(i), b.lane(i))); }
+  NOINLINE Real name(Real a, Real b) { EACH_LANE(Real, LIBM(name)(a.lane(i), b.lane(i))); }
 
 #ifdef X86
 #define VECTOR_FUNCTION_1(name)                              \

@@ -4,12 +4,6 @@ namespace chaos {
 
 constexpr int kPacks = kTile / kLanes;
 
-// What one tile reports for one sum at one checkpoint.
-struct Reported {
-  Wide deviation[kPacks];
-  Wide frozen[kFrees > 0 ? kPacks : 1];
-};
-
 INLINE double sum_lanes(const Wide& value) {
   Wide::Vector sum = value.vector[0];
   UNROLL for (int i = 1; i < Wide::kVectors; ++i) sum += value.vector[i];
@@ -19,18 +13,19 @@ INLINE double sum_lanes(const Wide& value) {
 }
 
 // Lost trajectories are NaN, and left out.
-static Moments tile_moments(const Reported& reported, int n_packs) {
+static NOINLINE Moments tile_moments(const Wide (*deviations)[kSums], int s, const Wide* is_frozen,
+                                     int n_packs) {
   Wide count(0), sum(0), m2(0), m3(0), m4(0), frozen(0);
   for (int p = 0; p < n_packs; ++p) {
-    const Wide value = reported.deviation[p];
+    const Wide value = deviations[p][s];
     const auto kept = value == value;
     count = count + select(kept, Wide(1), Wide(0));
     sum = sum + select(kept, value, Wide(0));
-    if (kFrees > 0) frozen = frozen + select(kept, reported.frozen[p], Wide(0));
+    if (kFrees > 0) frozen = frozen + select(kept, is_frozen[p], Wide(0));
   }
   const double n = sum_lanes(count), mean = n > 0 ? sum_lanes(sum) / n : 0;
   for (int p = 0; p < n_packs; ++p) {
-    const Wide value = reported.deviation[p];
+    const Wide value = deviations[p][s];
     const Wide gap = select(value == value, value - Wide(mean), Wide(0)), square = gap * gap;
     m2 = m2 + square;
     m3 = fma(square, gap, m3);
@@ -39,15 +34,28 @@ static Moments tile_moments(const Reported& reported, int n_packs) {
   return {n, mean, sum_lanes(m2), sum_lanes(m3), sum_lanes(m4), sum_lanes(frozen)};
 }
 
-static NOINLINE void run_pack(const Launch launch, u64 column, Reported* reported, int pack) {
-  Wide absent(0);  // NaN in the lanes past the last trajectory
-  for (u64 i = launch.count - column; i < kLanes; ++i) {
-    absent.vector[i / Wide::kWidth][i % Wide::kWidth] = NAN;
+// `moments` points at this tile's column of the (checkpoints * kSums, n_tiles) table.
+INLINE void run_tile(const Launch& launch, u64 column, Trajectory* crew, Moments* moments,
+                     u64 n_tiles) {
+  const int count = launch.count - column < kTile ? launch.count - column : kTile;
+  const int n_packs = (count + kLanes - 1) / kLanes;
+  for (int p = 0; p < n_packs; ++p) crew[p].load(launch, column + p * kLanes);
+  Wide absent(0);  // NaN in the last pack's lanes past the last trajectory
+  for (int i = count - (n_packs - 1) * kLanes; i < kLanes; ++i) {
+    absent.vector[i / Wide::kWidth][i % Wide::kWidth] = __builtin_nan("");
   }
-  Trajectory(launch, column).run([&](int index, const Wide& deviation, const Real& frozen) {
-    reported[index].deviation[pack] = deviation + absent;
-    if (kFrees > 0) reported[index].frozen[pack] = widen(frozen);
+  TimeLoop(launch, crew, n_packs).run([&](int checkpoint, u64 step) {
+    Wide deviations[kPacks][kSums], frozen[kPacks];
+    for (int p = 0; p < n_packs; ++p) {
+      crew[p].read_sums(launch, step, deviations[p]);
+      if (kFrees > 0) frozen[p] = widen(crew[p].frozen(launch));
+    }
+    for (int s = 0; s < kSums; ++s) {
+      deviations[n_packs - 1][s] = deviations[n_packs - 1][s] + absent;
+      moments[(checkpoint * kSums + s) * n_tiles] = tile_moments(deviations, s, frozen, n_packs);
+    }
   });
+  for (int p = 0; p < n_packs; ++p) crew[p].store(launch);
 }
 
 // Each returns 0, or 1 when memory ran out.
@@ -62,24 +70,18 @@ extern "C" int start(u64* state, const double* constants, u64 key, u64 first, u6
 extern "C" int advance(const u64* state_in, u64* state_out, const Scalar* constants,
                        const u64* checkpoints, Scalar* recorded, double* tile_values,
                        int n_checkpoints, u64 key, u64 first, u64 count, u64 begin, u64 end,
-                       u64 burn_in, double centre, double unit) {
-  const Launch launch{state_in, state_out, constants, checkpoints, recorded, n_checkpoints, key,
-                      first,    count,     begin,     end,         burn_in,  centre,        unit};
-  const u64 n_reports = u64(n_checkpoints) * kSums, n_tiles = (count + kTile - 1) / kTile;
-  Moments* const tiles = reinterpret_cast<Moments*>(tile_values);
-  auto* const reported =
-      static_cast<Reported*>(aligned_alloc(alignof(Reported), sizeof(Reported) * (n_reports + 1)));
-  if (!reported) return 1;
+                       u64 burn_in, double sum_factor, double centre, double unit) {
+  const Launch launch{state_in, state_out, constants, checkpoints, recorded, n_checkpoints,
+                      key, first, count, begin, end, burn_in, sum_factor, centre, unit};
+  const u64 n_tiles = (count + kTile - 1) / kTile;
+  // On the heap, since a thousand coordinates would overflow a thread's stack.
+  auto* const crew =
+      static_cast<Trajectory*>(aligned_alloc(alignof(Trajectory), kPacks * sizeof(Trajectory)));
+  if (!crew) return 1;
   for (u64 tile = 0; tile < n_tiles; ++tile) {
-    int n_packs = 0;
-    for (u64 column = tile * kTile; column < count && n_packs < kPacks; column += kLanes) {
-      run_pack(launch, column, reported, n_packs++);
-    }
-    for (u64 r = 0; r < n_reports; ++r) {
-      tiles[r * n_tiles + tile] = tile_moments(reported[r], n_packs);
-    }
+    run_tile(launch, tile * kTile, crew, reinterpret_cast<Moments*>(tile_values) + tile, n_tiles);
   }
-  free(reported);
+  free(crew);
   return 0;
 }
 

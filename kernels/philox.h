@@ -10,15 +10,15 @@ struct Block {
 PER_COORDINATE Block philox(u64 key, Bits trajectory, u64 position) {
   Word a = low_word(trajectory), b = high_word(trajectory);
   Word c = Word(u32(position)), d = Word(u32(position >> 32));
-  u32 key_low = u32(key), key_high = u32(key >> 32);
+  Word key_low = Word(u32(key)), key_high = Word(u32(key >> 32));
   UNROLL for (int round = 0; round < 10; ++round) {
     const Bits from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
-    a = high_word(from_c) ^ (b ^ Word(key_low));
+    a = high_word(from_c) ^ (b ^ key_low);
     b = low_word(from_c);
-    c = high_word(from_a) ^ (d ^ Word(key_high));
+    c = high_word(from_a) ^ (d ^ key_high);
     d = low_word(from_a);
-    key_low += 0x9E3779B9u;
-    key_high += 0xBB67AE85u;
+    key_low = key_low + Word(0x9E3779B9u);
+    key_high = key_high + Word(0xBB67AE85u);
   }
   return {join_words(a, b), join_words(c, d)};
 }

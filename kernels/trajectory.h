@@ -1,4 +1,4 @@
-// The state of a trajectory and its time loop, for one thread or one pack of lanes.
+// The state of a trajectory (on a CPU, of a pack of them) and all that can happen to it.
 //
 // Launches begin and end on multiples of kPeriod (the last may end anywhere). There every carry,
 // kick and flush has just happened, so the rows below are the whole state.
@@ -19,6 +19,7 @@ struct Launch {
   Scalar* recorded;        // (count, end - begin, kRecorded)
   int n_checkpoints;
   u64 key, first, count, begin, end, burn_in;
+  double sum_factor;    // a constant taken out of the summand
   double centre, unit;  // running means are reported as (mean - centre) * unit
 };
 
@@ -51,141 +52,60 @@ INLINE void start_trajectory(u64* state, const double* constants, u64 key, u64 f
 
 class Trajectory {
  public:
-  INLINE Trajectory(const Launch& launch, u64 column)
-      : launch(launch), column(column), stream{launch.key, lane_numbers(launch.first + column)} {}
-
-  // Runs the launch. `report(index, deviation, frozen)` is called for each sum at each checkpoint;
-  // the deviation of a lost trajectory is NaN.
-  template <class Report>
-  INLINE void run(Report&& report) {
-    exchange_state(Loader{*this});
+  INLINE void load(const Launch& launch, u64 own_column) {
+    column = own_column;
+    stream = {launch.key, lane_numbers(launch.first + column)};
+    exchange_state(Loader{launch.state_in + column, launch.count, launch.count - column});
     UNROLL for (int s = 0; s < kSums; ++s) slot[kFirstSum + s] = Real(0);
-    for (int reached = 0; step < launch.end;) {
-      const bool burning = step < launch.burn_in && launch.burn_in <= launch.end;
-      const bool reporting = !burning && reached < launch.n_checkpoints;
-      advance_to(burning ? launch.burn_in : reporting ? launch.checkpoints[reached] : launch.end);
-      if (burning) clear_sums();
-      if (reporting) report_sums(report, reached++);
-    }
-    exchange_state(Storer{*this});
   }
 
- private:
-  static constexpr int kAngleSpace = kAngles > 0 ? kAngles : 1;
-
-  const Launch& launch;
-  const u64 column;
-  const Stream stream;
-  u64 step = launch.begin;
-  int phase = 0;  // step mod kPeriod
-
-  Real slot[kSlots];  // the generated code's variables: waves, free coordinates, partial sums
-  Bits block_angle[kAngleSpace], leg_angle[kAngleSpace];
-  Block held[kDimension];
-  Wide sum_high[kSums], sum_low[kSums], lost;
-  Frame<kSums> frame;
-
-  INLINE void advance_to(u64 stop) {
-    while (step < stop) {
-      if (kOnDevice && kUnrollPeriod && phase == 0 && stop - step >= kPeriod) {
-        // With the phase known at compile time, nothing is left of the bookkeeping.
-        NO_UNROLL do {
-          UNROLL for (int known = 0; known < kPeriod; ++known) run_steps(known, 1);
-        } while (stop - step >= kPeriod);
-      } else {
-        const int quiet = steps_to_next_event();
-        const int steps = stop - step < u64(quiet) ? int(stop - step) : quiet;
-        run_steps(phase, steps);
-        phase = phase + steps == kPeriod ? 0 : phase + steps;
-      }
-    }
+  INLINE void store(const Launch& launch) {
+    exchange_state(Storer{launch.state_out + column, launch.count, launch.count - column});
   }
 
-  INLINE int steps_to_next_event() const {
-    int steps = kFlushInterval - phase % kFlushInterval;
-    const auto shorten = [&](int interval) {
-      const int left = interval - phase % interval;
-      if (left < steps) steps = left;
-    };
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      shorten(kAngleTable[a].leg > 1 ? kAngleTable[a].leg : kAngleTable[a].block);
+  // The odd last bit keeps the points of a block off the edges and the centre.
+  INLINE void open_block(int a) { leg_angle[a] = block_angle[a] | Bits(1); }
+
+  INLINE void anchor(int a) { anchor(a, slot); }
+
+  template <bool kUnrolled>
+  INLINE void take_steps(const Launch& launch, u64 from, int steps) {
+    constexpr int kCopied = kSlots <= 16 ? kSlots : 0;
+    Real copy[kSlots];  // which the compiler can keep in registers
+    Real* const now = kCopied ? copy : slot;
+    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = slot[i];
+    if constexpr (kUnrolled) {
+      UNROLL for (int i = 0; i < steps; ++i) take_step(launch, from + i, now);
+    } else {
+      for (int i = 0; i < steps; ++i) take_step(launch, from + i, now);
     }
-    if (kKickInterval > 1) shorten(kKickInterval);
-    return steps;
+    UNROLL for (int i = 0; i < kCopied; ++i) slot[i] = copy[i];
   }
 
-  // Takes `steps` steps from phase `from`. Periodic events may fall only at the two ends.
-  INLINE void run_steps(int from, int steps) {
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      const Angle& spec = kAngleTable[a];
-      // The odd last bit keeps the points of a block off the edges and the centre.
-      if (from % spec.block == 0) leg_angle[a] = block_angle[a] | Bits(1);
-      if (spec.leg > 1 && from % spec.leg == 0) anchor(a);
-    }
-    for (int i = 0; i < steps; ++i) {
-      EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-        if (kAngleTable[a].leg == 1) anchor(a);
-      }
-      if (kRecorded > 0) record();
-      if constexpr (kHasFrame) frame.advance(launch.constants, slot);
-      model::step(launch.constants, slot);
-      ++step;
-      if (kHasKicks && kKickInterval == 1) kick();
-    }
-    const int to = from + steps;
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      if (to % kAngleTable[a].block == 0) draw_digits(a);
-    }
-    if (kKickInterval > 1 && to % kKickInterval == 0) kick();
-    if (to % kFlushInterval == 0) flush();
-  }
-
-  INLINE void anchor(int a) {
-    set_waves(kAngleTable[a], leg_angle[a], slot);
-    leg_angle[a] = times(leg_angle[a], kAngleTable[a].leg_factor);
-  }
-
-  // The draw for the `interval` steps just taken.
-  INLINE Bits draw(int coordinate, int interval, int width) {
-    const bool stale = step == launch.begin + interval;
-    return stream.draw(held[coordinate], stale, coordinate, step / interval - 1, width);
-  }
-
-  INLINE void draw_digits(int a) {
+  INLINE void close_block(const Launch& launch, u64 step, int a) {
     const Angle& spec = kAngleTable[a];
     const u64 factor = spec.block_factor;
-    const Bits random = draw(spec.coordinate, spec.block, kIndependent ? 64 : carry_width(factor));
+    const int width = kIndependent ? 64 : carry_width(factor);
+    const Bits random = draw(launch, step, spec.coordinate, spec.block, width);
     block_angle[a] = kIndependent ? random : times(block_angle[a], factor) + carry(random, factor);
   }
 
-  INLINE void kick() {
-    Real noise[kDimension];
-    EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
-      const int c = kFreeTable[f].coordinate;
-      if (!kFreeTable[f].noisy) continue;
-      noise[c] = symmetric_noise(draw(c, kKickInterval, kKickWidth), kKickWidth);
-    }
-    model::kick(launch.constants, slot, noise);
-  }
+  INLINE void kick(const Launch& launch, u64 step) { kick(launch, step, slot); }
 
   // Moves the short partial sums into the totals, whose error then does not grow with N.
-  INLINE void flush() {
+  INLINE void flush(const Launch& launch) {
     UNROLL for (int s = 0; s < kSums; ++s) {
-      const Wide partial = widen(slot[kFirstSum + s]);
+      const Wide partial = widen(slot[kFirstSum + s]), factor = Wide(launch.sum_factor);
       slot[kFirstSum + s] = Real(0);
       if (SCALAR_BITS == 32) {
-        sum_high[s] = sum_high[s] + partial;
+        sum_high[s] = fma(partial, factor, sum_high[s]);
       } else {  // Kahan
-        const Wide term = partial + sum_low[s], total = sum_high[s] + term;
+        const Wide term = fma(partial, factor, sum_low[s]), total = sum_high[s] + term;
         sum_low[s] = term - (total - sum_high[s]);
         sum_high[s] = total;
       }
     }
-    look_for_escape();
-  }
-
-  INLINE void look_for_escape() {
-    if (kFrees > 0) lost = lost + widen(model::escaped(launch.constants, slot));
+    look_for_escape(launch);
   }
 
   INLINE void clear_sums() {
@@ -195,49 +115,93 @@ class Trajectory {
     }
   }
 
-  // Reads the sums without changing them, so the choice of checkpoints changes no result.
-  template <class Report>
-  INLINE void report_sums(Report& report, int checkpoint) {
+  // Each running mean's deviation, or NaN if the trajectory is lost. The sums are not changed, so
+  // the choice of checkpoints changes no result.
+  INLINE void read_sums(const Launch& launch, u64 step, Wide* deviation) {
     const double n = double(step - launch.burn_in);
-    look_for_escape();
-    Wide deviation[kSums];
+    look_for_escape(launch);
     UNROLL for (int s = 0; s < kSums; ++s) {
       const Wide excess = fma(Wide(-n), Wide(launch.centre), sum_high[s]);
-      deviation[s] = (excess + (sum_low[s] + widen(slot[kFirstSum + s]))) * Wide(launch.unit / n);
+      const Wide rest = fma(widen(slot[kFirstSum + s]), Wide(launch.sum_factor), sum_low[s]);
+      deviation[s] = (excess + rest) * Wide(launch.unit / n);
       lost = lost + deviation[s] * Wide(0);
     }
-    const Real frozen = model::frozen(launch.constants, slot);
-    UNROLL for (int s = 0; s < kSums; ++s) {
-      report(checkpoint * kSums + s, deviation[s] + lost, frozen);
-    }
+    UNROLL for (int s = 0; s < kSums; ++s) deviation[s] = deviation[s] + lost;
   }
 
-  INLINE void record() {
+  INLINE Real frozen(const Launch& launch) const { return model::frozen(launch.constants, slot); }
+
+ private:
+  static constexpr int kAngleSpace = kAngles > 0 ? kAngles : 1;
+
+  Real slot[kSlots];  // the generated code's variables: waves, free coordinates, partial sums
+  Bits block_angle[kAngleSpace], leg_angle[kAngleSpace];
+  Block held[kDimension];
+  Wide sum_high[kSums], sum_low[kSums], lost;
+  Frame<kSums> frame;
+  Stream stream;
+  u64 column;
+
+  // The draw for the `interval` steps that end at `step`.
+  INLINE Bits draw(const Launch& launch, u64 step, int coordinate, int interval, int width) {
+    const bool stale = step == launch.begin + interval;
+    return stream.draw(held[coordinate], stale, coordinate, step / interval - 1, width);
+  }
+
+  // With whatever is due at every single step.
+  INLINE void take_step(const Launch& launch, u64 step, Real* now) {
+    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
+      if (kAngleTable[a].leg == 1) anchor(a, now);
+    }
+    if (kRecorded > 0) record(launch, step, now);
+    if constexpr (kHasFrame) frame.advance(launch.constants, now);
+    model::step(launch.constants, now);
+    if (kHasKicks && kKickInterval == 1) kick(launch, step + 1, now);
+  }
+
+  INLINE void anchor(int a, Real* now) {
+    set_waves(kAngleTable[a], leg_angle[a], now);
+    leg_angle[a] = times(leg_angle[a], kAngleTable[a].leg_factor);
+  }
+
+  INLINE void kick(const Launch& launch, u64 step, Real* now) {
+    Real noise[kDimension];
+    EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
+      const int c = kFreeTable[f].coordinate;
+      if (!kFreeTable[f].noisy) continue;
+      noise[c] = symmetric_noise(draw(launch, step, c, kKickInterval, kKickWidth), kKickWidth);
+    }
+    model::kick(launch.constants, now, noise);
+  }
+
+  INLINE void look_for_escape(const Launch& launch) {
+    if (kFrees > 0) lost = lost + widen(model::escaped(launch.constants, slot));
+  }
+
+  INLINE void record(const Launch& launch, u64 step, const Real* now) {
     Real values[kRecorded > 0 ? kRecorded : 1];
-    model::record(launch.constants, slot, values);
+    model::record(launch.constants, now, values);
     const u64 stride = (launch.end - launch.begin) * kRecorded;
-    Scalar* const point = launch.recorded + column * stride + (step - launch.begin) * kRecorded;
+    const u64 point = column * stride + (step - launch.begin) * kRecorded;
     EACH_COORDINATE for (int i = 0; i < kRecorded; ++i) {
-      store_lanes(point + i, launch.count - column, values[i], stride);
+      store_lanes(launch.recorded + point + i, launch.count - column, values[i], stride);
     }
   }
 
   struct Loader {
-    const Trajectory& self;
-    INLINE Bits read(int row) const {
-      const u64 count = self.launch.count;
-      return load_lanes(self.launch.state_in + row * count + self.column, count - self.column);
-    }
+    const u64* top;
+    u64 row_length, available;
+    INLINE Bits read(int row) const { return load_lanes(top + row * row_length, available); }
     INLINE void bits(int row, Bits& value) const { value = read(row); }
     INLINE void wide(int row, Wide& value) const { value = as_wide(read(row)); }
     INLINE void real(int row, Real& value) const { value = narrow(as_wide(read(row))); }
   };
 
   struct Storer {
-    const Trajectory& self;
+    u64* top;
+    u64 row_length, available;
     INLINE void bits(int row, Bits value) const {
-      const u64 count = self.launch.count;
-      store_lanes(self.launch.state_out + row * count + self.column, count - self.column, value);
+      store_lanes(top + row * row_length, available, value);
     }
     INLINE void wide(int row, Wide value) const { bits(row, as_bits(value)); }
     INLINE void real(int row, Real value) const { wide(row, widen(value)); }

@@ -27,20 +27,17 @@ class CompiledKernel(Kernel):
     @abstractmethod
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any: ...
 
-    def _n_tiles(self, count: int) -> int:
-        return -(-count // self.tile)
-
     def start(self, first: int, count: int) -> State:
         state = self._allocate((self.model.n_rows, count), np.uint64, zeroed=True)
         numbers = map(np.uint64, (self.job.key, first, count))
-        self._launch("start", self._n_tiles(count), state, self._start_constants, *numbers)
+        self._launch("start", self.n_tiles(count), state, self._start_constants, *numbers)
         return state
 
     def advance(
         self, state: State, first: int, begin: int, end: int, checkpoints: Array
     ) -> Advanced:
         job, model, count = self.job, self.model, state.shape[1]
-        n_tiles, n_reports = self._n_tiles(count), len(checkpoints) * model.n_sums
+        n_tiles, n_reports = self.n_tiles(count), len(checkpoints) * model.n_sums
         advanced = self._allocate(state.shape, np.uint64)
         tiles = self._allocate((n_reports, n_tiles, N_FIELDS), np.float64)
         merged = self._allocate((len(checkpoints), model.n_sums, N_FIELDS), np.float64)
@@ -51,7 +48,7 @@ class CompiledKernel(Kernel):
             *(state, advanced, self._constants, self.upload(checkpoints.astype(np.uint64))),
             *(recorded, tiles, np.int32(len(checkpoints))),
             *map(np.uint64, (job.key, first, count, begin, end, job.burn_in)),
-            *map(np.float64, (job.centre / model.sum_factor, job.unit * model.sum_factor)),
+            *map(np.float64, (model.sum_factor, job.centre, job.unit)),
         )
         if n_reports:
             self._launch(

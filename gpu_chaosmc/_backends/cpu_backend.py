@@ -38,10 +38,14 @@ def host_source(model: Model) -> tuple[Source, tuple[str, ...]]:
         f"{'VECTOR' if _has_vector_form(name, arity) else 'SCALAR'}_FUNCTION_{arity}({name})"
         for name, arity in functions
     ]
-    # More vectors hide more latency, until registers run out or compiling takes long.
-    size = len(nodes) + 20 * model.dimension + len(model.tangent) ** 3
-    in_flight = 4 if size <= 250 else 2 if size <= 1000 else 1
-    prelude = f"constexpr int kVectorsInFlight = {in_flight};\n#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
+    # Both hide latency, at the price of compile time. A burst is the steps that one pack takes
+    # before the next has its turn: short enough for the processor to overlap the two.
+    size = len(nodes) + 10 * model.dimension + len(model.tangent) ** 3
+    prelude = (
+        f"constexpr int kVectorsInFlight = {2 if size <= 1000 else 1};\n"
+        f"constexpr int kBurst = {4 if size <= 70 and not model.recorded else 1};\n"
+        f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
+    )
     options = ["-O2" if len(nodes) <= 2000 else "-O1"]
     if any(_has_vector_form(*function) for function in functions):
         options.append("-l:libmvec.so.1")

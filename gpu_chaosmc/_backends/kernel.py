@@ -66,6 +66,9 @@ class Kernel(ABC):
     def _batch_sizes(self) -> tuple[int, int]:
         """How many trajectories keep the hardware busy, and how many fit."""
 
+    def n_tiles(self, count: int) -> int:
+        return -(-count // self.tile)
+
     def for_job(self, job: Job) -> "Kernel":
         """A kernel for another job on the same hardware."""
         return type(self)(job)

@@ -6,8 +6,8 @@ from .._graph.evaluate import evaluate
 from .._model.job import Job
 from .._model.model import COORDINATE_ROWS, LOST_ROW
 from .._types import Array
-from .program import compile_program
-from .stream import Stream, wave
+from .program import aligned_rows, compile_program
+from .stream import Stream, Waves
 
 
 class Block:
@@ -26,15 +26,18 @@ class Block:
         self._leg_angle = np.empty_like(self._block_angle)
 
         # Steps alternate between two banks of slots, so nothing is overwritten while still needed.
-        even, odd = np.zeros((2, model.n_slots, count), model.dtype)
-        self._partial = even[model.first_sum :]
+        rows = aligned_rows(2 * model.n_slots, count, model.dtype)
+        rows[: model.n_slots] = 0
+        even, odd = list(rows[: model.n_slots]), list(rows[model.n_slots :])
+        self._partial = rows[model.first_sum : model.n_slots]
         moving = set(model.step) - {model.first_sum}
-        self._banks = list(even), [odd[i] if i in moving else even[i] for i in range(model.n_slots)]
-        spare: list[Array] = []
+        self._banks = even, [odd[i] if i in moving else even[i] for i in range(model.n_slots)]
+        roots, scratch = list(model.step.values()), list[Array]()
         self._programs = [
-            compile_program(list(model.step.values()), now, [after[i] for i in model.step], spare)
+            compile_program(roots, now, [after[i] for i in model.step], moving, scratch)
             for now, after in (self._banks, self._banks[::-1])
         ]
+        self._waves = Waves(count)
         for free in model.frees:
             self.slots[free.slot][:] = self._reals[COORDINATE_ROWS + free.coordinate]
 
@@ -70,10 +73,10 @@ class Block:
 
     def report(self) -> tuple[Array, Array]:
         """The (sums, count) deviations, NaN for lost trajectories, and which have frozen."""
-        n, factor = self.step - self.job.burn_in, self.model.sum_factor
+        n = self.step - self.job.burn_in
         self._look_for_escape()
-        excess = self._sum_high - n * (self.job.centre / factor)
-        deviation = (excess + (self._sum_low + self._partial)) * (self.job.unit * factor / n)
+        excess = self._sum_high - n * self.job.centre
+        deviation = (excess + self._unflushed()) * (self.job.unit / n)
         self._lost += (deviation * 0).sum(axis=0)
         return deviation + self._lost, evaluate([self.model.frozen], self.slots)[0]
 
@@ -90,7 +93,7 @@ class Block:
                 else:
                     now *= angle.order**angle.leg
                 for kind, slot in angle.slots.items():
-                    wave(kind, now, self.slots[slot])
+                    self._waves.write(kind, now, self.slots[slot])
 
     def _draw_digits(self) -> None:
         for angle in self.model.angles:
@@ -118,8 +121,11 @@ class Block:
         for slot, values in zip(model.kick, kicked, strict=True):
             self.slots[slot][:] = values
 
+    def _unflushed(self) -> Array:
+        return np.multiply(self._partial, self.model.sum_factor, dtype=float) + self._sum_low
+
     def _flush(self) -> None:
-        term = self._partial + self._sum_low
+        term = self._unflushed()
         total = self._sum_high + term
         self._sum_low[:] = term - (total - self._sum_high)
         self._sum_high[:] = total

@@ -53,13 +53,13 @@ def _disagreement(kernel: Kernel, reference: Kernel) -> str:
     angle_rows = [COORDINATE_ROWS + angle.coordinate for angle in model.angles]
     if not np.array_equal(state[angle_rows], expected[angle_rows]):
         return "the integer angles differ"
-    deviations = _sums(model, state) * (job.unit * model.sum_factor / model.period)
+    deviations = _sums(model, state) * (job.unit / model.period)
     own = moments.of_tiles(deviations, np.zeros(_COUNT), _COUNT)[:, 0]
     if not _moments_agree(merged, own, 1e-6):
         return f"the reduction gives {merged[0, :3]} for count, mean and squares, not {own[0, :3]}"
 
     if not model.frees:
-        size = 1 / abs(job.unit * model.sum_factor) * model.period**0.5
+        size = model.period**0.5 / job.unit
         return _compare(
             "sums", _sums(model, state), _sums(model, expected), size, model
         ) or _compare("points", recorded, expected_recorded, 1.0, model)

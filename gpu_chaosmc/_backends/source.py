@@ -10,7 +10,7 @@ from .._model.model import Model, Wave
 from .render import render
 
 _MOST_UNROLLED_COORDINATES = 16
-_MOST_INLINED_COORDINATES = 8
+_MOST_INLINED_COORDINATES = 4
 _MOST_UNROLLED_INSTRUCTIONS = 4500
 
 
@@ -41,7 +41,7 @@ def join_source(model: Model, platform: str, entry: str, prelude: str = "") -> S
             "namespace model {\n",
             *_functions(model, constants, start_constants),
             "}  // namespace model\n}  // namespace chaos\n",
-            *map(kernel_file, ("frame.h", "trajectory.h", "moments.h", entry)),
+            *map(kernel_file, ("frame.h", "trajectory.h", "time_loop.h", "moments.h", entry)),
         ]
     )
     return Source(text, constants, start_constants)

@@ -6,6 +6,7 @@ from .._graph.evaluate import evaluate
 from .._model.job import Job
 from .._model.model import COORDINATE_ROWS, Wave
 from .._types import Array
+from .program import aligned_rows
 
 _WORD = 0xFFFFFFFF
 _ONE = 0x3FF << 52  # the bits of 1.0
@@ -18,21 +19,24 @@ _SINE_FIT = (
 
 def philox(key: int, trajectories: Array, position: int) -> tuple[Array, Array]:
     """Philox4x32-10, as two 64-bit words for each trajectory."""
-    a, b = trajectories & _WORD, trajectories >> 32
-    c, d = np.full_like(a, position & _WORD), np.full_like(a, position >> 32)
-    high = np.empty_like(a)
+    a, b, c, d, high = (aligned_rows(1, len(trajectories), np.uint64)[0] for _ in range(5))
+    np.bitwise_and(trajectories, _WORD, out=a)
+    np.right_shift(trajectories, 32, out=b)
+    c[:], d[:] = position & _WORD, position >> 32
     for i in range(10):
         a *= 0xD2511F53
         c *= 0xCD9E8D57
-        for product, word, round_key in (
-            (c, b, key + i * 0x9E3779B9),
-            (a, d, (key >> 32) + i * 0xBB67AE85),
-        ):
+        round_keys = key + i * 0x9E3779B9, (key >> 32) + i * 0xBB67AE85
+        for product, word, round_key in zip((c, a), (b, d), round_keys, strict=True):
             word ^= np.right_shift(product, 32, out=high)
             word ^= round_key & _WORD
             word &= _WORD
         a, b, c, d = b, c, d, a
-    return a << 32 | b & _WORD, c << 32 | d & _WORD
+    for upper, lower in (a, b), (c, d):
+        upper <<= 32
+        lower &= _WORD
+        upper |= lower
+    return a, c
 
 
 class Stream:
@@ -52,48 +56,59 @@ class Stream:
     def draw(self, coordinate: int, index: int, width: int) -> Array:
         """A coordinate's draw number `index`, of `width` bits, in the leading bits."""
         block, offset = divmod(index * width, 128)
-        return self.block(coordinate, 1 + block)[offset // 64] << offset % 64
+        word = self.block(coordinate, 1 + block)[offset // 64]
+        return word << offset % 64 if offset % 64 else word
 
     def carry(self, coordinate: int, index: int, factor: int) -> Array:
         """Uniform below `factor`."""
         if factor.bit_count() == 1:
             return self.draw(coordinate, index, 32) >> 65 - factor.bit_length()
         draw = self.draw(coordinate, index, 64)
-        return (draw >> 32) * factor + ((draw & _WORD) * factor >> 32) >> 32
+        high, low = draw >> 32, draw & _WORD
+        low *= factor
+        low >>= 32
+        high *= factor
+        high += low
+        high >>= 32
+        return high
 
     def noise(self, coordinate: int, index: int, width: int) -> Array:
         """Uniform in (−1, 1)."""
         return ((self.draw(coordinate, index, width) >> 64 - width) + 0.5) * 2.0 ** (1 - width) - 1
 
 
-def _one_plus_turn(angle: Array) -> Array:
-    bits = angle >> 12
-    bits |= _ONE
-    return bits.view(np.float64)
+class Waves:
+    """Functions of integer angles. It keeps its scratch space, which is slow to allocate."""
 
+    def __init__(self, count: int) -> None:
+        self._folded, self._square = aligned_rows(2, count, np.float64)
 
-def wave(kind: Wave, angle: Array, out: Array) -> None:
-    if kind is Wave.TURN:
-        np.subtract(_one_plus_turn(angle), 1, out=out)
-        return
-    if kind in (Wave.SINE, Wave.HALF_SINE):
-        angle = (angle if kind is Wave.SINE else angle >> 1) - _QUARTER_TURN
-    folded = _one_plus_turn(angle)
-    folded -= 1.5
-    np.abs(folded, out=folded)
-    folded -= 0.25
-    if out.dtype == np.float32:
-        np.sin(np.multiply(folded, 2 * np.pi, out=out), out=out)
-        return
-    # Faster than np.cos, which has no vector form for float64.
-    amplitude = 2 if kind is Wave.TWICE_COSINE else 1
-    square = folded * folded
-    np.multiply(square, amplitude * _SINE_FIT[0], out=out)
-    for coefficient in _SINE_FIT[1:-1]:
-        out += amplitude * coefficient
-        out *= square
-    out += amplitude * _SINE_FIT[-1]
-    out *= folded
+    def write(self, kind: Wave, angle: Array, out: Array) -> None:
+        folded, bits = self._folded, self._folded.view(np.uint64)
+        if kind is Wave.HALF_SINE:
+            angle = np.right_shift(angle, 1, out=bits)
+        if kind in (Wave.SINE, Wave.HALF_SINE):
+            angle = np.subtract(angle, _QUARTER_TURN, out=bits)
+        np.right_shift(angle, 12, out=bits)
+        bits |= _ONE
+        if kind is Wave.TURN:
+            np.subtract(folded, 1, out=out)
+            return
+        folded -= 1.5
+        np.abs(folded, out=folded)
+        folded -= 0.25
+        if out.dtype == np.float32:
+            np.sin(np.multiply(folded, 2 * np.pi, out=out), out=out)
+            return
+        # Faster than np.cos, which has no vector form for float64.
+        amplitude = 2 if kind is Wave.TWICE_COSINE else 1
+        square = np.square(folded, out=self._square)
+        np.multiply(square, amplitude * _SINE_FIT[0], out=out)
+        for coefficient in _SINE_FIT[1:-1]:
+            out += amplitude * coefficient
+            out *= square
+        out += amplitude * _SINE_FIT[-1]
+        out *= folded
 
 
 def start_state(job: Job, first: int, count: int, given: Array | None = None) -> Array:
@@ -105,7 +120,7 @@ def start_state(job: Job, first: int, count: int, given: Array | None = None) ->
             placed = dict(enumerate(given.T))
             placed |= {c: rule._turn(placed[c]) for c, rule in job.system.solvable.items()}
     elif model.starts:
-        shares = [_one_plus_turn(bits) - (1 - 2.0**-53) for bits, _ in random]
+        shares = [(bits >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53) for bits, _ in random]
         placed = dict(zip(model.starts, evaluate(list(model.starts.values()), shares), strict=True))
     else:
         placed = {}

@@ -18,6 +18,8 @@ def multiples(z: Value) -> Function:
     def twice_cosine(k: int) -> Value:
         if k < 2:
             return z if k else 2 + 0 * z
+        if k == 3:
+            return (z * z - 3) * z
         lower, upper = twice_cosine(k // 2), twice_cosine(k - k // 2)
         return upper * lower - (z if k % 2 else 2)
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from .node import Node, build, fold, literal, rebuild
+from .node import Node, build, fold, literal, ordered, rebuild
 
-# A value as (factor, node), with the factor a signed power of two.
+# A value as (factor, node).
 Scaled = tuple[float, Node]
 
 _LARGEST_FACTOR = 2.0**32
@@ -97,6 +97,15 @@ def split_affine(root: Node) -> tuple[float, float, Node]:
         return 0.0, 1.0, node
 
     return fold([root], visit)[0]
+
+
+def lift_gain(scaled: Scaled, computed_anyway: Sequence[Node]) -> Scaled:
+    """Take a product's constants into the factor, if that leaves less to compute."""
+    offset, gain, core = split_affine(scaled[1])
+    before, after = (len(ordered([*computed_anyway, root])) for root in (scaled[1], core))
+    if offset == 0 and after < before and 1 / _LARGEST_FACTOR <= abs(gain) <= _LARGEST_FACTOR:
+        return scaled[0] * gain, core
+    return scaled
 
 
 def _gained(gain: float, core: Node) -> Node:

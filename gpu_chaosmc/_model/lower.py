@@ -8,7 +8,7 @@ import numpy as np
 from .._graph.derive import directional
 from .._graph.node import Node, build, fold, literal, ordered, rebuild, substitute, variable
 from .._graph.polynomials import expand_chebyshev
-from .._graph.rescale import applied, lift_powers_of_two
+from .._graph.rescale import applied, lift_gain, lift_powers_of_two
 from .._graph.symbol import Symbol, as_node, symbols
 from .._types import Value
 from .lower_custom import CustomPart
@@ -83,6 +83,7 @@ def lower(
     if dtype == "float64":  # float32 has no range to spare, and no polynomial map to share with
         *scaled, (sum_factor, summand) = lift_powers_of_two([*images, summand])
         images = [applied(image) for image in scaled]
+        sum_factor, summand = lift_gain((sum_factor, summand), images)
     next_slots = {slot_of[index]: image for index, image in zip(step, images, strict=True)}
     if not summand.is_literal(0):
         next_slots[first_sum] = build("add", variable(first_sum), summand)

@@ -57,7 +57,7 @@ class Model:
     frees: list[Free]
     first_sum: int  # the partial sums are the last slots
     n_sums: int
-    sum_factor: float  # what the sums must be multiplied by
+    sum_factor: float  # what the partial sums must be multiplied by
     step: dict[int, Node]  # the next value of each slot that changes
     starts: dict[int, Node]  # turns or points, from one uniform variable per coordinate
     independent: bool = False  # draw each point afresh

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks, _limits
 from .._backends.moments import COUNT, N_FIELDS
 from .._graph.stored import to_text
-from .._model.noise import Kicks
+from .._model.noise import LONGEST_INTERVAL, Kicks
 from .._model.scaling import Scaling
 from .._types import Array
 from .chunk import Chunk
@@ -105,7 +105,7 @@ def _record(arrays: Any) -> Record:
     if not all(0 < abs(factor) < math.inf for factor in (scaling.gain, scaling.unit)):
         raise ValueError("the scaling is singular")
     kicks = Kicks(
-        _checks.count("interval", metadata["kicks"]["interval"], least=0, most=8),
+        _checks.count("interval", metadata["kicks"]["interval"], least=0, most=LONGEST_INTERVAL),
         {int(first): _checks.number("size", size) for first, size in metadata["kicks"]["sizes"]},
     )
     return Record(
