@@ -4,12 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ._types import Array
 
 if TYPE_CHECKING:
     from ._result import Result
 
-_GUIDE = "chaosmc-guide"
 _MOST_MARKERS = 200
+_MARKERS = "o^sx+vD"  # hollow and different, since curves often coincide
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -29,9 +32,17 @@ def plot_result(result: "Result", ax: Axes | None, label: str | None) -> Axes:
         label = result._system_text.replace("$", "")
         if sigma is not None and np.isfinite(result._deviations(sigma)).any():
             label += f": within {np.nanmax(abs(result._deviations(sigma))):.1f} s.e. of σ(N)"
-    style = "o" if len(n) <= _MOST_MARKERS else ","
-    joined = "-" if sigma is None else ""
-    bars = ax.errorbar(n, v, result.v_stderr[drawn], fmt=style + joined, ms=4, lw=1, label=label)
+    n_earlier = len(ax.containers)
+    bars = ax.errorbar(
+        n,
+        v,
+        result.v_stderr[drawn],
+        marker=_MARKERS[n_earlier % len(_MARKERS)] if len(n) <= _MOST_MARKERS else ",",
+        linestyle="-" if sigma is None else "",
+        fillstyle="none",
+        linewidth=1,
+        label=label,
+    )
     colour = bars.lines[0].get_color()
     ax.set(xlabel="N", ylabel="V(N)")
     if not len(n):
@@ -44,24 +55,18 @@ def plot_result(result: "Result", ax: Axes | None, label: str | None) -> Axes:
         ax.plot(
             n, result.rounding_floor[drawn], ":", color=colour, label="rounding floor (estimate)"
         )
-    if len(n) > 1 and not any(line.get_gid() == _GUIDE for line in ax.lines):
+    if n_earlier == 0:
         ax.set_title(result._function_text)
-        ends = n[[0, -1]].astype(float)
-        for power, name in (1, "1/N"), (2, "1/N²"):
-            # Set off from the data, which often has just this slope.
-            guide = v[0] * (4 if power == 1 else 0.25) * (ends / ends[0]) ** -power
-            ax.plot(ends, guide, "--", color="0.6", lw=0.8, zorder=0, gid=_GUIDE)
-            ax.annotate(
-                name,
-                (ends[1], guide[1]),
-                (2, 0),
-                textcoords="offset points",
-                color="0.4",
-                va="center",
-                size=9,
-            )
-        ax.set_xmargin(0.08)
+        _draw_guides(ax, n, v)
     elif ax.get_title() != result._function_text:
         ax.set_title("")
     ax.legend(fontsize="small", loc="lower left")
     return ax
+
+
+def _draw_guides(ax: Axes, n: Array, v: Array) -> None:
+    """Set off from the data, which often has just these slopes. They do not widen the axes."""
+    ends = n[[0, -1]].astype(float)
+    for name, power, offset, style in ("1/N", 1, 2, "--"), ("1/N²", 2, 0.5, "-."):
+        heights = v[0] * offset * (ends / ends[0]) ** -power
+        ax.add_artist(Line2D(ends, heights, ls=style, color="0.6", lw=0.8, label=f"∝ {name}"))

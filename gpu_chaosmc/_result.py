@@ -1,6 +1,5 @@
 """`Result`, and `load`."""
 
-import io
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from ._graph.stored import to_text
 from ._run import archive
 from ._run.files import PathLike, as_path, replacing, sole_writer
 from ._run.record import STATISTICS, Record
-from ._table import format_table
+from ._table import format_table, style_for
 from ._theory import theory_of
 from ._types import Array
 
@@ -149,7 +148,7 @@ class Result:
             )
         if kept == 1 and problem.reference is None:
             concerns.append(
-                "One trajectory has no variance, so V is NaN; pass reference=, or more trajectories."
+                "One trajectory has no variance, so V is NaN; pass reference=, or use more."
             )
         floored = (self.v > 0) & (self.rounding_floor > _FLOOR_SHARE * self.v)
         if floored.any():
@@ -169,7 +168,8 @@ class Result:
                 record.problem.n_trajectories * total_steps
             )
             remarks.append(
-                f"Unfinished: {share:.1%} of {record.problem.n_trajectories:,} trajectories is done; resume it."
+                f"Unfinished: {share:.1%} of the work on {record.problem.n_trajectories:,} "
+                "trajectories is done; resume it."
             )
         if self.n_dropped:
             remarks.append(
@@ -194,7 +194,7 @@ class Result:
             "N": ("{:,}", self.n),
             "V(N)": ("{:.5e}", self.v),
             "± V": ("{:.1e}", self.v_stderr),
-            "mean": ("{:.10g}", self.mean),
+            "mean": (style_for(self.mean, self.mean_stderr), self.mean),
             "± mean": ("{:.1e}", self.mean_stderr),
         }
         if with_theory and self._sigma is not None:
@@ -204,23 +204,16 @@ class Result:
             np.linspace(0, len(self.n) - 1, min(len(self.n), _MOST_ROWS)).round().astype(int)
         )
         rows = [[style.format(values[i]) for style, values in columns.values()] for i in shown]
-        out = io.StringIO()
-        print(f"{self._function_text} under {self._system_text}", file=out)
-        print(
-            f"M = {self.n_trajectories:,}, seed {self.seed}, {self._record.problem.dtype} on {self.backend}",
-            file=out,
-        )
-        print(format_table(list(columns), rows), file=out)
+        dtype = self._record.problem.dtype
+        lines = [
+            f"{self._function_text} under {self._system_text}",
+            f"M = {self.n_trajectories:,}, seed {self.seed}, {dtype} on {self.backend}",
+            format_table(list(columns), rows),
+        ]
         if len(shown) < len(self.n):
-            print(f"({len(shown)} of {len(self.n):,} checkpoints shown)", file=out)
-        print(
-            f"slope of log V against log N: {self.slope():.3f}",
-            *self._remarks(),
-            *self._concerns(),
-            sep="\n",
-            file=out,
-        )
-        return out.getvalue().rstrip()
+            lines.append(f"({len(shown)} of {len(self.n):,} checkpoints shown)")
+        lines.append(f"slope of log V against log N: {self.slope():.3f}")
+        return "\n".join([*lines, *self._remarks(), *self._concerns()])
 
 
 def load(path: PathLike) -> Result:

@@ -24,6 +24,8 @@ class TimeLoop {
   }
 
  private:
+  static constexpr bool kUnrolled = kOnDevice && kUnrollPeriod;
+
   const Launch& launch;
   Trajectory* const crew;
   Trajectory* const crew_end;
@@ -32,10 +34,9 @@ class TimeLoop {
 
   INLINE void advance_to(u64 stop) {
     while (step < stop) {
-      if (kOnDevice && kUnrollPeriod && phase == 0 && stop - step >= kPeriod) {
-        // With the phase known at compile time, nothing is left of the bookkeeping.
+      if (kUnrolled && phase == 0 && stop - step >= kPeriod) {
         NO_UNROLL do {
-          UNROLL for (u32 known = 0; known < kPeriod; ++known) run_steps(known, 1);
+          if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
         } while (stop - step >= kPeriod);
       } else {
         const u32 quiet = steps_to_next_event();
@@ -43,6 +44,18 @@ class TimeLoop {
         run_steps(phase, steps);
         phase = phase + steps == kPeriod ? 0 : phase + steps;
       }
+    }
+  }
+
+  // With the phase known at compile time, nothing is left of the bookkeeping. A template, because
+  // an unroll pragma is only a hint.
+  template <u32 kFrom, u32 kTo>
+  INLINE void run_unrolled() {
+    if constexpr (kTo - kFrom == 1) {
+      run_steps(kFrom, 1);
+    } else {
+      run_unrolled<kFrom, (kFrom + kTo) / 2>();
+      run_unrolled<(kFrom + kTo) / 2, kTo>();
     }
   }
 

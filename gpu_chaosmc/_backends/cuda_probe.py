@@ -41,8 +41,8 @@ def _driver_problem(runtime: Any) -> str:
     except runtime.CUDARuntimeError as error:
         if error.status == 35:  # cudaErrorInsufficientDriver
             return (
-                f"the NVIDIA driver, which supports CUDA {driver // 1000}.{driver % 1000 // 10}, is "
-                "too old for this CuPy; update it, or replace the extra cuda13 by cuda12"
+                f"the NVIDIA driver, which supports CUDA {driver // 1000}.{driver % 1000 // 10}, "
+                "is too old for this CuPy; update it, or replace the extra cuda13 by cuda12"
             )
         if error.status != 100:  # cudaErrorNoDevice
             return f"CUDA fails to start ({_one_line(error)})"

@@ -10,8 +10,7 @@ from .._model.model import Model, Wave
 from .render import render
 
 _MOST_UNROLLED_COORDINATES = 16
-_MOST_INLINED_COORDINATES = 4
-_MOST_UNROLLED_INSTRUCTIONS = 4500
+_MOST_INLINED_COORDINATES = {"host.h": 4, "device.h": 8}
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def join_source(model: Model, platform: str, entry: str, prelude: str = "") -> S
     start_constants: list[float] = []
     text = "\n".join(
         [
-            _policy(model) + prelude,
+            _policy(model, platform) + prelude,
             *map(kernel_file, (platform, "philox.h", "angle.h", "waves.h")),
             '#line 1 "generated"\nnamespace chaos {\n',
             _tables(model),
@@ -51,10 +50,10 @@ def all_nodes(model: Model) -> list[Node]:
     return ordered([*model.step.values(), *model.recorded, *model.tangent, model.frozen])
 
 
-def _policy(model: Model) -> str:
+def _policy(model: Model, platform: str) -> str:
     single = model.dtype == "float32"
     unrolled = model.dimension <= _MOST_UNROLLED_COORDINATES
-    inlined = model.dimension <= _MOST_INLINED_COORDINATES
+    inlined = model.dimension <= _MOST_INLINED_COORDINATES[platform]
     return (
         f"using Scalar = {'float' if single else 'double'};\n"
         f"#define SCALAR_BITS {32 if single else 64}\n"
@@ -83,8 +82,7 @@ def _tables(model: Model) -> str:
         "kHasFrame": bool(model.tangent),
         "kIndependent": model.independent,
         "kUniformStarts": model.uniform_starts,
-        "kUnrollPeriod": model.period * model.cost <= _MOST_UNROLLED_INSTRUCTIONS
-        and not (model.recorded or model.tangent),
+        "kUnrollPeriod": model.unrolls_on_device,
     }
     angles = [
         f"{{{a.coordinate}, {a.leg}, {a.block}, {a.order**a.leg}ull, {a.order**a.block}ull, "

@@ -37,7 +37,7 @@ def orbits(arguments: argparse.Namespace) -> None:
 
 
 def theory(arguments: argparse.Namespace) -> None:
-    """Give the exact mean, D and σ(N). With more maps than the function has coordinates, rank them."""
+    """Give the exact mean, D and σ(N), or rank several candidate maps by them."""
     rules = maps_from(arguments)
     size = max(coordinates_of(typed_function(arguments, rules)[1]), default=0) + 1
     if len(rules) % size:

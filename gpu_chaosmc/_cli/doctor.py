@@ -24,16 +24,12 @@ def doctor(arguments: argparse.Namespace) -> int:
     for backend in ("cuda:all", "cpu", "numpy") if chosen == "auto" else (chosen,):
         family, _, selection = backend.partition(":")
         try:
-            for name in (
-                [f"cuda:{device}" for device in choose_devices(selection)]
-                if family == "cuda"
-                else [family]
-            ):
+            devices = choose_devices(selection) if family == "cuda" else []
+            for name in [f"cuda:{device}" for device in devices] or [family]:
                 healthy &= _examine(name)
         except BackendUnavailable as error:
-            print(
-                f"{family}: unavailable: {str(error).removeprefix(f'backend {family!r} cannot run: ')}"
-            )
+            reason = str(error).removeprefix(f"backend {family!r} cannot run: ")
+            print(f"{family}: unavailable: {reason}")
             healthy &= chosen == "auto"
     return 0 if healthy else 1
 
@@ -49,9 +45,8 @@ def _examine(backend: str) -> bool:
             problem = str(error)
         failures += [f"  {case.name}: {problem}"] if problem else []
     verdict = "WRONG ANSWERS" if failures else "works"
-    print(
-        f"{_describe(backend)}: {verdict}; {len(CASES) - len(failures)} of {len(CASES)} conformance cases pass"
-    )
+    passed = f"{len(CASES) - len(failures)} of {len(CASES)} conformance cases pass"
+    print(f"{_describe(backend)}: {verdict}; {passed}")
     for line in failures or [
         f"  {dtype}: {_throughput(backend, dtype) / 1e9:.3g} billion steps/s on T1 - T2"
         for dtype in ("float64", "float32")

@@ -61,7 +61,8 @@ def _table(text: str, name: str) -> Array:
             ) from None
         if len(rows[-1]) != len(rows[0]):
             raise ValueError(
-                f"{name}, line {number}: {len(rows[-1])} value(s), where earlier rows have {len(rows[0])}"
+                f"{name}, line {number}: {len(rows[-1])} value(s), "
+                f"where earlier rows have {len(rows[0])}"
             )
     if not rows:
         raise ValueError(f"{name} holds no numbers")

@@ -18,7 +18,10 @@ _FAMILIES: dict[str, Any] = {
     for name in maps.__all__
     if name != "Custom"
 }
-MAP_HELP = f"such as chebyshev:2 or real-line:3,alpha=0.5,dual; repeat it for a product. Maps: {', '.join(_FAMILIES)}"
+MAP_HELP = (
+    "such as chebyshev:2 or real-line:3,alpha=0.5,dual; repeat it for a product. "
+    f"Maps: {', '.join(_FAMILIES)}"
+)
 
 
 def parse_map(text: str) -> Map:

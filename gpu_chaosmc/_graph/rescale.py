@@ -8,15 +8,21 @@ from .node import Node, build, fold, literal, ordered, rebuild
 # A value as (factor, node).
 Scaled = tuple[float, Node]
 
-_LARGEST_FACTOR = 2.0**32
+# How far values may be scaled without risking overflow.
+_LARGEST_FACTOR = {"float64": 2.0**32, "float32": 4.0}
 
 
-def lift_powers_of_two(roots: Sequence[Node]) -> list[Scaled]:
+def lift_powers_of_two(roots: Sequence[Node], dtype: str) -> list[Scaled]:
     """Pull powers of two out of the arithmetic, which changes no rounding.
 
     With x = z/2, a user's 2x² − 1 becomes (z² − 2)/2: the same node as the map's next z.
     """
-    return fold(roots, _visit)
+
+    def visit(node: Node, args: list[Scaled]) -> Scaled:
+        lifted = _lift(node, args)
+        return lifted if _is_moderate(lifted[0], dtype) else (1.0, applied(lifted))
+
+    return fold(roots, visit)
 
 
 def applied(scaled: Scaled) -> Node:
@@ -24,11 +30,8 @@ def applied(scaled: Scaled) -> Node:
     return build("negative", node) if factor == -1 else build("multiply", literal(factor), node)
 
 
-def _visit(node: Node, args: list[Scaled]) -> Scaled:
-    factor, result = _lift(node, args)
-    if 1 / _LARGEST_FACTOR <= abs(factor) <= _LARGEST_FACTOR:
-        return factor, result
-    return 1.0, applied((factor, result))
+def _is_moderate(factor: float, dtype: str) -> bool:
+    return 1 / _LARGEST_FACTOR[dtype] <= abs(factor) <= _LARGEST_FACTOR[dtype]
 
 
 def _lift(node: Node, args: list[Scaled]) -> Scaled:
@@ -99,11 +102,11 @@ def split_affine(root: Node) -> tuple[float, float, Node]:
     return fold([root], visit)[0]
 
 
-def lift_gain(scaled: Scaled, computed_anyway: Sequence[Node]) -> Scaled:
+def lift_gain(scaled: Scaled, computed_anyway: Sequence[Node], dtype: str) -> Scaled:
     """Take a product's constants into the factor, if that leaves less to compute."""
     offset, gain, core = split_affine(scaled[1])
     before, after = (len(ordered([*computed_anyway, root])) for root in (scaled[1], core))
-    if offset == 0 and after < before and 1 / _LARGEST_FACTOR <= abs(gain) <= _LARGEST_FACTOR:
+    if offset == 0 and after < before and _is_moderate(gain, dtype):
         return scaled[0] * gain, core
     return scaled
 

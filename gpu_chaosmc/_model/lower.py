@@ -78,12 +78,9 @@ def lower(
     def finish(roots: Sequence[Value]) -> list[Node]:
         return substitute(_expand([as_node(root) for root in roots]), renumbering)
 
-    *images, summand = finish([*step.values(), value])
-    sum_factor = 1.0
-    if dtype == "float64":  # float32 has no range to spare, and no polynomial map to share with
-        *scaled, (sum_factor, summand) = lift_powers_of_two([*images, summand])
-        images = [applied(image) for image in scaled]
-        sum_factor, summand = lift_gain((sum_factor, summand), images)
+    *scaled, scaled_value = lift_powers_of_two(finish([*step.values(), value]), dtype)
+    images = [applied(image) for image in scaled]
+    sum_factor, summand = lift_gain(scaled_value, images, dtype)
     next_slots = {slot_of[index]: image for index, image in zip(step, images, strict=True)}
     if not summand.is_literal(0):
         next_slots[first_sum] = build("add", variable(first_sum), summand)

@@ -12,6 +12,7 @@ LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
 _SHORTEST_FLUSH = 24
+_MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 96, 4500
 _WAVE_COST, _DRAW_COST, _OPAQUE_COST = 16, 40, 200
 
 
@@ -107,6 +108,15 @@ class Model:
         """Launches begin on multiples of this many steps."""
         blocks = [angle.block for angle in self.angles]
         return math.lcm(self.flush_interval, self.kick_interval or 1, *blocks)
+
+    @property
+    def unrolls_on_device(self) -> bool:
+        """Whether a whole period is quick to compile, and fits a GPU's instruction cache."""
+        return (
+            self.period * self.dimension <= _MOST_UNROLLED_STEPS
+            and self.period * self.cost <= _MOST_UNROLLED_INSTRUCTIONS
+            and not (self.recorded or self.tangent)
+        )
 
     @cached_property
     def cost(self) -> float:

@@ -33,7 +33,7 @@ class Scaling:
     steepness: float  # the RMS of its slope, per turn
 
     def rounding_floor(self, n: Array, dtype: str) -> Array:
-        """An estimate of the V(N) that rounding alone would give: a bias, and noise that averages."""
+        """An estimate of the V(N) from rounding alone: a bias, and noise that averages out."""
         rounding = float(np.finfo(dtype).eps) * self.size * self.gain
         jitter = _POINT_ERROR[dtype] * self.steepness * self.gain
         return (rounding / 2) * (rounding / 2) + (rounding * rounding + jitter * jitter) / n

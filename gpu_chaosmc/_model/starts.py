@@ -74,6 +74,6 @@ def warn_of_fixed_points(initial: str | Array, system: System) -> None:
             stuck += int(np.any([abs(rule(x) - x) <= 1e-15 for rule, x in landed], axis=0).sum())
     if stuck:
         warn(
-            f"{stuck:,} of the starts lie on a fixed point, or land on one. A start's digits beyond "
-            "float64 are random, so these orbits leave it within about 64 steps."
+            f"{stuck:,} of the starts lie on a fixed point, or land on one. A start's digits "
+            "beyond float64 are random, so these orbits leave it within about 64 steps."
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-# Sixty true claims then all pass in all but one run in 2,500.
+# Fifty true claims then all pass in all but one run in 3,000.
 _STANDARD_ERRORS = 4.5
 
 

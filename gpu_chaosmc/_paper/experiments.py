@@ -34,7 +34,7 @@ def _dynamical_dependency(bench: Bench, name: str, integrand: Function, integral
         result = bench.run(ax, label, rule, integrand=integrand, reference=integral)
         exact = N_STEPS * theory(rule, integrand=integrand).sigma(N_STEPS)
         bench.claim(f"§3 {name}, {label}", result, 1, exact)
-    ax.set_title(f"The integral of {name}: one density, different errors")
+    ax.set_title(f"The integral of {name}: one mean, different errors")
     return figure
 
 
@@ -156,7 +156,7 @@ def real_line_one_dimension(bench: Bench) -> Figure:
 
 def real_line_two_dimensions(bench: Bench) -> Figure:
     return _in_two_dimensions(
-        bench, "§7 real line in 2-D", RealLine, "B = ±(P2(x) P3(y) − P1(x) P1(y))"
+        bench, "§7 real line in 2-D", RealLine, "B = P1(x) P1(y) − P2(x) P3(y)"
     )
 
 
@@ -168,7 +168,7 @@ def brownian_paths(bench: Bench) -> Figure:
         motion = brownian(
             Chebyshev(p), observable=t1_minus_t2, n_steps=1000, n_paths=5, **bench.options()
         )
-        motion.plot(ax).set(title=f"{name.capitalize()}, order {p}: {motion}", ylim=(-80, 80))
+        motion.plot(ax).set(title=f"{name.capitalize()}, order {p}\n{motion}", ylim=(-80, 80))
         bench.claims.append(
             Claim(f"§8 {name} motion: D", exact, motion.diffusion, motion.diffusion_stderr)
         )
@@ -177,7 +177,8 @@ def brownian_paths(bench: Bench) -> Figure:
 
 def table_2(bench: Bench) -> Figure:
     figure, (ax,) = panels()
-    options: dict[str, Any] = {"observable": t1_minus_t2, "reference": 0, "n_steps": 1024}
+    options: dict[str, Any] = {"observable": t1_minus_t2, "reference": 0}
+    options["checkpoints"] = 2 ** np.arange(11)
     for label, p, sampler, power in (
         ("independent draws", 2, "iid", 1),
         ("ordinary chaos", 3, "chaos", 1),
@@ -204,14 +205,13 @@ def plain_iteration_fails(bench: Bench) -> Figure:
     figure, (ax,) = panels()
     exact, n_steps = Logistic(2), 10 * N_STEPS
     plain = Custom(lambda x: 4 * x * (1 - x), [(0, 1)], exact.density, noise=0)
-    options: dict[str, Any] = {"integrand": lambda x: x**3, "reference": 1 / 4, "n_steps": n_steps}
+    options: dict[str, Any] = {"integrand": lambda x: x**3, "reference": 1 / 4}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ChaosWarning)  # they freeze, which is the point
-        for dtype in ("float32", "float64"):
-            bench.run(
-                ax, f"4x(1 − x) iterated in {dtype}", plain, dtype=dtype, burn_in=32, **options
-            )
-    result = bench.run(ax, "exact orbits", exact, **options)
+        for dtype, enough in ("float32", N_STEPS), ("float64", n_steps):
+            label = f"4x(1 − x) iterated in {dtype}"
+            bench.run(ax, label, plain, dtype=dtype, burn_in=32, n_steps=enough, **options)
+    result = bench.run(ax, "exact orbits", exact, n_steps=n_steps, **options)
     bench.claim("exact orbits at N = 100,000", result, 1, 0.115871)
     ax.set_title("The integral of x³: plain iteration fails without a sign")
     return figure

@@ -97,7 +97,8 @@ def _record(arrays: Any) -> Record:
     version = _checks.count("version", arrays["version"], most=2**62)
     if version > VERSION:
         raise _NotOurs(
-            f"has format version {version}, newer than this release's {VERSION}; upgrade gpu_chaosmc"
+            f"has format version {version}, newer than this release's {VERSION}; "
+            "upgrade gpu_chaosmc"
         )
     metadata = json.loads(str(arrays["metadata"]))
     problem = problem_from_json(metadata["problem"], arrays["n"], arrays.get("initial"))

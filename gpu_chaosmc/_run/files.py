@@ -55,6 +55,9 @@ def sole_writer(path: PathLike) -> Iterator[Path]:
     try:
         yield real
     finally:
+        # Removed while it is held. filelock tries again if it locks a file that has just gone.
+        with contextlib.suppress(OSError):
+            Path(lock.lock_file).unlink()
         lock.release()
 
 

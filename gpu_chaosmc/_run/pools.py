@@ -1,6 +1,5 @@
 """Where chunks are worked on: this machine's threads and devices, or somebody's executor."""
 
-import os
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -9,7 +8,7 @@ from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
 from .._backends.kernel import LAUNCH_SECONDS, Appetite
-from .._backends.select import make_kernels
+from .._backends.select import available_cores, make_kernels
 from .._model.job import Job
 from .._types import Array
 from .chunk import Chunk, on_host, work_on
@@ -125,9 +124,8 @@ class RemotePool(Pool):
     def n_seats(self) -> int:
         """Two for each worker, so that none waits for its next task. Clusters may grow."""
         if self._workers or not self._client:
-            return 2 * (
-                self._workers or getattr(self._executor, "_max_workers", os.cpu_count() or 1)
-            )
+            threads: int = getattr(self._executor, "_max_workers", available_cores())
+            return 2 * (self._workers or threads)
         if time.monotonic() - self._counted[0] >= self._RECOUNT_SECONDS:
             self._counted = time.monotonic(), sum(self._client.nthreads().values())
         return 2 * max(self._counted[1], 1)

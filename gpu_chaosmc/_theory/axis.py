@@ -43,7 +43,7 @@ class Axis:
         return frequency if self.rule._even else 2 * frequency - 1
 
     def shifted(self, modes: Array, lag: int) -> tuple[Array, Array]:
-        """Positions (i, j) in the ascending `modes` such that `lag` steps turn mode i into mode j."""
+        """Positions (i, j) in the ascending `modes`, where `lag` steps turn mode i into mode j."""
         highest = int(self.frequency(modes[-1]))
         factor = min(self.rule.p**lag, highest + 1)
         sources = modes[: np.searchsorted(modes, self.highest_mode(highest // factor), "right")]

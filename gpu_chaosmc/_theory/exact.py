@@ -65,7 +65,7 @@ class Theory:
 def _whole(name: str, value: ArrayLike, least: int) -> Array:
     numbers = np.asarray(value, dtype=float)
     if not np.all(np.isfinite(numbers) & (numbers >= least) & (np.floor(numbers) == numbers)):
-        raise ValueError(f"{name} must be whole and at least {least}, got {value}")
+        raise ValueError(f"{name} must be whole and at least {least}, got {value!r}")
     return numbers
 
 
