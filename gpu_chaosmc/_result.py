@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._backends.moments import M2
 from ._graph.stored import to_text
 from ._run import archive
 from ._run.files import PathLike, as_path, replacing, sole_writer
@@ -150,6 +151,8 @@ class Result:
             concerns.append(
                 "One trajectory has no variance, so V is NaN; pass reference=, or use more."
             )
+        if np.any((self.v == 0) & (self._record.moments()[:, M2] > 0)):
+            concerns.append("V is too small for float64, and shows as 0; scale the function up.")
         floored = (self.v > 0) & (self.rounding_floor > _FLOOR_SHARE * self.v)
         if floored.any():
             first = floored.argmax()

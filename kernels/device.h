@@ -45,6 +45,11 @@ INLINE T select(bool condition, T a, T b) {
   return condition ? a : b;
 }
 
+// Library functions that are called too often to be inlined each time.
+#define SHARED_FUNCTION_1(name) NOINLINE Real name(Real a) { return ::name(a); }
+#define SHARED_FUNCTION_2(name) NOINLINE Real name(Real a, Real b) { return ::name(a, b); }
+LIBRARY_FUNCTIONS
+
 // Accurate only on [-pi, pi], which a signed angle spans.
 INLINE float hardware_cosine(int angle) { return __cosf(float(angle) * 0x1.921fb6p-30f); }
 

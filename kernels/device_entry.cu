@@ -41,8 +41,9 @@ start(u64* state, const double* constants, u64 key, u64 first, u64 count) {
   if (own_column() < count) start_trajectory(state, constants, key, first, count, own_column());
 }
 
-// One block for each tile. `tile_values` is (checkpoints * kSums, tiles) of Moments.
-extern "C" __global__ void __launch_bounds__(kTile)
+// One block for each tile. `tile_values` is (checkpoints * kSums, tiles) of Moments. Asking for
+// just one resident block keeps the compiler from spilling registers to gain occupancy.
+extern "C" __global__ void __launch_bounds__(kTile, 1)
 advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
         const Scalar* __restrict__ constants, const u64* __restrict__ checkpoints,
         Scalar* __restrict__ recorded, double* __restrict__ tile_values, int n_checkpoints, u64 key,

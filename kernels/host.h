@@ -13,8 +13,12 @@
 #include <fmaintrin.h>
 #endif
 
-#define INLINE inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
+#if HUGE_EXPRESSION  // inlining it would take minutes
+#define INLINE inline NOINLINE
+#else
+#define INLINE inline __attribute__((always_inline))
+#endif
 #define TABLE constexpr
 #define UNROLL _Pragma("GCC unroll 16")
 #define NO_UNROLL _Pragma("GCC unroll 1")

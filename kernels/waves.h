@@ -62,7 +62,7 @@ INLINE Real symmetric_noise(Bits draw, int width) {
   const Bits mantissa = draw >> (64 - width) << (52 - width);
   return as_wide(mantissa | Bits(0x400ull << 52 | 1ull << (51 - width))) - Real(3.0);
 #else
-  const Bits centred = (draw & Bits(~0ull << (64 - width))) | Bits(1ull << 32);
+  const Bits centred = ((draw & Bits(~0ull << (64 - width))) ^ Bits(1ull << 63)) | Bits(1ull << 32);
   return to_float(leading_word(centred)) * Real(0x1p-31f);
 #endif
 }

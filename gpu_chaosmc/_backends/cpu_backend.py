@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._graph.ops import OPS
 from .._model.job import Job
 from .._model.model import Model
 from .compiled import CompiledKernel
 from .compiler import find_compiler
 from .library_cache import load_library
-from .source import Source, all_nodes, join_source
+from .source import Source, all_nodes, join_source, library_calls
 
 _LARGEST_BATCH = 2**16
 _STATE_WORDS = 2**20
+_MOST_INLINED_NODES = 2500
 _C_TYPES = {np.uint64: ctypes.c_uint64, np.int32: ctypes.c_int32, np.float64: ctypes.c_double}
 
 
@@ -30,23 +30,22 @@ def _has_vector_form(name: str, arity: int) -> bool:
 def host_source(model: Model) -> tuple[Source, tuple[str, ...]]:
     """The source, and the compiler options that go with it."""
     nodes = all_nodes(model)
-    used = {node.op for node in nodes} | {"log"}  # frame.h calls it
-    functions = sorted(
-        (OPS[op].library, len(OPS[op].takes)) for op in used if op in OPS and OPS[op].library
-    )
+    functions = sorted({*library_calls(nodes), ("log", 1)})  # frame.h calls log
     definitions = [
         f"{'VECTOR' if _has_vector_form(name, arity) else 'SCALAR'}_FUNCTION_{arity}({name})"
         for name, arity in functions
     ]
     # Both hide latency, at the price of compile time. A burst is the steps that one pack takes
     # before the next has its turn: short enough for the processor to overlap the two.
-    size = len(nodes) + 10 * model.dimension + len(model.tangent) ** 3
+    size = len(nodes) + 10 * (model.dimension + len(model.kick)) + len(model.tangent) ** 3
+    huge = len(nodes) > _MOST_INLINED_NODES
     prelude = (
-        f"constexpr int kVectorsInFlight = {2 if size <= 1000 else 1};\n"
-        f"constexpr int kBurst = {4 if size <= 70 and not model.recorded else 1};\n"
+        f"#define HUGE_EXPRESSION {int(huge)}\n"
+        f"constexpr int kVectorsInFlight = {2 if size <= 400 else 1};\n"
+        f"constexpr int kBurst = {4 if size <= 80 and not model.recorded else 1};\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
-    options = ["-O2" if len(nodes) <= 2000 else "-O1"]
+    options = ["-Og" if huge else "-O2"]
     if any(_has_vector_form(*function) for function in functions):
         options.append("-l:libmvec.so.1")
     return join_source(model, "host.h", "host_entry.cpp", prelude), tuple(options)

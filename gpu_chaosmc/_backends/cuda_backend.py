@@ -17,7 +17,7 @@ from .cuda_probe import import_cupy
 from .kernel import CHECKPOINTS_PER_LAUNCH, Kernel, State
 from .moments import N_FIELDS
 from .self_check import check_against_numpy
-from .source import Source, join_source
+from .source import Source, all_nodes, join_source, library_calls
 
 ENTRY_POINTS = ("start", "advance", "merge_tiles")
 OPTIONS = ("--fmad=false",)  # see kernels/README.md
@@ -26,6 +26,7 @@ _LARGEST_BATCH = 2**22
 _MEMORY_SHARE = 0.5
 _STATE_COPIES = 3  # a launch's input and output, and the one kept for saving
 _SLOW_FP64_RATIO = 16
+_MOST_INLINED = 16  # calls of one library function
 
 # Compiled entry points that have passed the check, by device and source.
 _trusted: dict[tuple[int, str], dict[str, Any]] = {}
@@ -33,7 +34,10 @@ _compiling = threading.Lock()
 
 
 def device_source(model: Model) -> Source:
-    return join_source(model, "device.h", "device_entry.cu")
+    calls = sorted(library_calls(all_nodes(model)).items())
+    shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
+    prelude = f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
+    return join_source(model, "device.h", "device_entry.cu", prelude)
 
 
 class CudaKernel(CompiledKernel):

@@ -1,15 +1,18 @@
 """A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from .._graph.node import Node, ordered
+from .._graph.ops import OPS
 from .._model.model import Model, Wave
 from .render import render
 
 _MOST_UNROLLED_COORDINATES = 16
+_MOST_INLINED_LINES = 300
 _MOST_INLINED_COORDINATES = {"host.h": 4, "device.h": 8}
 
 
@@ -28,7 +31,7 @@ def kernel_file(name: str) -> str:
     return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="utf-8")
 
 
-def join_source(model: Model, platform: str, entry: str, prelude: str = "") -> Source:
+def join_source(model: Model, platform: str, entry: str, prelude: str) -> Source:
     constants: list[float] = []
     start_constants: list[float] = []
     text = "\n".join(
@@ -48,6 +51,12 @@ def join_source(model: Model, platform: str, entry: str, prelude: str = "") -> S
 
 def all_nodes(model: Model) -> list[Node]:
     return ordered([*model.step.values(), *model.recorded, *model.tangent, model.frozen])
+
+
+def library_calls(nodes: list[Node]) -> Counter[tuple[str, int]]:
+    """How often each function of math.h, given by name and arity, is called."""
+    ops = [OPS[node.op] for node in nodes if node.op in OPS]
+    return Counter((op.library, len(op.takes)) for op in ops if op.library)
 
 
 def _policy(model: Model, platform: str) -> str:
@@ -109,7 +118,9 @@ def _functions(model: Model, constants: list[float], start_constants: list[float
         return lambda i: f"slot[{i}]" if i < model.n_slots else f"{extra}[{i - model.n_slots}]"
 
     def define(signature: str, body: list[str]) -> str:
-        return "\n  ".join([f"INLINE {signature} {{", *body]) + "\n}\n"
+        # Inlined, a long body has its constants hoisted out of the loop, and they spill.
+        inlining = "INLINE" if len(body) <= _MOST_INLINED_LINES else "NOINLINE"
+        return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
 
     def assign(name: str, arguments: str, target: str, nodes: Mapping[int, Node]) -> str:
         outputs = {f"{target}[{i}]": node for i, node in nodes.items()}

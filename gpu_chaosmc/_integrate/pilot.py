@@ -7,7 +7,7 @@ import numpy as np
 
 from .._graph.node import Node
 from .._graph.symbol import Symbol, as_node
-from .._model.scaling import rms
+from .._model.scaling import rms, unit_for
 from .._theory.axis import Axis
 from .._theory.compensation import Terms, largest_chains, sum_of_modes
 from .._theory.series import Series, values_at
@@ -33,6 +33,7 @@ class Plan:
     terms: Terms
     centre: float = 0.0
     size: float = 1.0  # of the observable
+    unit: float = 1.0
     n_evaluations: int = 0  # spent on the pilot
 
     @property
@@ -94,7 +95,8 @@ class _Sample:
 
     def plain(self) -> Plan:
         centre = float(np.median(self.values)) if len(self.values) else 0.0
-        return Plan(self.charts, None, {}, centre, rms(self.values), len(self.values))
+        size, unit = rms(self.values), unit_for(self.values)
+        return Plan(self.charts, None, {}, centre, size, unit, len(self.values))
 
 
 def _spread(values: Array) -> float:

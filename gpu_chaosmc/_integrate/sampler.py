@@ -11,7 +11,6 @@ from .._errors import NonFiniteError
 from .._graph.node import Node
 from .._model.job import Job
 from .._model.noise import Kicks
-from .._model.scaling import unit_for
 from .._run.drive import total_moments
 from ..maps._custom import Box
 from .box import Side, on_unit_cube
@@ -99,7 +98,7 @@ class Sampler:
             np.array([size // count]),
             sampler="chaos" if plan.order else "iid",
             centre=plan.centre,
-            unit=unit_for(plan.size),
+            unit=plan.unit,
         )
         moments = total_moments(job, count, None, self.backend)[0][0, 0].tolist()
         integral = plan.centre + moments[MEAN] / job.unit
@@ -110,7 +109,7 @@ class Sampler:
 
         # m2²/m4 is a third of the trajectories when their means are normal, and 1 when one rules.
         well_spread = moments[M2] * moments[M2] > min(_FEWEST_CONTRIBUTORS, count / 8) * moments[M4]
-        flat = scatter <= rounding and plan.size / 1000 < abs(integral) < 2 * plan.size
+        flat = scatter <= rounding + unreachable and plan.size / 1000 < abs(integral) < 2 * plan.size
         doubt = ""
         if any(edge.diverges for edge in self.edges):
             doubt, error = "the integral appears to diverge at an edge or at infinity", math.inf

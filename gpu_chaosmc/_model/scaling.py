@@ -59,12 +59,14 @@ def choose_scaling(system: System, observable: Node, dtype: str) -> tuple[Node, 
     size = rms(finite)
     if dtype == "float32":
         _check_single_range(core, size)
-    return core, Scaling(offset, gain, centre, unit_for(size), size, steepness)
+    return core, Scaling(offset, gain, centre, unit_for(finite), size, steepness)
 
 
-def unit_for(size: float) -> float:
-    """A power of two near 1/size; never huge, since the samples may have missed a peak."""
-    return 2.0 ** -min(max(math.frexp(size)[1], -200), 900)
+def unit_for(values: Array) -> float:
+    """A power of two that brings samples near 1; never huge if they may be a peak's tails."""
+    sizes, size = abs(values[np.isfinite(values)]), rms(values)
+    even = size > 0 and np.median(sizes) > 1e-20 * size
+    return 2.0 ** -min(max(math.frexp(size)[1], -1000 if even else -200), 900)
 
 
 def rms(values: Array) -> float:

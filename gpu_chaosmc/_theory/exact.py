@@ -86,7 +86,7 @@ def theory(
     (0.25, 0.115871, False)
     """
     product = System(system)
-    return theory_of(product, *product.trace(observable, integrand))
+    return theory_of(product, *product.trace(observable, integrand), tolerance=1e-10)
 
 
 def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
@@ -97,14 +97,16 @@ def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
     return {c: Axis(system.solvable[c]) for c in coordinates_of(function) or [0]}
 
 
-def theory_of(system: System, kind: str, function: Node) -> Theory:
+def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7) -> Theory:
+    """The default tolerance is ample beside a measurement."""
     solvable_axes(system, function, "theory")
     offset, gain, core = split_affine(system.observable(kind, function, guarded=False))
     if core.is_number and math.isfinite(core.attr):
         return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
     with np.errstate(all="ignore"):
         estimates = _estimates(core, solvable_axes(system, core, "theory"))
-        found = converge(estimates, bounded=is_finite(bounds(core, system.domain)))
+        bounded = is_finite(bounds(core, system.domain))
+        found = converge(estimates, bounded=bounded, tolerance=tolerance)
         correlations = found.correlations * gain * gain
     if not np.isfinite(correlations).all():
         raise ConvergenceError("the function's variance does not fit in float64")

@@ -10,7 +10,6 @@ from .._errors import ConvergenceError
 from .._types import Array
 
 _EPSILON = float(np.finfo(float).eps)
-_SETTLED = 1e-11  # of the variance
 _DIVERGENT_RATIO = 0.95  # of successive changes, as the grid doubles
 _WORST_ERROR = {True: 0.05, False: 0.01}  # of the variance, for bounded functions and others
 
@@ -41,8 +40,8 @@ class Converged:
     superefficient: bool
 
 
-def converge(estimates: Iterable[Estimate], *, bounded: bool) -> Converged:
-    """`estimates` come from grids that double."""
+def converge(estimates: Iterable[Estimate], *, bounded: bool, tolerance: float) -> Converged:
+    """`estimates` come from grids that double. `tolerance` is a share of the variance."""
     history: list[Estimate] = []
     for last in estimates:
         history = [*history[-3:], last]
@@ -58,7 +57,7 @@ def converge(estimates: Iterable[Estimate], *, bounded: bool) -> Converged:
             if (
                 last.misfit < 1e-4
                 and len(history) == 4
-                and _spread(changes)[1:].max() + last.truncation <= _SETTLED * variance
+                and _spread(changes)[1:].max() + last.truncation <= tolerance * variance
             ):
                 break
 

@@ -63,16 +63,16 @@ class Series:
     def last_terms(self) -> float:
         """The size of the highest modes, and so of those just out of reach."""
         c = self.coefficients
-        tails = (np.moveaxis(c, i, 0)[len(c) // 2 :] for i in range(c.ndim))
+        tails = (np.moveaxis(c, i, 0)[n // 2 :] for i, n in enumerate(c.shape))
         return max(float(abs(tail).max()) for tail in tails)
+
+    def _modes(self) -> Iterator[tuple[Axis, Array]]:
+        return zip(self.axes.values(), map(np.arange, self.coefficients.shape), strict=True)
 
     def _lags(self) -> Iterator[tuple[tuple[Array, ...], tuple[Array, ...]]]:
         """For lag 1, 2, …: the modes, and the modes they turn into, while any but 0 is left."""
-        modes = np.arange(len(self.coefficients))
         for lag in itertools.count(1):
-            sources, images = zip(
-                *(axis.shifted(modes, lag) for axis in self.axes.values()), strict=True
-            )
+            sources, images = zip(*(a.shifted(modes, lag) for a, modes in self._modes()), strict=True)
             if max(map(len, sources)) == 1:
                 return
             yield np.ix_(*sources), np.ix_(*images)
@@ -88,6 +88,5 @@ class Series:
         sums = self.coefficients.copy()
         for source, image in self._lags():
             sums[source] += self.coefficients[image]
-        modes = np.arange(len(sums))
-        indivisible = [axis.frequency(modes) % axis.rule.p > 0 for axis in self.axes.values()]
+        indivisible = [axis.frequency(modes) % axis.rule.p > 0 for axis, modes in self._modes()]
         return sums, reduce(np.logical_or.outer, indivisible)

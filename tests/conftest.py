@@ -1,0 +1,66 @@
+import os
+import sys
+
+import pytest
+from emulator import stand_in
+from hypothesis import settings
+
+from gpu_chaosmc._backends import cuda_backend, cuda_probe
+from gpu_chaosmc._errors import BackendUnavailable
+from gpu_chaosmc._run import runner
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile("long", max_examples=20_000, deadline=None, database=None)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_caches(tmp_path_factory):
+    """Shared by the workers of one test run, and by nothing else."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    for variable in ("CHAOSMC_CACHE_DIR", "CHAOSMC_TEST_BUILDS"):
+        (root / variable).mkdir(exist_ok=True)
+        os.environ[variable] = str(root / variable)
+
+
+@pytest.fixture(autouse=True)
+def no_remembered_runs():
+    runner._interrupted.clear()
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """Puts the emulator in CuPy's place, and gives its imagined machine."""
+    if sys.platform != "linux":
+        pytest.skip("the CUDA emulator needs Linux")
+    monkeypatch.setitem(sys.modules, "cupy", stand_in)
+    monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
+    monkeypatch.setattr(cuda_backend, "_trusted", {})
+    cuda_probe._probe.cache_clear()
+    yield stand_in.machine
+    cuda_probe._probe.cache_clear()
+
+
+def _available(request):
+    if request.param == "emulated":
+        request.getfixturevalue("gpu")
+        return "cuda"
+    if request.param == "cuda":
+        try:
+            cuda_probe.import_cupy()
+        except BackendUnavailable as reason:
+            pytest.skip(f"no real GPU: {reason}")
+    return request.param
+
+
+@pytest.fixture(params=["numpy", "cpu", "emulated", "cuda"])
+def backend(request):
+    return _available(request)
+
+
+@pytest.fixture(params=["cpu", "cuda"])
+def fast_backend(request):
+    """For ensembles too large for NumPy or the emulator."""
+    return _available(request)

@@ -1,0 +1,56 @@
+// What our CUDA source needs from CUDA. Each thread of a block is a real thread, so that
+// ThreadSanitizer sees a missing barrier. Blocks run one after another.
+
+#include <math.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <atomic>
+#include <thread>
+#include <tuple>
+#include <type_traits>
+#include <vector>
+
+#define __CUDACC__
+#define __device__
+#define __global__
+#define __forceinline__ inline
+#define __noinline__
+#define __launch_bounds__(...)
+#define __shared__ static
+#define __cosf emulator::coarse_cosine
+
+struct Index {
+  unsigned x;
+};
+static thread_local Index threadIdx, blockIdx;
+static Index gridDim;
+
+namespace emulator {
+
+static pthread_barrier_t barrier;
+static std::atomic<int> tallies[3];  // in rotation, so that a count needs only its one barrier
+static thread_local int n_counts;
+
+// As coarse as the hardware's, and useless where that is.
+inline float coarse_cosine(float angle) {
+  return fabsf(angle) <= 3.1415928f ? roundf(cosf(angle) * 0x1p21f) * 0x1p-21f : NAN;
+}
+
+}  // namespace emulator
+
+inline void __syncthreads() { pthread_barrier_wait(&emulator::barrier); }
+
+inline int __syncthreads_count(bool predicate) {
+  using namespace emulator;
+  const int turn = n_counts++;
+  tallies[turn % 3].fetch_add(predicate, std::memory_order_relaxed);
+  __syncthreads();
+  if (threadIdx.x == 0) tallies[(turn + 2) % 3].store(0, std::memory_order_relaxed);
+  return tallies[turn % 3].load(std::memory_order_relaxed);
+}
+
+inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
+inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }

@@ -1,0 +1,29 @@
+"""What the tests share."""
+
+import numpy as np
+
+FIELDS = ("n", "v", "v_stderr", "mean", "mean_stderr")
+
+
+def t1_t2(x):
+    return x - (2 * x**2 - 1)
+
+
+def cube(x):
+    return x**3
+
+
+def assert_agrees(measured, stderr, truth, *, resolves=0.05):
+    """Within 4 standard errors, which must be fine enough to tell `resolves` of the truth."""
+    assert np.all(abs(measured - truth) <= 4 * stderr), f"{measured} ± {stderr}, not {truth}"
+    assert np.all((4 * stderr <= resolves * abs(truth)) | (truth == 0)), f"± {stderr} is too wide"
+
+
+def assert_v(result, truth, *, at=-1, resolves=0.05):
+    assert_agrees(result.v[at], result.v_stderr[at], truth, resolves=resolves)
+
+
+def assert_identical(result, other):
+    assert (result.n_trajectories, result.n_dropped) == (other.n_trajectories, other.n_dropped)
+    for name in FIELDS:
+        assert getattr(result, name).tobytes() == getattr(other, name).tobytes(), name

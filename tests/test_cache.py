@@ -1,0 +1,83 @@
+"""The disk cache of compiled kernels, and what happens without a compiler."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import assert_identical, t1_t2
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends import compiler, library_cache
+from gpu_chaosmc._conformance import CASES, check
+
+RUN = "run --map chebyshev:2 --observable x -M 100 -N 100 --seed 0 --backend cpu --json"
+
+
+def run(backend="cpu"):
+    return cmc.simulate(
+        maps.Chebyshev(2), observable=t1_t2, n_trajectories=100, n_steps=100, rng=0, backend=backend
+    )
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("CHAOSMC_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(library_cache, "_loaded", {})
+    return tmp_path
+
+
+def start():
+    return subprocess.Popen(
+        [sys.executable, "-m", "gpu_chaosmc", *RUN.split()], stdout=subprocess.PIPE
+    )
+
+
+def test_processes_fill_the_cache_at_once_and_survive_damage(cache):
+    (expected,) = {process.communicate()[0] for process in [start() for _ in range(3)]}
+    assert b'"backend": "cpu"' in expected
+    (entry,) = cache.glob("*/*")
+    entry.write_bytes(entry.read_bytes()[:5000])
+    assert start().communicate()[0] == expected
+
+
+def test_a_cached_kernel_is_not_compiled_again(cache, monkeypatch):
+    first = run()
+    library_cache._loaded.clear()
+    monkeypatch.delattr(compiler.Compiler, "build")
+    assert_identical(run(), first)
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(cache, monkeypatch):
+    (cache / "file").touch()  # permissions would not stop root
+    monkeypatch.setenv("CHAOSMC_CACHE_DIR", str(cache / "file" / "cache"))
+    assert run().backend == "cpu"
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="it names an x86 processor")
+def test_another_processor_has_its_own_entry(cache, monkeypatch):
+    native = run()
+    monkeypatch.setenv("CXX", "c++ -march=x86-64")
+    assert run().v == pytest.approx(native.v, rel=1e-7)
+    assert len(list(cache.glob("*/*.so"))) == 2
+
+
+@pytest.mark.parametrize("command", ["c++ -march=x86-64", "clang++"])
+@pytest.mark.parametrize("case", [CASES[i] for i in (2, 6, 11)], ids=lambda case: case.name)
+def test_other_compilers_and_plain_vectors_conform(case, command, monkeypatch):
+    if not shutil.which(command.split()[0]) or os.uname().machine != "x86_64":
+        pytest.skip(f"{command} cannot run here")
+    monkeypatch.setenv("CXX", command)
+    assert check(case, "cpu") == ""
+
+
+def test_without_a_compiler_auto_says_why_it_uses_numpy(gpu, monkeypatch):
+    gpu.driver = 0
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv("PATH", "")
+    with pytest.warns(UserWarning, match=r"no C\+\+ compiler found; install"):
+        assert run("auto").backend == "numpy"
+    with pytest.raises(RuntimeError, match=r"no C\+\+ compiler"):
+        run("cpu")

@@ -1,0 +1,133 @@
+"""How the CUDA backend treats a workstation, on the emulator."""
+
+import sys
+
+import numpy as np
+import pytest
+from nvrtc import job_for
+from support import assert_identical, t1_t2
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends import kernel as kernel_module
+from gpu_chaosmc._backends.cuda_backend import CudaKernel
+from gpu_chaosmc._cli import doctor, main
+
+
+def run(**options):
+    defaults = {"n_trajectories": 5000, "checkpoints": [40], "rng": 0, "backend": "cuda"}
+    return cmc.simulate(maps.Chebyshev(2), observable=t1_t2, **defaults | options)
+
+
+def test_auto_prefers_the_gpu(gpu):
+    assert run(backend="auto", n_trajectories=10).backend == "cuda"
+
+
+def test_devices_can_be_picked_and_shared(gpu):
+    gpu.n_devices = 3
+    alone = run(backend="cuda:1")
+    assert {device for device, _, _ in gpu.launches} == {1}
+    run(backend="cuda:0,2", n_trajectories=2)  # past their first-use checks
+    gpu.launches.clear()
+    assert_identical(run(backend="cuda:0,2"), alone)
+    assert {device for device, _, _ in gpu.launches} == {0, 2}
+    with pytest.raises(ValueError, match="only 3 GPU"):
+        run(backend="cuda:3")
+
+
+@pytest.mark.parametrize("reported", [None, 2**30], ids=["known", "taken by surprise"])
+def test_batches_shrink_to_fit_memory(reported, gpu):
+    roomy = run()
+    gpu.launches.clear()
+    gpu.memory, gpu.reported_memory = 40_000, reported
+    assert_identical(run(), roomy)
+    assert max(blocks for _, name, blocks in gpu.launches if name == "advance") <= 4
+
+
+def test_no_memory_at_all_is_an_error(gpu):
+    run(n_trajectories=2)
+    gpu.memory = 1000
+    with pytest.raises(MemoryError, match="no memory even for 128"):
+        run()
+
+
+def test_nothing_of_size_m_crosses_the_bus(gpu):
+    run(n_trajectories=2)
+    gpu.transfers.clear()
+    run()
+    assert max(gpu.transfers) < 200
+
+
+@pytest.mark.parametrize("steps_per_second", [1e9, 1e11, 1e13])
+def test_launches_settle_near_a_tenth_of_a_second(steps_per_second, gpu, monkeypatch):
+    kernel = CudaKernel(job_for(maps.Chebyshev(2), observable=t1_t2, dtype="float64"), 0)
+    clock, durations = [0.0], []
+
+    def advance(state, first, begin, end, checkpoints):
+        durations.append(state.shape[1] * (end - begin) / steps_per_second)
+        clock[0] += durations[-1]
+
+    monkeypatch.setattr(kernel, "advance", advance)
+    monkeypatch.setattr(kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]}))
+    for count in [1024] * 5 + [2**20] * 5:
+        kernel.timed_advance(np.empty((0, count)), 0, 0, kernel.steps_per_launch(count), None)
+    assert max(durations) < 0.3
+    assert 0.05 < durations[4] <= 0.1 and 0.05 < durations[9] <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "report"),
+    [
+        ("0xD2511F53u", "0xD2511F55u", "starts differ"),
+        ("return draw >> 32;", "return draw >> 33;", "integer angles differ"),
+        ("half = kTile / 2", "half = kTile / 4", "the reduction gives"),
+        ("6.283185307179585", "6.283185", "sums differ"),
+    ],
+)
+def test_a_device_that_computes_wrongly_is_refused(right, wrong, report, gpu):
+    gpu.tamper = lambda source: source.replace(right, wrong)
+    with pytest.raises(RuntimeError, match=f"cuda:0 disagrees with numpy.*{report}"):
+        run(backend="auto")
+
+
+def test_a_card_with_slow_fp64_is_told_about_float32(gpu):
+    assert "float32" not in repr(run(n_trajectories=10))
+    gpu.fp64_ratio = 64
+    report = repr(run(n_trajectories=10))
+    assert "times faster" in report and "floor under V" in report
+
+
+@pytest.mark.parametrize(
+    ("fault", "advice"),
+    [
+        ({"driver": 0, "status": 35}, "no NVIDIA driver"),
+        ({"driver": 12040, "status": 35}, "supports CUDA 12.4, is too old"),
+        ({"status": 100}, "sees no GPU"),
+        ({"has_nvrtc": False}, "NVRTC"),
+        (None, "CuPy is not installed"),
+    ],
+)
+def test_explicit_cuda_never_falls_back(fault, advice, gpu, monkeypatch, capsys):
+    if fault is None:
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    vars(gpu).update(fault or {})
+    with pytest.raises(RuntimeError, match=advice):
+        run()
+    assert run(backend="auto").backend == "cpu"
+    assert main(["doctor", "--backend", "cuda"]) == 1
+    assert advice in capsys.readouterr().out
+
+
+def test_doctor_examines_a_device(gpu, monkeypatch, capsys):
+    monkeypatch.setattr(doctor, "CASES", doctor.CASES[:1])
+    monkeypatch.setattr(doctor, "_TIMED_SECONDS", 0)
+    assert main(["doctor", "--backend", "cuda"]) == 0
+    report = capsys.readouterr().out
+    assert "cuda:0 (Emulated GPU, CuPy stand-in): works" in report and "steps/s" in report
+
+
+def test_a_run_saved_on_a_gpu_can_be_extended_on_a_cpu(gpu, tmp_path):
+    run(n_trajectories=2048, path=tmp_path / "run.npz")
+    extended = cmc.resume(tmp_path / "run.npz", n_trajectories=5000, backend="cpu")
+    assert extended.backend == "cpu+cuda"
+    assert extended.v == pytest.approx(run(backend="cpu").v, rel=1e-8)

@@ -1,0 +1,153 @@
+"""The result file, the table and the plot."""
+
+import csv
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from support import FIELDS, assert_identical, cube, t1_t2
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+
+# Written by format version 1. They must open, unchanged, in every later release.
+FINISHED, UNFINISHED = (
+    Path(__file__).parent / "data" / f"version-1-{name}.npz" for name in ("finished", "unfinished")
+)
+
+
+def the_stored_problem(**options):
+    system = [maps.GeneralizedLogistic(3, 0.5, 0.3), maps.Custom(lambda y: 2 * y % 1, [(0, 1)])]
+    size = {"n_trajectories": 200, "n_steps": 400, "burn_in": 5, "rng": 7}
+    return cmc.simulate(system, observable=lambda x, y: 0.5 + np.exp(x) * y, **size | options)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return cmc.simulate(maps.Chebyshev(2), observable=t1_t2, n_trajectories=999, n_steps=99, rng=0)
+
+
+def test_a_version_1_file_opens_whole():
+    loaded = cmc.load(FINISHED)
+    with np.load(FINISHED) as plain:
+        assert (plain["format"], plain["version"]) == ("gpu_chaosmc result", 1)
+        for name in (*FIELDS, "n_trajectories", "n_dropped"):
+            assert np.array_equal(getattr(loaded, name), plain[name])
+    assert (loaded.seed, loaded.backend, loaded.complete) == (7, "cpu", True)
+
+
+@pytest.mark.parametrize("name", ["cpu", "numpy"])
+def test_version_1_files_can_be_repeated_resumed_and_extended(name, tmp_path):
+    expected = pytest.approx(cmc.load(FINISHED).v, rel=1e-8)
+    assert the_stored_problem(backend=name).v == expected
+    assert cmc.resume(shutil.copy(UNFINISHED, tmp_path), backend=name).v == expected
+    path = shutil.copy(FINISHED, tmp_path)
+    extended = the_stored_problem(n_trajectories=300, backend=name, path=path)
+    assert extended.v == pytest.approx(the_stored_problem(n_trajectories=300).v, rel=1e-8)
+
+
+def test_save_and_csv_keep_every_bit(result, tmp_path):
+    result.save(tmp_path / "run")
+    assert_identical(cmc.load(tmp_path / "run"), result)
+    result.to_csv(tmp_path / "run.csv")
+    rows = list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))
+    for name in FIELDS:
+        assert [float(row[name]) for row in rows] == getattr(result, name).tolist()
+
+
+def rewritten(source, path, **changes):
+    with np.load(source) as arrays:
+        np.savez(path, **dict(arrays) | changes)
+    return path
+
+
+def test_foreign_truncated_and_newer_files(tmp_path):
+    np.savez(tmp_path / "foreign.npz", a=[1])
+    (tmp_path / "text.npz").write_text("n,v\n1,2\n")
+    (tmp_path / "cut.npz").write_bytes(FINISHED.read_bytes()[:-100])
+    rewritten(FINISHED, tmp_path / "newer.npz", version=2)
+    rewritten(FINISHED, tmp_path / "pickled.npz", metadata=np.array([{}]))
+    causes = {"foreign": "not a gpu", "text": "not a gpu", "cut": "truncated", "newer": "upgrade"}
+    for name, cause in (causes | {"pickled": "damaged"}).items():
+        path = tmp_path / f"{name}.npz"
+        before = path.read_bytes()
+        for attempt in cmc.load, lambda path: the_stored_problem(path=path):
+            with pytest.raises(ValueError, match=cause):
+                attempt(path)
+        assert path.read_bytes() == before
+
+
+@given(st.data())
+def test_a_changed_byte_is_refused_or_harmless(tmp_path_factory, data):
+    content = bytearray(FINISHED.read_bytes())
+    content[data.draw(st.integers(0, len(content) - 1))] ^= data.draw(st.integers(1, 255))
+    path = tmp_path_factory.getbasetemp() / "changed.npz"
+    path.write_bytes(content)
+    try:
+        loaded = cmc.load(path)
+    except ValueError as error:
+        assert str(path) in str(error)
+    else:
+        assert_identical(loaded, cmc.load(FINISHED))
+
+
+def places(tree):
+    for key in tree if isinstance(tree, dict) else range(len(tree)):
+        yield tree, key
+        if isinstance(tree[key], dict | list):
+            yield from places(tree[key])
+
+
+ODD_VALUES = [None, True, -1, 0, 1, 3, 2**70, 0.5, "nan", "inf", "", "x);abort();(", [], {}, [[]]]
+
+
+@given(st.sampled_from([FINISHED, UNFINISHED]), st.data())
+def test_changed_metadata_is_refused_or_usable(tmp_path_factory, source, data):
+    with np.load(source) as arrays:
+        metadata = json.loads(str(arrays["metadata"]))
+    spots = list(places(metadata))
+    holder, key = spots[data.draw(st.integers(0, len(spots) - 1))]
+    holder[key] = data.draw(st.sampled_from(ODD_VALUES))
+    path = tmp_path_factory.getbasetemp() / "changed.npz"
+    try:
+        loaded = cmc.load(rewritten(source, path, metadata=json.dumps(metadata)))
+    except ValueError as error:
+        assert str(path) in str(error)
+    else:
+        assert "slope" in repr(loaded)
+
+
+def test_the_table(result):
+    lines = repr(result).splitlines()
+    assert lines[1].startswith("M = 999, seed 0, float64")
+    n, v, _, mean, _ = map(float, lines[-2].split())
+    assert (n, v) == (99, pytest.approx(result.v[-1], rel=1e-5))
+    assert mean == pytest.approx(result.mean[-1], abs=result.mean_stderr[-1] / 10)
+    assert lines[-1].endswith(f"{result.slope():.3f}")
+
+
+def test_the_plot(result):
+    ax = Figure().subplots()
+    assert result.plot(ax) is ax
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert ax.containers[0].has_yerr
+    curves = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert curves["_theory"] == pytest.approx(1 / result.n**2.0)
+    assert {"∝ 1/N", "∝ 1/N²"} <= set(curves)
+    assert "s.e. of σ(N)" in ax.containers[0].get_label()
+
+
+def test_progress_is_silent_in_a_pipe_unless_asked_for(capsys, monkeypatch):
+    monkeypatch.setattr("gpu_chaosmc._run.progress._QUIET_SECONDS", 0)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    size = {"observable": cube, "n_trajectories": 10, "n_steps": 10}
+    cmc.simulate(maps.Chebyshev(2), **size)
+    assert capsys.readouterr() == ("", "")
+    cmc.simulate(maps.Chebyshev(2), progress=True, **size)
+    assert "steps/s" in capsys.readouterr().err

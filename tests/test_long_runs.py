@@ -1,0 +1,222 @@
+"""Interrupted, resumed, extended and distributed runs end bit for bit where a plain one does."""
+
+import errno
+import itertools
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import assert_identical, t1_t2
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends import kernel
+from gpu_chaosmc._cli import main
+from gpu_chaosmc._run import drive, files, pools
+from gpu_chaosmc._run.scheduler import Scheduler
+
+TWO = maps.Chebyshev(2)
+
+
+def run(system=TWO, **options):
+    defaults = {"observable": t1_t2, "n_trajectories": 5000, "n_steps": 500, "rng": 0}
+    return cmc.simulate(system, **defaults | {"backend": "cpu"} | options)
+
+
+@pytest.fixture
+def short_launches(monkeypatch):
+    """Every task is one launch of one period."""
+    monkeypatch.setattr(kernel.Kernel, "steps_per_launch", lambda self, count: self.model.period)
+    monkeypatch.setattr(pools.LocalPool, "task_seconds", 0)
+
+
+def after_tasks(monkeypatch, count, action):
+    collect, calls = Scheduler._collect, itertools.count(1)
+
+    def counting(self, future):
+        collect(self, future)
+        if next(calls) == count:
+            action()
+
+    monkeypatch.setattr(Scheduler, "_collect", counting)
+
+
+def press_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_ctrl_c_then_resume_from_the_file_alone(dtype, backend, tmp_path, monkeypatch, request):
+    options = {
+        "system": [maps.Logistic(4), maps.Henon()],
+        "observable": lambda x, y, z: np.sqrt(0.9999 - x) * y,
+        "on_nonfinite": "drop",
+        "n_trajectories": 150,
+        "n_steps": 150,
+        "burn_in": 40,
+    } | {"backend": backend, "dtype": dtype}
+    unbroken = run(**options)
+    request.getfixturevalue("short_launches")
+    after_tasks(monkeypatch, 3, press_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        run(path=tmp_path / "run.npz", **options)
+    assert "Unfinished" in repr(cmc.load(tmp_path / "run.npz"))
+    (tmp_path / "run.npz").rename(tmp_path / "moved.npz")
+    monkeypatch.setattr("gpu_chaosmc._run.runner._interrupted", {})
+    assert_identical(cmc.resume(tmp_path / "moved.npz", backend=backend), unbroken)
+
+
+def test_an_interrupted_cell_keeps_its_work(short_launches, monkeypatch):
+    unbroken = run(n_trajectories=64)
+    after_tasks(monkeypatch, 5, press_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        run(n_trajectories=64)
+    monkeypatch.delattr(kernel.Kernel, "begin")  # so it cannot start afresh
+    assert_identical(run(n_trajectories=64), unbroken)
+
+
+@pytest.mark.parametrize(
+    ("stop", "size"),
+    [
+        (signal.SIGINT, (3, 3e8)),
+        (signal.SIGTERM, (1e6, 2e4)),
+        (signal.SIGKILL, (1e6, 2e4)),
+        (signal.SIGKILL, (3, 3e8)),
+    ],
+)
+def test_a_real_signal(stop, size, tmp_path):
+    path = tmp_path / "run.npz"
+    arguments = f"run --map chebyshev:2 --observable x -M {size[0]} -N {size[1]} --seed 0"
+    # Saving early keeps the test short.
+    program = (
+        "import signal, sys, gpu_chaosmc._cli as cli, gpu_chaosmc._run.drive as drive;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "drive._FIRST_SAVE_SECONDS = 0.1; sys.exit(cli.main())"
+    )
+    process = subprocess.Popen(
+        [sys.executable, "-c", program, *arguments.split(), "--backend", "cpu", "--out", path]
+    )
+    while not path.exists() and process.poll() is None:
+        time.sleep(0.01)
+    process.send_signal(stop)
+    assert process.wait() in (130, -stop)
+    assert not cmc.load(path).complete
+    assert main(["resume", str(path), "--backend", "cpu"]) == 0
+    unbroken = run(observable=lambda x: x, n_trajectories=size[0], n_steps=size[1])
+    assert_identical(cmc.load(path), unbroken)
+    assert os.listdir(tmp_path) == ["run.npz"]
+
+
+def test_a_full_disk_spares_the_last_save(short_launches, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path, unbroken = tmp_path / "run.npz", run(n_trajectories=64)
+    with monkeypatch.context() as patch:
+        patch.setattr(drive, "_FIRST_SAVE_SECONDS", 0)
+        after_tasks(patch, 4, lambda: patch.setattr(os, "fsync", full))
+        with pytest.warns(UserWarning, match="not saved"), pytest.raises(OSError, match="No space"):
+            run(n_trajectories=64, path=path)
+    assert os.listdir(tmp_path) == ["run.npz"] and not cmc.load(path).complete
+    assert_identical(run(n_trajectories=64, path=path), unbroken)
+    assert cmc.load(path).complete
+
+
+@pytest.mark.parametrize("name", ["cpu", "numpy"])
+def test_more_trajectories_extend_a_run(name, tmp_path):
+    for count in (2, 100, 4096, 5001, 20_000):
+        extended = run(n_trajectories=count, backend=name, path=tmp_path / "run.npz")
+        assert_identical(extended, run(n_trajectories=count, backend=name))
+
+
+def test_the_same_call_without_a_seed_adopts_the_files(tmp_path):
+    first = run(rng=None, path=tmp_path / "run.npz")
+    assert_identical(run(rng=None, path=tmp_path / "run.npz"), first)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"rng": 1}, "seed"),
+        ({"system": maps.Chebyshev(3)}, "maps"),
+        ({"observable": lambda x: x - (2 * x**2 - 1.0001)}, "function"),
+        ({"n_steps": 501}, "checkpoints"),
+        ({"dtype": "float32"}, "dtype"),
+        ({"n_trajectories": 10}, "not shrunk"),
+    ],
+)
+def test_another_problems_file_is_refused_and_untouched(change, cause, tmp_path):
+    path = tmp_path / "run.npz"
+    run(path=path)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=cause):
+        run(path=path, **change)
+    assert path.read_bytes() == before
+
+
+def test_a_file_that_another_process_is_writing_is_refused(tmp_path):
+    path = tmp_path / "run.npz"
+    command = [sys.executable, "-m", "gpu_chaosmc", "resume", path]
+    run(path=path)
+    with files.sole_writer(path):
+        refusal = subprocess.run(command, capture_output=True, text=True)
+    assert refusal.returncode == 2 and "being written by another run" in refusal.stderr
+
+
+def test_an_unwritable_path_is_reported_before_the_run(tmp_path):
+    for path in (tmp_path, tmp_path / "missing" / "run.npz"):
+        with pytest.raises(OSError, match="cannot write here"):
+            run(n_trajectories=1e15, path=path)
+
+
+def test_any_executor_gives_the_local_result():
+    options = {"system": maps.Gauss(), "initial": np.linspace(0.01, 0.99, 5000)}
+    processes = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+    for executor in ThreadPoolExecutor(3), processes:
+        with executor:
+            assert_identical(run(executor=executor, **options), run(**options))
+            with pytest.raises(ValueError, match="the function is nan"):
+                run(executor=executor, observable=np.log)
+
+
+def test_tasks_in_flight_stay_bounded(monkeypatch):
+    class Counting(ThreadPoolExecutor):
+        def submit(self, *task):
+            futures.append(super().submit(*task))
+            waiting.append(sum(not future.done() for future in futures))
+            return futures[-1]
+
+    futures, waiting = [], []
+    monkeypatch.setattr(pools.RemotePool, "task_seconds", 1e-3)
+    with Counting(2) as executor:
+        run(executor=executor, n_trajectories=5e5)
+    assert len(futures) > 20 and max(waiting) <= 4
+
+
+@pytest.mark.filterwarnings("ignore:Port 8787")
+def test_a_dask_cluster_gives_the_local_result_though_a_worker_dies(monkeypatch, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    size = {"observable": lambda x: x, "n_trajectories": 2e5, "n_steps": 2e4}
+    local = run(**size)
+    monkeypatch.setattr(pools.RemotePool, "task_seconds", 0.03)
+    setup = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        command = f"run --map chebyshev:2 --observable x -M 2e5 -N 2e4 --seed 0 --backend cpu"
+        address, path = cluster.scheduler_address, str(tmp_path / "run.npz")
+        assert main([*command.split(), "--scheduler", address, "--out", path]) == 0
+        assert_identical(cmc.load(path), local)
+
+        victim, killed = min(client.run(os.getpid).values()), threading.Event()
+        after_tasks(monkeypatch, 6, lambda: (os.kill(victim, signal.SIGKILL), killed.set()))
+        assert_identical(run(executor=client, **size), local)
+        assert killed.is_set()
