@@ -13,12 +13,8 @@
 #include <fmaintrin.h>
 #endif
 
-#define NOINLINE __attribute__((noinline))
-#if HUGE_EXPRESSION  // inlining it would take minutes
-#define INLINE inline NOINLINE
-#else
 #define INLINE inline __attribute__((always_inline))
-#endif
+#define NOINLINE __attribute__((noinline))
 #define TABLE constexpr
 #define UNROLL _Pragma("GCC unroll 16")
 #define NO_UNROLL _Pragma("GCC unroll 1")
@@ -56,21 +52,28 @@ constexpr int kTile = 64;  // trajectories reduced together
 constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(Scalar);
 static_assert(kTile % kLanes == 0);
 
+// Runs `statement` for each i below `count`, which is at most 4. Thousands of tiny loops would be
+// slow to compile.
+#define FOR_VECTOR(k, count, statement) \
+  if constexpr (k < count) { constexpr int i = k % count; statement; }
+#define FOR_VECTORS(count, statement)                             \
+  FOR_VECTOR(0, count, statement) FOR_VECTOR(1, count, statement) \
+  FOR_VECTOR(2, count, statement) FOR_VECTOR(3, count, statement)
+
 template <class T>
 struct Pack {
   typedef T Vector __attribute__((vector_size(VECTOR_BYTES)));
   static constexpr int kWidth = VECTOR_BYTES / sizeof(T);
   static constexpr int kVectors = kLanes / kWidth;
+  static_assert(kVectors <= 4);
   Vector vector[kVectors];
 
   Pack() = default;
-  INLINE Pack(T value) {
-    UNROLL for (int i = 0; i < kVectors; ++i) vector[i] = value - Vector{};
-  }
+  INLINE Pack(T value) { FOR_VECTORS(kVectors, vector[i] = value - Vector{}) }
   // Vector by vector. GCC copies whole structs in narrower pieces, which stalls the next load.
   INLINE Pack(const Pack& other) { *this = other; }
   INLINE Pack& operator=(const Pack& other) {
-    UNROLL for (int i = 0; i < kVectors; ++i) vector[i] = other.vector[i];
+    FOR_VECTORS(kVectors, vector[i] = other.vector[i])
     return *this;
   }
   INLINE T lane(int i) const { return vector[i / kWidth][i % kWidth]; }
@@ -86,10 +89,9 @@ template <> struct SignedOfSize<4> { using Type = int; };
 template <class T> using Mask = Pack<typename SignedOfSize<sizeof(T)>::Type>;
 
 // The body of a function whose result has `expression` as its i-th vector.
-#define EACH_VECTOR(Result, expression)                       \
-  Result result;                                              \
-  UNROLL for (int i = 0; i < Result::kVectors; ++i)           \
-    result.vector[i] = (typename Result::Vector)(expression); \
+#define EACH_VECTOR(Result, expression)                                                    \
+  Result result;                                                                           \
+  FOR_VECTORS(Result::kVectors, result.vector[i] = (typename Result::Vector)(expression)) \
   return result
 
 // The same lane by lane, for what has no vector form.

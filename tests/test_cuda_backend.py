@@ -68,7 +68,9 @@ def test_launches_settle_near_a_tenth_of_a_second(steps_per_second, gpu, monkeyp
         clock[0] += durations[-1]
 
     monkeypatch.setattr(kernel, "advance", advance)
-    monkeypatch.setattr(kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]}))
+    monkeypatch.setattr(
+        kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]})
+    )
     for count in [1024] * 5 + [2**20] * 5:
         kernel.timed_advance(np.empty((0, count)), 0, 0, kernel.steps_per_launch(count), None)
     assert max(durations) < 0.3

@@ -37,7 +37,10 @@ def job_of(case, dtype):
 MIXED = [maps.RealLine(3, 0.5), maps.Standard(2), maps.GeneralizedLogistic(1000, 0.9, -2)]
 VARIANTS = {
     "every operation": ([maps.Chebyshev(5)] * 2, {"observable": every_operation}),
-    "many calls": (maps.Chebyshev(5), {"observable": lambda x: sum(np.sin(k * x) for k in range(40))}),
+    "many calls": (
+        maps.Chebyshev(5),
+        {"observable": lambda x: sum(np.sin(k * x) for k in range(40))},
+    ),
     "orbits": (MIXED, {"observable": lambda *x: 0, "recording": "points"}),
     "a lost trajectory": (MIXED, {"integrand": lambda *x: x[0], "recording": "evidence"}),
     "lyapunov": (maps.Henon(), {"observable": lambda x, y: 0, "with_frame": True}),

@@ -38,7 +38,13 @@ def on_cube(function, dimension, **options):
         (lambda x: 1e60 * x, 0, 1e-100, 0.5e-140, 1e-4),
         (lambda x: np.exp(x - 500), 0, 1, math.exp(-500) * (math.e - 1), 1e-4),
         (lambda x, y: x * x + y * y < 1, [-1, -1], [1, 1], math.pi, 0.002),
-        (lambda *x: np.exp(sum(x) / 100), [0] * 100, [1] * 100, (100 * math.expm1(0.01)) ** 100, 1e-4),
+        (
+            lambda *x: np.exp(sum(x) / 100),
+            [0] * 100,
+            [1] * 100,
+            (100 * math.expm1(0.01)) ** 100,
+            1e-4,
+        ),
     ],
 )
 def test_known_integrals(f, a, b, truth, accuracy):
@@ -71,7 +77,9 @@ def test_intervals_cover_the_truth(family, dimension):
     f, truth = genz(family, dimension)
     runs = [on_cube(f, dimension, n_points=2e4, rng=seed, backend="numpy") for seed in range(40)]
     for level in (0.5, 0.95):
-        covered = sum(low <= truth <= high for low, high in (r.confidence_interval(level) for r in runs))
+        covered = sum(
+            low <= truth <= high for low, high in (r.confidence_interval(level) for r in runs)
+        )
         fewest, most = binom.interval(0.9995, 40, level)
         assert fewest <= covered <= most
 

@@ -211,7 +211,7 @@ def test_a_dask_cluster_gives_the_local_result_though_a_worker_dies(monkeypatch,
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
         distributed.Client(cluster) as client,
     ):
-        command = f"run --map chebyshev:2 --observable x -M 2e5 -N 2e4 --seed 0 --backend cpu"
+        command = "run --map chebyshev:2 --observable x -M 2e5 -N 2e4 --seed 0 --backend cpu"
         address, path = cluster.scheduler_address, str(tmp_path / "run.npz")
         assert main([*command.split(), "--scheduler", address, "--out", path]) == 0
         assert_identical(cmc.load(path), local)

@@ -84,9 +84,13 @@ def test_any_text_is_read_or_refused_in_one_line(text):
 
 def joined(parts):
     def join(mark, operation):
-        return st.builds(lambda a, b: (f"({a[0]}){mark}({b[0]})", operation(a[1], b[1])), parts, parts)
+        return st.builds(
+            lambda a, b: (f"({a[0]}){mark}({b[0]})", operation(a[1], b[1])), parts, parts
+        )
 
-    return join("+", np.add) | join("-", np.subtract) | join("*", np.multiply) | join("", np.multiply)
+    return (
+        join("+", np.add) | join("-", np.subtract) | join("*", np.multiply) | join("", np.multiply)
+    )
 
 
 LEAVES = st.sampled_from([("x", x), ("-y", -y), ("1/z", 1 / z), ("-2.5", -2.5), ("x<y", 1.0)])

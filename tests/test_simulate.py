@@ -75,7 +75,9 @@ def test_256_coordinates_with_their_own_orders(name):
 def test_workers_and_checkpoints_change_no_bit(name):
     def run(**options):
         size = {"n_trajectories": 70_001, "n_steps": 200, "rng": 0, "backend": name}
-        return cmc.simulate([TWO, maps.Henon()], observable=lambda x, y, z: x * y, **size, **options)
+        return cmc.simulate(
+            [TWO, maps.Henon()], observable=lambda x, y, z: x * y, **size, **options
+        )
 
     alone = run(workers=1)
     assert_identical(run(workers=2), alone)

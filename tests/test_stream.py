@@ -48,4 +48,7 @@ def test_philox_gives_the_published_answers(counter, key, output):
 def test_orbits_are_pinned(backend):
     system = [maps.Bernoulli(2), maps.Bernoulli(3), maps.Custom(lambda x: 2 * x % 1, [(0, 1)])]
     points = cmc.orbits(system, n_trajectories=3, n_steps=301, rng=0, backend=backend)
-    assert points[2, [0, 300]].tolist() == [[0.9016372936326564, 0.604753756735465, 0.9514990806725857], [0.3621273258919382, 0.5291325094962827, 0.18948789970606406]]
+    assert points[2, [0, 300]].tolist() == [
+        [0.9016372936326564, 0.604753756735465, 0.9514990806725857],
+        [0.3621273258919382, 0.5291325094962827, 0.18948789970606406],
+    ]

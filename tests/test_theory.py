@@ -27,7 +27,10 @@ N = np.array([1, 2, 3, 10, 10**6, 10**12])
     ],
 )
 def test_section_3(rule, of_cube, of_parabola, fast_backend):
-    for integrand, mean, limit in (cube, 1 / 4, of_cube), (lambda x: x * (1 - x), 1 / 6, of_parabola):
+    for integrand, mean, limit in (
+        (cube, 1 / 4, of_cube),
+        (lambda x: x * (1 - x), 1 / 6, of_parabola),
+    ):
         exact = cmc.theory(rule, integrand=integrand)
         assert abs(exact.mean - mean) <= exact.error < 1e-10
         assert 2 * exact.diffusion == pytest.approx(limit, abs=5e-7)
@@ -86,7 +89,9 @@ def test_correlations_of_any_polynomial(p, coefficients):
         (TWO, lambda x: 5, 5, 0, 0),
     ],
 )
-def test_the_error_covers_the_truth_for_rough_functions(rule, observable, mean, variance, diffusion):
+def test_the_error_covers_the_truth_for_rough_functions(
+    rule, observable, mean, variance, diffusion
+):
     exact = cmc.theory(rule, observable=observable)
     found = np.array([exact.mean, exact.variance, exact.diffusion])
     assert abs(found - [mean, variance, diffusion]).max() <= exact.error < 1e-3

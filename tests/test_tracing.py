@@ -19,7 +19,7 @@ SYSTEM = [maps.Chebyshev(2), maps.Logistic(3)]  # x in (−1, 1) and y in (0, 1)
 OF_Y = """exp exp2 expm1 log log2 log10 log1p sqrt cbrt sin cos tan arcsin arccos arctan sinh cosh
 tanh arcsinh arctanh square reciprocal sinc"""
 SMOOTH = [
-    *(lambda x, y, f=getattr(np, name): f(y) for name in OF_Y.split()),
+    *(lambda x, y, name=name: getattr(np, name)(y) for name in OF_Y.split()),
     lambda x, y: np.arccosh(2 + x) + special.erf(x) * special.erfc(y) + special.expit(x),
     lambda x, y: x**3 - y**-2 + y**0.37 + 2.5**x + y**x,
     lambda x, y: np.hypot(x, y) + np.arctan2(x, y) + np.logaddexp(x, y),

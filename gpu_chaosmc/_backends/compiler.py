@@ -18,6 +18,7 @@ _FLAGS = (
     "-std=c++17",
     "-shared",
     "-fPIC",
+    "-O2",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fno-exceptions",

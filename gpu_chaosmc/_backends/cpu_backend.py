@@ -15,7 +15,6 @@ from .source import Source, all_nodes, join_source, library_calls
 
 _LARGEST_BATCH = 2**16
 _STATE_WORDS = 2**20
-_MOST_INLINED_NODES = 2500
 _C_TYPES = {np.uint64: ctypes.c_uint64, np.int32: ctypes.c_int32, np.float64: ctypes.c_double}
 
 
@@ -38,17 +37,13 @@ def host_source(model: Model) -> tuple[Source, tuple[str, ...]]:
     # Both hide latency, at the price of compile time. A burst is the steps that one pack takes
     # before the next has its turn: short enough for the processor to overlap the two.
     size = len(nodes) + 10 * (model.dimension + len(model.kick)) + len(model.tangent) ** 3
-    huge = len(nodes) > _MOST_INLINED_NODES
     prelude = (
-        f"#define HUGE_EXPRESSION {int(huge)}\n"
         f"constexpr int kVectorsInFlight = {2 if size <= 400 else 1};\n"
         f"constexpr int kBurst = {4 if size <= 80 and not model.recorded else 1};\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
-    options = ["-Og" if huge else "-O2"]
-    if any(_has_vector_form(*function) for function in functions):
-        options.append("-l:libmvec.so.1")
-    return join_source(model, "host.h", "host_entry.cpp", prelude), tuple(options)
+    options = ("-l:libmvec.so.1",) if any(_has_vector_form(*f) for f in functions) else ()
+    return join_source(model, "host.h", "host_entry.cpp", prelude), options
 
 
 class CpuKernel(CompiledKernel):

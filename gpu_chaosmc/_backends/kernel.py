@@ -16,7 +16,8 @@ from . import stream
 State = Any
 
 LAUNCH_SECONDS = 0.08
-CHECKPOINTS_PER_LAUNCH = 256
+CHECKPOINTS_PER_LAUNCH = 256  # for a large batch
+_TILE_REPORTS_PER_LAUNCH = 2**16
 _FASTEST_GROWTH = 32
 
 
@@ -109,6 +110,9 @@ class Kernel(ABC):
         timed, seconds_per_step = self._last_launch
         steps = LAUNCH_SECONDS / (seconds_per_step * max(1, count / timed))
         return max(int(steps / self.model.period), 1) * self.model.period
+
+    def checkpoints_per_launch(self, count: int) -> int:
+        return max(CHECKPOINTS_PER_LAUNCH, _TILE_REPORTS_PER_LAUNCH // self.n_tiles(count))
 
     def timed_advance(
         self, state: State, first: int, begin: int, end: int, checkpoints: Array

@@ -137,13 +137,8 @@ def integrate(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json(public_fields(found) | {"confidence_interval": found.confidence_interval()})
     else:
-        chosen = (
-            f", order {found.orders[0]}, {found.n_terms} compensation terms" if found.orders else ""
-        )
-        print(f"{found.integral:.15g} ± {found.standard_error:.2g}")
-        print("95% interval: [{:.15g}, {:.15g}]".format(*found.confidence_interval()))
         print(
-            f"{found.n_evaluations:,} evaluations, method {found.method}{chosen}, seed {found.seed}"
+            found, "95% interval: [{:.15g}, {:.15g}]".format(*found.confidence_interval()), sep="\n"
         )
     return 0 if found.converged else 1
 

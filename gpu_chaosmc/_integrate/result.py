@@ -30,6 +30,16 @@ class Integral:
     _irreducible: float = field(default=0.0, repr=False)  # the error that no budget removes
     _doubt: str = field(default="", repr=False)
 
+    def __str__(self) -> str:
+        verdict = "" if self.converged else " (not converged)"
+        chosen = (
+            f", order {self.orders[0]}, {self.n_terms} compensation terms" if self.orders else ""
+        )
+        return (
+            f"{self.integral:.15g} ± {self.standard_error:.2g}{verdict}\n"
+            f"{self.n_evaluations:,} evaluations, method {self.method}{chosen}, seed {self.seed}"
+        )
+
     def confidence_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
         """Student's interval (low, high)."""
         from scipy.special import stdtrit

@@ -109,7 +109,9 @@ class Sampler:
 
         # m2²/m4 is a third of the trajectories when their means are normal, and 1 when one rules.
         well_spread = moments[M2] * moments[M2] > min(_FEWEST_CONTRIBUTORS, count / 8) * moments[M4]
-        flat = scatter <= rounding + unreachable and plan.size / 1000 < abs(integral) < 2 * plan.size
+        flat = (
+            scatter <= rounding + unreachable and plan.size / 1000 < abs(integral) < 2 * plan.size
+        )
         doubt = ""
         if any(edge.diverges for edge in self.edges):
             doubt, error = "the integral appears to diverge at an edge or at infinity", math.inf

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backends.kernel import CHECKPOINTS_PER_LAUNCH, Kernel, State
+from .._backends.kernel import Kernel, State
 from .._backends.moments import COUNT
 from .._types import Array
 from .lost import explain_loss
@@ -47,8 +47,8 @@ def _launch(kernel: Kernel, chunk: Chunk) -> Chunk:
     job, period, begin = kernel.job, kernel.model.period, chunk.step
     end = min(begin + kernel.steps_per_launch(chunk.count), job.total_steps)
     ahead = job.checkpoints[job.checkpoints.searchsorted(begin - job.burn_in, "right") :]
-    if len(ahead) > CHECKPOINTS_PER_LAUNCH:
-        reach = job.burn_in + int(ahead[CHECKPOINTS_PER_LAUNCH])
+    if len(ahead) > (most := kernel.checkpoints_per_launch(chunk.count)):
+        reach = job.burn_in + int(ahead[most])
         end = min(end, max(reach // period * period, begin + period))
     wanted = ahead[: ahead.searchsorted(end - job.burn_in, "right")] + job.burn_in
     # One more report at the end shows a loss at once, not at a distant checkpoint.

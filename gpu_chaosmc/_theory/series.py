@@ -72,7 +72,9 @@ class Series:
     def _lags(self) -> Iterator[tuple[tuple[Array, ...], tuple[Array, ...]]]:
         """For lag 1, 2, …: the modes, and the modes they turn into, while any but 0 is left."""
         for lag in itertools.count(1):
-            sources, images = zip(*(a.shifted(modes, lag) for a, modes in self._modes()), strict=True)
+            sources, images = zip(
+                *(a.shifted(modes, lag) for a, modes in self._modes()), strict=True
+            )
             if max(map(len, sources)) == 1:
                 return
             yield np.ix_(*sources), np.ix_(*images)

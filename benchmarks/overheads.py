@@ -1,0 +1,79 @@
+"""What surrounds the kernel: start-up, threads, checkpoints, memory and scaling."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from report import print_table, timed
+from workloads import WORKLOADS
+
+import gpu_chaosmc as cmc
+
+_FRESH = """
+import resource, time
+started = time.perf_counter()
+import gpu_chaosmc as cmc
+imported = time.perf_counter()
+cmc.simulate(cmc.maps.Chebyshev(2), observable=lambda x: x - (2 * x**2 - 1), backend="cpu", {})
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(imported - started, time.perf_counter() - imported, peak)
+"""
+
+
+def in_fresh_process(size: str, **environment: str) -> tuple[float, float, float]:
+    """Seconds to import, seconds to run, and the peak memory in MB."""
+    command = [sys.executable, "-c", _FRESH.format(size)]
+    imported, ran, peak = subprocess.check_output(command, env=os.environ | environment).split()
+    return float(imported), float(ran), float(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def seconds(**options: Any) -> float:
+    system, function = WORKLOADS[0].system, WORKLOADS[0].function
+    options = {"n_trajectories": 2**19, "checkpoints": [10**4], "backend": "cpu"} | options
+    return timed(lambda: cmc.simulate(system, rng=0, progress=False, **function, **options))[0]
+
+
+def median(measure: Callable[[], float], rounds: int = 11) -> float:
+    return statistics.median(measure() for _ in range(rounds))
+
+
+def first_call() -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return in_fresh_process("n_trajectories=2, n_steps=2", CHAOSMC_CACHE_DIR=empty)[1]
+
+
+def main() -> None:
+    seconds()
+    sixty = np.unique(np.geomspace(1, 1e4, 69).round())
+    small = {"n_trajectories": 1000, "n_steps": 100, "checkpoints": None}
+    figures = {
+        "import gpu_chaosmc, s": lambda: in_fresh_process("n_trajectories=2, n_steps=2")[0],
+        "first call with an empty cache, s": first_call,
+        "warm call with M = 1,000 and N = 100, ms": lambda: 1e3 * seconds(**small),
+        "speed of two threads / one": lambda: seconds(workers=1) / seconds(workers=2),
+        f"time with {len(sixty)} checkpoints / one": lambda: seconds(checkpoints=sixty) / seconds(),
+        "speed of float32 / float64": lambda: seconds() / seconds(dtype="float32"),
+    }
+    print_table(["T1 − T2 on cpu", "median"], [[k, f"{median(f):.2f}"] for k, f in figures.items()])
+
+    rows = []
+    for size in (
+        "n_trajectories=1e6, n_steps=1e4",
+        "n_trajectories=1e7, n_steps=1e4",
+        "n_trajectories=1e6, n_steps=1e5",
+        "n_trajectories=1e8, n_steps=1e3",
+        "n_trajectories=1e5, checkpoints=range(1, 10_001)",
+        "n_trajectories=1e5, checkpoints=range(1, 100_001)",
+    ):
+        _, ran, peak = in_fresh_process(size)
+        rows.append([f"`{size}`", f"{ran:.1f}", f"{peak:.0f}"])
+    print_table(["run", "seconds", "peak memory, MB"], rows)
+
+
+if __name__ == "__main__":
+    main()
