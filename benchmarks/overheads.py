@@ -38,7 +38,7 @@ def seconds(**options: Any) -> float:
     return timed(lambda: cmc.simulate(system, rng=0, progress=False, **function, **options))[0]
 
 
-def median(measure: Callable[[], float], rounds: int = 11) -> float:
+def median(measure: Callable[[], float], rounds: int = 21) -> float:
     return statistics.median(measure() for _ in range(rounds))
 
 
