@@ -44,13 +44,11 @@ def cupy_forms(workload: Workload) -> Forms:
     yield "whole arrays", partial(_array_loop, step, cupy, 2**24)
 
 
-def numba_forms(workload: Workload) -> Forms:
+def numba_forms(workload: Workload, shapes: list[tuple[int, int]]) -> Forms:
     step = _inline(workload.make_step(math.sqrt, math.exp, math.copysign))
-    for block, unroll in (64, 1), (256, 1), (256, 2), (256, 4):
-        yield (
-            f"blocks of {block}, {unroll} step(s) a pass",
-            _numba_loop(step, workload, block, unroll),
-        )
+    for block, unroll in shapes:
+        name = f"blocks of {block}" + f", {unroll} steps a pass" * (unroll > 1)
+        yield name, _numba_loop(step, workload, block, unroll)
 
 
 def _numba_loop(step: Any, workload: Workload, block: int, unroll: int) -> Form:
@@ -138,7 +136,8 @@ def pynamicalsys_forms(workload: Workload) -> Forms:
 def installed_peers(with_gpu: bool) -> dict[str, Callable[[Workload], Forms]]:
     peers = {
         "NumPy": ("numpy", numpy_forms),
-        "Numba": ("numba", numba_forms),
+        "Numba": ("numba", partial(numba_forms, shapes=[(64, 1), (256, 1)])),
+        "Numba unrolled": ("numba", partial(numba_forms, shapes=[(256, 2), (256, 4)])),
         "JAX": ("jax", jax_forms),
         "pynamicalsys": ("pynamicalsys", pynamicalsys_forms),
         **({"CuPy": ("cupy", cupy_forms)} if with_gpu else {}),

@@ -19,8 +19,9 @@ from gpu_chaosmc._backends.cuda_probe import import_cupy
 from gpu_chaosmc._errors import BackendUnavailable
 
 N_STEPS, LONG_STEPS, TRIAL_STEPS = 10_000, 1_000_000, 400
-ROUNDS, SECONDS = 7, 0.6
+ROUNDS, SECONDS = 7, 1.0
 BLOCK = 16_384
+UNROLLED = "Numba unrolled"
 SLOW = ("numpy", "NumPy", "pynamicalsys")
 
 
@@ -115,7 +116,7 @@ def has_gpu() -> bool:
 
 
 def main() -> None:
-    rows, summary, long_rows, ratios = [], [], [], []
+    rows, summary, long_rows, ratios, plain_ratios = [], [], [], [], []
     for workload in WORKLOADS:
         print(workload.name, file=sys.stderr)
         entrants, accuracy = race(workload, has_gpu())
@@ -127,18 +128,21 @@ def main() -> None:
                 long_rows.append([name, against_theory(workload, LONG_STEPS, v, error)])
         speeds = {name: e.median for name, e in entrants.items()}
         rivals = set(speeds) - {"cuda", "cpu", "numpy", "CuPy"} - ({"JAX"} if has_gpu() else set())
-        fastest = max(rivals, key=speeds.__getitem__)
-        ratios.append(speeds["cpu"] / speeds[fastest])
+        ratios.append(speeds["cpu"] / max(speeds[name] for name in rivals))
         operations = operations_per_step(workload)
         share = speeds["cpu"] * 1e9 * operations / peak_operations_per_second()
-        against = f"{ratios[-1]:.2f} ({fastest})", f"{speeds['numpy'] / speeds['NumPy']:.2f}"
-        summary.append([workload.name, *against, operations, f"{share:.0%}"])
+        plain_ratios.append(speeds["cpu"] / max(speeds[name] for name in rivals - {UNROLLED}))
+        against = ratios[-1], plain_ratios[-1], speeds["numpy"] / speeds["NumPy"]
+        summary.append([workload.name, *map("{:.2f}".format, against), operations, f"{share:.0%}"])
 
     print_table(["workload", "entrant", "best form", "10⁹ steps/s", "V / σ at N = 10⁴"], rows)
     print_table([WORKLOADS[1].name, "V / σ at N = 10⁶"], long_rows)
-    header = ["cpu / fastest peer", "numpy / NumPy", "operations a step", "share of the peak"]
-    print_table(["workload", *header], summary)
-    print(f"Geometric mean of cpu / fastest peer: {statistics.geometric_mean(ratios):.2f}")
+    means = [f"{statistics.geometric_mean(column):.2f}" for column in (ratios, plain_ratios)]
+    header = ["cpu / fastest peer", f"the same without {UNROLLED}", "numpy / NumPy"]
+    print_table(
+        ["workload", *header, "operations a step", "share of the peak"],
+        [*summary, ["geometric mean", *means, "", "", ""]],
+    )
     print(f"Peak: {peak_operations_per_second() / 1e9:.0f} billion operations a second")
 
 

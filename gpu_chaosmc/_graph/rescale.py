@@ -9,7 +9,7 @@ from .node import Node, build, fold, literal, ordered, rebuild
 Scaled = tuple[float, Node]
 
 # How far values may be scaled without risking overflow.
-_LARGEST_FACTOR = {"float64": 2.0**32, "float32": 4.0}
+_LARGEST_FACTOR = {"float64": 2.0**64, "float32": 4.0}
 
 
 def lift_powers_of_two(roots: Sequence[Node], dtype: str) -> list[Scaled]:

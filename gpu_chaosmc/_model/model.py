@@ -11,8 +11,8 @@ from .._graph.ops import OPS
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
-_SHORTEST_FLUSH = 24
-_MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 96, 4500
+_SHORTEST_FLUSH = {"float64": 48, "float32": 24}
+_MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
 _WAVE_COST, _DRAW_COST, _OPAQUE_COST = 16, 40, 200
 
 
@@ -101,7 +101,7 @@ class Model:
     @cached_property
     def flush_interval(self) -> int:
         longest = max([angle.block for angle in self.angles], default=32)
-        return longest * math.ceil(_SHORTEST_FLUSH / longest)
+        return longest * math.ceil(_SHORTEST_FLUSH[self.dtype] / longest)
 
     @cached_property
     def period(self) -> int:
@@ -113,7 +113,7 @@ class Model:
     def unrolls_on_device(self) -> bool:
         """Whether a whole period is quick to compile, and fits a GPU's instruction cache."""
         return (
-            self.period * self.dimension <= _MOST_UNROLLED_STEPS
+            self.period * math.ceil(self.dimension / 2) <= _MOST_UNROLLED_STEPS
             and self.period * self.cost <= _MOST_UNROLLED_INSTRUCTIONS
             and not (self.recorded or self.tangent)
         )

@@ -18,7 +18,7 @@ from .._types import Array
 from ..maps._custom import Custom
 from .system import System, spread_over
 
-LONGEST_INTERVAL = 32
+LONGEST_INTERVAL = 64
 
 _SAMPLES = 128
 _SHAKE = 4.0  # in units of the last place
@@ -74,7 +74,7 @@ def _is_curved(step: list[Node]) -> bool:
 def _keeps_its_digits(rule: Custom) -> bool:
     """The curve may be switched off by a parameter, so watch some orbits too."""
     point = spread_over(rule._start_box, _SAMPLES)
-    for _ in range(LONGEST_INTERVAL // 2):
+    for _ in range(16):
         point = evaluate(rule._step, point)
     values = np.array(point, dtype=float)
     emptied = (values.view(np.uint64) & _EMPTY_DIGITS == 0) & np.isfinite(values)

@@ -14,6 +14,7 @@ from .system import System
 _SAMPLES = 256
 _NUDGE = 1e-9
 _HARMLESS_GROWTH = 16
+_BIAS = 1.5  # in units of the last place; float32 runs on a CPU have shown 0.5 to 1.1
 # The RMS error of a computed point, as a share of a turn.
 _POINT_ERROR = {"float64": 2e-10, "float32": 5e-8}
 
@@ -36,7 +37,7 @@ class Scaling:
         """An estimate of the V(N) from rounding alone: a bias, and noise that averages out."""
         rounding = float(np.finfo(dtype).eps) * self.size * self.gain
         jitter = _POINT_ERROR[dtype] * self.steepness * self.gain
-        return (rounding / 2) * (rounding / 2) + (rounding * rounding + jitter * jitter) / n
+        return (_BIAS * rounding) * (_BIAS * rounding) + (rounding * rounding + jitter * jitter) / n
 
 
 def choose_scaling(system: System, observable: Node, dtype: str) -> tuple[Node, Scaling]:

@@ -1,0 +1,97 @@
+"""What a user gets: the installed package outside the checkout, the docs, and the notebooks."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import gpu_chaosmc
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+PROLOGUE = (
+    "import os, gpu_chaosmc; assert gpu_chaosmc.__file__.startswith(os.environ['PYTHONPATH'])\n"
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def install(requirement, target):
+    """The environment in which this copy comes first."""
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*pip, "--target", target, requirement], check=True)
+    path = f"{target / 'bin'}{os.pathsep}{os.environ['PATH']}"
+    return os.environ | {"PYTHONPATH": str(target), "PATH": path}
+
+
+def run(command, folder, environment):
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and "arning" not in done.stderr, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run([sys.executable, "-m", "build", "--no-isolation", "-o", folder], ROOT, os.environ)
+    return install(next(folder.glob("*.whl")), folder / "site")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|sh)")], ids=lambda page: page.name
+)
+def test_every_example_runs_from_a_wheel(page, from_wheel, tmp_path):
+    printed = run(
+        [sys.executable, "-c", PROLOGUE + "".join(blocks(page, "python"))], tmp_path, from_wheel
+    )
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("chaosmc"):
+            printed += run(["sh", "-c", line], tmp_path, from_wheel)
+    assert printed
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+def test_the_demo_runs_from_a_git_install(tmp_path):
+    environment = install(f"git+{ROOT.as_uri()}", tmp_path / "site")
+    demo = (ROOT / "docs" / "demo.py").read_text(encoding="utf-8")
+    printed = run([sys.executable, "-c", PROLOGUE + demo], tmp_path, environment)
+    slopes = [float(slope) for slope in re.findall(r"log N: (\S+)", printed)]
+    assert slopes == pytest.approx([-2, -1], abs=0.002)
+    assert (tmp_path / "demo.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / (name or page.name)
+        assert target.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+
+
+def test_examples_in_docstrings():
+    names = [found.name for found in pkgutil.walk_packages(gpu_chaosmc.__path__, "gpu_chaosmc.")]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    failed, attempted = map(sum, zip(*map(doctest.testmod, modules), strict=True))
+    assert failed == 0 < attempted
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_notebooks_run(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any("Warning" in output.get("text", "") for output in outputs)
