@@ -7,7 +7,7 @@ if __name__ == "__main__":
     seconds()
     count = round(2**19 * 60 / seconds(workers=2))
     setup = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    for _ in range(3):
+    for _ in range(2):
         local = seconds(n_trajectories=count, workers=2)
         with LocalCluster(host="127.0.0.1", **setup) as cluster, Client(cluster) as client:
             remote = seconds(n_trajectories=count, executor=client)

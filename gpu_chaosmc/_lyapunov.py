@@ -94,7 +94,11 @@ def lyapunov(
             **options,
         )
         starts = None if isinstance(initial, str) else initial[:, first : first + part.dimension]
-        moments, used = total_moments(job, count, starts, check_backend(backend)[0])
+        try:
+            moments, used = total_moments(job, count, starts, check_backend(backend)[0])
+        except NonFiniteError as error:
+            message = str(error).replace("the function", f"ln |slope| of {rule!r}")
+            raise NonFiniteError(message, error.point) from None
         pieces.append(moments[0])
     moments = np.concatenate(pieces)
     moments = moments[np.argsort(-moments[:, MEAN], kind="stable")]

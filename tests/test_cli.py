@@ -113,12 +113,20 @@ def test_a_mistake_gives_one_line_and_exit_code_2(line, cause, chaosmc):
         b'\xef\xbb\xbf"x1","x2"\r\n"0.5","-0.25"\r\n0.125,1,\r\n\r\n',
         b"x;y\n0,5;-0,25\n0,125;1",
         "# starts\n0.5\t−0.25\n1.25e-1\t1\n".encode("utf-16"),
+        b"Starts\nx2,x1\n-0.25,0.5 # first\n1,0.125",
         b"  0.5   -0.25 \r 0.125 1",
     ],
 )
 def test_starts_as_people_save_them(content, tmp_path):
     (tmp_path / "starts").write_bytes(content)
     assert read_starts(str(tmp_path / "starts")).tolist() == [[0.5, -0.25], [0.125, 1]]
+
+
+@pytest.mark.parametrize("row", ["#DIV/0!,1", "#N/A,#N/A", "n/a,n/a", ",1"])
+def test_a_start_without_a_value_is_not_skipped(row, tmp_path):
+    (tmp_path / "starts").write_text(f"x,y\n{row}\n0.5,0.5")
+    with pytest.raises(ValueError, match="line 2: expected numbers"):
+        read_starts(str(tmp_path / "starts"))
 
 
 def test_the_paper(chaosmc, tmp_path):

@@ -138,6 +138,11 @@ def test_solvable_exponents_are_ln_p(backend):
     assert_agrees(found.exponents, found.stderr + 1e-14, np.log([7, 6, 5, 3, 2]), resolves=0.005)
 
 
+def test_a_superstable_orbit_has_no_exponent():
+    with pytest.raises(ValueError, match=r"slope.* is -inf at x = 0\.5"):
+        cmc.lyapunov(maps.LogisticFamily(2), rng=0)
+
+
 def test_the_cat_and_henon_on_every_backend(backend):
     size = {"n_trajectories": 100, "n_steps": 2000, "rng": 0, "backend": backend}
     golden = math.log((3 + math.sqrt(5)) / 2)

@@ -49,7 +49,7 @@ def make_kernels(job: Job, backend: str, workers: int | None = None) -> list[Ker
         return on_threads(SobolKernel(job), 1)
     reasons = []
     if untraced and family != "numpy":
-        reason = f"the {untraced.name} cannot be traced: {untraced.reason}"
+        reason = f"{untraced.name} cannot be traced: {untraced.reason}"
         if family != "auto":
             raise TypeError(f"backend={backend!r} compiles the function, but {reason}")
         reasons.append(reason)

@@ -15,7 +15,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BEGINS_LIKE_A_NUMBER = re.compile(r"[-+]?[.,]?\d|nan$|[-+]?inf", re.IGNORECASE)
+# A spreadsheet's #DIV/0! or #N/A stands for a value, and is neither a comment nor a heading.
+_BEGINS_LIKE_A_VALUE = re.compile(r"[-+]?[.,]?\d|n/?an?$|[-+]?inf|#", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
 
 
 def read_starts(name: str) -> Array:
@@ -40,30 +42,42 @@ def read_starts(name: str) -> Array:
 
 
 def _table(text: str, name: str) -> Array:
+    heading: list[str] = []
     rows: list[list[float]] = []
     for number, line in enumerate(text.splitlines(), 1):
-        line = line.partition("#")[0]
-        delimiter = next((mark for mark in ";\t,|" if mark in line), " ")
+        where = f"{name}, line {number}"
         try:
-            cells = [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
-            while cells and not cells[-1]:
-                cells.pop()
-            if not cells or not (rows or any(map(_BEGINS_LIKE_A_NUMBER.match, cells))):
-                continue  # an empty line, or a heading
+            cells = _cells(_COMMENT.sub("", line))
+            if not cells:
+                continue
+            if not (rows or any(map(_BEGINS_LIKE_A_VALUE.match, cells))):
+                heading = [cell.lower() for cell in cells]
+                continue
             # Beside semicolons or tabs, a comma can only be a decimal one.
             rows.append([float(cell.replace(",", ".")) for cell in cells])
         except (ValueError, csv.Error):
+            raise ValueError(f"{where}: expected numbers, found {line.strip()[:60]!r}") from None
+        if len(cells) != len(rows[0]):
             raise ValueError(
-                f"{name}, line {number}: expected numbers, found {line.strip()[:60]!r}"
-            ) from None
-        if len(rows[-1]) != len(rows[0]):
-            raise ValueError(
-                f"{name}, line {number}: {len(rows[-1])} value(s), "
-                f"where earlier rows have {len(rows[0])}"
+                f"{where}: {len(cells)} value(s), but earlier rows have {len(rows[0])}"
             )
     if not rows:
         raise ValueError(f"{name} holds no numbers")
-    return np.array(rows)
+    return np.array(rows)[:, _column_order(heading, len(rows[0]))]
+
+
+def _cells(line: str) -> list[str]:
+    delimiter = next((mark for mark in ";\t,|" if mark in line), " ")
+    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    cells = [cell.strip() for cell in next(reader)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _column_order(heading: list[str], width: int) -> list[int]:
+    """By the heading if it names the coordinates, and else as they stand."""
+    for names in list("xyz")[:width], [f"x{c + 1}" for c in range(width)]:
+        if len(heading) == width and sorted(heading) == sorted(names):
+            return [heading.index(name) for name in names]
+    return list(range(width))

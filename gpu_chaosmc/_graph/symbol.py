@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -194,11 +194,13 @@ class Symbol:
             "use np.where(condition, a, b), &, |, np.minimum or np.maximum"
         )
 
-    def __float__(self) -> float:
+    def __float__(self) -> NoReturn:
         raise Untraceable(
             "it turns a coordinate into a Python number, as math.sin and float() do; "
             "use NumPy's functions (np.sin, np.exp, ...)"
         )
+
+    __int__ = __float__
 
     def astype(self, dtype: Any) -> Symbol:
         kind = np.dtype(dtype).kind
