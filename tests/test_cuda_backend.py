@@ -12,6 +12,7 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel as kernel_module
 from gpu_chaosmc._backends.cuda_backend import CudaKernel
 from gpu_chaosmc._cli import doctor, main
+from gpu_chaosmc._run.pools import LocalPool
 
 
 def run(**options):
@@ -23,7 +24,8 @@ def test_auto_prefers_the_gpu(gpu):
     assert run(backend="auto", n_trajectories=10).backend == "cuda"
 
 
-def test_devices_can_be_picked_and_shared(gpu):
+def test_devices_can_be_picked_and_shared(gpu, monkeypatch):
+    monkeypatch.setattr(LocalPool, "task_seconds", 0)  # so that a small run has several batches
     gpu.n_devices = 3
     alone = run(backend="cuda:1")
     assert {device for device, _, _ in gpu.launches} == {1}

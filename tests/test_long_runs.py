@@ -56,10 +56,10 @@ def press_ctrl_c():
 def test_ctrl_c_then_resume_from_the_file_alone(dtype, backend, tmp_path, monkeypatch, request):
     options = {
         "system": [maps.Logistic(4), maps.Henon()],
-        "observable": lambda x, y, z: np.sqrt(0.9999 - x) * y,
+        "observable": lambda x, y, z: np.sqrt(0.999999 - x) * y,
         "on_nonfinite": "drop",
         "n_trajectories": 150,
-        "n_steps": 150,
+        "n_steps": 800,
         "burn_in": 40,
     } | {"backend": backend, "dtype": dtype}
     unbroken = run(**options)
@@ -200,13 +200,12 @@ def test_tasks_in_flight_stay_bounded(monkeypatch):
     assert len(futures) > 20 and max(waiting) <= 4
 
 
-@pytest.mark.filterwarnings("ignore:Port 8787")
 def test_a_dask_cluster_gives_the_local_result_though_a_worker_dies(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     size = {"observable": lambda x: x, "n_trajectories": 2e5, "n_steps": 2e4}
     local = run(**size)
     monkeypatch.setattr(pools.RemotePool, "task_seconds", 0.03)
-    setup = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    setup = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
         distributed.Client(cluster) as client,

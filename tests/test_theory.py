@@ -106,7 +106,7 @@ def test_the_error_covers_the_truth_for_rough_functions(
     ],
 )
 def test_theory_agrees_with_simulation(system, observable):
-    result = cmc.simulate(system, observable=observable, n_trajectories=5e4, n_steps=100, rng=0)
+    result = cmc.simulate(system, observable=observable, n_trajectories=5e4, n_steps=500, rng=0)
     exact = cmc.theory(system, observable=observable)
     assert_agrees(result.v, result.v_stderr, exact.sigma(result.n))
     assert_agrees(result.mean[-1], result.mean_stderr[-1], exact.mean)

@@ -30,9 +30,10 @@ static Index gridDim;
 
 namespace emulator {
 
-static pthread_barrier_t barrier;
+// Used in turn. With one, a thread that woke late would seem ordered after one that had run ahead.
+static pthread_barrier_t barriers[2];
 static std::atomic<int> tallies[3];  // in rotation, so that a count needs only its one barrier
-static thread_local int n_counts;
+static thread_local int n_barriers, n_counts;
 
 // As coarse as the hardware's, and useless where that is.
 inline float coarse_cosine(float angle) {
@@ -41,7 +42,7 @@ inline float coarse_cosine(float angle) {
 
 }  // namespace emulator
 
-inline void __syncthreads() { pthread_barrier_wait(&emulator::barrier); }
+inline void __syncthreads() { pthread_barrier_wait(&emulator::barriers[emulator::n_barriers++ % 2]); }
 
 inline int __syncthreads_count(bool predicate) {
   using namespace emulator;

@@ -41,7 +41,7 @@ int run(void (*kernel)(Parameters...), int argc, char** argv) {
   const std::tuple<Parameters...> values{(next++)->as<Parameters>()...};
   gridDim.x = atoi(argv[2]);
   const unsigned n_threads = atoi(argv[3]);
-  pthread_barrier_init(&barrier, nullptr, n_threads);
+  for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, n_threads);
   std::vector<std::thread> threads;
   for (unsigned thread = 0; thread < n_threads; ++thread) {
     threads.emplace_back([&, thread] {
