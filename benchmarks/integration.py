@@ -13,7 +13,7 @@ from scipy import integrate, stats
 
 import gpu_chaosmc as cmc
 
-DIMENSIONS, SEEDS = (1, 2, 3, 8), 20
+DIMENSIONS, SEEDS, TIMED_SEEDS = (1, 2, 3, 8), 20, 8
 N_POINTS, SECONDS = 2**20, 0.25
 Method = Callable[[Any, int, int, int], float]  # f, dimension, evaluations, seed
 
@@ -43,10 +43,10 @@ def adaptive(f: Any, dimension: int, n: int, seed: int) -> float:
 METHODS = {"integrate": ours("auto"), "plain": ours("plain"), "qmc_quad": sobol, "vegas": adaptive}
 
 
-def measure(method: Method, family: str, dimension: int, n: int) -> tuple[float, float]:
+def measure(method: Method, family: str, dimension: int, n: int, seeds: int) -> tuple[float, float]:
     """The root-mean-square error, and the median seconds."""
     f, truth = genz(family, dimension)
-    runs = [timed(lambda seed=seed: method(f, dimension, n, seed)) for seed in range(SEEDS)]
+    runs = [timed(lambda seed=seed: method(f, dimension, n, seed)) for seed in range(seeds)]
     error = math.sqrt(statistics.mean((value - truth) ** 2 for _, value in runs))
     return error, statistics.median(seconds for seconds, _ in runs)
 
@@ -65,16 +65,16 @@ def main() -> None:
         for family in DIFFICULTY:
             counted, paced = [], []
             for method in METHODS.values():
-                error, seconds = measure(method, family, dimension, N_POINTS)
+                error, seconds = measure(method, family, dimension, N_POINTS, SEEDS)
                 counted.append(error)
                 n = budget_for_time(method, family, dimension, seconds)
-                paced.append(measure(method, family, dimension, n)[0])
+                paced.append(measure(method, family, dimension, n, TIMED_SEEDS)[0])
             gain = f"{(counted[1] / counted[0]) ** 2:.2g}"
             by_count.append([family, dimension, *(f"{e:.0e}" for e in counted), gain])
             by_time.append([family, dimension, *(f"{e:.0e}" for e in paced)])
     print(f"Root-mean-square error over {SEEDS} seeds, at {N_POINTS:,} evaluations\n")
     print_table(["family", "dimension", *METHODS, "plain's MSE / ours"], by_count)
-    print(f"The same at {SECONDS} s\n")
+    print(f"The same over {TIMED_SEEDS} seeds, at {SECONDS} s\n")
     print_table(["family", "dimension", *METHODS], by_time)
 
 

@@ -186,6 +186,12 @@ def test_any_executor_gives_the_local_result():
                 run(executor=executor, observable=np.log)
 
 
+def test_a_remote_task_may_hold_several_batches():
+    options = {"initial": np.linspace(-0.9, 0.8, 700_002), "n_trajectories": None, "n_steps": 3}
+    with ThreadPoolExecutor(1) as executor:
+        assert_identical(run(executor=executor, **options), run(**options))
+
+
 def test_tasks_in_flight_stay_bounded(monkeypatch):
     class Counting(ThreadPoolExecutor):
         def submit(self, *task):

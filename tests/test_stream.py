@@ -35,8 +35,9 @@ extern "C" chaos::u64 expose(chaos::u64 key, chaos::u64 trajectory, chaos::u64 p
 def test_philox_gives_the_published_answers(counter, key, output):
     key, trajectory, position = (lo | hi << 32 for lo, hi in (key, counter[:2], counter[2:]))
     expected = [output[0] << 32 | output[1], output[2] << 32 | output[3]]
-    words = stream.philox(key, np.array([trajectory], np.uint64), position)
-    assert [int(word[0]) for word in words] == expected
+    rows = np.empty((5, 1), np.uint64)
+    stream.philox(key, np.array([trajectory], np.uint64), position, rows[:2], rows[2:])
+    assert rows[:2, 0].tolist() == expected
 
     model = job_for(maps.Bernoulli(2), observable=lambda x: x, dtype="float64").model
     source, options = host_source(model)

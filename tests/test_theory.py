@@ -100,7 +100,7 @@ def test_the_error_covers_the_truth_for_rough_functions(
 @pytest.mark.parametrize(
     ("system", "observable"),
     [
-        ([TWO, maps.Bernoulli(3)], lambda x, y: np.sin(x + 2 * y * x)),
+        ([TWO, maps.Bernoulli(3)], lambda x, y: np.sin(1 + x + 2 * y * x)),
         ([TWO, maps.Logistic(2), THREE], lambda x, y, z: 1 / (3 + x * y + z)),
         ([maps.Logistic(2)] * 6, lambda *x: np.exp(sum(x) / 3) + x[0] * x[5]),
     ],

@@ -15,7 +15,7 @@ _STATE_WORDS = 2**21
 class NumpyKernel(Kernel):
     name = "numpy"
     tile = 1024
-    _operations_per_second = 3e8
+    _operations_per_second = 2e9
 
     def _batch_sizes(self) -> tuple[int, int]:
         return _BLOCK_SIZE, min(_BLOCK_SIZE, _STATE_WORDS // self.model.n_rows)

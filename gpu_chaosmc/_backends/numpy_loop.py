@@ -16,7 +16,7 @@ class Block:
     def __init__(self, job: Job, state: Array, first: int, begin: int) -> None:
         self.job, self.model, self.step = job, job.model, begin
         model, count = self.model, state.shape[1]
-        self._stream = Stream(job.key, first, count)
+        self._stream = Stream(job.key, first, count, model.dimension)
         self._reals = state.view(np.float64)
         self._lost = self._reals[LOST_ROW]
         self._sum_high = self._reals[model.sum_rows : model.frame_rows : 2]

@@ -13,7 +13,7 @@ from .render import render
 
 _MOST_UNROLLED_COORDINATES = 16
 _MOST_INLINED_LINES = 300
-_MOST_INLINED_COORDINATES = {"host.h": 4, "device.h": 8}
+_MOST_INLINED_COORDINATES = 8
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def join_source(model: Model, platform: str, entry: str, prelude: str) -> Source
     start_constants: list[float] = []
     text = "\n".join(
         [
-            _policy(model, platform) + prelude,
+            _policy(model) + prelude,
             *map(kernel_file, (platform, "philox.h", "angle.h", "waves.h")),
             '#line 1 "generated"\nnamespace chaos {\n',
             _tables(model),
@@ -59,10 +59,10 @@ def library_calls(nodes: list[Node]) -> Counter[tuple[str, int]]:
     return Counter((op.library, len(op.takes)) for op in ops if op.library)
 
 
-def _policy(model: Model, platform: str) -> str:
+def _policy(model: Model) -> str:
     single = model.dtype == "float32"
     unrolled = model.dimension <= _MOST_UNROLLED_COORDINATES
-    inlined = model.dimension <= _MOST_INLINED_COORDINATES[platform]
+    inlined = model.dimension <= _MOST_INLINED_COORDINATES
     return (
         f"using Scalar = {'float' if single else 'double'};\n"
         f"#define SCALAR_BITS {32 if single else 64}\n"

@@ -17,9 +17,9 @@ _SINE_FIT = (
 )
 
 
-def philox(key: int, trajectories: Array, position: int) -> tuple[Array, Array]:
-    """Philox4x32-10, as two 64-bit words for each trajectory."""
-    a, b, c, d, high = (aligned_rows(1, len(trajectories), np.uint64)[0] for _ in range(5))
+def philox(key: int, trajectories: Array, position: int, out: Array, scratch: Array) -> None:
+    """Philox4x32-10, into the two rows of `out`. It needs three rows of scratch space."""
+    (c, a), (b, d, high) = out, scratch  # ten rounds exchange a and c
     np.bitwise_and(trajectories, _WORD, out=a)
     np.right_shift(trajectories, 32, out=b)
     c[:], d[:] = position & _WORD, position >> 32
@@ -36,37 +36,43 @@ def philox(key: int, trajectories: Array, position: int) -> tuple[Array, Array]:
         upper <<= 32
         lower &= _WORD
         upper |= lower
-    return a, c
 
 
 class Stream:
-    def __init__(self, key: int, first: int, count: int) -> None:
+    """Allocating arrays of this size costs as much as filling them, so it reuses its own: what
+    `draw` and `carry` return lasts until the next call."""
+
+    def __init__(self, key: int, first: int, count: int, dimension: int) -> None:
         self._key = key
         self._trajectories = np.arange(count, dtype=np.uint64) + first
-        self._held: dict[int, tuple[int, tuple[Array, Array]]] = {}
+        rows = aligned_rows(3 + 2 * dimension, count, np.uint64)
+        self._scratch, self._blocks = rows[:3], np.split(rows[3:], dimension)
+        self._held = [-1] * dimension
 
-    def block(self, coordinate: int, index: int) -> tuple[Array, Array]:
-        if self._held.get(coordinate, (-1,))[0] != index:
-            self._held[coordinate] = (
-                index,
-                philox(self._key, self._trajectories, coordinate << 52 | index),
-            )
-        return self._held[coordinate][1]
+    def block(self, coordinate: int, index: int) -> Array:
+        words = self._blocks[coordinate]
+        if self._held[coordinate] != index:
+            self._held[coordinate] = index
+            philox(self._key, self._trajectories, coordinate << 52 | index, words, self._scratch)
+        return words
 
     def draw(self, coordinate: int, index: int, width: int) -> Array:
         """A coordinate's draw number `index`, of `width` bits, in the leading bits."""
         block, offset = divmod(index * width, 128)
         word = self.block(coordinate, 1 + block)[offset // 64]
-        return word << offset % 64 if offset % 64 else word
+        return np.left_shift(word, offset % 64, out=self._scratch[0]) if offset % 64 else word
 
     def carry(self, coordinate: int, index: int, factor: int) -> Array:
         """Uniform below `factor`."""
+        high, low = self._scratch[:2]
         if factor.bit_count() == 1:
-            return self.draw(coordinate, index, 32) >> 65 - factor.bit_length()
+            draw = self.draw(coordinate, index, 32)
+            return np.right_shift(draw, 65 - factor.bit_length(), out=high)
         draw = self.draw(coordinate, index, 64)
-        high, low = draw >> 32, draw & _WORD
+        np.bitwise_and(draw, _WORD, out=low)
         low *= factor
         low >>= 32
+        np.right_shift(draw, 32, out=high)
         high *= factor
         high += low
         high >>= 32
@@ -113,7 +119,7 @@ class Waves:
 
 def start_state(job: Job, first: int, count: int, given: Array | None = None) -> Array:
     """The state at step 0, from drawn starts or from the (count, s) points `given`."""
-    model, stream = job.model, Stream(job.key, first, count)
+    model, stream = job.model, Stream(job.key, first, count, job.model.dimension)
     random = [stream.block(c, 0) for c in range(model.dimension)]
     if given is not None:
         with np.errstate(all="ignore"):

@@ -1,19 +1,24 @@
 """Where chunks are worked on: this machine's threads and devices, or somebody's executor."""
 
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from .._backends.kernel import LAUNCH_SECONDS, Appetite
+from .._backends.kernel import LAUNCH_SECONDS, Appetite, Kernel
 from .._backends.select import available_cores, make_kernels
 from .._model.job import Job
 from .._types import Array
 from .chunk import Chunk, on_host, work_on
+from .ledger import Ledger
 
 T = TypeVar("T")
+
+_BATCHES_PER_TASK = 16  # at most; one batch of short trajectories is not worth sending
 
 # The chunk, the seconds it was worked on, and the backend that did it.
 Outcome = tuple[Chunk, float, str]
@@ -88,7 +93,8 @@ class LocalPool(Pool):
 
 
 def _remote_appetite(job: Job, backend: str) -> Appetite:
-    return make_kernels(job, backend, 1)[0].appetite()
+    appetite = make_kernels(job, backend, 1)[0].appetite()
+    return replace(appetite, capacity=appetite.capacity * _BATCHES_PER_TASK)
 
 
 def _remote_task(
@@ -96,11 +102,23 @@ def _remote_task(
 ) -> Outcome:
     kernel = make_kernels(job, backend, 1)[0]
     started = time.perf_counter()
-    return (
-        on_host(kernel, work_on(kernel, chunk, starts, seconds)),
-        time.perf_counter() - started,
-        kernel.name,
-    )
+    if chunk.state is None and chunk.count > kernel.appetite().capacity:
+        chunk = _in_batches(kernel, chunk, starts)
+    else:
+        chunk = on_host(kernel, work_on(kernel, chunk, starts, seconds))
+    return chunk, time.perf_counter() - started, kernel.name
+
+
+def _in_batches(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:
+    """Finish a chunk that is too large to hold at once. It was sized to take one task's time."""
+    ledger, size = Ledger(), kernel.appetite().capacity
+    for offset in range(0, chunk.count, size):
+        batch = Chunk(chunk.first + offset, min(size, chunk.count - offset))
+        own_starts = None if starts is None else starts[offset : offset + size]
+        ledger.enter(work_on(kernel, batch, own_starts, math.inf))
+    total = ledger.total()
+    assert total is not None
+    return replace(chunk, step=kernel.job.total_steps, moments=(total,), done=True)
 
 
 class RemotePool(Pool):
