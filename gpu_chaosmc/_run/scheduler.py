@@ -78,7 +78,9 @@ class Scheduler:
         seat, before = self._in_flight.pop(future)
         try:
             chunk, seconds, backend = future.result()
-        except MemoryError:
+        except MemoryError as error:
+            # Their frames hold the very arrays that have to be freed.
+            error.__traceback__ = error.__cause__ = error.__context__ = None
             self._retry_smaller(before)
             return
         self.backends.add(backend)
