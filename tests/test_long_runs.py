@@ -30,6 +30,14 @@ def run(system=TWO, **options):
     return cmc.simulate(system, **defaults | {"backend": "cpu"} | options)
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heeded():
+    """A process started in the background inherits it as ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
 @pytest.fixture
 def short_launches(monkeypatch):
     """Every task is one launch of one period."""
