@@ -166,13 +166,9 @@ class Result:
     def _remarks(self) -> list[str]:
         record, remarks = self._record, []
         if not self.complete:
-            total_steps = record.problem.burn_in + int(self.n[-1])
-            share = record.ledger.steps_taken(total_steps) / (
-                record.problem.n_trajectories * total_steps
-            )
             remarks.append(
-                f"Unfinished: {share:.1%} of the work on {record.problem.n_trajectories:,} "
-                "trajectories is done; resume it."
+                f"Unfinished: {record.share_done:.1%} of the work on "
+                f"{record.problem.n_trajectories:,} trajectories is done; resume it."
             )
         if self.n_dropped:
             remarks.append(

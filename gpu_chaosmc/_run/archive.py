@@ -123,7 +123,7 @@ def _record(arrays: Any) -> Record:
 
 
 def _ledger(arrays: Any, metadata: dict[str, Any], problem: Problem) -> Ledger:
-    total_steps = problem.burn_in + int(problem.checkpoints[-1])
+    total_steps = problem.total_steps
 
     def whole(value: Any, least: int = 0, most: int = problem.n_trajectories) -> int:
         return _checks.count("a chunk's extent", value, least=least, most=most)

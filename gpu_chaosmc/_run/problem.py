@@ -38,6 +38,10 @@ class Problem:
     def starts(self) -> Array | None:
         return None if isinstance(self.initial, str) else self.initial
 
+    @property
+    def total_steps(self) -> int:
+        return self.burn_in + int(self.checkpoints[-1])
+
     def to_json(self) -> dict[str, Any]:
         """All but the two arrays: the checkpoints, and the starts if they were given."""
         return {

@@ -37,6 +37,14 @@ class Record:
     def complete(self) -> bool:
         return self.ledger.n_finished == self.problem.n_trajectories
 
+    @property
+    def steps_taken(self) -> int:
+        return self.ledger.steps_taken(self.problem.total_steps)
+
+    @property
+    def share_done(self) -> float:
+        return self.steps_taken / (self.problem.n_trajectories * self.problem.total_steps)
+
     def moments(self) -> Array:
         total = self.ledger.total()
         return np.zeros((len(self.problem.checkpoints), N_FIELDS)) if total is None else total[:, 0]

@@ -48,8 +48,7 @@ def run(
             kept = _continued(
                 remembered, record.problem if record else problem, any_seed and not record, ""
             )
-            total = problem.burn_in + int(problem.checkpoints[-1])
-            if record is None or kept.ledger.steps_taken(total) > record.ledger.steps_taken(total):
+            if record is None or kept.steps_taken > record.steps_taken:
                 record, stored = kept, None
     if stored and record and record.complete:
         return record, None
@@ -132,9 +131,8 @@ def _finish(
     try:
         drive(scheduler, resources.progress, save=save if path else None, keep=keep)
     except KeyboardInterrupt as interrupt:
-        share = record.ledger.steps_taken(job.total_steps) / (
-            problem.n_trajectories * job.total_steps
+        interrupt.add_note(
+            f"Interrupted at {record.share_done:.1%}. The same call carries on from there."
         )
-        interrupt.add_note(f"Interrupted at {share:.1%}. The same call carries on from there.")
         raise
     return current(), pool.float32_gain
