@@ -74,7 +74,8 @@ def simulate(
         "raise" names a point that gave a NaN, an infinity or an escape. "drop" leaves that
         trajectory out of every checkpoint, and counts it.
     workers
-        CPU threads; by default one per core. With an executor, the number of its workers.
+        CPU threads; by default one per core, and at most two on ``numpy``. With an executor, the
+        number of its workers.
     executor
         A `dask.distributed.Client` or a `concurrent.futures.Executor`.
     path

@@ -30,7 +30,6 @@ INLINE void store_lanes(T* to, long long available, T value, u64 /*stride*/ = 1)
 INLINE Bits multiply_words(Word a, u32 b) { return u64(a) * b; }
 INLINE Word low_word(Bits value) { return u32(value); }
 INLINE Word high_word(Bits value) { return u32(value >> 32); }
-INLINE Bits join_words(Word high, Word low) { return u64(high) << 32 | low; }
 INLINE Bits times(Bits value, u64 factor) { return value * factor; }
 INLINE int leading_word(Bits value) { return int(high_word(value)); }
 INLINE float to_float(int value) { return float(value); }

@@ -112,8 +112,10 @@ OPERATOR(Pack, &, &) OPERATOR(Pack, |, |) OPERATOR(Pack, ^, ^)
 OPERATOR(Mask, <, <) OPERATOR(Mask, <=, <=) OPERATOR(Mask, ==, ==)
 OPERATOR(Pack, &&, &) OPERATOR(Pack, ||, |)
 
-template <class T> INLINE Pack<T> operator-(const Pack<T>& a) { EACH_VECTOR(Pack<T>, -a.vector[i]); }
-template <class T> INLINE Pack<T> operator!(const Pack<T>& a) { EACH_VECTOR(Pack<T>, ~a.vector[i]); }
+template <class T>
+INLINE Pack<T> operator-(const Pack<T>& a) { EACH_VECTOR(Pack<T>, -a.vector[i]); }
+template <class T>
+INLINE Pack<T> operator!(const Pack<T>& a) { EACH_VECTOR(Pack<T>, ~a.vector[i]); }
 INLINE Bits operator<<(const Bits& a, int bits) { EACH_VECTOR(Bits, a.vector[i] << bits); }
 INLINE Bits operator>>(const Bits& a, int bits) { EACH_VECTOR(Bits, a.vector[i] >> bits); }
 
@@ -149,12 +151,20 @@ NOINLINE void store_lanes(T* to, long long available, Pack<T> value, u64 stride 
 // Arithmetic that the vector extensions lack, or that compilers do not find by themselves.
 
 #ifdef X86
-#define INTRINSICS(T, suffix)                                                                   \
-  INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {                    \
-    EACH_VECTOR(Pack<T>, X86(fmadd_##suffix)(a.vector[i], b.vector[i], c.vector[i]));           \
-  }                                                                                             \
-  INLINE Pack<T> sqrt(const Pack<T>& a) { EACH_VECTOR(Pack<T>, X86(sqrt_##suffix)(a.vector[i])); } \
-  INLINE Pack<T> floor(const Pack<T>& a) { EACH_VECTOR(Pack<T>, X86(floor_##suffix)(a.vector[i])); }
+#define INTRINSICS(T, suffix)                                                              \
+  INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {               \
+    EACH_VECTOR(Pack<T>, X86(fmadd_##suffix)(a.vector[i], b.vector[i], c.vector[i]));      \
+  }                                                                                        \
+  INLINE Pack<T> sqrt(const Pack<T>& a) {                                                  \
+    EACH_VECTOR(Pack<T>, X86(sqrt_##suffix)(a.vector[i]));                                 \
+  }                                                                                        \
+  INLINE Pack<T> floor(const Pack<T>& a) {                                                 \
+    EACH_VECTOR(Pack<T>, X86(floor_##suffix)(a.vector[i]));                                \
+  }                                                                                        \
+  INLINE Pack<T> clamp(const Pack<T>& x, const Pack<T>& low, const Pack<T>& high) {        \
+    EACH_VECTOR(Pack<T>, /* a NaN passes through as the second operand */                  \
+        X86(min_##suffix)(high.vector[i], X86(max_##suffix)(low.vector[i], x.vector[i]))); \
+  }
 INTRINSICS(double, pd)
 #if SCALAR_BITS == 32
 INTRINSICS(float, ps)
@@ -184,9 +194,6 @@ INLINE Bits multiply_words(const Word& a, u32 b) { return (a & Bits(0xffffffff))
 
 INLINE Word low_word(const Bits& value) { return value; }
 INLINE Word high_word(const Bits& value) { return value >> 32; }
-INLINE Bits join_words(const Word& high, const Word& low) {
-  return high << 32 | (low & Bits(0xffffffff));
-}
 
 // The factor is at most 2^32.
 INLINE Bits times(const Bits& value, u64 factor) {

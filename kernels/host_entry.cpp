@@ -67,7 +67,7 @@ extern "C" int start(u64* state, const double* constants, u64 key, u64 first, u6
   return 0;
 }
 
-extern "C" int advance(const u64* state_in, u64* state_out, const Scalar* constants,
+extern "C" int advance(const u64* state_in, u64* state_out, const Scalar* __restrict constants,
                        const u64* checkpoints, Scalar* recorded, double* tile_values,
                        int n_checkpoints, u64 key, u64 first, u64 count, u64 begin, u64 end,
                        u64 burn_in, double sum_factor, double centre, double unit) {

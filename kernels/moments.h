@@ -1,6 +1,6 @@
 // Central moments of the running means, merged by Pebay's formulas (Sandia report 2008-6212).
 //
-// Tiles merge up a binary tree fixed by the trajectory numbers. _backends/moments.py continues the same
+// Tiles merge up a binary tree fixed by the trajectory numbers. _backends/moments.py continues that
 // tree with the same operations in the same order, so chunk sizes change no bit of the result.
 
 namespace chaos {

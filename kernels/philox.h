@@ -2,29 +2,53 @@
 
 namespace chaos {
 
+constexpr int kRounds = 10;
+
 // 128 random bits.
 struct Block {
   Bits first, second;
 };
 
-PER_COORDINATE Block philox(u64 key, Bits trajectory, u64 position) {
+// A CPU spreads a word over its lanes for nothing if it comes from memory, so there all the round
+// keys are stored. A GPU would rather keep its registers.
+class Key {
+ public:
+  INLINE Key(u64 key) {
+    UNROLL for (int round = 0; round < kStored; ++round) {
+      word[round][0] = u32(key) + round * bump(0);
+      word[round][1] = u32(key >> 32) + round * bump(1);
+    }
+  }
+
+  INLINE Word operator()(int round, int half) const {
+    return Word(kOnDevice ? word[0][half] + round * bump(half) : word[round][half]);
+  }
+
+ private:
+  static constexpr int kStored = kOnDevice ? 1 : kRounds;
+  INLINE static u32 bump(int half) { return half ? 0xBB67AE85u : 0x9E3779B9u; }
+  u64 word[kStored][2];
+};
+
+PER_COORDINATE Block philox(const Key& key, Bits trajectory, u64 position) {
   Word a = low_word(trajectory), b = high_word(trajectory);
   Word c = Word(u32(position)), d = Word(u32(position >> 32));
-  Word key_low = Word(u32(key)), key_high = Word(u32(key >> 32));
-  UNROLL for (int round = 0; round < 10; ++round) {
-    const Bits from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
-    a = high_word(from_c) ^ (b ^ key_low);
-    b = low_word(from_c);
-    c = high_word(from_a) ^ (d ^ key_high);
-    d = low_word(from_a);
-    key_low = key_low + Word(0x9E3779B9u);
-    key_high = key_high + Word(0xBB67AE85u);
+  Bits from_a, from_c;
+  UNROLL for (int round = 0; round < kRounds; ++round) {
+    if (round > 0) {
+      a = high_word(from_c) ^ b, b = low_word(from_c);
+      c = high_word(from_a) ^ d, d = low_word(from_a);
+    }
+    from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
+    b = b ^ key(round, 0), d = d ^ key(round, 1);
   }
-  return {join_words(a, b), join_words(c, d)};
+  // The last round's words are already where they belong.
+  return {from_c ^ (Bits(b) << 32), from_a ^ (Bits(d) << 32)};
 }
 
+// The random bits of one trajectory.
 struct Stream {
-  u64 key;
+  const Key& key;
   Bits trajectory;
 
   // Block 0 starts a coordinate; the later ones drive it.

@@ -18,7 +18,7 @@ class TimeLoop {
       const bool burning = step < launch.burn_in && launch.burn_in <= launch.end;
       const bool reporting = !burning && reached < launch.n_checkpoints;
       advance_to(burning ? launch.burn_in : reporting ? launch.checkpoints[reached] : launch.end);
-      if (burning) EACH_MEMBER member->clear_sums();
+      if (burning) EACH_MEMBER member->clear_sums(launch);
       if (reporting) report(reached++, step);
     }
   }
@@ -72,13 +72,37 @@ class TimeLoop {
     return steps;
   }
 
-  // Takes `steps` steps from phase `from`. Periodic events may fall only at the two ends.
-  INLINE void run_steps(u32 from, u32 steps) {
+  INLINE void open_legs(u32 from) {
+    int first = -1, last = -1;  // of the angles that are due an anchor
+    EACH_COORDINATE for (int a = 0; kHasBoundary && a < kAngles; ++a) {
+      if (kAngleTable[a].leg == 1 || from % kAngleTable[a].leg != 0) continue;
+      if (first < 0) first = a;
+      last = a;
+    }
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const Angle& spec = kAngleTable[a];
-      if (from % spec.block == 0) EACH_MEMBER member->open_block(a);
-      if (spec.leg > 1 && from % spec.leg == 0) EACH_MEMBER member->anchor(a);
+      if (spec.leg == 1) {
+        if (from % spec.block == 0) EACH_MEMBER member->open_block(a);
+      } else if (from % spec.block == 0) {
+        anchor<false>(a, a == first, a == last);
+      } else if (from % spec.leg == 0) {
+        anchor<true>(a, a == first, a == last);
+      }
     }
+  }
+
+  template <bool kSecondLeg>
+  INLINE void anchor(int a, bool first, bool last) {
+    EACH_MEMBER {
+      if (first) member->restore_boundary(launch);
+      member->anchor(a, kSecondLeg);
+      if (last) member->remove_boundary(launch);
+    }
+  }
+
+  // Takes `steps` steps from phase `from`. Periodic events may fall only at the two ends.
+  INLINE void run_steps(u32 from, u32 steps) {
+    open_legs(from);
     u32 left = steps;
     if constexpr (kBurst > 1) {
       for (; left >= kBurst; left -= kBurst, step += kBurst) {

@@ -18,14 +18,15 @@ struct Launch {
   const u64* checkpoints;  // ascending steps, in (begin, end]
   Scalar* recorded;        // (count, end - begin, kRecorded)
   int n_checkpoints;
-  u64 key, first, count, begin, end, burn_in;
+  Key key;
+  u64 first, count, begin, end, burn_in;
   double sum_factor;    // a constant taken out of the summand
   double centre, unit;  // running means are reported as (mean - centre) * unit
 };
 
 // Fills in the starting point, in a state that holds zeros.
-INLINE void start_trajectory(u64* state, const double* constants, u64 key, u64 first, u64 count,
-                             u64 column) {
+INLINE void start_trajectory(u64* state, const double* constants, const Key& key, u64 first,
+                             u64 count, u64 column) {
   const Stream stream{key, lane_numbers(first + column)};
   Block random[kDimension];
   Wide place[kDimension];
@@ -54,19 +55,36 @@ class Trajectory {
  public:
   INLINE void load(const Launch& launch, u64 own_column) {
     column = own_column;
-    stream = {launch.key, lane_numbers(launch.first + column)};
+    number = lane_numbers(launch.first + column);
     exchange_state(Loader{launch.state_in + column, launch.count, launch.count - column});
     UNROLL for (int s = 0; s < kSums; ++s) slot[kFirstSum + s] = Real(0);
+    EACH_COORDINATE for (int a = 0; kHasBoundary && a < kAngles; ++a) {
+      if (kAngleTable[a].leg > 1) anchor(a, false);
+    }
+    remove_boundary(launch);
   }
 
   INLINE void store(const Launch& launch) {
     exchange_state(Storer{launch.state_out + column, launch.count, launch.count - column});
   }
 
-  // The odd last bit keeps the points of a block off the edges and the centre.
-  INLINE void open_block(int a) { leg_angle[a] = block_angle[a] | Bits(1); }
+  // For an angle that is read at every step. The odd last bit keeps the points of a block off the
+  // edges and the centre.
+  INLINE void open_block(int a) { step_angle[a] = block_angle[a] | Bits(1); }
 
-  INLINE void anchor(int a) { anchor(a, slot); }
+  // For any other angle, whose block has two legs.
+  INLINE void anchor(int a, bool second_leg) {
+    const Angle& spec = kAngleTable[a];
+    const Bits angle = block_angle[a];
+    set_waves(spec, second_leg ? times(angle | Bits(1), spec.leg_factor) : angle, slot);
+  }
+
+  // The first partial sum lacks model::boundary of the present waves; _model/reindex.py says why.
+  // It has to be whole while an anchor replaces them.
+  INLINE void restore_boundary(const Launch& launch) { slot[kFirstSum] = partial_sum(launch, 0); }
+  INLINE void remove_boundary(const Launch& launch) {
+    if (kHasBoundary) slot[kFirstSum] = slot[kFirstSum] - model::boundary(launch.constants, slot);
+  }
 
   template <bool kUnrolled>
   INLINE void take_steps(const Launch& launch, u64 from, int steps) {
@@ -95,7 +113,7 @@ class Trajectory {
   // Moves the short partial sums into the totals, whose error then does not grow with N.
   INLINE void flush(const Launch& launch) {
     UNROLL for (int s = 0; s < kSums; ++s) {
-      const Wide partial = widen(slot[kFirstSum + s]), factor = Wide(launch.sum_factor);
+      const Wide partial = widen(partial_sum(launch, s)), factor = Wide(launch.sum_factor);
       slot[kFirstSum + s] = Real(0);
       if (SCALAR_BITS == 32) {
         sum_high[s] = fma(partial, factor, sum_high[s]);
@@ -105,14 +123,16 @@ class Trajectory {
         sum_high[s] = total;
       }
     }
+    remove_boundary(launch);
     look_for_escape(launch);
   }
 
-  INLINE void clear_sums() {
+  INLINE void clear_sums(const Launch& launch) {
     UNROLL for (int s = 0; s < kSums; ++s) {
       slot[kFirstSum + s] = Real(0);
       sum_high[s] = sum_low[s] = Wide(0);
     }
+    remove_boundary(launch);
   }
 
   // Each running mean's deviation, or NaN if the trajectory is lost. The sums are not changed, so
@@ -122,7 +142,7 @@ class Trajectory {
     look_for_escape(launch);
     UNROLL for (int s = 0; s < kSums; ++s) {
       const Wide excess = fma(Wide(-n), Wide(launch.centre), sum_high[s]);
-      const Wide rest = fma(widen(slot[kFirstSum + s]), Wide(launch.sum_factor), sum_low[s]);
+      const Wide rest = fma(widen(partial_sum(launch, s)), Wide(launch.sum_factor), sum_low[s]);
       deviation[s] = (excess + rest) * Wide(launch.unit / n);
       lost = lost + deviation[s] * Wide(0);
     }
@@ -135,33 +155,36 @@ class Trajectory {
   static constexpr int kAngleSpace = kAngles > 0 ? kAngles : 1;
 
   Real slot[kSlots];  // the generated code's variables: waves, free coordinates, partial sums
-  Bits block_angle[kAngleSpace], leg_angle[kAngleSpace];
+  Bits block_angle[kAngleSpace], step_angle[kAngleSpace];
   Block held[kDimension];
   Wide sum_high[kSums], sum_low[kSums], lost;
   Frame<kSums> frame;
-  Stream stream;
+  Bits number;
   u64 column;
+
+  INLINE Real partial_sum(const Launch& launch, int s) const {
+    const Real kept = slot[kFirstSum + s];
+    return kHasBoundary && s == 0 ? kept + model::boundary(launch.constants, slot) : kept;
+  }
 
   // The draw for the `interval` steps that end at `step`.
   INLINE Bits draw(const Launch& launch, u64 step, int coordinate, int interval, int width) {
     const bool stale = step == launch.begin + interval;
+    const Stream stream{launch.key, number};
     return stream.draw(held[coordinate], stale, coordinate, step / interval - 1, width);
   }
 
   // With whatever is due at every single step.
   INLINE void take_step(const Launch& launch, u64 step, Real* now) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      if (kAngleTable[a].leg == 1) anchor(a, now);
+      if (kAngleTable[a].leg > 1) continue;
+      set_waves(kAngleTable[a], step_angle[a], now);
+      step_angle[a] = times(step_angle[a], kAngleTable[a].leg_factor);
     }
     if (kRecorded > 0) record(launch, step, now);
     if constexpr (kHasFrame) frame.advance(launch.constants, now);
     model::step(launch.constants, now);
     if (kHasKicks && kKickInterval == 1) kick(launch, step + 1, now);
-  }
-
-  INLINE void anchor(int a, Real* now) {
-    set_waves(kAngleTable[a], leg_angle[a], now);
-    leg_angle[a] = times(leg_angle[a], kAngleTable[a].leg_factor);
   }
 
   INLINE void kick(const Launch& launch, u64 step, Real* now) {

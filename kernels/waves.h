@@ -15,11 +15,8 @@ PER_COORDINATE Real cosine(Bits angle, Scalar amplitude) {
                              -41.341702240398284, 6.283185307179585};
   const Real folded = fabs(one_plus_turn(angle) - Real(1.5)) - Real(0.25);
   const Real square = folded * folded;
-  const auto term = [&](int i) { return Real(amplitude * kFit[i]); };
-  // The terms go in pairs, which shortens the chain of dependent operations.
-  const Real fourth = square * square;
-  Real sum = fma(term(0), square, term(1));
-  UNROLL for (int i = 2; i < 8; i += 2) sum = fma(sum, fourth, fma(term(i), square, term(i + 1)));
+  Real sum = Real(amplitude * kFit[0]);
+  UNROLL for (int i = 1; i < 8; ++i) sum = fma(sum, square, Real(amplitude * kFit[i]));
   return sum * folded;
 }
 

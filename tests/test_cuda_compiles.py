@@ -75,7 +75,7 @@ def test_other_variants_do_not_warn(variant, dtype, architecture):
 
 
 @pytest.mark.parametrize(
-    ("dtype", "most", "fp64"), [("float32", 12, (0, 0.25)), ("float64", 12, (3, 5))]
+    ("dtype", "most", "fp64"), [("float32", 12, (0, 0.25)), ("float64", 12, (1.5, 2))]
 )
 def test_instruction_budget(dtype, most, fp64):
     job = job_for(maps.Chebyshev(2), observable=t1_t2, dtype=dtype)

@@ -35,7 +35,7 @@ extern "C" chaos::u64 expose(chaos::u64 key, chaos::u64 trajectory, chaos::u64 p
 def test_philox_gives_the_published_answers(counter, key, output):
     key, trajectory, position = (lo | hi << 32 for lo, hi in (key, counter[:2], counter[2:]))
     expected = [output[0] << 32 | output[1], output[2] << 32 | output[3]]
-    rows = np.empty((5, 1), np.uint64)
+    rows = np.empty((6, 1), np.uint64)
     stream.philox(key, np.array([trajectory], np.uint64), position, rows[:2], rows[2:])
     assert rows[:2, 0].tolist() == expected
 

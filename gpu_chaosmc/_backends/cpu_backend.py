@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._model.job import Job
-from .._model.model import Model
+from .._model.model import Model, instructions
 from .compiled import CompiledKernel
 from .compiler import find_compiler
 from .library_cache import load_library
@@ -15,6 +15,7 @@ from .source import Source, all_nodes, join_source, library_calls
 
 _LARGEST_BATCH = 2**16
 _STATE_WORDS = 2**20
+_MOST_INLINED_EXPONENTIALS = 4
 _C_TYPES = {np.uint64: ctypes.c_uint64, np.int32: ctypes.c_int32, np.float64: ctypes.c_double}
 
 
@@ -26,24 +27,35 @@ def _has_vector_form(name: str, arity: int) -> bool:
         return False
 
 
+def _burst(model: Model) -> int:
+    """The steps that a pack takes in its turn: few enough for the processor to overlap turns."""
+    if model.recorded:
+        return 1
+    length = instructions(list(model.step.values()))
+    return 8 if length <= 2 else 4 if length <= 16 else 2
+
+
 def host_source(model: Model) -> tuple[Source, tuple[str, ...]]:
     """The source, and the compiler options that go with it."""
     nodes = all_nodes(model)
-    functions = sorted({*library_calls(nodes), ("log", 1)})  # frame.h calls log
+    calls = library_calls(nodes)
+    exponentials = calls.pop(("exp", 1), 0) if model.dtype == "float64" else 0  # exp.h has these
+    functions = sorted({*calls, ("log", 1)})  # frame.h calls log
     definitions = [
         f"{'VECTOR' if _has_vector_form(name, arity) else 'SCALAR'}_FUNCTION_{arity}({name})"
         for name, arity in functions
     ]
-    # Both hide latency, at the price of compile time. A burst is the steps that one pack takes
-    # before the next has its turn: short enough for the processor to overlap the two.
+    # Both hide latency, at the price of compile time.
     size = len(nodes) + 10 * (model.dimension + len(model.kick)) + len(model.tangent) ** 3
     prelude = (
         f"constexpr int kVectorsInFlight = {2 if size <= 400 else 1};\n"
-        f"constexpr int kBurst = {4 if size <= 80 and not model.recorded else 1};\n"
+        f"constexpr int kBurst = {_burst(model) if size <= 80 else 1};\n"
+        f"#define EXP_INLINING {'NO' * (exponentials > _MOST_INLINED_EXPONENTIALS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
     options = ("-l:libmvec.so.1",) if any(_has_vector_form(*f) for f in functions) else ()
-    return join_source(model, "host.h", "host_entry.cpp", prelude), options
+    extras = ["exp.h"] if exponentials else []
+    return join_source(model, "host.h", extras, "host_entry.cpp", prelude), options
 
 
 class CpuKernel(CompiledKernel):

@@ -37,13 +37,13 @@ def device_source(model: Model) -> Source:
     calls = sorted(library_calls(all_nodes(model)).items())
     shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
     prelude = f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
-    return join_source(model, "device.h", "device_entry.cu", prelude)
+    return join_source(model, "device.h", [], "device_entry.cu", prelude)
 
 
 class CudaKernel(CompiledKernel):
     name = "cuda"
     tile = 128
-    _operations_per_second = 2e10  # the FP64 rate of a small laptop GPU
+    _operations_per_second = 1e10  # half the FP64 rate of a small laptop GPU
 
     def __init__(self, job: Job, device: int) -> None:
         self._cupy, self._device = import_cupy(), device

@@ -1,11 +1,12 @@
-"""The time loop in NumPy, for one cache-sized block of trajectories: the twin of trajectory.h."""
+"""The time loop in NumPy, for one block of trajectories: the twin of trajectory.h."""
 
 import numpy as np
 
 from .._graph.evaluate import evaluate
+from .._graph.node import build, variable
 from .._model.job import Job
-from .._model.model import COORDINATE_ROWS, LOST_ROW
-from .._types import Array
+from .._model.model import COORDINATE_ROWS, LOST_ROW, Angle
+from .._types import Array, Function
 from .program import aligned_rows, compile_program
 from .stream import Stream, Waves
 
@@ -14,8 +15,8 @@ class Block:
     """Advances `state` in place."""
 
     def __init__(self, job: Job, state: Array, first: int, begin: int) -> None:
-        self.job, self.model, self.step = job, job.model, begin
-        model, count = self.model, state.shape[1]
+        self.job, self.model, self.step, self._begin = job, job.model, begin, begin
+        self.state, model, count = state, self.model, state.shape[1]
         self._stream = Stream(job.key, first, count, model.dimension)
         self._reals = state.view(np.float64)
         self._lost = self._reals[LOST_ROW]
@@ -37,6 +38,9 @@ class Block:
             compile_program(roots, now, [after[i] for i in model.step], moving, scratch)
             for now, after in (self._banks, self._banks[::-1])
         ]
+        self._restore_boundary, self._remove_boundary = (
+            self._boundary_programs(op, scratch) for op in ("add", "subtract")
+        )
         self._waves = Waves(count)
         for free in model.frees:
             self.slots[free.slot][:] = self._reals[COORDINATE_ROWS + free.coordinate]
@@ -52,7 +56,7 @@ class Block:
         if model.recorded or model.tangent:
             events = {1}
         while self.step < stop:
-            self._anchor()
+            self._open_legs()
             if model.recorded:
                 recorded.append(np.stack(evaluate(model.recorded, self.slots), axis=-1))
             if model.tangent:
@@ -70,6 +74,7 @@ class Block:
 
     def clear_sums(self) -> None:
         self._partial[:] = self._sum_high[:] = self._sum_low[:] = 0
+        self._run(self._remove_boundary)
 
     def report(self) -> tuple[Array, Array]:
         """The (sums, count) deviations, NaN for lost trajectories, and which have frozen."""
@@ -84,16 +89,35 @@ class Block:
         for free in self.model.frees:
             self._reals[COORDINATE_ROWS + free.coordinate] = self.slots[free.slot]
 
-    def _anchor(self) -> None:
-        for angle in self.model.angles:
-            if self.step % angle.leg == 0:
-                now = self._leg_angle[angle.coordinate]
-                if self.step % angle.block == 0:
-                    np.bitwise_or(self._block_angle[angle.coordinate], 1, out=now)
-                else:
-                    now *= angle.order**angle.leg
-                for kind, slot in angle.slots.items():
-                    self._waves.write(kind, now, self.slots[slot])
+    def _boundary_programs(self, op: str, scratch: list[Array]) -> list[list[Function]]:
+        first_sum, boundary = self.model.first_sum, self.model.boundary
+        if boundary.is_literal(0):
+            return [[], []]
+        changed = [build(op, variable(first_sum), boundary)]
+        return [compile_program(changed, b, [b[first_sum]], (), scratch) for b in self._banks]
+
+    def _run(self, programs: list[list[Function]]) -> None:
+        for call in programs[self.step % 2]:
+            call()
+
+    def _open_legs(self) -> None:
+        due = [angle for angle in self.model.angles if self.step % angle.leg == 0]
+        moves_boundary = any(angle.leg > 1 for angle in due)
+        if moves_boundary and self.step > self._begin:
+            self._run(self._restore_boundary)
+        for angle in due:
+            self._anchor(angle)
+        if moves_boundary:
+            self._run(self._remove_boundary)
+
+    def _anchor(self, angle: Angle) -> None:
+        now = self._leg_angle[angle.coordinate]
+        if self.step % angle.block == 0:
+            np.bitwise_or(self._block_angle[angle.coordinate], 1, out=now)
+        else:
+            now *= angle.order**angle.leg
+        for kind, slot in angle.slots.items():
+            self._waves.write(kind, now, self.slots[slot])
 
     def _draw_digits(self) -> None:
         for angle in self.model.angles:
@@ -122,7 +146,10 @@ class Block:
             self.slots[slot][:] = values
 
     def _unflushed(self) -> Array:
-        return np.multiply(self._partial, self.model.sum_factor, dtype=float) + self._sum_low
+        partial = self._partial
+        if not self.model.boundary.is_literal(0):
+            partial = partial + evaluate([self.model.boundary], self.slots)[0]
+        return np.multiply(partial, self.model.sum_factor, dtype=float) + self._sum_low
 
     def _flush(self) -> None:
         term = self._unflushed()
@@ -130,6 +157,7 @@ class Block:
         self._sum_low[:] = term - (total - self._sum_high)
         self._sum_high[:] = total
         self._partial[:] = 0
+        self._run(self._remove_boundary)
         self._look_for_escape()
 
     def _look_for_escape(self) -> None:

@@ -1,4 +1,4 @@
-"""A graph as a list of NumPy calls on buffers that are allocated once and stay in cache."""
+"""A graph as a list of NumPy calls on buffers that are allocated once."""
 
 from collections.abc import Collection, Sequence
 from functools import partial

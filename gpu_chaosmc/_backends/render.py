@@ -31,6 +31,9 @@ def render(
             return f"{real}(constants[{len(constants) - 1}])"
         return names[node]
 
+    def negated(node: Node) -> str:
+        return name(Node(node.op, attr=-node.attr)) if node.is_number else f"-{name(node)}"
+
     lines = []
     for node in nodes:
         if node.is_number or node in absorbed:
@@ -39,9 +42,10 @@ def render(
             text = variable_name(node.attr)
         elif node in fused:
             side = fused[node]
-            a, b, other = map(name, (*node.args[side].args, node.args[1 - side]))
-            minus = "-" if node.op == "subtract" else ""
-            text = f"fma({minus}{a}, {b}, {other})" if side else f"fma({a}, {b}, {minus}{other})"
+            (a, b), other = node.args[side].args, node.args[1 - side]
+            signed = negated if node.op == "subtract" else name
+            first, last = (signed, name) if side else (name, signed)
+            text = f"fma({first(a)}, {name(b)}, {last(other)})"
         else:
             text = OPS[node.op].cpp.format(*map(name, node.args))
         names[node] = f"t{len(names)}"

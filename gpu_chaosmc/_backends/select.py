@@ -65,5 +65,5 @@ def make_kernels(job: Job, backend: str, workers: int | None = None) -> list[Ker
                 reasons.append(f"{candidate}: {error}")
     if reasons:
         warn("running on numpy, which is much slower, because " + "; ".join(reasons))
-    # NumPy's calls are too short for threads to gain anything: two are slower than one.
-    return on_threads(NumpyKernel(job), 1)
+    # Threads compete for the GIL between calls, and untraced Python may not be safe in two.
+    return on_threads(NumpyKernel(job), 1 if untraced else min(available_cores(), 2))

@@ -31,13 +31,13 @@ def kernel_file(name: str) -> str:
     return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="utf-8")
 
 
-def join_source(model: Model, platform: str, entry: str, prelude: str) -> Source:
+def join_source(model: Model, platform: str, extras: list[str], entry: str, prelude: str) -> Source:
     constants: list[float] = []
     start_constants: list[float] = []
     text = "\n".join(
         [
             _policy(model) + prelude,
-            *map(kernel_file, (platform, "philox.h", "angle.h", "waves.h")),
+            *map(kernel_file, (platform, "philox.h", "angle.h", "waves.h", *extras)),
             '#line 1 "generated"\nnamespace chaos {\n',
             _tables(model),
             "namespace model {\n",
@@ -50,7 +50,9 @@ def join_source(model: Model, platform: str, entry: str, prelude: str) -> Source
 
 
 def all_nodes(model: Model) -> list[Node]:
-    return ordered([*model.step.values(), *model.recorded, *model.tangent, model.frozen])
+    return ordered(
+        [*model.step.values(), *model.recorded, *model.tangent, model.boundary, model.frozen]
+    )
 
 
 def library_calls(nodes: list[Node]) -> Counter[tuple[str, int]]:
@@ -87,6 +89,7 @@ def _tables(model: Model) -> str:
         "kKickWidth": model.kick_width,
     }
     flags = {
+        "kHasBoundary": not model.boundary.is_literal(0),
         "kHasKicks": bool(model.kick),
         "kHasFrame": bool(model.tangent),
         "kIndependent": model.independent,
@@ -149,6 +152,7 @@ def _functions(model: Model, constants: list[float], start_constants: list[float
         assign(
             "record", "const Real* slot, Real* values", "values", dict(enumerate(model.recorded))
         ),
+        give("boundary", model.boundary),
         give("escaped", model.escaped),
         give("frozen", model.frozen),
     ]

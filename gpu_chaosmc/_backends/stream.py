@@ -1,5 +1,7 @@
 """The random stream and the integer angles in NumPy: the twins of philox.h, angle.h and waves.h."""
 
+import sys
+
 import numpy as np
 
 from .._graph.evaluate import evaluate
@@ -8,7 +10,9 @@ from .._model.model import COORDINATE_ROWS, Wave
 from .._types import Array
 from .program import aligned_rows
 
+_ROUNDS = 10
 _WORD = 0xFFFFFFFF
+_LOW_WORDS, _HIGH_WORDS = (slice(-1), slice(1, None))[:: 1 if sys.byteorder == "little" else -1]
 _ONE = 0x3FF << 52  # the bits of 1.0
 _QUARTER_TURN = 1 << 62
 _SINE_FIT = (
@@ -18,24 +22,26 @@ _SINE_FIT = (
 
 
 def philox(key: int, trajectories: Array, position: int, out: Array, scratch: Array) -> None:
-    """Philox4x32-10, into the two rows of `out`. It needs three rows of scratch space."""
-    (c, a), (b, d, high) = out, scratch  # ten rounds exchange a and c
+    """Philox4x32-10, into the two rows of `out`. It needs four rows of scratch space."""
+    a, b, c, d = scratch
     np.bitwise_and(trajectories, _WORD, out=a)
     np.right_shift(trajectories, 32, out=b)
     c[:], d[:] = position & _WORD, position >> 32
-    for i in range(10):
+    for i in range(_ROUNDS):
         a *= 0xD2511F53
         c *= 0xCD9E8D57
         round_keys = key + i * 0x9E3779B9, (key >> 32) + i * 0xBB67AE85
-        for product, word, round_key in zip((c, a), (b, d), round_keys, strict=True):
-            word ^= np.right_shift(product, 32, out=high)
+        for product, word, round_key, half in zip((c, a), (b, d), round_keys, out, strict=True):
             word ^= round_key & _WORD
-            word &= _WORD
+            if i < _ROUNDS - 1:
+                # Views that are one word apart spare a pass for the shift.
+                low = word.view(np.uint32)[_LOW_WORDS]
+                low ^= product.view(np.uint32)[_HIGH_WORDS]
+                word &= _WORD
+            else:
+                word <<= 32
+                np.bitwise_xor(product, word, out=half)
         a, b, c, d = b, c, d, a
-    for upper, lower in (a, b), (c, d):
-        upper <<= 32
-        lower &= _WORD
-        upper |= lower
 
 
 class Stream:
@@ -45,8 +51,8 @@ class Stream:
     def __init__(self, key: int, first: int, count: int, dimension: int) -> None:
         self._key = key
         self._trajectories = np.arange(count, dtype=np.uint64) + first
-        rows = aligned_rows(3 + 2 * dimension, count, np.uint64)
-        self._scratch, self._blocks = rows[:3], np.split(rows[3:], dimension)
+        rows = aligned_rows(4 + 2 * dimension, count, np.uint64)
+        self._scratch, self._blocks = rows[:4], np.split(rows[4:], dimension)
         self._held = [-1] * dimension
 
     def block(self, coordinate: int, index: int) -> Array:

@@ -10,6 +10,7 @@ Scaled = tuple[float, Node]
 
 # How far values may be scaled without risking overflow.
 _LARGEST_FACTOR = {"float64": 2.0**64, "float32": 4.0}
+_LARGEST_GAIN = {"float64": 2.0**128, "float32": 4.0}  # which scales the last products only
 
 
 def lift_powers_of_two(roots: Sequence[Node], dtype: str) -> list[Scaled]:
@@ -20,7 +21,7 @@ def lift_powers_of_two(roots: Sequence[Node], dtype: str) -> list[Scaled]:
 
     def visit(node: Node, args: list[Scaled]) -> Scaled:
         lifted = _lift(node, args)
-        return lifted if _is_moderate(lifted[0], dtype) else (1.0, applied(lifted))
+        return lifted if _is_within(lifted[0], _LARGEST_FACTOR[dtype]) else (1.0, applied(lifted))
 
     return fold(roots, visit)
 
@@ -30,8 +31,8 @@ def applied(scaled: Scaled) -> Node:
     return build("negative", node) if factor == -1 else build("multiply", literal(factor), node)
 
 
-def _is_moderate(factor: float, dtype: str) -> bool:
-    return 1 / _LARGEST_FACTOR[dtype] <= abs(factor) <= _LARGEST_FACTOR[dtype]
+def _is_within(factor: float, largest: float) -> bool:
+    return 1 / largest <= abs(factor) <= largest
 
 
 def _lift(node: Node, args: list[Scaled]) -> Scaled:
@@ -106,7 +107,7 @@ def lift_gain(scaled: Scaled, computed_anyway: Sequence[Node], dtype: str) -> Sc
     """Take a product's constants into the factor, if that leaves less to compute."""
     offset, gain, core = split_affine(scaled[1])
     before, after = (len(ordered([*computed_anyway, root])) for root in (scaled[1], core))
-    if offset == 0 and after < before and _is_moderate(gain, dtype):
+    if offset == 0 and after < before and _is_within(gain, _LARGEST_GAIN[dtype]):
         return scaled[0] * gain, core
     return scaled
 

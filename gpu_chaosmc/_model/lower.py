@@ -13,9 +13,10 @@ from .._graph.symbol import Symbol, as_node, symbols
 from .._types import Value
 from .lower_custom import CustomPart
 from .lower_solvable import SolvablePart
-from .model import Angle, Free, Model, Wave
+from .model import Angle, Free, Model, Wave, anchor_rate
 from .noise import Kicks
 from .regularity import Regularity, regularity
+from .reindex import reindex
 from .system import System
 
 # What to write out at each step: nothing, the point, or all that explains a lost trajectory.
@@ -82,6 +83,11 @@ def lower(
     images = [applied(image) for image in scaled]
     sum_factor, summand = lift_gain(scaled_value, images, dtype)
     next_slots = {slot_of[index]: image for index, image in zip(step, images, strict=True)}
+    angles = [_angle(c, part, slot_of) for c, part in solvable.items()]
+    boundary = literal(0)
+    if care is Regularity.SMOOTH and not recording:
+        iterated = {s: next_slots[s] for a in angles if a.leg > 1 for s in a.slots.values()}
+        summand, boundary = reindex(summand, iterated, anchor_rate(angles))
     if not summand.is_literal(0):
         next_slots[first_sum] = build("add", variable(first_sum), summand)
 
@@ -95,13 +101,14 @@ def lower(
 
     return Model(
         dtype=dtype,
-        angles=[_angle(c, part, slot_of) for c, part in solvable.items()],
+        angles=angles,
         frees=frees,
         first_sum=first_sum,
         n_sums=n_sums,
         sum_factor=sum_factor,
         step=next_slots,
         starts=_starts(system, uniform_starts),
+        boundary=boundary,
         independent=independent,
         relative_accuracy=care is Regularity.SINGULAR,
         kick_interval=kicks.interval,
@@ -131,9 +138,13 @@ def _keep_usable_shortcuts(function: Node, system: System) -> Node:
 
 
 def _at_points(function: Node, points: dict[int, Value], parts: dict[int, SolvablePart]) -> Node:
+    by_cosine = {as_node(part.phase.cosine): part for part in parts.values()}
+
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "variable":
             return as_node(points[node.attr])
+        if node.op == "chebyshev" and args[0] in by_cosine:
+            return by_cosine[args[0]].basis(node.attr)
         if node.op == "known":
             return parts[node.args[1].attr].known(node.attr.partition(" ")[0], args[0])
         return rebuild(node, args)

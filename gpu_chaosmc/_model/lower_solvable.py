@@ -1,7 +1,7 @@
 """The part that a solvable map plays in one step."""
 
 from .._graph.node import Node, variable
-from .._graph.polynomials import multiples, sine_ratio
+from .._graph.polynomials import chebyshev, multiples, sine_ratio
 from .._graph.symbol import Symbol, apply, as_node
 from .._types import Value
 from ..maps._solvable import Phase, SolvableMap, open_interval
@@ -56,6 +56,13 @@ class SolvablePart:
             if role == "cosine"
             else from_point
         )
+
+    def basis(self, k: int) -> Node:
+        """cos kθ, by way of the map's own next points as far as they lead there."""
+        cosine = self.phase.cosine
+        while self.anchored and k % self.rule.p == 0:
+            cosine, k = chebyshev(self.rule.p, cosine), k // self.rule.p
+        return as_node(chebyshev(k, cosine))
 
     def step(self, used: set[int]) -> dict[int, Node]:
         """The next values of the waves in use, between anchors."""

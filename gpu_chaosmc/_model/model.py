@@ -29,6 +29,13 @@ def leg_length(p: int) -> int:
     return max(k for k in range(1, 17) if p**k <= _LEG_GROWTH)
 
 
+def instructions(roots: list[Node]) -> int:
+    """Roughly how many it takes to compute them all."""
+    nodes = ordered(roots)
+    opaque = sum(node.op == "opaque" for node in nodes)
+    return _OPAQUE_COST * opaque + sum(OPS[node.op].cost for node in nodes if node.op in OPS)
+
+
 @dataclass(frozen=True)
 class Angle:
     """A coordinate of a solvable map; see angle.h."""
@@ -38,6 +45,11 @@ class Angle:
     leg: int
     block: int
     slots: dict[Wave, int]
+
+
+def anchor_rate(angles: list[Angle]) -> float:
+    """The share of the steps, at most, at which some iterated wave is anchored."""
+    return sum(1 / leg for leg in {angle.leg for angle in angles} - {1})
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,8 @@ class Model:
     sum_factor: float  # what the partial sums must be multiplied by
     step: dict[int, Node]  # the next value of each slot that changes
     starts: dict[int, Node]  # turns or points, from one uniform variable per coordinate
+    # What the first partial sum lacks; see reindex.py.
+    boundary: Node = field(default_factory=lambda: literal(0))
     independent: bool = False  # draw each point afresh
     relative_accuracy: bool = False
     kick_interval: int = 0
@@ -121,16 +135,10 @@ class Model:
     @cached_property
     def cost(self) -> float:
         """Rough instructions per step."""
-
-        def size(roots: list[Node]) -> int:
-            nodes = ordered(roots)
-            opaque = sum(node.op == "opaque" for node in nodes)
-            return _OPAQUE_COST * opaque + sum(
-                OPS[node.op].cost for node in nodes if node.op in OPS
-            )
-
         waves = sum(_WAVE_COST * len(a.slots) / a.leg + _DRAW_COST / a.block for a in self.angles)
         kicks = len(self.kick) * _DRAW_COST / (self.kick_interval or 1)
         n = len(self.tangent)
-        frame = n * (size(self.tangent) + n * n + OPS["log"].cost)
-        return 1 + size([*self.step.values(), *self.recorded]) + waves + kicks + frame
+        frame = n * (instructions(self.tangent) + n * n + OPS["log"].cost)
+        boundary = 2 * instructions([self.boundary]) * anchor_rate(self.angles)
+        step = instructions([*self.step.values(), *self.recorded])
+        return 1 + step + waves + boundary + kicks + frame

@@ -1,0 +1,32 @@
+// The exponential in vector lanes. It is the commonest function in an integrand, and a call to a
+// library would have to save every register first. The error is about one unit in the last place.
+
+namespace chaos {
+
+EXP_INLINING Wide exp(Wide x) {
+  // A Chebyshev fit to (e^r - 1 - r) / r^2 for |r| <= ln(2) / 2.
+  constexpr double kFit[] = {2.510038549551032e-08,  2.7620088445409746e-07, 2.7557268459997064e-06,
+                             2.4801521295954376e-05, 0.00019841269863053618, 0.0013888888917213717,
+                             0.008333333333330062,   0.04166666666662413,    0.16666666666666669,
+                             0.5000000000000001};
+  // Adding this rounds to an integer, and leaves it in the last bits with twice an exponent's bias.
+  constexpr double kRounder = 0x1.8p52 + 2 * 1023;
+
+  // x = k ln 2 + r. Beyond these bounds the result is 0 or infinite; a NaN passes through.
+  x = clamp(x, Wide(-750), Wide(710));
+  const Wide rounded = fma(x, Wide(0x1.71547652b82fep0), Wide(kRounder));
+  const Wide k = rounded - Wide(kRounder);
+  const Wide r = fma(k, Wide(-0x1.a39ef35793c76p-33), fma(k, Wide(-0x1.62e42feep-1), x));
+
+  // The terms go in pairs, which shortens the chain of dependent operations.
+  const Wide square = r * r;
+  Wide sum = fma(Wide(kFit[0]), r, Wide(kFit[1]));
+  UNROLL for (int i = 2; i < 10; i += 2) {
+    sum = fma(sum, square, fma(Wide(kFit[i]), r, Wide(kFit[i + 1])));
+  }
+  // 2^k comes as two factors, so that the result overflows and underflows as it should.
+  const Bits both = as_bits(rounded), half = both >> 1;
+  return (fma(sum, square, r) + Wide(1)) * as_wide(half << 52) * as_wide((both - half) << 52);
+}
+
+}  // namespace chaos
