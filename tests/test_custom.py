@@ -159,3 +159,14 @@ def test_the_cat_and_henon_on_every_backend(backend):
 def test_published_exponents(rule, published, fast_backend):
     found = cmc.lyapunov(rule, rng=0, backend=fast_backend)
     assert_agrees(found.exponents, found.stderr, np.array(published), resolves=0.0015)
+
+
+@pytest.mark.parametrize("observable", [lambda x: x * x, lambda x: np.cos(1.9 * x * x)])
+def test_simulate_averages_the_points_of_orbits_though_they_share_products(observable, backend):
+    system = [maps.Custom(lambda x: x * x - 1.9, [(-2, 2)])]
+    system += [maps.Custom(lambda x: 1 - 1.9 * x * x, [(-1, 1)])]
+    starts = np.linspace(0.1, 0.9, 10).reshape(5, 2)
+    run = {"initial": starts, "n_steps": 300, "rng": 0, "backend": backend}
+    result = cmc.simulate(system, observable=lambda x, y: observable(x) + observable(y), **run)
+    expected = 2 * observable(cmc.orbits(system, **run)).mean()
+    assert result.mean[-1] == pytest.approx(expected, abs=1e-13)

@@ -1,10 +1,13 @@
 """Graphs as straight-line C++. Only operations from `OPS` and formatted numbers reach the text."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from .._graph.node import Node, ordered
 from .._graph.ops import OPS
+
+# For each node, which of its arguments is a product that it takes in as a multiply-add, if any.
+Fusions = dict[Node, int | None]
 
 
 def render(
@@ -14,12 +17,16 @@ def render(
     *,
     real: str = "Real",
     fuse: bool = True,
+    as_if_alone: Sequence[Node] = (),
 ) -> list[str]:
-    """Statements that assign each output. Parameters are appended to `constants`."""
-    nodes = ordered(outputs.values())
-    readers = Counter([*(arg for node in nodes for arg in node.args), *outputs.values()])
-    fused = {node: side for node in nodes if fuse and (side := _fusable(node, readers)) is not None}
-    absorbed = {node.args[side] for node, side in fused.items()}
+    """Statements that assign each output. Parameters are appended to `constants`.
+
+    The outputs in `as_if_alone` round the same whatever the others are.
+    """
+    roots = list(outputs.values())
+    nodes = ordered(roots)
+    fused = _fusions(roots, _fusions(as_if_alone, {})) if fuse else {}
+    readers = _readers(roots, nodes, fused)
     names: dict[Node, str] = {}
 
     def name(node: Node) -> str:
@@ -36,12 +43,11 @@ def render(
 
     lines = []
     for node in nodes:
-        if node.is_number or node in absorbed:
+        if node.is_number or not readers[node]:
             continue
         if node.op == "variable":
             text = variable_name(node.attr)
-        elif node in fused:
-            side = fused[node]
+        elif (side := fused.get(node)) is not None:
             (a, b), other = node.args[side].args, node.args[1 - side]
             signed = negated if node.op == "subtract" else name
             first, last = (signed, name) if side else (name, signed)
@@ -53,10 +59,20 @@ def render(
     return lines + [f"{target} = {name(node)};" for target, node in outputs.items()]
 
 
-def _fusable(node: Node, readers: Counter[Node]) -> int | None:
-    """Which argument of a sum is a product that nothing else reads."""
-    if node.op in ("add", "subtract"):
-        for side in (1, 0):
+def _fusions(roots: Sequence[Node], settled: Fusions) -> Fusions:
+    """A sum takes in a product that would otherwise be computed for it alone."""
+    nodes = ordered(roots)
+    readers = _readers(roots, nodes, settled)
+
+    def choose(node: Node) -> int | None:
+        for side in (1, 0) if node.op in ("add", "subtract") else ():
             if node.args[side].op == "multiply" and readers[node.args[side]] == 1:
                 return side
-    return None
+        return None
+
+    return {node: choose(node) for node in nodes} | settled
+
+
+def _readers(roots: Sequence[Node], nodes: list[Node], fused: Fusions) -> Counter[Node]:
+    reads = (arg for node in nodes for i, arg in enumerate(node.args) if fused.get(node) != i)
+    return Counter([*roots, *reads])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from .._graph.node import Node, ordered
 from .._graph.ops import OPS
@@ -125,9 +126,11 @@ def _functions(model: Model, constants: list[float], start_constants: list[float
         inlining = "INLINE" if len(body) <= _MOST_INLINED_LINES else "NOINLINE"
         return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
 
-    def assign(name: str, arguments: str, target: str, nodes: Mapping[int, Node]) -> str:
+    def assign(
+        name: str, arguments: str, target: str, nodes: Mapping[int, Node], **options: Any
+    ) -> str:
         outputs = {f"{target}[{i}]": node for i, node in nodes.items()}
-        body = render(outputs, variables(arguments.rpartition(" ")[2]), constants)
+        body = render(outputs, variables(arguments.rpartition(" ")[2]), constants, **options)
         return define(f"void {name}(const Scalar* constants, {arguments})", body)
 
     def give(name: str, node: Node) -> str:
@@ -141,7 +144,7 @@ def _functions(model: Model, constants: list[float], start_constants: list[float
     start = render(places, "place[{}]".format, start_constants, real="Wide", fuse=False)
     return [
         define("void place_starts(const double* constants, Wide* place)", start),
-        assign("step", "Real* slot", "slot", model.step),
+        assign("step", "Real* slot", "slot", model.step, as_if_alone=model.images),
         assign("kick", "Real* slot, const Real* noise", "slot", model.kick),
         assign(
             "push_forward",

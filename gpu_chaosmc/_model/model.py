@@ -105,6 +105,11 @@ class Model:
         return self.frame_rows + len(self.tangent) ** 2
 
     @property
+    def images(self) -> list[Node]:
+        """The maps' part of the step. A custom orbit follows its rounding, bit by bit."""
+        return [node for slot, node in self.step.items() if slot < self.first_sum]
+
+    @property
     def uniform_starts(self) -> bool:
         return any(angle.coordinate in self.starts for angle in self.angles)
 
