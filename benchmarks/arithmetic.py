@@ -1,4 +1,4 @@
-"""How fast a workload could run if the processor did nothing but its step's arithmetic."""
+"""How much arithmetic a workload needs, and how much the processor can do."""
 
 import ctypes
 from functools import cache
@@ -11,6 +11,8 @@ from gpu_chaosmc._backends.compiler import find_compiler
 from gpu_chaosmc._backends.library_cache import load_library
 from gpu_chaosmc._backends.render import render
 from gpu_chaosmc._backends.select import available_cores
+
+_COSINE, _EXP, _PHILOX = 14, 24, 78  # vector instructions in waves.h, exp.h and philox.h
 
 # Fourteen independent chains, of multiply-adds and of additions, which may use separate units.
 _SOURCE = """
@@ -45,8 +47,17 @@ def peak_operations_per_second() -> float:
     return available_cores() * max(operations / seconds for seconds, operations in runs)
 
 
-def operations_per_step(workload: Workload) -> int:
-    """A multiply-add counts as one, and so does a division or an exponential."""
-    step = job_for(workload.system, dtype="float64", **workload.function).model.step
-    lines = render({str(slot): node for slot, node in step.items()}, lambda slot: "input", [])
-    return sum(line.startswith("const") and "input" not in line for line in lines)
+def operations_per_step(workload: Workload) -> tuple[int, float]:
+    """Those of the map and the function, and those that keep the orbit right.
+
+    A multiply-add counts as one, and so does a division.
+    """
+    model = job_for(workload.system, dtype="float64", **workload.function).model
+    outputs = {str(slot): node for slot, node in model.step.items()}
+    lines = render(outputs, lambda _: "input", [], as_if_alone=model.images)
+    computed = [line for line in lines if line.startswith("const") and "input" not in line]
+    own = sum(_EXP if "exp(" in line else 1 for line in computed)
+    waves = sum(_COSINE * len(angle.slots) / angle.leg for angle in model.angles)
+    bits = sum((32 if a.order.bit_count() == 1 else 64) / a.block for a in model.angles)
+    bits += len(model.kick) * model.kick_width / (model.kick_interval or 1)
+    return own, waves + _PHILOX * bits / 128

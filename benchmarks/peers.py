@@ -17,6 +17,7 @@ from workloads import Workload
 Form = Callable[[Any, int], Any]
 Forms = Iterator[tuple[str, Form]]
 
+_UNROLLED_SHAPES = [(64, 2), (64, 4), (256, 2), (256, 4)]
 _inline = numba.njit(inline="always", fastmath=True, error_model="numpy")
 
 
@@ -137,7 +138,7 @@ def installed_peers(with_gpu: bool) -> dict[str, Callable[[Workload], Forms]]:
     peers = {
         "NumPy": ("numpy", numpy_forms),
         "Numba": ("numba", partial(numba_forms, shapes=[(64, 1), (256, 1)])),
-        "Numba unrolled": ("numba", partial(numba_forms, shapes=[(256, 2), (256, 4)])),
+        "Numba unrolled": ("numba", partial(numba_forms, shapes=_UNROLLED_SHAPES)),
         "JAX": ("jax", jax_forms),
         "pynamicalsys": ("pynamicalsys", pynamicalsys_forms),
         **({"CuPy": ("cupy", cupy_forms)} if with_gpu else {}),

@@ -12,7 +12,7 @@ import numpy as np
 from arithmetic import operations_per_step, peak_operations_per_second
 from peers import Forms, installed_peers
 from report import print_table, timed
-from workloads import WORKLOADS, Workload
+from workloads import CONTROL, WORKLOADS, Workload
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc._backends.cuda_probe import import_cupy
@@ -20,7 +20,7 @@ from gpu_chaosmc._errors import BackendUnavailable
 
 N_STEPS, LONG_STEPS, TRIAL_STEPS = 10_000, 1_000_000, 400
 ROUNDS, SECONDS = 7, 1.0
-BLOCK = 16_384
+BLOCK, NUMPY_BATCH = 2**14, 2**17  # the second gives each of two threads a full block
 UNROLLED = "Numba unrolled"
 SLOW = ("numpy", "NumPy", "pynamicalsys")
 
@@ -49,7 +49,7 @@ def ours(workload: Workload, backend: str) -> Entrant:
         return seconds, result.v[0], result.v_stderr[0]
 
     run(BLOCK, TRIAL_STEPS)
-    count = BLOCK
+    count = NUMPY_BATCH if backend == "numpy" else BLOCK
     while (seconds := run(count, N_STEPS)[0]) < SECONDS / 2:
         count *= 2 if seconds > SECONDS / 8 else 8
     return Entrant(run, count)
@@ -115,33 +115,44 @@ def has_gpu() -> bool:
         return False
 
 
+def ratios(speeds: dict[str, float], with_gpu: bool) -> tuple[float, float, float]:
+    on_gpu = {"cuda", "CuPy", "JAX"} if with_gpu else set()
+    rivals = set(speeds) - {"cpu", "numpy"} - on_gpu
+    return (
+        speeds["cpu"] / max(speeds[name] for name in rivals),
+        speeds["cpu"] / max(speeds[name] for name in rivals - {UNROLLED}),
+        speeds["numpy"] / speeds["NumPy"],
+    )
+
+
 def main() -> None:
-    rows, summary, long_rows, ratios, plain_ratios = [], [], [], [], []
-    for workload in WORKLOADS:
+    with_gpu, rows, long_rows, arithmetic_rows, against = has_gpu(), [], [], [], {}
+    for workload in [*WORKLOADS, CONTROL]:
         print(workload.name, file=sys.stderr)
-        entrants, accuracy = race(workload, has_gpu())
+        entrants, accuracy = race(workload, with_gpu)
         for name, e in entrants.items():
             speed = f"{e.median:.3g} ({min(e.rates):.3g} to {max(e.rates):.3g})"
             rows.append([workload.name, name, e.form, speed, accuracy[name]])
             if workload is WORKLOADS[1] and name not in SLOW:
                 _, v, error = e.run(BLOCK, LONG_STEPS)
                 long_rows.append([name, against_theory(workload, LONG_STEPS, v, error)])
-        speeds = {name: e.median for name, e in entrants.items()}
-        rivals = set(speeds) - {"cuda", "cpu", "numpy", "CuPy"} - ({"JAX"} if has_gpu() else set())
-        ratios.append(speeds["cpu"] / max(speeds[name] for name in rivals))
-        operations = operations_per_step(workload)
-        share = speeds["cpu"] * 1e9 * operations / peak_operations_per_second()
-        plain_ratios.append(speeds["cpu"] / max(speeds[name] for name in rivals - {UNROLLED}))
-        against = ratios[-1], plain_ratios[-1], speeds["numpy"] / speeds["NumPy"]
-        summary.append([workload.name, *map("{:.2f}".format, against), operations, f"{share:.0%}"])
+        against[workload.name] = ratios({k: e.median for k, e in entrants.items()}, with_gpu)
+        own, upkeep = operations_per_step(workload)
+        share = entrants["cpu"].median * 1e9 * (own + upkeep) / peak_operations_per_second()
+        arithmetic_rows.append([workload.name, own, f"{upkeep:.1f}", f"{share:.0%}"])
 
+    control = against.pop(CONTROL.name)
+    against["geometric mean"] = map(statistics.geometric_mean, zip(*against.values(), strict=True))
+    against[f"control: {CONTROL.name}"] = control
+    print_table(
+        ["workload", "cpu / fastest peer", f"the same without {UNROLLED}", "numpy / NumPy"],
+        [[name, *map("{:.2f}".format, row)] for name, row in against.items()],
+    )
     print_table(["workload", "entrant", "best form", "10⁹ steps/s", "V / σ at N = 10⁴"], rows)
     print_table([WORKLOADS[1].name, "V / σ at N = 10⁶"], long_rows)
-    means = [f"{statistics.geometric_mean(column):.2f}" for column in (ratios, plain_ratios)]
-    header = ["cpu / fastest peer", f"the same without {UNROLLED}", "numpy / NumPy"]
     print_table(
-        ["workload", *header, "operations a step", "share of the peak"],
-        [*summary, ["geometric mean", *means, "", "", ""]],
+        ["workload", "map and function", "anchors and random bits", "share of the peak"],
+        arithmetic_rows,
     )
     print(f"Peak: {peak_operations_per_second() / 1e9:.0f} billion operations a second")
 

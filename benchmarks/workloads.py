@@ -31,6 +31,15 @@ def _t1_t2(sqrt: Any, exp: Any, copysign: Any) -> Any:
     return step
 
 
+def _t1_t2_under_three(sqrt: Any, exp: Any, copysign: Any) -> Any:
+    def step(point: Any) -> Any:
+        (x,) = point
+        square = x * x
+        return (x * (4 * square - 3),), x - (2 * square - 1)
+
+    return step
+
+
 def _logistic(sqrt: Any, exp: Any, copysign: Any) -> Any:
     def step(point: Any) -> Any:
         (x,) = point
@@ -127,3 +136,6 @@ WORKLOADS = [
     ),
     Workload("x², Hénon", [maps.Henon()], {"observable": lambda x, y: x**2}, _henon),
 ]
+# Three of those have terms that cancel between steps, which we and unrolled Numba both use. This
+# is the first of them under a map where nothing cancels.
+CONTROL = Workload("T1 − T2, Chebyshev 3", [_three], WORKLOADS[0].function, _t1_t2_under_three)
