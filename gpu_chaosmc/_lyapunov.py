@@ -15,7 +15,7 @@ from ._graph.node import Node, literal
 from ._graph.symbol import Symbol, as_node, symbols
 from ._model.job import Job
 from ._model.noise import plan_kicks
-from ._model.starts import check_initial, count_trajectories, warn_of_fixed_points
+from ._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
 from ._model.system import Map, System, SystemLike
 from ._run.drive import total_moments
 from ._table import format_table
@@ -76,7 +76,7 @@ def lyapunov(
         "checkpoints": np.array([_checks.count("n_steps", n_steps, most=_limits.STEPS)]),
         "burn_in": _checks.count("burn_in", burn_in, least=0, most=_limits.STEPS),
         "drop": _checks.choice("on_nonfinite", on_nonfinite, ("raise", "drop")) == "drop",
-        "uniform_starts": isinstance(initial, str) and initial == "uniform",
+        "uniform_starts": is_uniform(initial),
     }
     seed = _checks.seed(rng)
     warn_of_fixed_points(initial, product)

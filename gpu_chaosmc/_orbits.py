@@ -12,7 +12,7 @@ from ._errors import warn
 from ._graph.node import literal
 from ._model.job import Job
 from ._model.noise import plan_kicks
-from ._model.starts import check_initial, count_trajectories, warn_of_fixed_points
+from ._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
 from ._model.system import System, SystemLike
 from ._types import Array
 
@@ -58,7 +58,7 @@ def orbits(
         _checks.seed(rng),
         np.array([steps]),
         dtype=precision,
-        uniform_starts=isinstance(initial, str) and initial == "uniform",
+        uniform_starts=is_uniform(initial),
         burn_in=_checks.count("burn_in", burn_in, least=0, most=_limits.STEPS),
         recording="points",
     )

@@ -56,7 +56,7 @@ advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
   own.load(launch, own_column());
   TimeLoop(launch, &own, 1).run([&](int checkpoint, u64 step) {
     double deviation[kSums];
-    own.read_sums(launch, step, deviation);
+    own.read_sums(launch, Reading(launch, step), deviation);
     const bool frozen = own.frozen(launch) != 0;
     UNROLL for (int s = 0; s < kSums; ++s) {
       const bool kept = own_column() < count && deviation[s] == deviation[s];

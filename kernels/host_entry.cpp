@@ -12,21 +12,24 @@ INLINE double sum_lanes(const Wide& value) {
   return total;
 }
 
-// Lost trajectories are NaN, and left out.
+// Lost trajectories are NaN, and left out. They are rare, so we first try without looking for them.
+template <bool kAnyLost = false>
 static NOINLINE Moments tile_moments(const Wide (*deviations)[kSums], int s, const Wide* is_frozen,
                                      int n_packs) {
+  const auto if_kept = [&](int p, const Wide& value) {
+    return kAnyLost ? select(deviations[p][s] == deviations[p][s], value, Wide(0)) : value;
+  };
   Wide count(0), sum(0), m2(0), m3(0), m4(0), frozen(0);
   for (int p = 0; p < n_packs; ++p) {
-    const Wide value = deviations[p][s];
-    const auto kept = value == value;
-    count = count + select(kept, Wide(1), Wide(0));
-    sum = sum + select(kept, value, Wide(0));
-    if (kFrees > 0) frozen = frozen + select(kept, is_frozen[p], Wide(0));
+    count = count + if_kept(p, Wide(1));
+    sum = sum + if_kept(p, deviations[p][s]);
+    if (kFrees > 0) frozen = frozen + if_kept(p, is_frozen[p]);
   }
-  const double n = sum_lanes(count), mean = n > 0 ? sum_lanes(sum) / n : 0;
+  const double n = kAnyLost ? sum_lanes(count) : n_packs * kLanes;
+  const double mean = n > 0 ? sum_lanes(sum) / n : 0;
+  if (!kAnyLost && mean != mean) return tile_moments<true>(deviations, s, is_frozen, n_packs);
   for (int p = 0; p < n_packs; ++p) {
-    const Wide value = deviations[p][s];
-    const Wide gap = select(value == value, value - Wide(mean), Wide(0)), square = gap * gap;
+    const Wide gap = if_kept(p, deviations[p][s] - Wide(mean)), square = gap * gap;
     m2 = m2 + square;
     m3 = fma(square, gap, m3);
     m4 = fma(square, square, m4);
@@ -45,9 +48,10 @@ INLINE void run_tile(const Launch& launch, u64 column, Trajectory* crew, Moments
     absent.vector[i / Wide::kWidth][i % Wide::kWidth] = __builtin_nan("");
   }
   TimeLoop(launch, crew, n_packs).run([&](int checkpoint, u64 step) {
+    const Reading reading(launch, step);
     Wide deviations[kPacks][kSums], frozen[kPacks];
     for (int p = 0; p < n_packs; ++p) {
-      crew[p].read_sums(launch, step, deviations[p]);
+      crew[p].read_sums(launch, reading, deviations[p]);
       if (kFrees > 0) frozen[p] = widen(crew[p].frozen(launch));
     }
     for (int s = 0; s < kSums; ++s) {

@@ -24,6 +24,15 @@ struct Launch {
   double centre, unit;  // running means are reported as (mean - centre) * unit
 };
 
+// What turns sums into deviations at one checkpoint, worked out once for all trajectories.
+struct Reading {
+  double n, centre, sum_factor, scale;
+
+  INLINE Reading(const Launch& launch, u64 step)
+      : n(double(step - launch.burn_in)), centre(launch.centre), sum_factor(launch.sum_factor),
+        scale(launch.unit / n) {}
+};
+
 // Fills in the starting point, in a state that holds zeros.
 INLINE void start_trajectory(u64* state, const double* constants, const Key& key, u64 first,
                              u64 count, u64 column) {
@@ -137,13 +146,12 @@ class Trajectory {
 
   // Each running mean's deviation, or NaN if the trajectory is lost. The sums are not changed, so
   // the choice of checkpoints changes no result.
-  INLINE void read_sums(const Launch& launch, u64 step, Wide* deviation) {
-    const double n = double(step - launch.burn_in);
+  INLINE void read_sums(const Launch& launch, const Reading& at, Wide* deviation) {
     look_for_escape(launch);
     UNROLL for (int s = 0; s < kSums; ++s) {
-      const Wide excess = fma(Wide(-n), Wide(launch.centre), sum_high[s]);
-      const Wide rest = fma(widen(partial_sum(launch, s)), Wide(launch.sum_factor), sum_low[s]);
-      deviation[s] = (excess + rest) * Wide(launch.unit / n);
+      const Wide excess = fma(Wide(-at.n), Wide(at.centre), sum_high[s]);
+      const Wide rest = fma(widen(partial_sum(launch, s)), Wide(at.sum_factor), sum_low[s]);
+      deviation[s] = (excess + rest) * Wide(at.scale);
       lost = lost + deviation[s] * Wide(0);
     }
     UNROLL for (int s = 0; s < kSums; ++s) deviation[s] = deviation[s] + lost;

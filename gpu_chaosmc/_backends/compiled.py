@@ -27,6 +27,10 @@ class CompiledKernel(Kernel):
     @abstractmethod
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any: ...
 
+    def _scratch(self, size: int) -> Any:
+        """Doubles that are needed for one launch only."""
+        return self._allocate((size,), np.float64)
+
     def start(self, first: int, count: int) -> State:
         state = self._allocate((self.model.n_rows, count), np.uint64, zeroed=True)
         numbers = map(np.uint64, (self.job.key, first, count))
@@ -39,7 +43,7 @@ class CompiledKernel(Kernel):
         job, model, count = self.job, self.model, state.shape[1]
         n_tiles, n_reports = self.n_tiles(count), len(checkpoints) * model.n_sums
         advanced = self._allocate(state.shape, np.uint64)
-        tiles = self._allocate((n_reports, n_tiles, N_FIELDS), np.float64)
+        tiles = self._scratch(n_reports * n_tiles * N_FIELDS)
         merged = self._allocate((len(checkpoints), model.n_sums, N_FIELDS), np.float64)
         recorded = self._allocate((count, end - begin, len(model.recorded)), job.dtype)
         self._launch(

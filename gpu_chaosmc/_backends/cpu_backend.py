@@ -8,6 +8,7 @@ import numpy as np
 
 from .._model.job import Job
 from .._model.model import Model, instructions
+from .._types import Array
 from .compiled import CompiledKernel
 from .compiler import find_compiler
 from .library_cache import load_library
@@ -62,6 +63,7 @@ class CpuKernel(CompiledKernel):
     name = "cpu"
     tile = 64
     _operations_per_second = 4e9
+    _kept: Array | None = None
 
     def __init__(self, job: Job) -> None:
         compiler = find_compiler()
@@ -74,6 +76,12 @@ class CpuKernel(CompiledKernel):
 
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
         return np.zeros(shape, dtype) if zeroed else np.empty(shape, dtype)
+
+    def _scratch(self, size: int) -> Array:
+        # Kept, since fresh pages cost more to map than to fill.
+        if self._kept is None or len(self._kept) < size:
+            self._kept = np.empty(size)
+        return self._kept
 
     def _launch(self, name: str, n_blocks: int, *arguments: Any) -> None:
         converted = [

@@ -52,6 +52,10 @@ def check_initial(initial: Any, system: System) -> str | Array:
     return starts
 
 
+def is_uniform(initial: str | Array) -> bool:
+    return isinstance(initial, str) and initial == "uniform"
+
+
 def count_trajectories(n_trajectories: Any, initial: str | Array, most: int) -> int:
     if n_trajectories is None:
         if isinstance(initial, str):

@@ -11,6 +11,7 @@ from .._graph.rescale import split_affine
 from .._model.job import Job
 from .._model.noise import plan_kicks
 from .._model.scaling import choose_scaling
+from .._model.starts import is_uniform
 from . import archive
 from .drive import drive
 from .pools import make_pool
@@ -102,7 +103,7 @@ def _finish(
         problem.checkpoints,
         dtype=problem.dtype,
         sampler=problem.sampler,
-        uniform_starts=isinstance(problem.initial, str) and problem.initial == "uniform",
+        uniform_starts=is_uniform(problem.initial),
         burn_in=problem.burn_in,
         drop=problem.on_nonfinite == "drop",
         centre=record.scaling.centre,
