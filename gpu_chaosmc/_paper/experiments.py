@@ -117,7 +117,8 @@ def real_line_maps(bench: Bench) -> Figure:
     edges = np.linspace(-4, 4, 41)
     for alpha in (0.5, 1, 1.5, 2):
         rule = RealLine(2, alpha)
-        options = bench.options() | {"n_trajectories": min(bench.n_trajectories, 10**6)}
+        options = bench.options()
+        options["n_trajectories"] = min(bench.n_trajectories, 10**6)
         points = orbits(rule, n_steps=1, burn_in=100, **options).ravel()
         (line,) = densities.plot(y, rule.density(y), lw=1.2, label=f"α = {alpha}")
         heights = np.histogram(points, edges)[0] / (len(points) * np.diff(edges))
