@@ -109,7 +109,7 @@ def _backend(add: Callable[..., Any]) -> None:
 
 
 def _resources(add: Callable[..., Any]) -> None:
-    add("--workers", type=number, metavar="K", help="CPU threads (default: one per core)")
+    add("--workers", type=number, metavar="K", help="CPU threads (default: all cores; numpy: 2)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
 
