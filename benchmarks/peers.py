@@ -5,17 +5,25 @@ A form maps (s, M) starts and N to the M running means. Drawing the starts is no
 
 import importlib.util
 import math
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 from numba.cpython.unsafe.tuple import tuple_setitem
 from workloads import Workload
 
 Form = Callable[[Any, int], Any]
 Forms = Iterator[tuple[str, Form]]
+
+# LLVM keeps to half of an AVX-512 vector unless told otherwise, which can halve the peers' speed.
+if (_features := get_host_cpu_features()).get("avx512f"):
+    os.environ.setdefault("NUMBA_CPU_FEATURES", f"{_features.flatten()},-prefer-256-bit")
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_prefer_vector_width=512")
+    numba.config.reload_config()
 
 _UNROLLED_SHAPES = [(64, 2), (64, 4), (256, 2), (256, 4)]
 _inline = numba.njit(inline="always", fastmath=True, error_model="numpy")
