@@ -3,14 +3,17 @@
 
 // Parsing math.h and the whole of immintrin.h would take half of the compile time.
 #include <stdlib.h>
-#if defined(__AVX512DQ__) || (defined(__AVX2__) && defined(__FMA__) && defined(__clang__))
+#if defined(__AVX2__) && defined(__clang__)
 #include <immintrin.h>
-#elif defined(__AVX2__) && defined(__FMA__)
+#elif defined(__AVX2__)
 #define _IMMINTRIN_H_INCLUDED
 #include <smmintrin.h>
 #include <avxintrin.h>
 #include <avx2intrin.h>
 #include <fmaintrin.h>
+#ifdef __AVX512DQ__
+#include <avx512fintrin.h>
+#endif
 #endif
 
 #define INLINE inline __attribute__((always_inline))
