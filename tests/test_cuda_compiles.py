@@ -1,5 +1,7 @@
 """Every kind of kernel through CuPy's NVRTC, which needs no device."""
 
+import itertools
+import os
 import re
 
 import numpy as np
@@ -17,8 +19,17 @@ from gpu_chaosmc._graph.symbol import apply
 
 pytest.importorskip("cupy")
 
-each_architecture = pytest.mark.parametrize("architecture", [75, 86, 89, 90, 120])
-each_dtype = pytest.mark.parametrize("dtype", ["float64", "float32"])
+ARCHITECTURES = [75, 86, 89, 90, 120]
+
+
+def builds(kernels):
+    """Each kernel in each dtype. The architectures take turns, since a build takes seconds."""
+    pairs = itertools.product(kernels, ["float64", "float32"])
+    if os.environ.get("CHAOSMC_TEST_EVERY_ARCHITECTURE"):
+        chosen = itertools.product(pairs, ARCHITECTURES)
+    else:
+        chosen = zip(pairs, itertools.cycle(ARCHITECTURES))
+    return [(*pair, architecture) for pair, architecture in chosen]
 
 
 def every_operation(x, y):
@@ -57,18 +68,18 @@ def assert_no_warnings(compiled):
     assert [line for line in compiled.log.splitlines() if "warning" in line.lower()] == []
 
 
-@each_architecture
-@each_dtype
-@pytest.mark.parametrize("case", [c for c in CASES if c.name != "float32"], ids=lambda c: c.name)
+@pytest.mark.parametrize(
+    ("case", "dtype", "architecture"),
+    builds(case for case in CASES if case.name != "float32"),
+    ids=lambda value: getattr(value, "name", None),
+)
 def test_the_papers_cases_neither_warn_nor_spill(case, dtype, architecture):
     compiled = compile_job(job_of(case, dtype), architecture)
     assert_no_warnings(compiled)
     assert [compiled.usage(name)["spills"] for name in ENTRY_POINTS] == [0, 0, 0]
 
 
-@each_architecture
-@each_dtype
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(("variant", "dtype", "architecture"), builds(VARIANTS))
 def test_other_variants_do_not_warn(variant, dtype, architecture):
     system, options = VARIANTS[variant]
     assert_no_warnings(compile_job(job_for(system, dtype=dtype, **options), architecture))

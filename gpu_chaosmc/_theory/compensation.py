@@ -8,6 +8,8 @@ is kept however rough the coefficients are (Yang, Yao, Umeno and Biglieri, 2013)
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
+from itertools import starmap
 
 import numpy as np
 
@@ -101,15 +103,13 @@ def largest_chains(series: Series, n_terms: int) -> Terms:
 def sum_of_modes(terms: Terms, axes: dict[int, Axis]) -> Symbol:
     """Terms that share their leading modes are summed first, so most cost one multiply-add."""
     point = symbols(max(axes) + 1)
+    wave = cache(lambda c, mode: axes[c].wave(mode, point[c]))
     groups: defaultdict[tuple[tuple[int, int], ...], Value] = defaultdict(int)
     for modes, coefficient in terms.items():
         c, mode = modes[-1]
         weight = Symbol(parameter(coefficient * math.sqrt(2) ** len(modes)))
-        groups[modes[:-1]] += weight * axes[c].wave(mode, point[c])
-    total = sum(
-        math.prod(axes[c].wave(mode, point[c]) for c, mode in shared) * rest
-        for shared, rest in groups.items()
-    )
+        groups[modes[:-1]] += weight * wave(c, mode)
+    total = sum(math.prod(starmap(wave, shared)) * rest for shared, rest in groups.items())
     return Symbol(as_node(total))
 
 
