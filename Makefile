@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Modules are compiled when first imported, which is quicker than compiling all that is installed.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench
 
 demo: .venv/with-nothing
@@ -28,5 +31,5 @@ EXTRAS_dev := dev$(if $(filter Linux,$(shell uname)),$(shell echo ,)$(or $(GPU_E
 
 .venv/with-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(EXTRAS_$*),[$(EXTRAS_$*)])'
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable '.$(if $(EXTRAS_$*),[$(EXTRAS_$*)])'
 	touch $@

@@ -1,5 +1,8 @@
 """What the tests share."""
 
+import itertools
+import os
+
 import numpy as np
 
 FIELDS = ("n", "v", "v_stderr", "mean", "mean_stderr")
@@ -11,6 +14,13 @@ def t1_t2(x):
 
 def cube(x):
     return x**3
+
+
+def in_turn(cases, settings):
+    """Each case with one of the settings, for tests too slow to try every pair by default."""
+    if os.environ.get("CHAOSMC_TEST_EVERY_PAIR"):
+        return list(itertools.product(cases, settings))
+    return list(zip(cases, itertools.cycle(settings)))
 
 
 def assert_agrees(measured, stderr, truth, *, resolves=0.05):

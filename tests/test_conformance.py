@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from nvrtc import job_for
-from support import t1_t2
+from support import in_turn, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -20,8 +20,11 @@ def test_conformance(case, backend):
     assert check(case, backend) == ""
 
 
-@each_case
-@pytest.mark.parametrize("sanitizer", ["address,undefined", "thread"])
+@pytest.mark.parametrize(
+    ("case", "sanitizer"),
+    in_turn(CASES, ["address,undefined", "thread"]),
+    ids=lambda value: getattr(value, "name", None),
+)
 def test_conformance_under_sanitizers(case, sanitizer, gpu):
     gpu.sanitizer = sanitizer
     assert check(case, "cuda") == ""

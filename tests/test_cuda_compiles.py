@@ -1,7 +1,6 @@
 """Every kind of kernel through CuPy's NVRTC, which needs no device."""
 
 import itertools
-import os
 import re
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 import sass
 from emulator.program import build
 from nvrtc import compile_job, job_for
-from support import t1_t2
+from support import in_turn, t1_t2
 
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cuda_backend import ENTRY_POINTS, device_source
@@ -23,13 +22,8 @@ ARCHITECTURES = [75, 86, 89, 90, 120]
 
 
 def builds(kernels):
-    """Each kernel in each dtype. The architectures take turns, since a build takes seconds."""
-    pairs = itertools.product(kernels, ["float64", "float32"])
-    if os.environ.get("CHAOSMC_TEST_EVERY_ARCHITECTURE"):
-        chosen = itertools.product(pairs, ARCHITECTURES)
-    else:
-        chosen = zip(pairs, itertools.cycle(ARCHITECTURES))
-    return [(*pair, architecture) for pair, architecture in chosen]
+    typed = itertools.product(kernels, ["float64", "float32"])
+    return [(*kernel, architecture) for kernel, architecture in in_turn(typed, ARCHITECTURES)]
 
 
 def every_operation(x, y):

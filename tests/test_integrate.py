@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from genz import DIFFICULTY, SMOOTH, genz
 from scipy.stats import binom
+from support import in_turn
 
 import gpu_chaosmc as cmc
 
@@ -71,8 +72,7 @@ def test_every_evaluation_is_counted():
     assert 0 <= sum(sizes) - found.n_evaluations < 25  # the function is first tried on a few
 
 
-@pytest.mark.parametrize("family", DIFFICULTY)
-@pytest.mark.parametrize("dimension", [1, 3, 8])
+@pytest.mark.parametrize(("family", "dimension"), in_turn(DIFFICULTY, [1, 3, 8]))
 def test_intervals_cover_the_truth(family, dimension):
     f, truth = genz(family, dimension)
     runs = [on_cube(f, dimension, n_points=2e4, rng=seed, backend="numpy") for seed in range(40)]

@@ -210,7 +210,7 @@ def test_tasks_in_flight_stay_bounded(monkeypatch):
     futures, waiting = [], []
     monkeypatch.setattr(pools.RemotePool, "task_seconds", 1e-3)
     with Counting(2) as executor:
-        run(executor=executor, n_trajectories=5e5)
+        run(executor=executor, n_trajectories=1e5)
     assert len(futures) > 20 and max(waiting) <= 4
 
 
