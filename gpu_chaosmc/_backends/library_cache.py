@@ -16,7 +16,7 @@ from pathlib import Path
 from .._errors import BackendUnavailable
 from .compiler import Compiler
 
-_loaded: dict[str, ctypes.CDLL] = {}
+_loaded: dict[tuple[Compiler, tuple[str, ...], str], ctypes.CDLL] = {}
 _building = threading.Lock()
 
 
@@ -29,11 +29,12 @@ def cache_folder() -> Path:
 
 
 def load_library(compiler: Compiler, source: str, options: tuple[str, ...]) -> ctypes.CDLL:
-    key = _digest(repr((compiler, options, source)).encode())
+    key = compiler, options, source
     if key not in _loaded:
         with _building:
             if key not in _loaded:
-                entry = cache_folder() / key[:2] / key
+                name = _digest(repr(key).encode())
+                entry = cache_folder() / name[:2] / name
                 _loaded[key] = _from_disk(entry) or _build(compiler, source, options, entry)
     return _loaded[key]
 
