@@ -84,8 +84,7 @@ def test_intervals_cover_the_truth(family, dimension):
         assert fewest <= covered <= most
 
 
-@pytest.mark.parametrize("family", SMOOTH)
-@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize(("family", "dimension"), in_turn(SMOOTH, [1, 2]))
 def test_smooth_integrands_gain_a_hundredfold(family, dimension):
     f, truth = genz(family, dimension)
     found, plain = (

@@ -7,11 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <atomic>
-#include <thread>
-#include <tuple>
+// No <thread>, <atomic> or containers: they would double the time of each of many builds.
 #include <type_traits>
-#include <vector>
+#include <utility>
 
 #define __CUDACC__
 #define __device__
@@ -32,7 +30,7 @@ namespace emulator {
 
 // Used in turn. With one, a thread that woke late would seem ordered after one that had run ahead.
 static pthread_barrier_t barriers[2];
-static std::atomic<int> tallies[3];  // in rotation, so that a count needs only its one barrier
+static int tallies[3];  // in rotation, so that a count needs only its one barrier
 static thread_local int n_barriers, n_counts;
 
 // As coarse as the hardware's, and useless where that is.
@@ -47,10 +45,10 @@ inline void __syncthreads() { pthread_barrier_wait(&emulator::barriers[emulator:
 inline int __syncthreads_count(bool predicate) {
   using namespace emulator;
   const int turn = n_counts++;
-  tallies[turn % 3].fetch_add(predicate, std::memory_order_relaxed);
+  __atomic_fetch_add(&tallies[turn % 3], predicate, __ATOMIC_RELAXED);
   __syncthreads();
-  if (threadIdx.x == 0) tallies[(turn + 2) % 3].store(0, std::memory_order_relaxed);
-  return tallies[turn % 3].load(std::memory_order_relaxed);
+  if (threadIdx.x == 0) __atomic_store_n(&tallies[(turn + 2) % 3], 0, __ATOMIC_RELAXED);
+  return __atomic_load_n(&tallies[turn % 3], __ATOMIC_RELAXED);
 }
 
 inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }

@@ -33,24 +33,36 @@ struct Argument {
   }
 };
 
+template <class... Parameters, size_t... kIndex>
+void call(void (*kernel)(Parameters...), const Argument* arguments, std::index_sequence<kIndex...>) {
+  kernel(arguments[kIndex].template as<Parameters>()...);
+}
+
+template <class Body>
+void on_threads(size_t count, const Body& body) {
+  static const Body& shared = body;
+  const auto enter = [](void* thread) -> void* { return shared(size_t(thread)), nullptr; };
+  pthread_t threads[1024];  // the most that a block may have
+  for (size_t i = 0; i < count; ++i) {
+    if (i == 1024 || pthread_create(&threads[i], nullptr, enter, (void*)i)) abort();
+  }
+  for (size_t i = 0; i < count; ++i) pthread_join(threads[i], nullptr);
+}
+
 template <class... Parameters>
 int run(void (*kernel)(Parameters...), int argc, char** argv) {
   if (argc == 2) return (describe<Parameters>(), ..., 0);
   const Argument arguments[sizeof...(Parameters)];  // destroyed, and so written, last to first
-  const Argument* next = arguments;
-  const std::tuple<Parameters...> values{(next++)->as<Parameters>()...};
   gridDim.x = atoi(argv[2]);
   const unsigned n_threads = atoi(argv[3]);
   for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, n_threads);
-  std::vector<std::thread> threads;
-  for (unsigned thread = 0; thread < n_threads; ++thread) {
-    threads.emplace_back([&, thread] {
-      threadIdx.x = thread;
-      // Last to first, since a device promises no order.
-      for (blockIdx.x = gridDim.x; blockIdx.x-- > 0; __syncthreads()) std::apply(kernel, values);
-    });
-  }
-  for (auto& thread : threads) thread.join();
+  on_threads(n_threads, [&](unsigned thread) {
+    threadIdx.x = thread;
+    // Last to first, since a device promises no order.
+    for (blockIdx.x = gridDim.x; blockIdx.x-- > 0; __syncthreads()) {
+      call(kernel, arguments, std::index_sequence_for<Parameters...>());
+    }
+  });
   return 0;
 }
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import shutil
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -25,6 +26,7 @@ def build(source, sanitizer):
     path = Path(os.environ["CHAOSMC_TEST_BUILDS"], name)
     flags = [f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all"] if sanitizer else []
     flags += ["-O1"] if sanitizer == "thread" else []  # or it misses stores of whole structs
+    flags += ["-fuse-ld=gold"] if shutil.which("ld.gold") else []  # a quarter quicker
     with FileLock(f"{path}.lock"):
         if not path.exists():
             command = ["c++", "-std=c++17", "-pthread", "-ffp-contract=off", *flags]
