@@ -7,10 +7,10 @@ from nvrtc import job_for
 from report import timed
 from workloads import Workload
 
-from gpu_chaosmc._backends.compiler import find_compiler
-from gpu_chaosmc._backends.library_cache import load_library
-from gpu_chaosmc._backends.render import render
+from gpu_chaosmc._backends.cpu.cache import load_library
+from gpu_chaosmc._backends.cpu.compiler import find_compiler
 from gpu_chaosmc._backends.select import available_cores
+from gpu_chaosmc._codegen.render import render
 
 _COSINE, _EXP, _PHILOX = 14, 24, 78  # vector instructions in waves.h, exp.h and philox.h
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_chaosmc._backends.cuda_backend import OPTIONS, device_source
+from gpu_chaosmc._backends.cuda.backend import OPTIONS, device_source
 from gpu_chaosmc._model.job import Job
 from gpu_chaosmc._model.noise import plan_kicks
 from gpu_chaosmc._model.scaling import choose_scaling

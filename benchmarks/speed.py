@@ -15,8 +15,8 @@ from report import print_table, timed
 from workloads import CONTROL, WORKLOADS, Workload
 
 import gpu_chaosmc as cmc
-from gpu_chaosmc._backends.cuda_probe import import_cupy
-from gpu_chaosmc._errors import BackendUnavailable
+from gpu_chaosmc._backends.cuda.probe import import_cupy
+from gpu_chaosmc._base.errors import BackendUnavailable
 
 N_STEPS, LONG_STEPS, TRIAL_STEPS = 10_000, 1_000_000, 400
 ROUNDS, SECONDS = 7, 1.0

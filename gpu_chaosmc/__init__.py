@@ -1,12 +1,12 @@
 """Ensembles of exact chaotic orbits for Monte Carlo, on GPUs and CPUs. Start with `simulate`."""
 
 from . import maps
-from ._brownian import brownian
 from ._integrate import integrate
-from ._lyapunov import lyapunov
-from ._orbits import orbits
-from ._result import Result, load
-from ._simulate import resume, simulate
+from ._statistics.brownian import brownian
+from ._statistics.means.result import Result, load
+from ._statistics.means.simulate import resume, simulate
+from ._statistics.points import orbits
+from ._statistics.spectrum import lyapunov
 from ._theory import compensate, theory
 from ._version import __version__
 

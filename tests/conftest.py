@@ -5,8 +5,9 @@ import pytest
 from emulator import stand_in
 from hypothesis import settings
 
-from gpu_chaosmc._backends import cuda_backend, cuda_probe
-from gpu_chaosmc._errors import BackendUnavailable
+from gpu_chaosmc._backends.cuda import backend as cuda_backend
+from gpu_chaosmc._backends.cuda import probe as cuda_probe
+from gpu_chaosmc._base.errors import BackendUnavailable
 from gpu_chaosmc._run import runner
 
 os.environ["MPLBACKEND"] = "Agg"

@@ -10,7 +10,7 @@ from support import in_turn, t1_t2
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.select import make_kernels
-from gpu_chaosmc._conformance import CASES, check
+from gpu_chaosmc._cli.conformance import CASES, check
 
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 

@@ -10,7 +10,7 @@ from support import assert_identical, t1_t2
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel as kernel_module
-from gpu_chaosmc._backends.cuda_backend import CudaKernel
+from gpu_chaosmc._backends.cuda.backend import CudaKernel
 from gpu_chaosmc._cli import doctor, main
 from gpu_chaosmc._run.pools import LocalPool
 

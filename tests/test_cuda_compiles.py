@@ -11,8 +11,8 @@ from nvrtc import compile_job, job_for
 from support import in_turn, t1_t2
 
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends.cuda_backend import ENTRY_POINTS, device_source
-from gpu_chaosmc._conformance import CASES
+from gpu_chaosmc._backends.cuda.backend import ENTRY_POINTS, device_source
+from gpu_chaosmc._cli.conformance import CASES
 from gpu_chaosmc._graph.ops import OPS
 from gpu_chaosmc._graph.symbol import apply
 

@@ -12,7 +12,7 @@ from support import t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends.cuda_backend import CudaKernel
+from gpu_chaosmc._backends.cuda.backend import CudaKernel
 
 TOP_LEVEL = "zeros empty asarray asnumpy ndarray RawKernel get_default_memory_pool cuda".split()  # noqa: SIM905
 

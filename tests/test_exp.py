@@ -9,9 +9,9 @@ import pytest
 from nvrtc import job_for
 
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends.compiler import find_compiler
-from gpu_chaosmc._backends.cpu_backend import host_source
-from gpu_chaosmc._backends.library_cache import load_library
+from gpu_chaosmc._backends.cpu.backend import host_source
+from gpu_chaosmc._backends.cpu.cache import load_library
+from gpu_chaosmc._backends.cpu.compiler import find_compiler
 
 EXPOSE = 'extern "C" double expose(double x) { return chaos::exp(chaos::Wide(x)).lane(1); }'
 

@@ -10,7 +10,7 @@ from support import t1_t2
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
-from gpu_chaosmc._backends.cpu_backend import host_source
+from gpu_chaosmc._backends.cpu.backend import host_source
 from gpu_chaosmc._model.model import instructions
 
 TWO, THREE, HUNDRED = map(maps.Chebyshev, (2, 3, 100))

@@ -9,9 +9,9 @@ from nvrtc import job_for
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import stream
-from gpu_chaosmc._backends.compiler import find_compiler
-from gpu_chaosmc._backends.cpu_backend import host_source
-from gpu_chaosmc._backends.library_cache import load_library
+from gpu_chaosmc._backends.cpu.backend import host_source
+from gpu_chaosmc._backends.cpu.cache import load_library
+from gpu_chaosmc._backends.cpu.compiler import find_compiler
 
 # Random123's known answers for Philox4x32-10: counter, key, output.
 KNOWN_ANSWERS = [

@@ -9,7 +9,7 @@ from support import assert_v
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends import library_cache
+from gpu_chaosmc._backends.cpu import cache as library_cache
 from gpu_chaosmc._graph.derive import directional
 from gpu_chaosmc._graph.evaluate import evaluate
 from gpu_chaosmc._graph.node import literal

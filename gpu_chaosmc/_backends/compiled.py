@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Array
+from .._codegen.source import Source
 from .._model.job import Job
-from .._types import Array
 from .kernel import Advanced, Kernel, State
 from .moments import N_FIELDS
-from .source import Source
 
 
 class CompiledKernel(Kernel):

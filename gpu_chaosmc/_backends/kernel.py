@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._base.types import Array
 from .._model.job import Job
-from .._types import Array
 from . import stream
 
 # A (rows, count) array of 64-bit words, on the host or on a device. It is never changed in place,

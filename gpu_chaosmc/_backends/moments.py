@@ -5,7 +5,7 @@ The twin of kernels/moments.h: keep the two identical, operation for operation.
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 
 N_FIELDS = 6
 COUNT, MEAN, M2, M3, M4, FROZEN = range(N_FIELDS)

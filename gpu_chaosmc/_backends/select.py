@@ -5,27 +5,27 @@ import os
 import re
 from typing import Any
 
-from .. import _checks, _limits
-from .._errors import BackendUnavailable, warn
+from .._base import checks, limits
+from .._base.errors import BackendUnavailable, warn
 from .._graph.node import ordered
 from .._model.job import Job
-from .cpu_backend import CpuKernel
-from .cuda_backend import CudaKernel
-from .cuda_probe import choose_devices
+from .cpu.backend import CpuKernel
+from .cuda.backend import CudaKernel
+from .cuda.probe import choose_devices
 from .kernel import Kernel
-from .numpy_backend import NumpyKernel
-from .sobol import SobolKernel
+from .numpy.backend import NumpyKernel
+from .numpy.sobol import SobolKernel
 
 _NAME = re.compile(r"auto|cpu|numpy|cuda(:all|:[0-9]{1,3}(,[0-9]{1,3})*)?")
 
 
 def check_backend(backend: Any, workers: Any = None) -> tuple[str, int | None]:
     if not (isinstance(backend, str) and _NAME.fullmatch(backend)):
-        _checks.choice(
+        checks.choice(
             "backend", backend, ("auto", "cuda", "cuda:1", "cuda:0,1", "cuda:all", "cpu", "numpy")
         )
-    return backend, None if workers is None else _checks.count(
-        "workers", workers, most=_limits.WORKERS
+    return backend, None if workers is None else checks.count(
+        "workers", workers, most=limits.WORKERS
     )
 
 

@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 
+from .._base.types import Array
 from .._graph.evaluate import evaluate
 from .._model.job import Job
 from .._model.model import COORDINATE_ROWS, Wave
-from .._types import Array
-from .program import aligned_rows
+from .numpy.program import aligned_rows
 
 _ROUNDS = 10
 _WORD = 0xFFFFFFFF

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import BackendError, ChaosWarning
+from .._base.errors import BackendError, ChaosWarning
 from .arguments import parse_arguments
 
 

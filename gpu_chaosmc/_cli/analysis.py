@@ -9,14 +9,14 @@ import numpy as np
 
 import gpu_chaosmc as cmc
 
-from .. import _checks, _limits
-from .._errors import ConvergenceError
+from .._base import checks, limits
+from .._base.errors import ConvergenceError
+from .._base.table import format_table
 from .._graph.parse import parse
 from .._graph.stored import to_text
 from .._integrate.box import check_box
 from .._model.system import System
 from .._run.files import replacing, sole_writer
-from .._table import format_table
 from .._theory.exact import Theory
 from .._theory.series import coordinates_of
 from .common import SIZE, check_outputs, given, print_json, public_fields, save_plot
@@ -120,14 +120,14 @@ def compensate(arguments: argparse.Namespace) -> None:
     better = cmc.compensate(
         rules, **function_option(arguments, rules), **given(arguments, "n_terms")
     )
-    print(to_text(better._function, longest=_limits.EXPRESSION_LENGTH))
+    print(to_text(better._function, longest=limits.EXPRESSION_LENGTH))
 
 
 def integrate(arguments: argparse.Namespace) -> int:
     """Integrate over a box. The exit code is 1 if the result did not converge."""
     if (arguments.expression is None) == (arguments.integrand is None):
         raise ValueError('give one integrand, as in: chaosmc integrate "x^2" -a 0 -b 1')
-    copies = _checks.count("--copies", arguments.copies, most=_limits.DIMENSION)
+    copies = checks.count("--copies", arguments.copies, most=limits.DIMENSION)
     a, b = arguments.a * copies, arguments.b * copies
     text = arguments.integrand if arguments.expression is None else arguments.expression
     function = as_function(parse(text, len(check_box(a, b)[0])))

@@ -3,14 +3,14 @@
 import argparse
 import time
 
-from .._backends.cuda_probe import choose_devices, import_cupy
-from .._backends.library_cache import cache_folder
+from .._backends.cpu.cache import cache_folder
+from .._backends.cuda.probe import choose_devices, import_cupy
 from .._backends.select import available_cores, check_backend
-from .._conformance import CASES, check, t1_minus_t2
-from .._errors import BackendError, BackendUnavailable
+from .._base.errors import BackendError, BackendUnavailable
 from .._run.record import current_versions
-from .._simulate import simulate
+from .._statistics.means.simulate import simulate
 from ..maps import Chebyshev
+from .conformance import CASES, check, t1_minus_t2
 
 _TIMED_SECONDS = 0.3
 

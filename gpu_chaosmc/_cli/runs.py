@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import _simulate
 from .._backends.select import check_backend
-from .._result import Result, load
 from .._run.runner import Resources
+from .._statistics.means import simulate as _simulate
+from .._statistics.means.result import Result, load
 from .common import SIZE, check_outputs, given, print_json, save_plot
 from .systems import function_option, maps_from
 

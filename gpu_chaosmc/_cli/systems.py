@@ -5,13 +5,14 @@ import inspect
 import re
 from typing import Any
 
-from .. import _checks, _limits, maps
+from .. import maps
+from .._base import checks, limits
+from .._base.types import Function, Value
 from .._graph.evaluate import call
 from .._graph.node import Node
 from .._graph.parse import parse, parse_number
 from .._graph.symbol import symbols
 from .._model.system import Map, System
-from .._types import Function, Value
 
 _FAMILIES: dict[str, Any] = {
     re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): getattr(maps, name)
@@ -65,7 +66,7 @@ def maps_from(arguments: argparse.Namespace) -> list[Map]:
         raise ValueError("--domain, --density and --noise belong to a map given by --step")
     if not rules:
         raise ValueError("give a map, such as --map chebyshev:2")
-    return rules * _checks.count("--copies", arguments.copies, most=_limits.DIMENSION)
+    return rules * checks.count("--copies", arguments.copies, most=limits.DIMENSION)
 
 
 def _custom_map(arguments: argparse.Namespace) -> Map:

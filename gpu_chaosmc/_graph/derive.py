@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Function, Value
+from .._base.types import Function, Value
 from .node import Node, fold, literal
 from .polynomials import sine_ratio
 from .symbol import Symbol, as_node

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Array, Function, Value
+from .._base.types import Array, Function, Value
 from .node import Node, ordered, substitute
 from .ops import OPS
 from .polynomials import expand_chebyshev

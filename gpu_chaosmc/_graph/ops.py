@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Value
+from .._base.types import Value
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import NoReturn
 
-from .. import _limits
-from .._types import Function, Value
+from .._base import limits
+from .._base.types import Function, Value
 from .node import Node, constant
 from .ops import OPS
 from .polynomials import chebyshev
@@ -92,9 +92,9 @@ _FUNCTIONS = _function_table()
 
 def parse(text: str, dimension: int, basis: Callable[[float, int], Value] | None = None) -> Node:
     """The graph of a formula in x, y, z or x1 … xs. `basis(k, i)` supplies P(k, xi)."""
-    if len(text) > _limits.EXPRESSION_LENGTH:
+    if len(text) > limits.EXPRESSION_LENGTH:
         raise ValueError(
-            f"the expression is over the limit of {_limits.EXPRESSION_LENGTH:,} characters"
+            f"the expression is over the limit of {limits.EXPRESSION_LENGTH:,} characters"
         )
     coordinates = symbols(dimension)
     names = {f"x{i + 1}": symbol for i, symbol in enumerate(coordinates)}
@@ -164,10 +164,10 @@ class _Parser:
     def expression(self, weakest: int) -> Symbol:
         self.depth += 1
         self.operations += 1
-        if self.depth > 2 * _limits.EXPRESSION_NESTING + 2:
-            self.fail(f"it nests deeper than the limit of {_limits.EXPRESSION_NESTING}")
-        if self.operations > _limits.EXPRESSION_NODES:
-            self.fail(f"it is over the limit of {_limits.EXPRESSION_NODES:,} operations")
+        if self.depth > 2 * limits.EXPRESSION_NESTING + 2:
+            self.fail(f"it nests deeper than the limit of {limits.EXPRESSION_NESTING}")
+        if self.operations > limits.EXPRESSION_NODES:
+            self.fail(f"it is over the limit of {limits.EXPRESSION_NODES:,} operations")
         left = self.operand()
         compared = None
         while True:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
-from .._types import Array, Function, Value
+from .._base import checks, limits
+from .._base.types import Array, Function, Value
 from .node import Node
 from .symbol import Symbol, as_node
 
@@ -45,7 +45,7 @@ def expand_chebyshev(k: int, x: Value) -> Value:
 
 def chebyshev(k: Any, x: Value) -> Value:
     """T_k(x). In a graph it stays one node, so that theory can read its frequency."""
-    k = _checks.count("the order k", k, least=0, most=_limits.BASIS_ORDER)
+    k = checks.count("the order k", k, least=0, most=limits.BASIS_ORDER)
     if not isinstance(x, Symbol):
         return expand_chebyshev(k, x)
     if k < 2:

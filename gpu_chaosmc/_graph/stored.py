@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .. import _limits
+from .._base import limits
 from .node import Node, fold, ordered, to_rows
 from .ops import OPS
 from .trace import ArrayFunction
@@ -31,7 +31,7 @@ def to_json(roots: Sequence[Node]) -> dict[str, Any]:
 
 
 def from_json(stored: dict[str, Any], dimension: int) -> list[Node]:
-    if len(stored["nodes"]) > _limits.EXPRESSION_NODES:
+    if len(stored["nodes"]) > limits.EXPRESSION_NODES:
         raise ValueError("the expression is too large")
     nodes: list[Node] = []
 
@@ -72,7 +72,7 @@ def _read(op: str, attr: Any, dimension: int) -> tuple[str, Any]:
     if op == "variable":
         return "", _whole(attr, dimension)
     if op == "chebyshev":
-        return "r", _whole(attr, _limits.BASIS_ORDER + 1, start=2)
+        return "r", _whole(attr, limits.BASIS_ORDER + 1, start=2)
     if op == "known":
         return "rr", str(attr)
     if op == "opaque":

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._types import Function, Value
+from .._base.types import Function, Value
 from .node import Node, build, constant, literal, variable
 from .ops import OPS
 

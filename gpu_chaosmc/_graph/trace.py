@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import _limits
-from .._types import Array, Function, Value
+from .._base import limits
+from .._base.types import Array, Function, Value
 from .node import Node, ordered, variable
 from .symbol import COMPLEX_ADVICE, Untraceable, as_node, symbols
 
@@ -67,9 +67,9 @@ def trace_strictly(function: Function, name: str, dimension: int, n_outputs: int
 
 def check_size(roots: list[Node], name: str) -> list[Node]:
     size = len(ordered(roots))
-    if size > _limits.EXPRESSION_NODES:
+    if size > limits.EXPRESSION_NODES:
         raise ValueError(
-            f"{name} has {size:,} operations; the limit is {_limits.EXPRESSION_NODES:,}"
+            f"{name} has {size:,} operations; the limit is {limits.EXPRESSION_NODES:,}"
         )
     return roots
 
@@ -112,7 +112,7 @@ def _record(function: Function, dimension: int) -> list[Node]:
 
     outputs = once()
     # Tracing would freeze a random draw into a constant.
-    if len(ordered(outputs)) <= _limits.EXPRESSION_NODES and once() != outputs:
+    if len(ordered(outputs)) <= limits.EXPRESSION_NODES and once() != outputs:
         raise Untraceable("it gives a different result on each call")
     return outputs
 

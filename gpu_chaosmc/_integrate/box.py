@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
+from .._base import limits
+from .._base.types import Value
 from .._graph.node import Node, substitute
 from .._graph.symbol import Symbol, apply, as_node, symbols
-from .._types import Value
 from ..maps._custom import Box, is_bounded
 from ..maps._solvable import open_interval
 
@@ -19,15 +19,15 @@ FINEST_SHARE = 2.0**-53  # of the unit interval, near 1 and on infinite sides
 def check_box(a: Any, b: Any) -> tuple[Box, int]:
     """The sides in ascending order, and the sign that reversing some of them gives."""
     try:
-        given = [np.atleast_1d(limits) for limits in (a, b)]
-        if any(limits.dtype.kind not in "fiu" for limits in given):
+        given = [np.atleast_1d(ends) for ends in (a, b)]
+        if any(ends.dtype.kind not in "fiu" for ends in given):
             raise ValueError
-        lower, upper = np.broadcast_arrays(*(limits.astype(float) for limits in given))
+        lower, upper = np.broadcast_arrays(*(ends.astype(float) for ends in given))
     except ValueError:
         raise ValueError("a and b must be real numbers, or equally long lists of them") from None
-    if lower.ndim != 1 or not 1 <= len(lower) <= _limits.DIMENSION:
+    if lower.ndim != 1 or not 1 <= len(lower) <= limits.DIMENSION:
         raise ValueError(
-            f"a and b must list 1 to {_limits.DIMENSION} limits, got shape {lower.shape}"
+            f"a and b must list 1 to {limits.DIMENSION} limits, got shape {lower.shape}"
         )
     if np.isnan(lower).any() or np.isnan(upper).any():
         raise ValueError("a and b must not be NaN")

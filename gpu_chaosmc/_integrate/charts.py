@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._base.types import Value
 from .._graph.node import Node, substitute
 from .._graph.symbol import Symbol, as_node, symbols
 from .._model.system import System
-from .._types import Value
 from ..maps._logistic import Logistic
 from ..maps._tent import Tent
 

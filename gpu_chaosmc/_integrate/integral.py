@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _limits
 from .._backends.select import check_backend
-from .._errors import warn
+from .._base import checks, limits
+from .._base.errors import warn
+from .._base.types import Function
 from .._graph.bounds import bounds
 from .._graph.node import Node
 from .._graph.trace import trace
 from .._model.system import spread_over
-from .._types import Function
 from ..maps._custom import Box, is_bounded
 from .box import check_box
 from .charts import CHARTS
@@ -64,16 +64,16 @@ def integrate(
     1.3179
     """
     box, sign = check_box(a, b)
-    method, backend = _checks.choice("method", method, METHODS), check_backend(backend)[0]
+    method, backend = checks.choice("method", method, METHODS), check_backend(backend)[0]
     tolerances = [_tolerance(name, value) for name, value in (("rtol", rtol), ("atol", atol))]
     by_tolerance = rtol is not None or atol is not None
     if by_tolerance and not any(tolerances):
         raise ValueError("rtol or atol must be positive")
     default = _DEFAULT_CEILING if by_tolerance else _DEFAULT_BUDGET
-    budget = _checks.count(
-        "n_points", default if n_points is None else n_points, least=2, most=_limits.STEPS
+    budget = checks.count(
+        "n_points", default if n_points is None else n_points, least=2, most=limits.STEPS
     )
-    seed = _checks.seed(rng)
+    seed = checks.seed(rng)
     function = trace(f, "f", spread_over(box if sign else [(0, 1)] * len(box), 16))
 
     found = _without_sampling(function, box) if sign else Integral(0.0, 0.0, 0, "exact")
@@ -90,7 +90,7 @@ def integrate(
 
 
 def _tolerance(name: str, value: float | None) -> float:
-    if value is not None and _checks.number(name, value) < 0:
+    if value is not None and checks.number(name, value) < 0:
         raise ValueError(f"{name} must not be negative, got {value}")
     return value or 0.0
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.types import Array
 from .._graph.node import Node
 from .._graph.symbol import Symbol, as_node
 from .._model.scaling import rms, unit_for
 from .._theory.axis import Axis
 from .._theory.compensation import Terms, largest_chains, sum_of_modes
 from .._theory.series import Series, values_at
-from .._types import Array
 from .charts import CHARTS, Chart, observable_of, system_of
 
 MIXING_ORDER = 256  # successive points are as good as independent

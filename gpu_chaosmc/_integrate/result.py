@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .. import _checks
+from .._base import checks
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Integral:
         """Student's interval (low, high)."""
         from scipy.special import stdtrit
 
-        if not 0 < _checks.number("confidence_level", confidence_level) < 1:
+        if not 0 < checks.number("confidence_level", confidence_level) < 1:
             raise ValueError(f"confidence_level must lie between 0 and 1, got {confidence_level}")
         half = (
             float(stdtrit(self._degrees_of_freedom, (1 + confidence_level) / 2))

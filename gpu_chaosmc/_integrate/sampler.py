@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _checks
 from .._backends.moments import M2, M4, MEAN
-from .._errors import NonFiniteError
+from .._base import checks
+from .._base.errors import NonFiniteError
 from .._graph.node import Node
 from .._model.job import Job
 from .._model.noise import Kicks
@@ -94,7 +94,7 @@ class Sampler:
             system_of(plan.charts, plan.order or 2),
             plan.observable(self.unit_function),
             Kicks(0, {}),
-            _checks.seed(self.rng),
+            checks.seed(self.rng),
             np.array([size // count]),
             sampler="chaos" if plan.order else "iid",
             centre=plan.centre,

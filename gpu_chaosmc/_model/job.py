@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Array
 from .._graph.node import Node
-from .._types import Array
 from .lower import Recording, lower
 from .model import Model
 from .noise import Kicks

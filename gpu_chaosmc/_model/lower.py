@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
+from .._base.types import Value
 from .._graph.derive import directional
 from .._graph.node import Node, build, fold, literal, ordered, rebuild, substitute, variable
 from .._graph.polynomials import expand_chebyshev
 from .._graph.rescale import applied, lift_gain, lift_powers_of_two
 from .._graph.symbol import Symbol, as_node, symbols
-from .._types import Value
 from .lower_custom import CustomPart
 from .lower_solvable import SolvablePart
 from .model import Angle, Free, Model, Wave, anchor_rate

@@ -6,10 +6,10 @@ from functools import reduce
 
 import numpy as np
 
+from .._base.types import Value
 from .._graph.bounds import bounds
 from .._graph.evaluate import call
 from .._graph.symbol import Symbol, apply
-from .._types import Value
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
 

@@ -1,9 +1,9 @@
 """The part that a solvable map plays in one step."""
 
+from .._base.types import Value
 from .._graph.node import Node, variable
 from .._graph.polynomials import chebyshev, multiples, sine_ratio
 from .._graph.symbol import Symbol, apply, as_node
-from .._types import Value
 from ..maps._solvable import Phase, SolvableMap, open_interval
 from .model import Wave, leg_length
 from .regularity import Regularity

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array
 from .._graph.derive import directional
 from .._graph.evaluate import evaluate
 from .._graph.node import Node, ordered, variable
 from .._graph.ops import OPS
-from .._types import Array
 from ..maps._custom import Custom
 from .system import System, spread_over
 

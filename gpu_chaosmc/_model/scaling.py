@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array
 from .._graph.evaluate import evaluate
 from .._graph.node import Node, ordered
 from .._graph.rescale import split_affine
-from .._types import Array
 from .system import System
 
 _SAMPLES = 256

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import warn
-from .._types import Array
+from .._base import checks
+from .._base.errors import warn
+from .._base.types import Array
 from ..maps._custom import Custom, is_bounded
 from .system import System
 
@@ -16,7 +16,7 @@ _ROWS_AT_ONCE = 2**16
 def check_initial(initial: Any, system: System) -> str | Array:
     """The name of a distribution, or an (M, s) float64 array of points within the domain."""
     if isinstance(initial, str):
-        _checks.choice("initial", initial, ("invariant", "uniform"))
+        checks.choice("initial", initial, ("invariant", "uniform"))
         for rule in system.maps:
             if isinstance(rule, Custom) and not is_bounded(rule._start_box):
                 raise ValueError(
@@ -61,7 +61,7 @@ def count_trajectories(n_trajectories: Any, initial: str | Array, most: int) -> 
         if isinstance(initial, str):
             raise TypeError("n_trajectories is required, unless initial gives the starts")
         return len(initial)
-    count = _checks.count("n_trajectories", n_trajectories, most=most)
+    count = checks.count("n_trajectories", n_trajectories, most=most)
     if not isinstance(initial, str) and len(initial) != count:
         raise ValueError(f"n_trajectories is {count}, but initial holds {len(initial)} starts")
     return count

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _limits
+from .._base import limits
+from .._base.types import Array, Function, Value
 from .._graph.node import Node
 from .._graph.symbol import Symbol, as_node, symbols
 from .._graph.trace import trace
-from .._types import Array, Function, Value
 from ..maps._custom import Box, Custom, is_bounded
 from ..maps._solvable import SolvableMap
 
@@ -58,8 +58,8 @@ class System:
                 )
             self.parts.append((len(self.domain), rule))
             self.domain += rule.domain if isinstance(rule, Custom) else [rule.domain]
-            if len(self.domain) > _limits.DIMENSION:
-                raise ValueError(f"a system is limited to {_limits.DIMENSION} coordinates")
+            if len(self.domain) > limits.DIMENSION:
+                raise ValueError(f"a system is limited to {limits.DIMENSION} coordinates")
         self.dimension = len(self.domain)
         self.solvable = {c: rule for c, rule in self.parts if isinstance(rule, SolvableMap)}
         self.custom = {c: rule for c, rule in self.parts if isinstance(rule, Custom)}
@@ -72,7 +72,7 @@ class System:
         """n fixed, typical points. `shift` nudges each by that share of a turn or of its side."""
         points = []
         for first, rule in self.parts:
-            nudge = shift * np.sign(_scatter(n, _limits.DIMENSION + first) - 0.5)
+            nudge = shift * np.sign(_scatter(n, limits.DIMENSION + first) - 0.5)
             if isinstance(rule, Custom):
                 points += [x * (1 + nudge) for x in spread_over(rule._start_box, n, first)]
             else:

@@ -3,8 +3,8 @@
 import sys
 from typing import Any
 
-from .. import _checks, _limits
 from .._backends.select import check_backend
+from .._base import checks, limits
 from .._run.files import PathLike, as_path, check_writable
 from .bench import Bench
 from .claims import claims_table
@@ -17,10 +17,10 @@ def reproduce(
     folder: PathLike, n_trajectories: float, *, rng: Any, backend: Any
 ) -> tuple[str, int]:
     """Write the figures and claims.md. Gives the table, and how many claims disagree."""
-    count = _checks.count(
-        "n_trajectories", n_trajectories, least=_FEWEST_TRAJECTORIES, most=_limits.TRAJECTORIES
+    count = checks.count(
+        "n_trajectories", n_trajectories, least=_FEWEST_TRAJECTORIES, most=limits.TRAJECTORIES
     )
-    bench = Bench(count, _checks.seed(rng), check_backend(backend)[0])
+    bench = Bench(count, checks.seed(rng), check_backend(backend)[0])
     folder = as_path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     table_path = check_writable(folder / "claims.md")

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._model.system import SystemLike
-from .._result import Result
-from .._simulate import simulate
+from .._statistics.means.result import Result
+from .._statistics.means.simulate import simulate
 from .claims import Claim
 
 N_STEPS = 10_000

@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._brownian import brownian
-from .._conformance import t1_minus_t2
-from .._errors import ChaosWarning
-from .._orbits import orbits
+from .._base.errors import ChaosWarning
+from .._base.types import Function
+from .._statistics.brownian import brownian
+from .._statistics.points import orbits
 from .._theory import theory
-from .._types import Function
 from ..maps import Chebyshev, Custom, GeneralizedLogistic, Logistic, RealLine
 from .bench import N_STEPS, Bench, panels
 from .claims import Claim
@@ -26,6 +25,10 @@ _UNIT_MAPS = {
     "generalized 3": GeneralizedLogistic(3, 0.5, 0.3),
 }
 T4 = Chebyshev(4)
+
+
+def t1_minus_t2(x: Any) -> Any:
+    return x - (2 * x**2 - 1)
 
 
 def _dynamical_dependency(bench: Bench, name: str, integrand: Function, integral: float) -> Figure:

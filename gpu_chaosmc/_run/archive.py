@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
 from .._backends.moments import COUNT, N_FIELDS
+from .._base import checks, limits
+from .._base.types import Array
 from .._graph.stored import to_text
 from .._model.noise import LONGEST_INTERVAL, Kicks
 from .._model.scaling import Scaling
-from .._types import Array
 from .chunk import Chunk
 from .files import replacing
 from .ledger import Ledger
@@ -85,8 +85,8 @@ def _check_sizes(archive: zipfile.ZipFile) -> None:
     if "format.npy" not in sizes:
         raise _NotOurs("is not a gpu_chaosmc result")
     if (
-        sum(sizes.values()) > _limits.FILE_BYTES
-        or sizes.get("metadata.npy", 0) > _limits.METADATA_BYTES
+        sum(sizes.values()) > limits.FILE_BYTES
+        or sizes.get("metadata.npy", 0) > limits.METADATA_BYTES
     ):
         raise _NotOurs("unpacks to more than the limit for a result file")
 
@@ -94,7 +94,7 @@ def _check_sizes(archive: zipfile.ZipFile) -> None:
 def _record(arrays: Any) -> Record:
     if str(arrays["format"]) != FORMAT:
         raise _NotOurs("is not a gpu_chaosmc result")
-    version = _checks.count("version", arrays["version"], most=2**62)
+    version = checks.count("version", arrays["version"], most=2**62)
     if version > VERSION:
         raise _NotOurs(
             f"has format version {version}, newer than this release's {VERSION}; "
@@ -106,8 +106,8 @@ def _record(arrays: Any) -> Record:
     if not all(0 < abs(factor) < math.inf for factor in (scaling.gain, scaling.unit)):
         raise ValueError("the scaling is singular")
     kicks = Kicks(
-        _checks.count("interval", metadata["kicks"]["interval"], least=0, most=LONGEST_INTERVAL),
-        {int(first): _checks.number("size", size) for first, size in metadata["kicks"]["sizes"]},
+        checks.count("interval", metadata["kicks"]["interval"], least=0, most=LONGEST_INTERVAL),
+        {int(first): checks.number("size", size) for first, size in metadata["kicks"]["sizes"]},
     )
     return Record(
         problem,
@@ -115,7 +115,7 @@ def _record(arrays: Any) -> Record:
         kicks,
         _ledger(arrays, metadata, problem),
         frozenset(
-            _checks.choice("backend", name, ("cuda", "cpu", "numpy"))
+            checks.choice("backend", name, ("cuda", "cpu", "numpy"))
             for name in metadata["backends"]
         ),
         {str(name): str(value) for name, value in metadata["versions"].items()},
@@ -126,7 +126,7 @@ def _ledger(arrays: Any, metadata: dict[str, Any], problem: Problem) -> Ledger:
     total_steps = problem.total_steps
 
     def whole(value: Any, least: int = 0, most: int = problem.n_trajectories) -> int:
-        return _checks.count("a chunk's extent", value, least=least, most=most)
+        return checks.count("a chunk's extent", value, least=least, most=most)
 
     def moments(name: str, step: int, count: int) -> Array:
         array = arrays[name]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._backends.kernel import Kernel, State
 from .._backends.moments import COUNT
-from .._types import Array
+from .._base.types import Array
 from .lost import explain_loss
 
 

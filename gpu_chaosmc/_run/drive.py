@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable
 
-from .._errors import warn
+from .._base.errors import warn
+from .._base.types import Array
 from .._model.job import Job
-from .._types import Array
 from .interrupts import DeferredSignals
 from .ledger import Ledger
 from .pools import LocalPool

@@ -4,7 +4,7 @@ so the total is the same whatever their sizes and whichever finishes first."""
 from dataclasses import dataclass, field
 
 from .._backends.moments import merge
-from .._types import Array
+from .._base.types import Array
 from .chunk import Chunk
 
 _LARGEST_TILE = 1024

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._backends.kernel import Kernel, State
-from .._errors import NonFiniteError
+from .._base.errors import NonFiniteError
+from .._base.types import Array
 from .._model.model import LOST_ROW
-from .._types import Array
 
 _PERIODS_AT_ONCE = 256
 _ADVICE = "; to leave such trajectories out and count them, pass on_nonfinite='drop'"

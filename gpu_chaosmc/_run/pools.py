@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from .._backends.kernel import LAUNCH_SECONDS, Appetite, Kernel
 from .._backends.select import available_cores, make_kernels
+from .._base.types import Array
 from .._model.job import Job
-from .._types import Array
 from .chunk import Chunk, on_host, work_on
 from .ledger import Ledger
 

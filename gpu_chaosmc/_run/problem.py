@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
+from .._base import checks, limits
+from .._base.types import Array
 from .._graph import stored
 from .._graph.node import Node
 from .._model.starts import check_initial, count_trajectories
 from .._model.system import System
-from .._types import Array
 from ..maps import _stored as stored_maps
 
 _CHECKPOINTS_PER_DECADE = 5
@@ -89,9 +89,9 @@ def make_problem(
     dtype: Any,
     on_nonfinite: Any,
 ) -> Problem:
-    sampler = _checks.choice("sampler", sampler, ("chaos", "iid", "sobol"))
+    sampler = checks.choice("sampler", sampler, ("chaos", "iid", "sobol"))
     initial = check_initial(initial, system)
-    burn_in = _checks.count("burn_in", burn_in, least=0, most=_limits.STEPS)
+    burn_in = checks.count("burn_in", burn_in, least=0, most=limits.STEPS)
     if sampler != "chaos":
         if system.custom:
             raise ValueError(f"sampler={sampler!r} draws from a chart, so it needs solvable maps")
@@ -101,23 +101,23 @@ def make_problem(
             )
     return Problem(
         system=system,
-        kind=_checks.choice("kind", kind, ("observable", "integrand")),
+        kind=checks.choice("kind", kind, ("observable", "integrand")),
         function=function,
-        n_trajectories=count_trajectories(n_trajectories, initial, _limits.TRAJECTORIES),
+        n_trajectories=count_trajectories(n_trajectories, initial, limits.TRAJECTORIES),
         checkpoints=_checkpoints(checkpoints, n_steps, sampler),
-        reference=None if reference is None else _checks.number("reference", reference),
+        reference=None if reference is None else checks.number("reference", reference),
         initial=initial,
         burn_in=burn_in,
         sampler=sampler,
         seed=seed,
-        dtype=_checks.precision(dtype),
-        on_nonfinite=_checks.choice("on_nonfinite", on_nonfinite, ("raise", "drop")),
+        dtype=checks.precision(dtype),
+        on_nonfinite=checks.choice("on_nonfinite", on_nonfinite, ("raise", "drop")),
     )
 
 
 def problem_from_json(fields: dict[str, Any], checkpoints: Array, starts: Array | None) -> Problem:
     system = System(
-        [stored_maps.from_json(rule) for rule in fields["maps"][: _limits.DIMENSION + 1]]
+        [stored_maps.from_json(rule) for rule in fields["maps"][: limits.DIMENSION + 1]]
     )
     (function,) = stored.from_json(fields["function"], system.dimension)
     names = ("n_trajectories", "reference", "burn_in", "sampler", "dtype", "on_nonfinite")
@@ -130,14 +130,14 @@ def problem_from_json(fields: dict[str, Any], checkpoints: Array, starts: Array 
         n_steps=None,
         checkpoints=checkpoints,
         initial=starts if fields["initial"] == "given" else fields["initial"],
-        seed=_checks.seed(fields["seed"]),
+        seed=checks.seed(fields["seed"]),
         **{name: fields[name] for name in names},
     )
 
 
 def _checkpoints(checkpoints: Any, n_steps: Any, sampler: str) -> Array:
-    most = _limits.SOBOL_STEPS if sampler == "sobol" else _limits.STEPS
-    last = None if n_steps is None else _checks.count("n_steps", n_steps, most=most)
+    most = limits.SOBOL_STEPS if sampler == "sobol" else limits.STEPS
+    last = None if n_steps is None else checks.count("n_steps", n_steps, most=most)
     if checkpoints is None:
         if last is None:
             raise TypeError("n_steps is required, unless checkpoints are given")
@@ -150,11 +150,11 @@ def _checkpoints(checkpoints: Any, n_steps: Any, sampler: str) -> Array:
         raise TypeError(
             f"checkpoints must be a list of step counts, got {reprlib.repr(checkpoints)}"
         )
-    if not 1 <= len(checkpoints) <= _limits.CHECKPOINTS:
+    if not 1 <= len(checkpoints) <= limits.CHECKPOINTS:
         raise ValueError(
-            f"checkpoints must hold 1 to {_limits.CHECKPOINTS:,} values, got {len(checkpoints):,}"
+            f"checkpoints must hold 1 to {limits.CHECKPOINTS:,} values, got {len(checkpoints):,}"
         )
-    listed = np.unique([_checks.count("each of checkpoints", n, most=most) for n in checkpoints])
+    listed = np.unique([checks.count("each of checkpoints", n, most=most) for n in checkpoints])
     if last is not None and listed[-1] > last:
         raise ValueError(f"checkpoints reach {listed[-1]}, past n_steps = {last}")
     return listed

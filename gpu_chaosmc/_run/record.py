@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._backends.moments import COUNT, FROZEN, M2, M3, M4, MEAN, N_FIELDS
+from .._base.types import Array
 from .._model.noise import Kicks
 from .._model.scaling import Scaling
-from .._types import Array
 from .._version import __version__
 from .ledger import Ledger
 from .problem import Problem

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._errors import BackendError
+from .._base.errors import BackendError
 from .._graph.node import Node
 from .._graph.rescale import split_affine
 from .._model.job import Job

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from .._backends.kernel import power_of_two_below
+from .._base.types import Array
 from .._model.job import Job
-from .._types import Array
 from .chunk import Chunk
 from .ledger import Ledger
 from .pools import Outcome, Pool

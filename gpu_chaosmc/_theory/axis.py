@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, Value
+from .._base.types import Array, Value
 from ..maps._solvable import SolvableMap
 
 

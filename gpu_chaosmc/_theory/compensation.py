@@ -13,14 +13,14 @@ from itertools import starmap
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.types import Array, Function, Value
 from .._graph.evaluate import call
 from .._graph.node import Node, parameter
 from .._graph.stored import to_text
 from .._graph.symbol import Symbol, as_node, symbols
 from .._graph.trace import check_size
 from .._model.system import System, SystemLike
-from .._types import Array, Function, Value
 from .axis import Axis
 from .exact import solvable_axes
 from .series import Series, values_at
@@ -72,7 +72,7 @@ def compensate(
     >>> 2 * theory(maps.Chebyshev(2), observable=better).diffusion < 1e-15
     True
     """
-    n_terms = _checks.count("n_terms", n_terms, least=0, most=_MOST_TERMS)
+    n_terms = checks.count("n_terms", n_terms, least=0, most=_MOST_TERMS)
     product = System(system)
     function = product.observable(*product.trace(observable, integrand))
     axes = solvable_axes(product, function, "compensate")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array
 from .._graph.node import Node, substitute, variable
 from .._graph.symbol import as_node, symbols
-from .._types import Array
 from .axis import Axis
 from .refine import Estimate
 from .separate import Sum

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ConvergenceError
+from .._base.errors import ConvergenceError
+from .._base.types import Array, Function, Value
 from .._graph.bounds import bounds, is_finite
 from .._graph.node import Node, ordered
 from .._graph.rescale import split_affine
 from .._model.system import System, SystemLike
-from .._types import Array, Function, Value
 from .axis import Axis
 from .estimates import by_factors, on_full_grid
 from .refine import Estimate, converge

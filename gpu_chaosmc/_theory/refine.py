@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import ConvergenceError
-from .._types import Array
+from .._base.errors import ConvergenceError
+from .._base.types import Array
 
 _EPSILON = float(np.finfo(float).eps)
 _DIVERGENT_RATIO = 0.95  # of successive changes, as the grid doubles

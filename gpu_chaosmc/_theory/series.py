@@ -7,10 +7,10 @@ from functools import reduce
 
 import numpy as np
 
-from .._errors import NonFiniteError
+from .._base.errors import NonFiniteError
+from .._base.types import Array
 from .._graph.evaluate import evaluate
 from .._graph.node import Node, ordered
-from .._types import Array
 from .axis import Axis
 
 _CHECK_TURNS = (0.0731, 0.2138, 0.3467)  # on no grid

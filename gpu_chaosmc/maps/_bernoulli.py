@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Value
+from .._base.types import Value
 from ._solvable import Phase, SolvableMap
 
 

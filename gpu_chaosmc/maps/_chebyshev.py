@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Value
 from .._graph.polynomials import chebyshev
-from .._types import Value
 from ._solvable import Phase, SolvableMap
 
 

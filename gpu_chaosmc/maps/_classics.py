@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import _checks
-from .._types import Value
+from .._base import checks
+from .._base.types import Value
 from ._custom import Custom
 
 _UNIT = (0.0, 1.0)
@@ -18,7 +18,7 @@ class Henon(Custom):
     """
 
     def __init__(self, a: float = 1.4, b: float = 0.3, *, noise: float | None = None) -> None:
-        a, b = _checks.number("a", a), _checks.number("b", b)
+        a, b = checks.number("a", a), checks.number("b", b)
         super().__init__(
             lambda x, y: (1 + y - a * x**2, b * x), [(-math.inf, math.inf)] * 2, noise=noise
         )
@@ -30,7 +30,7 @@ class Standard(Custom):
     """Chirikov's map (θ, p) → (θ + p′, p′) mod 2π, with p′ = p + k sin θ."""
 
     def __init__(self, k: float, *, noise: float | None = None) -> None:
-        k = _checks.number("k", k)
+        k = checks.number("k", k)
 
         def step(angle: Value, momentum: Value) -> tuple[Value, Value]:
             kicked = (momentum + k * np.sin(angle)) % math.tau
@@ -67,7 +67,7 @@ class LogisticFamily(Custom):
     """x → r x (1 − x), for r from 0 to 4. At r = 4, `Logistic` has exact orbits."""
 
     def __init__(self, r: float, *, noise: float | None = None) -> None:
-        r = _checks.number("r", r)
+        r = checks.number("r", r)
         if not 0 <= r <= 4:
             raise ValueError(f"r must lie between 0 and 4, got {r}")
         super().__init__(lambda x: r * x * (1 - x), [_UNIT], noise=noise)
@@ -81,7 +81,7 @@ class PomeauManneville(Custom):
     """
 
     def __init__(self, gamma: float = 0.75, *, noise: float | None = None) -> None:
-        gamma = _checks.number("gamma", gamma)
+        gamma = checks.number("gamma", gamma)
         if gamma <= 0:
             raise ValueError(f"gamma must be positive, got {gamma}")
         super().__init__(lambda x: (x + x ** (1 + gamma)) % 1, [_UNIT], noise=noise)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
+from .._base import checks, limits
+from .._base.types import Function, Value
 from .._graph.evaluate import call
 from .._graph.stored import to_text
 from .._graph.trace import trace_strictly
-from .._types import Function, Value
 
 Box = list[tuple[float, float]]
 
@@ -51,7 +51,7 @@ class Custom:
         self._density = (
             None if density is None else trace_strictly(density, "density", dimension, 1)
         )
-        self._noise = None if noise is None else _checks.number("noise", noise)
+        self._noise = None if noise is None else checks.number("noise", noise)
         narrowest = min(high - low for low, high in self._domain)
         if self._noise is not None and not 0 <= self._noise <= narrowest:
             raise ValueError(f"noise must lie between 0 and the domain's width, got {noise}")
@@ -96,8 +96,8 @@ def _box(domain: Any) -> Box:
         raise TypeError(
             f"domain must be a list of (low, high), got {reprlib.repr(domain)}"
         ) from None
-    if len(box) > _limits.CUSTOM_DIMENSION:
-        raise ValueError(f"a custom map is limited to {_limits.CUSTOM_DIMENSION} coordinates")
+    if len(box) > limits.CUSTOM_DIMENSION:
+        raise ValueError(f"a custom map is limited to {limits.CUSTOM_DIMENSION} coordinates")
     for low, high in box:
         if not low < high:
             raise ValueError(f"each side of domain needs low < high, got ({low}, {high})")

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.types import Array, Value
 from .._graph.polynomials import chebyshev_series
-from .._types import Array, Value
 from ._logistic import multiplied_haversine
 from ._solvable import Phase, SolvableMap
 
@@ -32,7 +32,7 @@ class GeneralizedLogistic(SolvableMap):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("l", "m"):
-            value = _checks.number(name, getattr(self, name))
+            value = checks.number(name, getattr(self, name))
             if not -1e6 <= value <= 1 - 1e-9:
                 raise ValueError(f"{name} must be below 1 (from -1e6 to 1 - 1e-9), got {value}")
             object.__setattr__(self, name, value)

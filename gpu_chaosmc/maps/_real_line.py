@@ -3,10 +3,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.types import Value
 from .._graph.polynomials import chebyshev, sine_ratio
 from .._graph.symbol import apply
-from .._types import Value
 from ._solvable import Phase, SolvableMap
 
 
@@ -29,7 +29,7 @@ class RealLine(SolvableMap):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "alpha", _checks.number("alpha", self.alpha))
+        object.__setattr__(self, "alpha", checks.number("alpha", self.alpha))
         if self.alpha <= 0:
             raise ValueError(f"alpha must be positive, got {self.alpha}")
         if self.dual not in (False, True):

@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _limits
+from .._base import checks, limits
+from .._base.types import Array, Function, Value
 from .._graph.node import Node
 from .._graph.polynomials import chebyshev
 from .._graph.symbol import Symbol, apply, as_node
-from .._types import Array, Function, Value
 
 
 class Phase(NamedTuple):
@@ -50,7 +50,7 @@ class SolvableMap(ABC):
     _uniform: ClassVar[bool] = False  # the density is 1, and the chart needs no cosine
 
     def __post_init__(self) -> None:
-        order = _checks.count("the order p", self.p, least=2, most=_limits.ORDER)
+        order = checks.count("the order p", self.p, least=2, most=limits.ORDER)
         object.__setattr__(self, "p", order)
 
     def __call__(self, x: Value) -> Value:
@@ -68,7 +68,7 @@ class SolvableMap(ABC):
 
     def basis(self, k: int) -> Function:
         """The function P_k(x) = cos kθ, for use on arrays or inside an observable."""
-        k = _checks.count("the order k", k, least=0, most=_limits.BASIS_ORDER)
+        k = checks.count("the order k", k, least=0, most=limits.BASIS_ORDER)
 
         def basis_function(x: Value) -> Value:
             x = operand(x)

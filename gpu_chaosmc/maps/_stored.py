@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
+from .._base.types import Function
 from .._graph import stored
 from .._graph.evaluate import call
 from .._graph.node import Node, is_opaque
-from .._types import Function
 from ._bernoulli import Bernoulli
 from ._chebyshev import Chebyshev
 from ._custom import Box, Custom

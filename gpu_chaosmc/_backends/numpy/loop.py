@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._graph.evaluate import evaluate
-from .._graph.node import build, variable
-from .._model.job import Job
-from .._model.model import COORDINATE_ROWS, LOST_ROW, Angle
-from .._types import Array, Function
+from ..._base.types import Array, Function
+from ..._graph.evaluate import evaluate
+from ..._graph.node import build, variable
+from ..._model.job import Job
+from ..._model.model import COORDINATE_ROWS, LOST_ROW, Angle
+from ..stream import Stream, Waves
 from .program import aligned_rows, compile_program
-from .stream import Stream, Waves
 
 
 class Block:

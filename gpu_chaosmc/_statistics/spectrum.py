@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _limits
-from ._backends.moments import COUNT, FROZEN, M2, MEAN
-from ._backends.select import check_backend
-from ._errors import NonFiniteError, warn
-from ._graph.derive import directional
-from ._graph.node import Node, literal
-from ._graph.symbol import Symbol, as_node, symbols
-from ._model.job import Job
-from ._model.noise import plan_kicks
-from ._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
-from ._model.system import Map, System, SystemLike
-from ._run.drive import total_moments
-from ._table import format_table
-from ._types import Array
+from .._backends.moments import COUNT, FROZEN, M2, MEAN
+from .._backends.select import check_backend
+from .._base import checks, limits
+from .._base.errors import NonFiniteError, warn
+from .._base.table import format_table
+from .._base.types import Array
+from .._graph.derive import directional
+from .._graph.node import Node, literal
+from .._graph.symbol import Symbol, as_node, symbols
+from .._model.job import Job
+from .._model.noise import plan_kicks
+from .._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
+from .._model.system import Map, System, SystemLike
+from .._run.drive import total_moments
 
 _DEFAULT_TRAJECTORIES = 1024
 
@@ -71,14 +71,14 @@ def lyapunov(
     initial = check_initial(initial, product)
     if n_trajectories is None and isinstance(initial, str):
         n_trajectories = _DEFAULT_TRAJECTORIES
-    count = count_trajectories(n_trajectories, initial, _limits.TRAJECTORIES)
+    count = count_trajectories(n_trajectories, initial, limits.TRAJECTORIES)
     options: dict[str, Any] = {
-        "checkpoints": np.array([_checks.count("n_steps", n_steps, most=_limits.STEPS)]),
-        "burn_in": _checks.count("burn_in", burn_in, least=0, most=_limits.STEPS),
-        "drop": _checks.choice("on_nonfinite", on_nonfinite, ("raise", "drop")) == "drop",
+        "checkpoints": np.array([checks.count("n_steps", n_steps, most=limits.STEPS)]),
+        "burn_in": checks.count("burn_in", burn_in, least=0, most=limits.STEPS),
+        "drop": checks.choice("on_nonfinite", on_nonfinite, ("raise", "drop")) == "drop",
         "uniform_starts": is_uniform(initial),
     }
-    seed = _checks.seed(rng)
+    seed = checks.seed(rng)
     warn_of_fixed_points(initial, product)
 
     # The maps of a product do not interact, so its spectrum is the union of theirs.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._graph.evaluate import evaluate
-from .._model.model import LOST_ROW
-from .._types import Array
-from . import moments
-from .kernel import Advanced, Kernel, State
+from ..._base.types import Array
+from ..._graph.evaluate import evaluate
+from ..._model.model import LOST_ROW
+from .. import moments
+from ..kernel import Advanced, Kernel, State
 
 _BITS = 30
 _VALUES_AT_ONCE = 2**20

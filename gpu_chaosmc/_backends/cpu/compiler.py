@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from .._errors import BackendUnavailable
+from ..._base.errors import BackendUnavailable
 
 _ADVICE = "install g++ or clang++ (apt install g++; xcode-select --install), or set CXX"
 # No -ffast-math, which would hide NaNs, and no contraction: see kernels/README.md.

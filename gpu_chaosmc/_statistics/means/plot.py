@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ._types import Array
+from ..._base.types import Array
 
 if TYPE_CHECKING:
-    from ._result import Result
+    from .result import Result
 
 _MOST_MARKERS = 200
 _MARKERS = "o^sx+vD"  # hollow and different, since curves often coincide

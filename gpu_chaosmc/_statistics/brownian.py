@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _limits
-from ._graph.evaluate import evaluate
-from ._model.system import System, SystemLike
-from ._orbits import orbits
-from ._simulate import simulate
-from ._theory import theory_of
-from ._types import Array, Function
+from .._base import checks, limits
+from .._base.types import Array, Function
+from .._graph.evaluate import evaluate
+from .._model.system import System, SystemLike
+from .._theory import theory_of
+from .means.simulate import simulate
+from .points import orbits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ class Diffusion:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the paths, inside the ensemble's root-mean-square spread."""
-        from ._plotting import axes_or_new
+        from .means.plot import axes_or_new
 
         ax = axes_or_new(ax)
         ax.plot(self.paths.T, lw=0.6)
@@ -87,8 +87,8 @@ def brownian(
     >>> round(motion.diffusion, 2), round(motion.exact_diffusion, 2)
     (0.25, 0.25)
     """
-    steps = _checks.count("n_steps", n_steps, least=2, most=_limits.STEPS)
-    n_paths = _checks.count("n_paths", n_paths, least=0, most=_limits.TRAJECTORIES)
+    steps = checks.count("n_steps", n_steps, least=2, most=limits.STEPS)
+    n_paths = checks.count("n_paths", n_paths, least=0, most=limits.TRAJECTORIES)
     product = System(system)
     kind, function = product.trace(observable, integrand)
     try:
@@ -98,7 +98,7 @@ def brownian(
     if reference is None and exact is not None:
         reference = exact.mean
 
-    seed = _checks.seed(rng)
+    seed = checks.seed(rng)
     shared: dict[str, Any] = {"burn_in": burn_in, "rng": seed, "backend": backend}
     points = np.empty((0, 1, product.dimension))
     if n_paths:  # first, so that paths too long to store are refused at once

@@ -13,7 +13,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from .._errors import BackendUnavailable
+from ..._base.errors import BackendUnavailable
 from .compiler import Compiler
 
 _loaded: dict[tuple[Compiler, tuple[str, ...], str], ctypes.CDLL] = {}

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from .._errors import BackendUnavailable
+from ..._base.errors import BackendUnavailable
 
 _EXTRAS = "install this package's extra cuda13 (driver 580 or newer) or cuda12"
 

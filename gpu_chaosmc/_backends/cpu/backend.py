@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._model.job import Job
-from .._model.model import Model, instructions
-from .._types import Array
-from .compiled import CompiledKernel
+from ..._base.types import Array
+from ..._codegen.source import Source, all_nodes, join_source, library_calls
+from ..._model.job import Job
+from ..._model.model import Model, instructions
+from ..compiled import CompiledKernel
+from .cache import load_library
 from .compiler import find_compiler
-from .library_cache import load_library
-from .source import Source, all_nodes, join_source, library_calls
 
 _LARGEST_BATCH = 2**16
 _STATE_WORDS = 2**20

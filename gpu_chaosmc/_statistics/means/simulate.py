@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _checks, _limits
-from ._backends.select import check_backend
-from ._errors import NonFiniteError, warn
-from ._model.starts import count_trajectories, warn_of_fixed_points
-from ._model.system import System, SystemLike
-from ._result import Result
-from ._run import archive
-from ._run.files import PathLike, as_path, sole_writer
-from ._run.problem import Problem, make_problem
-from ._run.runner import Resources, run
-from ._types import Array, Function
+from ..._backends.select import check_backend
+from ..._base import checks, limits
+from ..._base.errors import NonFiniteError, warn
+from ..._base.types import Array, Function
+from ..._model.starts import count_trajectories, warn_of_fixed_points
+from ..._model.system import System, SystemLike
+from ..._run import archive
+from ..._run.files import PathLike, as_path, sole_writer
+from ..._run.problem import Problem, make_problem
+from ..._run.runner import Resources, run
+from .result import Result
 
 
 def simulate(
@@ -103,7 +103,7 @@ def simulate(
         initial=initial,
         burn_in=burn_in,
         sampler=sampler,
-        seed=_checks.seed(rng),
+        seed=checks.seed(rng),
         dtype=dtype,
         on_nonfinite=on_nonfinite,
     )
@@ -127,7 +127,7 @@ def resume(
     resources = Resources(*check_backend(backend, workers), executor, progress)
     problem = archive.read(as_path(path)).problem
     if n_trajectories is not None:
-        count = count_trajectories(n_trajectories, problem.initial, _limits.TRAJECTORIES)
+        count = count_trajectories(n_trajectories, problem.initial, limits.TRAJECTORIES)
         problem = replace(problem, n_trajectories=count)
     return solve(problem, resources, path)
 
@@ -138,10 +138,10 @@ def solve(
     if (
         problem.starts is not None
         and path is not None
-        and problem.starts.nbytes > _limits.FILE_BYTES / 2
+        and problem.starts.nbytes > limits.FILE_BYTES / 2
     ):
         raise ValueError(
-            f"initial is too large to save: the limit is {_limits.FILE_BYTES // 2**31} GiB"
+            f"initial is too large to save: the limit is {limits.FILE_BYTES // 2**31} GiB"
         )
     with contextlib.nullcontext() if path is None else sole_writer(path) as locked:
         result = Result(*run(problem, resources, locked, any_seed=any_seed))

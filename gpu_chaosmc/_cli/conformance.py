@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from . import maps
-from ._model.system import SystemLike
-from ._simulate import simulate
-from ._types import Function
+from .. import maps
+from .._base.types import Function
+from .._model.system import SystemLike
+from .._statistics.means.simulate import simulate
 
 N_TRAJECTORIES = 1000  # a multiple of no tile
 _STANDARD_ERRORS = 4.5

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _checks, _limits
-from ._backends.kernel import Kernel
-from ._backends.select import check_backend, make_kernels
-from ._errors import warn
-from ._graph.node import literal
-from ._model.job import Job
-from ._model.noise import plan_kicks
-from ._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
-from ._model.system import System, SystemLike
-from ._types import Array
+from .._backends.kernel import Kernel
+from .._backends.select import check_backend, make_kernels
+from .._base import checks, limits
+from .._base.errors import warn
+from .._base.types import Array
+from .._graph.node import literal
+from .._model.job import Job
+from .._model.noise import plan_kicks
+from .._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
+from .._model.system import System, SystemLike
 
 _VALUES_PER_LAUNCH = 2**22
 
@@ -42,24 +42,24 @@ def orbits(
     """
     product = System(system)
     initial = check_initial(initial, product)
-    count = count_trajectories(n_trajectories, initial, _limits.TRAJECTORIES)
-    steps = _checks.count("n_steps", n_steps, most=_limits.STEPS)
-    precision = _checks.precision(dtype)
+    count = count_trajectories(n_trajectories, initial, limits.TRAJECTORIES)
+    steps = checks.count("n_steps", n_steps, most=limits.STEPS)
+    precision = checks.precision(dtype)
     size = count * steps * product.dimension * np.dtype(precision).itemsize
-    if size > _limits.ORBIT_BYTES:
+    if size > limits.ORBIT_BYTES:
         raise ValueError(
             f"these orbits would take {size / 2**30:,.0f} GiB, over the limit of "
-            f"{_limits.ORBIT_BYTES // 2**30} GiB; simulate averages without storing them"
+            f"{limits.ORBIT_BYTES // 2**30} GiB; simulate averages without storing them"
         )
     job = Job(
         product,
         literal(0),
         plan_kicks(product, precision),
-        _checks.seed(rng),
+        checks.seed(rng),
         np.array([steps]),
         dtype=precision,
         uniform_starts=is_uniform(initial),
-        burn_in=_checks.count("burn_in", burn_in, least=0, most=_limits.STEPS),
+        burn_in=checks.count("burn_in", burn_in, least=0, most=limits.STEPS),
         recording="points",
     )
     warn_of_fixed_points(initial, product)

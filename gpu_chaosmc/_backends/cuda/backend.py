@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import BackendError
-from .._model.job import Job
-from .._model.model import Model
-from .._types import Array
-from .compiled import CompiledKernel
-from .cuda_probe import import_cupy
-from .kernel import CHECKPOINTS_PER_LAUNCH, Kernel, State
-from .moments import N_FIELDS
+from ..._base.errors import BackendError
+from ..._base.types import Array
+from ..._codegen.source import Source, all_nodes, join_source, library_calls
+from ..._model.job import Job
+from ..._model.model import Model
+from ..compiled import CompiledKernel
+from ..kernel import CHECKPOINTS_PER_LAUNCH, Kernel, State
+from ..moments import N_FIELDS
+from .probe import import_cupy
 from .self_check import check_against_numpy
-from .source import Source, all_nodes, join_source, library_calls
 
 ENTRY_POINTS = ("start", "advance", "merge_tiles")
 OPTIONS = ("--fmad=false",)  # see kernels/README.md

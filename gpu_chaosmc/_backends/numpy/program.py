@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._graph.evaluate import numpy_function
-from .._graph.node import Node, ordered
-from .._types import Array, Function
+from ..._base.types import Array, Function
+from ..._graph.evaluate import numpy_function
+from ..._graph.node import Node, ordered
 
 _CACHE_LINE = 64
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._types import Array
-from . import stream
-from .kernel import Advanced, Kernel, State
-from .moments import N_FIELDS, merge_tree, of_tiles
-from .numpy_loop import Block
+from ..._base.types import Array
+from .. import stream
+from ..kernel import Advanced, Kernel, State
+from ..moments import N_FIELDS, merge_tree, of_tiles
+from .loop import Block
 
 _BLOCK_SIZE = 2**16  # with fewer, threads spend their time passing the GIL to each other
 _STATE_WORDS = 2**21

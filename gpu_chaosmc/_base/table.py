@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._types import Array
+from .types import Array
 
 
 def style_for(values: Array, errors: Array) -> str:

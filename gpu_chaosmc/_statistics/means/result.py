@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._backends.moments import M2
-from ._graph.stored import to_text
-from ._run import archive
-from ._run.files import PathLike, as_path, replacing, sole_writer
-from ._run.record import STATISTICS, Record
-from ._table import format_table, style_for
-from ._theory import theory_of
-from ._types import Array
+from ..._backends.moments import M2
+from ..._base.table import format_table, style_for
+from ..._base.types import Array
+from ..._graph.stored import to_text
+from ..._run import archive
+from ..._run.files import PathLike, as_path, replacing, sole_writer
+from ..._run.record import STATISTICS, Record
+from ..._theory import theory_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ class Result:
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw V(N) on log-log axes, with error bars, slope guides and, where it applies, σ(N)."""
-        from ._plotting import plot_result
+        from .plot import plot_result
 
         return plot_result(self, ax, label)
 

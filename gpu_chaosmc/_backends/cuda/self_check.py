@@ -5,12 +5,12 @@ import dataclasses
 
 import numpy as np
 
-from .._errors import BackendError
-from .._model.model import COORDINATE_ROWS, LOST_ROW, Model
-from .._types import Array
-from . import moments
-from .kernel import Kernel
-from .numpy_backend import NumpyKernel
+from ..._base.errors import BackendError
+from ..._base.types import Array
+from ..._model.model import COORDINATE_ROWS, LOST_ROW, Model
+from .. import moments
+from ..kernel import Kernel
+from ..numpy.backend import NumpyKernel
 
 _FIRST = 2**32 - 100  # so that the trajectory numbers cross 32 bits
 _COUNT = 300

@@ -1,0 +1,1 @@
+"""The kernel body, compiled for the host's vector lanes."""

@@ -1,0 +1,1 @@
+"""The kernel body, run by CuPy on NVIDIA GPUs."""

@@ -1,0 +1,1 @@
+"""The kernels' twin in NumPy, which needs no compiler."""

@@ -1,0 +1,1 @@
+"""What every layer uses: types, limits, checks on arguments, errors and tables."""
