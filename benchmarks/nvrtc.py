@@ -6,15 +6,11 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from gpu_chaosmc._backends.cuda.backend import OPTIONS, device_source
 from gpu_chaosmc._model.job import Job
-from gpu_chaosmc._model.noise import plan_kicks
-from gpu_chaosmc._model.scaling import choose_scaling
-from gpu_chaosmc._model.system import System
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
 
 CUPY_OPTIONS = ("--std=c++17", "-ftz=true", "--device-as-default-execution-space")
 
@@ -51,20 +47,10 @@ class Compiled:
             )
 
 
-def job_for(
-    system: Any, *, observable: Any = None, integrand: Any = None, dtype: str, **options: Any
-) -> Job:
-    """The job that `simulate` would run."""
-    product = System(system)
-    function = product.observable(*product.trace(observable, integrand))
-    core, kicks = choose_scaling(product, function, dtype)[0], plan_kicks(product, dtype)
-    return Job(product, core, kicks, 0, np.array([1000]), dtype=dtype, **options)
-
-
 def compile_job(job: Job, architecture: int) -> Compiled:
     from cupy.cuda import nvrtc
 
-    program = nvrtc.createProgram(device_source(job.model).text, "chaos.cu", [], [])
+    program = nvrtc.createProgram(device_source(lower(job, Target.DEVICE)).text, "chaos.cu", [], [])
     options = [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     try:
         try:

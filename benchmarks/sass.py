@@ -1,16 +1,24 @@
-"""Count the instructions in the GPU's inner loop, and the throughput that they allow at most.
+"""The instructions that a GPU thread executes in each step, and the throughput that they allow.
 
 These are bounds from the code. Nothing here is measured on a device.
 """
 
 import re
-from collections import Counter
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from nvrtc import Compiled, compile_job, job_for
+from jobs import job_for, job_of
+from nvrtc import Compiled, compile_job
 from report import print_table
-from workloads import WORKLOADS
+from sass_walk import Walk
+from workloads import APART, WORKLOADS
 
+import gpu_chaosmc as cmc
+
+ARCHITECTURE, N_STEPS, WALKED_STEPS = 89, 10_000, 2048
+_FIRST_PARAMETER, _CHECKPOINTS_ADDRESS = 0x160, 2**40
 _UNITS = {
     "FP64": r"D(ADD|MUL|FMA|SETP|MNMX)|\w+\.(\w+\.)*F64",
     "special": r"MUFU|I2F\b|F2I\b|F2F\b|FRND",
@@ -23,7 +31,6 @@ _UNITS = {
 @dataclass(frozen=True)
 class Card:
     name: str
-    architecture: int
     multiprocessors: int
     gigahertz: float  # boost clock
     fp64: int  # results per multiprocessor and clock
@@ -35,60 +42,56 @@ class Card:
         return self.multiprocessors * self.gigahertz / max(*clocks, sum(per_step.values()) / 128)
 
 
-CARDS = [Card("RTX 4090", 89, 128, 2.52, 2), Card("H100 SXM", 90, 132, 1.98, 64)]
+CARD = Card("RTX 4090", 128, 2.52, 2)
 
 
-def inner_loop(compiled: Compiled) -> tuple[list[str], list[str]]:
-    """The opcodes of one period, and those of them that no branch skips.
-
-    It is the longest loop that holds no barrier and no other loop.
-    """
-    listing = compiled.dump("-sass", "-fun", "advance")
-    lines = re.findall(r"/\*([0-9a-f]{4,})\*/\s+(?:@!?U?P\w+ )?(\S+?)(?: ([^;]*))?;", listing)
-    code = {int(address, 16): opcode for address, opcode, _ in lines}
-    jumps = [
-        (int(address, 16), int(operands.split("0x")[-1], 16))
-        for address, opcode, operands in lines
-        if opcode.startswith("BRA")
-    ]
-    loops = [range(to, source + 16, 16) for source, to in jumps if to < source]
-    innermost = [
-        loop
-        for loop in loops
-        if not any(other != loop and other[0] in loop and other[-1] in loop for other in loops)
-        and not any(code[address].startswith("BAR") for address in loop)
-    ]
-    body = max(innermost, key=len)
-    skips = [range(source + 16, to, 16) for source, to in jumps if source in body and to in body]
-    always = [address for address in body if not any(address in skip for skip in skips)]
-    return [code[address] for address in body], [code[address] for address in always]
+def per_step(compiled: Compiled, checkpoints: Sequence[int] = (WALKED_STEPS,)) -> dict[str, float]:
+    """By unit, over one launch of `advance` up to the last checkpoint."""
+    n_steps = int(checkpoints[-1])
+    pointers = [0] * 6 + [_CHECKPOINTS_ADDRESS] + [0] * 4
+    numbers = [0, 1024, 1024, len(checkpoints), 0, n_steps, 0, n_steps, 1, 1]
+    known: dict[str | int, int] = {"SR_CTAID.X": 0, "SR_TID.X": 0, "c[0x0][0x0]": 128}
+    for i, value in enumerate(pointers + numbers):
+        for offset, word in (0, value % 2**32), (4, value >> 32):
+            known[f"c[0x0][{_FIRST_PARAMETER + 8 * i + offset:#x}]"] = word
+    known |= {_CHECKPOINTS_ADDRESS + 8 * i: int(n) for i, n in enumerate(checkpoints)}
+    counts = dict.fromkeys(_UNITS, 0.0)
+    for opcode, times in Walk(compiled.dump("-sass", "-fun", "advance")).count(known).items():
+        unit = next(unit for unit, pattern in _UNITS.items() if re.match(pattern, opcode))
+        counts[unit] += times / n_steps
+    return counts
 
 
-def per_step(opcodes: list[str], period: int) -> dict[str, float]:
-    counts = Counter(
-        next(unit for unit, pattern in _UNITS.items() if re.match(pattern, opcode))
-        for opcode in opcodes
-    )
-    return {unit: counts[unit] / period for unit in _UNITS}
+def checkpoint_cost() -> None:
+    """Of the default checkpoints. Reducing a reading takes at most so many FP64 instructions."""
+    reduction, rows = 8, []
+    for dtype in "float32", "float64":
+        job = job_for(cmc.maps.Chebyshev(2), **APART[0].function, dtype=dtype, n_steps=N_STEPS)
+        compiled, checkpoints = compile_job(job, ARCHITECTURE), job.problem.checkpoints
+        one, many = per_step(compiled, [N_STEPS]), per_step(compiled, checkpoints)
+        many["FP64"] += reduction * len(checkpoints) / N_STEPS
+        rows.append([dtype, len(checkpoints), f"{CARD.bound(one) / CARD.bound(many) - 1:.0%}"])
+    print_table([APART[0].name, "checkpoints", "more time than with one, by the bound"], rows)
 
 
 def main() -> None:
-    header = ["workload", "dtype", "card", "registers", "all", *_UNITS, "bound, 10⁹ steps/s"]
+    print(
+        f"Instructions per step on sm_{ARCHITECTURE}, and bounds for an {CARD.name} in 10⁹ steps/s."
+    )
+    print("They come from the code, and are not measurements.\n")
     rows = []
-    for workload in WORKLOADS:
-        for dtype in ("float32", "float64"):
-            job = job_for(workload.system, dtype=dtype, **workload.function)
-            for card in CARDS if job.model.unrolls_on_device else ():
-                compiled = compile_job(job, card.architecture)
-                counts, always = (per_step(ops, job.model.period) for ops in inner_loop(compiled))
-                numbers = [f"{count:.2f}" for count in (sum(counts.values()), *counts.values())]
-                registers = compiled.usage("advance")["registers"]
-                bound = f"{card.bound(always):,.0f}"
-                rows.append([workload.name, dtype, card.name, registers, *numbers, bound])
-    print("Instructions per step, where the inner loop is one unrolled period.")
-    print("The counts include what branches usually skip; the bounds leave it out.")
-    print("Bounds from the code, not measurements.\n")
-    print_table(header, rows)
+    for workload in WORKLOADS + APART:
+        if sys.argv[1:] and not any(word in workload.name for word in sys.argv[1:]):
+            continue
+        rows.append([workload.name])
+        for dtype in "float32", "float64":
+            job = job_of(partial(workload.run, 1024, N_STEPS, dtype=dtype))
+            counts = per_step(compile_job(job, ARCHITECTURE))
+            total, bound = sum(counts.values()), CARD.bound(counts)
+            rows[-1] += [f"{total:.1f}", f"{counts['FP64']:.2f}", f"{bound:,.0f}"]
+    columns = [f"{t}: {what}" for t in ("float32", "float64") for what in ("all", "FP64", "bound")]
+    print_table(["workload", *columns], rows)
+    checkpoint_cost()
 
 
 if __name__ == "__main__":

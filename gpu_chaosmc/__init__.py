@@ -1,20 +1,27 @@
 """Ensembles of exact chaotic orbits for Monte Carlo, on GPUs and CPUs. Start with `simulate`."""
 
 from . import maps
+from ._graph.sweep import Sweep
 from ._integrate import integrate
 from ._statistics.brownian import brownian
-from ._statistics.means.result import Result, load
-from ._statistics.means.simulate import resume, simulate
+from ._statistics.correlation import correlation
+from ._statistics.files import load, resume
+from ._statistics.histogram import histogram
+from ._statistics.means import Result, simulate
 from ._statistics.points import orbits
 from ._statistics.spectrum import lyapunov
+from ._statistics.survival import survival
 from ._theory import compensate, theory
 from ._version import __version__
 
 __all__ = [
     "Result",
+    "Sweep",
     "__version__",
     "brownian",
     "compensate",
+    "correlation",
+    "histogram",
     "integrate",
     "load",
     "lyapunov",
@@ -22,5 +29,6 @@ __all__ = [
     "orbits",
     "resume",
     "simulate",
+    "survival",
     "theory",
 ]

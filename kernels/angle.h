@@ -5,6 +5,9 @@ namespace chaos {
 
 enum Wave { kCosine, kTwiceCosine, kSine, kHalfSine, kTurn, kWaves };
 
+// What a start is made from its share of the domain: nothing, an angle in turns, or a point.
+enum Placed { kAsDrawn, kAsTurn, kAsPoint };
+
 // A coordinate of a solvable map.
 struct Angle {
   int coordinate;

@@ -2,6 +2,9 @@
 
 #define INLINE __device__ __forceinline__
 #define NOINLINE __device__ __noinline__
+#define PERIODIC INLINE  // so that the state stays in registers
+#define RARELY(condition) __builtin_expect(condition, false)
+#define HAS_FMA 1
 #define TABLE static __device__ constexpr
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")
@@ -17,15 +20,40 @@ using Bits = u64;
 using Word = u32;
 
 constexpr bool kOnDevice = true;
-constexpr int kBurst = 1;
-constexpr int kTile = 128;  // trajectories reduced together: one block
 
-INLINE Bits lane_numbers(u64 first) { return first; }
-INLINE Bits load_lanes(const u64* from, long long available) { return available > 0 ? *from : 0; }
-template <class T>
-INLINE void store_lanes(T* to, long long available, T value, u64 /*stride*/ = 1) {
-  if (available > 0) *to = value;
+INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
+
+// Threads past the last trajectory have returned, so `available` is never 0.
+INLINE void divide_lanes(u64 first, u64 /*available*/, u64 divisor, Bits& quotient, Bits& rest) {
+  quotient = first / divisor, rest = first - quotient * divisor;
 }
+INLINE Bits lane_numbers(u64 first) { return first; }
+template <class T>
+INLINE T load_lanes(const T* from, u64 /*available*/) { return *from; }
+template <class T>
+INLINE void store_lanes(T* to, u64 /*available*/, T value, u64 /*stride*/ = 1) { *to = value; }
+INLINE Wide gather(const double* table, Bits index) { return table[index]; }
+
+// Atomic additions to one address queue up. So neighbouring threads use different copies of the
+// counts, and a thread holds back a run of equal indices. Integers add up the same in any order.
+class Tally {
+ public:
+  INLINE void open(u64* all, u64 size, u64 n_copies, u64 /*available*/) {
+    counts = all + (own_thread() & (n_copies - 1)) * size, held = run = 0;
+  }
+  INLINE void add(Bits index, Bits amount) {
+    if (amount > 0) atomicAdd(counts + index, amount);
+  }
+  INLINE void add_one(Bits index) {
+    if (index != held) close(), held = index;
+    ++run;
+  }
+  INLINE void close() { add(held, run), run = 0; }
+
+ private:
+  u64* counts;
+  u64 held, run;
+};
 
 INLINE Bits multiply_words(Word a, u32 b) { return u64(a) * b; }
 INLINE Word low_word(Bits value) { return u32(value); }
@@ -43,6 +71,22 @@ template <class T>
 INLINE T select(bool condition, T a, T b) {
   return condition ? a : b;
 }
+
+// On the bits, since a comparison would take a turn of the slow FP64 unit.
+INLINE bool is_nan(Wide value) { return high_word(as_bits(value)) << 1 > 0xffe00000u; }
+
+// A NaN in x passes through, and one in the bound is ignored.
+template <class T> INLINE T at_least(T x, T low) { return x < low ? low : x; }
+template <class T> INLINE T at_most(T x, T high) { return high < x ? high : x; }
+template <class T> INLINE bool any_above(T x, T high) { return high < x; }
+template <class T> INLINE bool any_below(T x, T low) { return x < low; }
+
+// The power of two at or below |x|.
+INLINE double binade(double x) { return as_wide(as_bits(x) & 0x7ffull << 52); }
+INLINE float binade(float x) { return __int_as_float(__float_as_int(x) & 0xff << 23); }
+
+template <class Function>
+INLINE Real each_lane(Real x, Function function) { return function(x); }
 
 // Library functions that are called too often to be inlined each time.
 #define SHARED_FUNCTION_1(name) NOINLINE Real name(Real a) { return ::name(a); }

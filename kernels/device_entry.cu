@@ -1,81 +1,65 @@
-// The GPU's entry points. Every block has kTile threads. Threads past the last trajectory run
-// along on zeros, since all must reach each barrier.
+// The GPU's entry points. Threads share no memory but the tallies, so there are no barriers.
 
 namespace chaos {
 
-// Replaces each value by its sum over the block, added in a fixed order.
-template <int kValues>
-INLINE void sum_over_block(double (&values)[kValues]) {
-  __shared__ double partial[kValues][kTile];
-  const int thread = threadIdx.x;
-  UNROLL for (int v = 0; v < kValues; ++v) partial[v][thread] = values[v];
-  __syncthreads();
-  UNROLL for (int half = kTile / 2; half > 0; half /= 2) {
-    if (thread < half) {
-      UNROLL for (int v = 0; v < kValues; ++v) partial[v][thread] += partial[v][thread + half];
-    }
-    __syncthreads();
-  }
-  // No barrier follows: the callers below meet one before they write here again.
-  UNROLL for (int v = 0; v < kValues; ++v) values[v] = partial[v][0];
+#define ENTRY extern "C" __global__ void
+
+ENTRY __launch_bounds__(kBlockThreads)
+start(u64* state, const double* constants, const u64* streams, u64 first, u64 count, u64 per_value) {
+  if (own_thread() >= count) return;
+  start_trajectory(state, constants, reinterpret_cast<const Stream*>(streams),
+                   {first, count, per_value}, own_thread());
 }
 
-INLINE void reduce_tile(Moments* tile, double deviation, bool kept, bool frozen) {
-  const int count = __syncthreads_count(kept);
-  const int n_frozen = kFrees > 0 ? __syncthreads_count(kept && frozen) : 0;
-  double sum[] = {kept ? deviation : 0};
-  sum_over_block(sum);
-  const double mean = count > 0 ? sum[0] / count : 0;
-  const double gap = kept ? deviation - mean : 0, square = gap * gap;
-  double central[] = {square, square * gap, square * square};
-  sum_over_block(central);
-  if (threadIdx.x == 0) {
-    *tile = {double(count), mean, central[0], central[1], central[2], double(n_frozen)};
-  }
-}
-
-INLINE u64 own_column() { return u64(blockIdx.x) * kTile + threadIdx.x; }
-
-extern "C" __global__ void __launch_bounds__(kTile)
-start(u64* state, const double* constants, u64 key, u64 first, u64 count) {
-  if (own_column() < count) start_trajectory(state, constants, key, first, count, own_column());
-}
-
-// One block for each tile. `tile_values` is (checkpoints * kSums, tiles) of Moments. Asking for
-// just one resident block keeps the compiler from spilling registers to gain occupancy.
-extern "C" __global__ void __launch_bounds__(kTile, 1)
+// Asking for just one resident block keeps the compiler from spilling registers to gain occupancy.
+ENTRY __launch_bounds__(kBlockThreads, 1)
 advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
-        const Scalar* __restrict__ constants, const u64* __restrict__ checkpoints,
-        Scalar* __restrict__ recorded, double* __restrict__ tile_values, int n_checkpoints, u64 key,
-        u64 first, u64 count, u64 begin, u64 end, u64 burn_in, double sum_factor, double centre,
-        double unit) {
-  const Launch launch{state_in, state_out, constants, checkpoints, recorded, n_checkpoints,
-                      key, first, count, begin, end, burn_in, sum_factor, centre, unit};
-  Moments* const tiles = reinterpret_cast<Moments*>(tile_values);
+        const Scalar* __restrict__ constants, const double* __restrict__ parameters,
+        const Scalar* __restrict__ step_table, const u64* __restrict__ streams,
+        const u64* __restrict__ checkpoints, const double* __restrict__ shares,
+        double* __restrict__ readings, u64* __restrict__ tallies, Scalar* __restrict__ recorded,
+        u64 first, u64 count, u64 per_value, u64 n_checkpoints, u64 begin, u64 end, u64 burn_in,
+        u64 total, u64 grid_size, u64 n_copies) {
+  if (own_thread() >= count) return;
+  const Launch launch{state_in, state_out, constants, parameters, step_table,
+                      reinterpret_cast<const Stream*>(streams), checkpoints, shares, readings,
+                      tallies, recorded, {first, count, per_value}, n_checkpoints, begin, end,
+                      burn_in, total, grid_size, n_copies, count};
   Trajectory own;
-  own.load(launch, own_column());
-  TimeLoop(launch, &own, 1).run([&](int checkpoint, u64 step) {
-    double deviation[kSums];
-    own.read_sums(launch, Reading(launch, step), deviation);
-    const bool frozen = own.frozen(launch) != 0;
-    UNROLL for (int s = 0; s < kSums; ++s) {
-      const bool kept = own_column() < count && deviation[s] == deviation[s];
-      Moments* const tile = tiles + u64(checkpoint * kSums + s) * gridDim.x + blockIdx.x;
-      reduce_tile(tile, deviation[s], kept, frozen);
-    }
-  });
-  own.store(launch);
+  TimeLoop(launch, own).run(own_thread());
 }
 
-// One block for each row of `tile_values`.
-extern "C" __global__ void __launch_bounds__(kTile)
-merge_tiles(double* tile_values, double* merged, u64 /*n_reports*/, u64 n_tiles) {
-  Moments* const tiles = reinterpret_cast<Moments*>(tile_values) + blockIdx.x * n_tiles;
-  for (u64 stride = 1; stride < n_tiles; stride *= 2) {
-    merge_level(tiles, n_tiles, stride, threadIdx.x, kTile);
-    __syncthreads();
-  }
-  if (threadIdx.x == 0) reinterpret_cast<Moments*>(merged)[blockIdx.x] = tiles[0];
+// One thread for each row of each value's head, and of each tile.
+ENTRY __launch_bounds__(kBlockThreads)
+reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u64 first, u64 count,
+             u64 per_value) {
+  const Batch batch{first, count, per_value};
+  const Pieces pieces{batch, n_rows, (Moments*)heads, (Moments*)tails};
+  const u64 piece = own_thread() / n_rows, row = own_thread() % n_rows, n_heads = batch.n_values();
+  if (piece >= n_heads + pieces.n_tiles()) return;
+  const bool is_head = piece < n_heads;
+  const u64 column = is_head ? batch.start_of(piece) : (piece - n_heads) * kTile;
+  const u64 value = batch.value_of(column);
+  if (!is_head && column == batch.start_of(value)) return;
+  const int n = int(pieces.end_of(value, column) - column);
+  pieces.at(value, column)[row] = moments_of(readings + row * count + column, n);
+}
+
+// One level of the tree, with a thread for each row of each node.
+ENTRY __launch_bounds__(kBlockThreads)
+merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 per_value, u64 stride) {
+  const Pieces pieces{{first, count, per_value}, n_rows, (Moments*)heads, (Moments*)tails};
+  const u64 right = (2 * (own_thread() / n_rows) + 1) * stride, row = own_thread() % n_rows;
+  if (right < pieces.n_tiles()) pieces.join(right, stride, row, row + 1);
+}
+
+// One thread for each tally.
+ENTRY __launch_bounds__(kBlockThreads)
+add_copies(const u64* copies, u64* tallies, u64 size, u64 n_copies) {
+  if (own_thread() >= size) return;
+  u64 sum = 0;
+  for (u64 copy = 0; copy < n_copies; ++copy) sum += copies[copy * size + own_thread()];
+  tallies[own_thread()] = sum;
 }
 
 }  // namespace chaos

@@ -3,7 +3,7 @@
 
 namespace chaos {
 
-EXP_INLINING Wide exp(Wide x) {
+OWN_INLINING Wide exp(Wide x) {
   // A Chebyshev fit to (e^r - 1 - r) / r^2 for |r| <= ln(2) / 2.
   constexpr double kFit[] = {2.510038549551032e-08,  2.7620088445409746e-07, 2.7557268459997064e-06,
                              2.4801521295954376e-05, 0.00019841269863053618, 0.0013888888917213717,
@@ -13,7 +13,7 @@ EXP_INLINING Wide exp(Wide x) {
   constexpr double kRounder = 0x1.8p52 + 2 * 1023;
 
   // x = k ln 2 + r. Beyond these bounds the result is 0 or infinite; a NaN passes through.
-  x = clamp(x, Wide(-750), Wide(710));
+  x = at_most(at_least(x, Wide(-750)), Wide(710));
   const Wide rounded = fma(x, Wide(0x1.71547652b82fep0), Wide(kRounder));
   const Wide k = rounded - Wide(kRounder);
   const Wide r = fma(k, Wide(-0x1.a39ef35793c76p-33), fma(k, Wide(-0x1.62e42feep-1), x));

@@ -9,28 +9,7 @@ struct Block {
   Bits first, second;
 };
 
-// A CPU spreads a word over its lanes for nothing if it comes from memory, so there all the round
-// keys are stored. A GPU would rather keep its registers.
-class Key {
- public:
-  INLINE Key(u64 key) {
-    UNROLL for (int round = 0; round < kStored; ++round) {
-      word[round][0] = u32(key) + round * bump(0);
-      word[round][1] = u32(key >> 32) + round * bump(1);
-    }
-  }
-
-  INLINE Word operator()(int round, int half) const {
-    return Word(kOnDevice ? word[0][half] + round * bump(half) : word[round][half]);
-  }
-
- private:
-  static constexpr int kStored = kOnDevice ? 1 : kRounds;
-  INLINE static u32 bump(int half) { return half ? 0xBB67AE85u : 0x9E3779B9u; }
-  u64 word[kStored][2];
-};
-
-PER_COORDINATE Block philox(const Key& key, Bits trajectory, u64 position) {
+INLINE Block philox(u64 key, const Bits& trajectory, u64 position) {
   Word a = low_word(trajectory), b = high_word(trajectory);
   Word c = Word(u32(position)), d = Word(u32(position >> 32));
   Bits from_a, from_c;
@@ -40,30 +19,35 @@ PER_COORDINATE Block philox(const Key& key, Bits trajectory, u64 position) {
       c = high_word(from_a) ^ d, d = low_word(from_a);
     }
     from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
-    b = b ^ key(round, 0), d = d ^ key(round, 1);
+    b = b ^ Word(u32(key) + round * 0x9E3779B9u);
+    d = d ^ Word(u32(key >> 32) + round * 0xBB67AE85u);
   }
   // The last round's words are already where they belong.
   return {from_c ^ (Bits(b) << 32), from_a ^ (Bits(d) << 32)};
 }
 
-// The random bits of one trajectory.
+// Where a coordinate's random bits come from. Block 0 starts it; the later ones drive it.
 struct Stream {
-  const Key& key;
-  Bits trajectory;
-
-  // Block 0 starts a coordinate; the later ones drive it.
-  INLINE Block block(int coordinate, u64 index) const {
-    return philox(key, trajectory, u64(coordinate) << 52 | index);
-  }
-
-  // A coordinate's draw number `index`, of `width` bits, in the leading bits of the result.
-  // `held` keeps the rest of the block for the draws that follow; it is `stale` in a new launch.
-  INLINE Bits draw(Block& held, bool stale, int coordinate, u64 index, int width) const {
-    const int offset = int(index * width % 128);
-    if (offset == 0 || stale) held = block(coordinate, 1 + index * width / 128);
-    if (offset >= 64) held.first = held.second;
-    return held.first << offset % 64;
-  }
+  u64 key, first_position;
 };
+
+#if defined(__CUDACC__)
+PER_COORDINATE
+#else
+NOINLINE
+#endif
+void fill(Block& block, Stream stream, const Bits& trajectory, u64 index) {
+  block = philox(stream.key, trajectory, stream.first_position | index);
+}
+
+// Draw number `index`, of `width` bits, in the leading bits of the result. `held` keeps the rest of
+// the block for the draws that follow; it is `stale` in a new launch.
+INLINE Bits draw(const Stream& stream, const Bits& trajectory, Block& held, bool stale, u64 index,
+                 int width) {
+  const int offset = int(index * width % 128);
+  if (offset == 0 || stale) fill(held, stream, trajectory, 1 + index * width / 128);
+  if (offset >= 64) held.first = held.second;
+  return held.first << offset % 64;
+}
 
 }  // namespace chaos

@@ -1,43 +1,43 @@
-// The time loop, for a crew of trajectories in lockstep: one on a GPU, a tile's packs on a CPU.
-// There each kind of work goes round the whole crew before the next begins, so that the processor
-// finds independent instructions close together.
-
-#define EACH_MEMBER for (Trajectory* member = crew; member != crew_end; ++member)
+// The time loop: when each thing happens to a trajectory.
 
 namespace chaos {
 
 class TimeLoop {
  public:
-  INLINE TimeLoop(const Launch& launch, Trajectory* crew, int size)
-      : launch(launch), crew(crew), crew_end(crew + size) {}
+  INLINE TimeLoop(const Launch& launch, Trajectory& own) : launch(launch), own(own) {}
 
-  // Runs the launch, and calls `report(checkpoint number, step)` at each checkpoint.
-  template <class Report>
-  INLINE void run(Report&& report) {
-    for (int reached = 0; step < launch.end;) {
-      const bool burning = step < launch.burn_in && launch.burn_in <= launch.end;
-      const bool reporting = !burning && reached < launch.n_checkpoints;
-      advance_to(burning ? launch.burn_in : reporting ? launch.checkpoints[reached] : launch.end);
-      if (burning) EACH_MEMBER member->clear_sums(launch);
-      if (reporting) report(reached++, step);
+  INLINE void run(u64 column) {
+    own.load(launch, column);
+    const u64 last_point = launch.total - 1;
+    for (u64 reached = 0; step < launch.end;) {
+      const u64 checkpoint = reached < launch.n_checkpoints ? launch.checkpoints[reached] : ~0ull;
+      u64 stop = checkpoint < launch.end ? checkpoint : launch.end;
+      if (step < launch.burn_in && launch.burn_in < stop) stop = launch.burn_in;
+      if (kFrees > 0 && step < last_point && last_point < stop) stop = last_point;
+      advance_to(stop);
+      if (kFrees > 0 && step == last_point) own.look_for_escape(launch);
+      if (step == launch.burn_in) close_leg(), own.clear(launch);
+      if (step == checkpoint) own.report(launch, reached++);
     }
+    own.store(launch);
   }
 
  private:
   static constexpr bool kUnrolled = kOnDevice && kUnrollPeriod;
 
   const Launch& launch;
-  Trajectory* const crew;
-  Trajectory* const crew_end;
+  Trajectory& own;
   u64 step = launch.begin;
   u32 phase = 0;  // step mod kPeriod
+  bool leg_is_open = false;
 
   INLINE void advance_to(u64 stop) {
-    while (step < stop) {
-      if (kUnrolled && phase == 0 && stop - step >= kPeriod) {
-        NO_UNROLL do {
-          if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
-        } while (stop - step >= kPeriod);
+    NO_UNROLL while (step < stop) {
+      if (own.is_over(launch, step)) {
+        step = stop;
+      } else if (kUnrolled && phase == 0 && stop - step >= kPeriod) {
+        leg_is_open = false;  // as it is; this tells the compiler
+        if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
         const u32 quiet = steps_to_next_event();
         const u32 steps = stop - step < quiet ? u32(stop - step) : quiet;
@@ -69,54 +69,41 @@ class TimeLoop {
       shorten(kAngleTable[a].leg > 1 ? kAngleTable[a].leg : kAngleTable[a].block);
     }
     if (kKickInterval > 1) shorten(kKickInterval);
+    if (STATISTIC::kLongestRun > 0) shorten(STATISTIC::kLongestRun);
     return steps;
   }
 
-  INLINE void open_legs(u32 from) {
-    int first = -1, last = -1;  // of the angles that are due an anchor
-    EACH_COORDINATE for (int a = 0; kHasBoundary && a < kAngles; ++a) {
-      if (kAngleTable[a].leg == 1 || from % kAngleTable[a].leg != 0) continue;
-      if (first < 0) first = a;
-      last = a;
-    }
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      const Angle& spec = kAngleTable[a];
-      if (spec.leg == 1) {
-        if (from % spec.block == 0) EACH_MEMBER member->open_block(a);
-      } else if (from % spec.block == 0) {
-        anchor<false>(a, a == first, a == last);
-      } else if (from % spec.leg == 0) {
-        anchor<true>(a, a == first, a == last);
-      }
-    }
-  }
-
-  template <bool kSecondLeg>
-  INLINE void anchor(int a, bool first, bool last) {
-    EACH_MEMBER {
-      if (first) member->restore_boundary(launch);
-      member->anchor(a, kSecondLeg);
-      if (last) member->remove_boundary(launch);
-    }
+  INLINE void close_leg() {
+    if (leg_is_open) own.close_leg(launch);
+    leg_is_open = false;
   }
 
   // Takes `steps` steps from phase `from`. Periodic events may fall only at the two ends.
   INLINE void run_steps(u32 from, u32 steps) {
-    open_legs(from);
-    u32 left = steps;
-    if constexpr (kBurst > 1) {
-      for (; left >= kBurst; left -= kBurst, step += kBurst) {
-        EACH_MEMBER member->take_steps<true>(launch, step, kBurst);
+    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
+      const Angle& spec = kAngleTable[a];
+      if (spec.leg == 1) {
+        if (from % spec.block == 0) own.open_block(a);
+      } else if (from % spec.leg == 0) {
+        close_leg();
+        own.anchor(a, from % spec.block != 0);
       }
     }
-    if (left > 0) EACH_MEMBER member->take_steps<false>(launch, step, left);
-    step += left;
+    if (!leg_is_open) own.open_leg(launch);
+    leg_is_open = true;
+    if (kQuickNoise && from % kFlushInterval == 0) own.seed_quick_noise(launch, step);
+
+    own.take_steps(launch, step, steps);
+    step += steps;
+
     const u32 to = from + steps;
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      if (to % kAngleTable[a].block == 0) EACH_MEMBER member->close_block(launch, step, a);
+      if (to % kAngleTable[a].block == 0) own.close_block(launch, step, a);
     }
-    if (kKickInterval > 1 && to % kKickInterval == 0) EACH_MEMBER member->kick(launch, step);
-    if (to % kFlushInterval == 0) EACH_MEMBER member->flush(launch);
+    if constexpr (kKickInterval > 1) {
+      if (to % (kKickInterval + !kKickInterval) == 0) own.kick(launch, step);
+    }
+    if (to % kFlushInterval == 0) close_leg(), own.flush(launch, step);
   }
 };
 

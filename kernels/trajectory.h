@@ -1,80 +1,57 @@
-// The state of a trajectory (on a CPU, of a pack of them) and all that can happen to it.
+// The state of a trajectory (on a CPU, of one in each lane) and all that can happen to it.
 //
 // Launches begin and end on multiples of kPeriod (the last may end anywhere). There every carry,
-// kick and flush has just happened, so the rows below are the whole state.
+// kick and flush has just happened, so the whole state is these rows: Core::lost, each coordinate,
+// and the statistic's.
 
 namespace chaos {
 
-// The state is a (rows, count) array of 64-bit words; reals are stored as doubles.
-constexpr int kLostRow = 0;  // 0, or NaN once the trajectory is lost
 constexpr int kCoordinateRows = 1;
-constexpr int kSumRows = kCoordinateRows + kDimension;  // a high and a low part for each sum
-constexpr int kFrameRows = kSumRows + 2 * kSums;
-
-struct Launch {
-  const u64* state_in;
-  u64* state_out;
-  const Scalar* constants;
-  const u64* checkpoints;  // ascending steps, in (begin, end]
-  Scalar* recorded;        // (count, end - begin, kRecorded)
-  int n_checkpoints;
-  Key key;
-  u64 first, count, begin, end, burn_in;
-  double sum_factor;    // a constant taken out of the summand
-  double centre, unit;  // running means are reported as (mean - centre) * unit
-};
-
-// What turns sums into deviations at one checkpoint, worked out once for all trajectories.
-struct Reading {
-  double n, centre, sum_factor, scale;
-
-  INLINE Reading(const Launch& launch, u64 step)
-      : n(double(step - launch.burn_in)), centre(launch.centre), sum_factor(launch.sum_factor),
-        scale(launch.unit / n) {}
-};
 
 // Fills in the starting point, in a state that holds zeros.
-INLINE void start_trajectory(u64* state, const double* constants, const Key& key, u64 first,
-                             u64 count, u64 column) {
-  const Stream stream{key, lane_numbers(first + column)};
-  Block random[kDimension];
-  Wide place[kDimension];
-  EACH_COORDINATE for (int c = 0; c < kDimension; ++c) {
-    random[c] = stream.block(c, 0);
-    place[c] = one_plus_turn(random[c].first) - Wide(1.0 - 0x1p-53);  // uniform in (0, 1)
-  }
-  model::place_starts(constants, place);
-  const auto store = [&](int row, Bits value) {
-    store_lanes(state + row * count + column, count - column, value);
+INLINE void start_trajectory(u64* state, const double* constants, const Stream* streams,
+                             const Batch& batch, u64 column) {
+  Bits value, number;
+  batch.identify(column, value, number);
+  const auto row = [&](int coordinate) {
+    return state + (kCoordinateRows + coordinate) * batch.count + column;
   };
-  EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-    const int c = kAngleTable[a].coordinate;
-    // A placed turn gives 52 bits; the rest are drawn.
-    const Bits placed = as_bits(place[c] + Wide(1.0)) << 12 | random[c].second >> 52;
-    store(kCoordinateRows + c, kUniformStarts ? placed : random[c].first);
+  const u64 available = batch.count - column;
+  NO_UNROLL for (int c = 0; c < kDimension; ++c) {
+    Block random;
+    fill(random, streams[c], number, 0);
+    Bits start = random.first;
+    if (kPlacesStarts) {
+      Wide place = one_plus_turn(random.first) - Wide(1.0 - 0x1p-53);  // uniform in (0, 1)
+      const Placed placed = model::place_start(constants, c, place);
+      // A turn gives 52 bits; the rest are drawn.
+      if (placed == kAsTurn) start = as_bits(place + Wide(1.0)) << 12 | random.second >> 52;
+      if (placed == kAsPoint) start = as_bits(place);
+    }
+    store_lanes(row(c), available, start);
   }
-  EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
-    const int c = kFreeTable[f].coordinate;
-    store(kCoordinateRows + c, as_bits(place[c]));
-  }
-  for (int i = 0; kHasFrame && i < kSums; ++i) store(kFrameRows + i * kSums + i, as_bits(Wide(1)));
 }
 
 class Trajectory {
  public:
-  INLINE void load(const Launch& launch, u64 own_column) {
-    column = own_column;
-    number = lane_numbers(launch.first + column);
-    exchange_state(Loader{launch.state_in + column, launch.count, launch.count - column});
-    UNROLL for (int s = 0; s < kSums; ++s) slot[kFirstSum + s] = Real(0);
-    EACH_COORDINATE for (int a = 0; kHasBoundary && a < kAngles; ++a) {
-      if (kAngleTable[a].leg > 1) anchor(a, false);
+  INLINE void load(const Launch& launch, u64 column) {
+    core.column = column;
+    launch.batch.identify(column, core.value, number);
+    core.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
+                    core.available(launch));
+    EACH_COORDINATE for (int p = 0; p < kParameters; ++p) {
+      core.slot[kSlots - kParameters + p] = narrow(core.parameter(launch, kFirstParameter + p));
     }
-    remove_boundary(launch);
+    exchange(Loader{launch.state_in + column, launch.batch.count, core.available(launch)});
+    if (kFrees > 0 && launch.begin == 0) core.lost = core.lost * Wide(0);  // a second pass
+    model::prepare(launch.constants, core.slot, nullptr, nullptr);
+    statistic.begin(launch, core);
   }
 
   INLINE void store(const Launch& launch) {
-    exchange_state(Storer{launch.state_out + column, launch.count, launch.count - column});
+    if (kFrees > 0 && launch.end == launch.total) tally_mishaps(launch);
+    core.tally.close();
+    exchange(Storer{launch.state_out + core.column, launch.batch.count, core.available(launch)});
   }
 
   // For an angle that is read at every step. The odd last bit keeps the points of a block off the
@@ -84,29 +61,9 @@ class Trajectory {
   // For any other angle, whose block has two legs.
   INLINE void anchor(int a, bool second_leg) {
     const Angle& spec = kAngleTable[a];
-    const Bits angle = block_angle[a];
-    set_waves(spec, second_leg ? times(angle | Bits(1), spec.leg_factor) : angle, slot);
-  }
-
-  // The first partial sum lacks model::boundary of the present waves; _model/reindex.py says why.
-  // It has to be whole while an anchor replaces them.
-  INLINE void restore_boundary(const Launch& launch) { slot[kFirstSum] = partial_sum(launch, 0); }
-  INLINE void remove_boundary(const Launch& launch) {
-    if (kHasBoundary) slot[kFirstSum] = slot[kFirstSum] - model::boundary(launch.constants, slot);
-  }
-
-  template <bool kUnrolled>
-  INLINE void take_steps(const Launch& launch, u64 from, int steps) {
-    constexpr int kCopied = kSlots <= 16 ? kSlots : 0;
-    Real copy[kSlots];  // which the compiler can keep in registers
-    Real* const now = kCopied ? copy : slot;
-    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = slot[i];
-    if constexpr (kUnrolled) {
-      UNROLL for (int i = 0; i < steps; ++i) take_step(launch, from + i, now);
-    } else {
-      for (int i = 0; i < steps; ++i) take_step(launch, from + i, now);
-    }
-    UNROLL for (int i = 0; i < kCopied; ++i) slot[i] = copy[i];
+    Bits angle = block_angle[a];
+    if (second_leg) angle = times(angle | Bits(1), spec.leg_factor);
+    set_waves(spec, angle, core.slot);
   }
 
   INLINE void close_block(const Launch& launch, u64 step, int a) {
@@ -117,69 +74,90 @@ class Trajectory {
     block_angle[a] = kIndependent ? random : times(block_angle[a], factor) + carry(random, factor);
   }
 
-  INLINE void kick(const Launch& launch, u64 step) { kick(launch, step, slot); }
-
-  // Moves the short partial sums into the totals, whose error then does not grow with N.
-  INLINE void flush(const Launch& launch) {
-    UNROLL for (int s = 0; s < kSums; ++s) {
-      const Wide partial = widen(partial_sum(launch, s)), factor = Wide(launch.sum_factor);
-      slot[kFirstSum + s] = Real(0);
-      if (SCALAR_BITS == 32) {
-        sum_high[s] = fma(partial, factor, sum_high[s]);
-      } else {  // Kahan
-        const Wide term = fma(partial, factor, sum_low[s]), total = sum_high[s] + term;
-        sum_low[s] = term - (total - sum_high[s]);
-        sum_high[s] = total;
-      }
+  INLINE void seed_quick_noise(const Launch& launch, u64 step) {
+    EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
+      if (!kFreeTable[f].noisy) continue;
+      const int c = kFreeTable[f].coordinate;
+      quick_noise[f] = high_word(draw(launch, step + kFlushInterval, c, kFlushInterval, 32));
     }
-    remove_boundary(launch);
+  }
+
+  INLINE void take_steps(const Launch& launch, u64 from, int steps) {
+    constexpr int kCopied = !kOnDevice && kSlots <= 16 ? kSlots : 0;
+    Real copy[kCopied + 1];  // which the compiler can keep in registers
+    Real* const now = kCopied ? copy : core.slot;
+    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = core.slot[i];
+    int taken = 0;
+    // Several steps a pass spare the copies from one step's registers to the next's.
+    NO_UNROLL for (; kStepsPerPass > 1 && taken + kStepsPerPass <= steps; taken += kStepsPerPass) {
+      UNROLL for (int i = 0; i < kStepsPerPass; ++i) take_step(launch, from + taken + i, now);
+    }
+    NO_UNROLL for (; taken < steps; ++taken) take_step(launch, from + taken, now);
+    model::settle(launch.constants, now, nullptr, nullptr);
+    UNROLL for (int i = 0; i < kCopied - kParameters; ++i) core.slot[i] = copy[i];
+  }
+
+  PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, core.slot); }
+
+  PERIODIC void flush(const Launch& launch, u64 step) {
+    statistic.flush(launch, core, step);
+    if (kFrees == 0 || step == launch.total) return;
+    Real calm;
+    model::calm(launch.constants, core.slot, nullptr, &calm);
+    if (RARELY(any_below(calm, Scalar(1)))) attend(launch);
+  }
+
+  PERIODIC void attend(const Launch& launch) {
     look_for_escape(launch);
-  }
-
-  INLINE void clear_sums(const Launch& launch) {
-    UNROLL for (int s = 0; s < kSums; ++s) {
-      slot[kFirstSum + s] = Real(0);
-      sum_high[s] = sum_low[s] = Wide(0);
+    if constexpr (kHasRestarts) {
+      Real restarts;
+      model::restart(launch.constants, core.slot, nullptr, &restarts);
+      core.lost = core.lost + widen(restarts);
     }
-    remove_boundary(launch);
   }
 
-  // Each running mean's deviation, or NaN if the trajectory is lost. The sums are not changed, so
-  // the choice of checkpoints changes no result.
-  INLINE void read_sums(const Launch& launch, const Reading& at, Wide* deviation) {
-    look_for_escape(launch);
-    UNROLL for (int s = 0; s < kSums; ++s) {
-      const Wide excess = fma(Wide(-at.n), Wide(at.centre), sum_high[s]);
-      const Wide rest = fma(widen(partial_sum(launch, s)), Wide(at.sum_factor), sum_low[s]);
-      deviation[s] = (excess + rest) * Wide(at.scale);
-      lost = lost + deviation[s] * Wide(0);
+  // It covers the present point, so it is not for the point after the last, which nothing uses.
+  PERIODIC void look_for_escape(const Launch& launch) {
+    Real escaped;
+    model::escape(launch.constants, core.slot, nullptr, &escaped);
+    core.lost = core.lost + widen(escaped);
+  }
+
+  // Writes the statistic's readings, or NaN if the trajectory is lost.
+  PERIODIC void report(const Launch& launch, u64 checkpoint) {
+    if (kFrees > 0 && launch.checkpoints[checkpoint] < launch.total) look_for_escape(launch);
+    Wide reading[kReadings];
+    statistic.read(launch, core, checkpoint, reading);
+    EACH_SUM for (int r = 0; r < kReadings; ++r) core.insist_finite(reading[r]);
+    const u64 width = launch.readings_width;
+    const u64 column = kOnDevice || kKeepsReadings ? core.column : core.column % kTile;
+    double* const to = launch.readings + checkpoint * kReadings * width + column;
+    EACH_SUM for (int r = 0; r < kReadings; ++r) {
+      const Wide shown = kEscapesAreLosses ? select(is_nan(core.lost), core.lost, reading[r]) : reading[r];
+      store_lanes(to + r * width, core.available(launch), shown);
     }
-    UNROLL for (int s = 0; s < kSums; ++s) deviation[s] = deviation[s] + lost;
   }
 
-  INLINE Real frozen(const Launch& launch) const { return model::frozen(launch.constants, slot); }
+  INLINE void clear(const Launch& launch) { statistic.clear(launch, core); }
+  INLINE void open_leg(const Launch& launch) { statistic.open_leg(launch, core); }
+  INLINE void close_leg(const Launch& launch) { statistic.close_leg(launch, core); }
+  INLINE bool is_over(const Launch& launch, u64 step) const {
+    return statistic.is_over(launch, core, step);
+  }
 
  private:
-  static constexpr int kAngleSpace = kAngles > 0 ? kAngles : 1;
-
-  Real slot[kSlots];  // the generated code's variables: waves, free coordinates, partial sums
-  Bits block_angle[kAngleSpace], step_angle[kAngleSpace];
+  Core core;
+  STATISTIC statistic;
+  Bits number;  // among the trajectories of its value
+  Bits block_angle[kAngles + !kAngles], step_angle[kAngles + !kAngles];
   Block held[kDimension];
-  Wide sum_high[kSums], sum_low[kSums], lost;
-  Frame<kSums> frame;
-  Bits number;
-  u64 column;
-
-  INLINE Real partial_sum(const Launch& launch, int s) const {
-    const Real kept = slot[kFirstSum + s];
-    return kHasBoundary && s == 0 ? kept + model::boundary(launch.constants, slot) : kept;
-  }
+  Word quick_noise[kQuickNoise ? kFrees : 1];
 
   // The draw for the `interval` steps that end at `step`.
   INLINE Bits draw(const Launch& launch, u64 step, int coordinate, int interval, int width) {
     const bool stale = step == launch.begin + interval;
-    const Stream stream{launch.key, number};
-    return stream.draw(held[coordinate], stale, coordinate, step / interval - 1, width);
+    return chaos::draw(launch.streams[coordinate], number, held[coordinate], stale,
+                       step / interval - 1, width);
   }
 
   // With whatever is due at every single step.
@@ -189,72 +167,49 @@ class Trajectory {
       set_waves(kAngleTable[a], step_angle[a], now);
       step_angle[a] = times(step_angle[a], kAngleTable[a].leg_factor);
     }
-    if (kRecorded > 0) record(launch, step, now);
-    if constexpr (kHasFrame) frame.advance(launch.constants, now);
-    model::step(launch.constants, now);
-    if (kHasKicks && kKickInterval == 1) kick(launch, step + 1, now);
+    Real value[kValues + !kValues];
+    model::step(launch.constants, now, nullptr, value);
+    statistic.take(launch, core, step, now, value);
+    if (kKickInterval == 1) kick(launch, step + 1, now);
   }
 
   INLINE void kick(const Launch& launch, u64 step, Real* now) {
-    Real noise[kDimension];
+    Real noise[kFrees + !kFrees];
     EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
-      const int c = kFreeTable[f].coordinate;
       if (!kFreeTable[f].noisy) continue;
-      noise[c] = symmetric_noise(draw(launch, step, c, kKickInterval, kKickWidth), kKickWidth);
+#if SCALAR_BITS == 32
+      if constexpr (kQuickNoise) {
+        noise[f] = next_quick_noise(quick_noise[f]);
+        continue;
+      }
+#endif
+      const int coordinate = kFreeTable[f].coordinate, interval = kKickInterval + !kKickInterval;
+      noise[f] = symmetric_noise(draw(launch, step, coordinate, interval, kNoiseBits), kNoiseBits);
     }
-    model::kick(launch.constants, now, noise);
+    model::kick(launch.constants, now, noise, nullptr);
   }
 
-  INLINE void look_for_escape(const Launch& launch) {
-    if (kFrees > 0) lost = lost + widen(model::escaped(launch.constants, slot));
-  }
-
-  INLINE void record(const Launch& launch, u64 step, const Real* now) {
-    Real values[kRecorded > 0 ? kRecorded : 1];
-    model::record(launch.constants, now, values);
-    const u64 stride = (launch.end - launch.begin) * kRecorded;
-    const u64 point = column * stride + (step - launch.begin) * kRecorded;
-    EACH_COORDINATE for (int i = 0; i < kRecorded; ++i) {
-      store_lanes(launch.recorded + point + i, launch.count - column, values[i], stride);
+  INLINE void tally_mishaps(const Launch& launch) {
+    const auto count = [&](int which, const Wide& amount) {
+      core.tally.add(to_integer(core.first_tally(launch) + Wide(which)),
+                     to_integer(select(is_nan(core.lost), Wide(0), amount)));
+    };
+    if (kHasRestarts) count(kRestartTally, core.lost);
+    if constexpr (kMayFreeze) {
+      Real frozen;
+      model::frozen(launch.constants, core.slot, nullptr, &frozen);
+      count(kFrozenTally, widen(frozen));
     }
   }
 
-  struct Loader {
-    const u64* top;
-    u64 row_length, available;
-    INLINE Bits read(int row) const { return load_lanes(top + row * row_length, available); }
-    INLINE void bits(int row, Bits& value) const { value = read(row); }
-    INLINE void wide(int row, Wide& value) const { value = as_wide(read(row)); }
-    INLINE void real(int row, Real& value) const { value = narrow(as_wide(read(row))); }
-  };
-
-  struct Storer {
-    u64* top;
-    u64 row_length, available;
-    INLINE void bits(int row, Bits value) const {
-      store_lanes(top + row * row_length, available, value);
-    }
-    INLINE void wide(int row, Wide value) const { bits(row, as_bits(value)); }
-    INLINE void real(int row, Real value) const { wide(row, widen(value)); }
-  };
-
-  // The one listing of the state's rows, read or written according to `io`.
   template <class Io>
-  INLINE void exchange_state(const Io& io) {
-    io.wide(kLostRow, lost);
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      io.bits(kCoordinateRows + kAngleTable[a].coordinate, block_angle[a]);
+  INLINE void exchange(Io io) {
+    io(core.lost);
+    EACH_COORDINATE for (int c = 0, a = 0; c < kDimension; ++c) {
+      if (a < kAngles && kAngleTable[a].coordinate == c) io(block_angle[a++]);
+      else io.real(core.slot[kFreeTable[c - a].slot]);
     }
-    EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
-      io.real(kCoordinateRows + kFreeTable[f].coordinate, slot[kFreeTable[f].slot]);
-    }
-    UNROLL for (int s = 0; s < kSums; ++s) {
-      io.wide(kSumRows + 2 * s, sum_high[s]);
-      io.wide(kSumRows + 2 * s + 1, sum_low[s]);
-    }
-    for (int i = 0; kHasFrame && i < kSums * kSums; ++i) {
-      io.real(kFrameRows + i, frame.vector[i / kSums][i % kSums]);
-    }
+    statistic.exchange(io, core);
   }
 };
 

@@ -1,4 +1,4 @@
-// Functions of an integer angle, in which 2^64 is a full turn, and helpers for generated code.
+// Functions of an integer angle, in which 2^64 is a full turn.
 
 namespace chaos {
 
@@ -9,11 +9,15 @@ INLINE Wide one_plus_turn(Bits angle) { return as_wide(angle >> 12 | Bits(0x3ffu
 // keep their relative accuracy. The polynomials are Chebyshev fits to sin(2 pi g) / g.
 #if SCALAR_BITS == 64
 
-PER_COORDINATE Real cosine(Bits angle, Scalar amplitude) {
+PER_COORDINATE Real cosine(const Bits& angle, Scalar amplitude) {
   constexpr double kFit[] = {-0.6925067010720717, 3.817365633469135,  -15.09450614073429,
                              42.05868995395094,   -76.70585968962867, 81.60524927557977,
                              -41.341702240398284, 6.283185307179585};
+#ifdef HAS_SIGNED_CONVERSION
+  const Real folded = fma(signed_size(angle), Real(-0x1p-64), Real(0.25));
+#else
   const Real folded = fabs(one_plus_turn(angle) - Real(1.5)) - Real(0.25);
+#endif
   const Real square = folded * folded;
   Real sum = Real(amplitude * kFit[0]);
   UNROLL for (int i = 1; i < 8; ++i) sum = fma(sum, square, Real(amplitude * kFit[i]));
@@ -53,17 +57,6 @@ INLINE void set_waves(const Angle& spec, Bits angle, Real* slot) {
   if (spec.slot[kTurn] >= 0) slot[spec.slot[kTurn]] = turn(angle);
 }
 
-// Uniform in (-1, 1), from the leading `width` bits of a draw.
-INLINE Real symmetric_noise(Bits draw, int width) {
-#if SCALAR_BITS == 64
-  const Bits mantissa = draw >> (64 - width) << (52 - width);
-  return as_wide(mantissa | Bits(0x400ull << 52 | 1ull << (51 - width))) - Real(3.0);
-#else
-  const Bits centred = ((draw & Bits(~0ull << (64 - width))) ^ Bits(1ull << 63)) | Bits(1ull << 32);
-  return to_float(leading_word(centred)) * Real(0x1p-31f);
-#endif
-}
-
 // The t in [0, 1/2] with these sin^2(pi t) and cos^2(pi t). It uses only operations that IEEE 754
 // fixes, because a start's last bit decides its whole orbit.
 template <class T>
@@ -74,18 +67,6 @@ NOINLINE T turn_of(T sine_squared, T cosine_squared) {
   T series = T(0.0);
   for (int odd = 15; odd > 0; odd -= 2) series = T(1.0 / odd) - tangent * tangent * series;
   return tangent * series * T(16 / 3.141592653589793);
-}
-
-// These keep a NaN, as NumPy's do.
-template <class T> INLINE T minimum(T a, T b) { return select((a < b) || !(a == a), a, b); }
-template <class T> INLINE T maximum(T a, T b) { return select((b < a) || !(a == a), a, b); }
-template <class T> INLINE T clamp(T x, T low, T high) {
-  return select(high < x, high, select(x < low, low, x));
-}
-
-template <class T> INLINE T modulo(T a, T b) {
-  const T rest = fma(-floor(a / b), b, a);
-  return select(select(b < T(0), -rest, rest) < T(0), rest + b, rest);
 }
 
 }  // namespace chaos

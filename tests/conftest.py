@@ -1,5 +1,6 @@
 import os
 import sys
+from pathlib import Path
 
 import pytest
 from emulator import stand_in
@@ -8,6 +9,7 @@ from hypothesis import settings
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda import probe as cuda_probe
 from gpu_chaosmc._base.errors import BackendUnavailable
+from gpu_chaosmc._model import recent
 from gpu_chaosmc._run import runner
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -18,10 +20,11 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 @pytest.fixture(scope="session", autouse=True)
 def private_caches(tmp_path_factory):
-    """Shared by the workers of one test run, and by nothing else."""
+    """Shared by the workers of one test run, and by nothing else unless a folder is named."""
     root = tmp_path_factory.getbasetemp()
     root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
     for variable in ("CHAOSMC_CACHE_DIR", "CHAOSMC_TEST_BUILDS"):
+        root = Path(os.environ.get("CHAOSMC_TEST_KEEP_BUILDS", root))
         (root / variable).mkdir(exist_ok=True)
         os.environ[variable] = str(root / variable)
 
@@ -29,6 +32,7 @@ def private_caches(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def no_remembered_runs():
     runner._interrupted.clear()
+    recent._kept.clear()
 
 
 @pytest.fixture
@@ -38,7 +42,8 @@ def gpu(monkeypatch):
         pytest.skip("the CUDA emulator needs Linux")
     monkeypatch.setitem(sys.modules, "cupy", stand_in)
     monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
-    monkeypatch.setattr(cuda_backend, "_trusted", {})
+    monkeypatch.setattr(cuda_backend, "_compiled", {})
+    monkeypatch.setattr(cuda_backend, "_trusted", set())
     cuda_probe._probe.cache_clear()
     yield stand_in.machine
     cuda_probe._probe.cache_clear()
@@ -64,4 +69,10 @@ def backend(request):
 @pytest.fixture(params=["cpu", "cuda"])
 def fast_backend(request):
     """For ensembles too large for NumPy or the emulator."""
+    return _available(request)
+
+
+@pytest.fixture(params=["numpy", "emulated", "cuda"])
+def float32_backend(request):
+    """Those that compute in float32 when asked to."""
     return _available(request)

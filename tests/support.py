@@ -4,6 +4,7 @@ import itertools
 import os
 
 import numpy as np
+import pytest
 
 FIELDS = ("n", "v", "v_stderr", "mean", "mean_stderr")
 
@@ -23,6 +24,11 @@ def in_turn(cases, settings):
     return list(zip(cases, itertools.cycle(settings)))
 
 
+def quick_unless(cases, quick):
+    """The cases as parameters, all but the `quick` ones marked as slow."""
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 def assert_agrees(measured, stderr, truth, *, resolves=0.05):
     """Within 4 standard errors, which must be fine enough to tell `resolves` of the truth."""
     assert np.all(abs(measured - truth) <= 4 * stderr), f"{measured} ± {stderr}, not {truth}"
@@ -37,3 +43,9 @@ def assert_identical(result, other):
     assert (result.n_trajectories, result.n_dropped) == (other.n_trajectories, other.n_dropped)
     for name in FIELDS:
         assert getattr(result, name).tobytes() == getattr(other, name).tobytes(), name
+
+
+def assert_same_answers(result, other):
+    assert type(result) is type(other)
+    for name, array in other._plain_arrays().items():
+        assert np.array_equal(result._plain_arrays()[name], array, equal_nan=True), name

@@ -78,7 +78,8 @@ def test_without_a_compiler_auto_says_why_it_uses_numpy(gpu, monkeypatch):
     gpu.driver = 0
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", "")
-    with pytest.warns(UserWarning, match=r"no C\+\+ compiler found; install"):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.warns(UserWarning, match=r"no C\+\+ compiler found; install .*\[compiler\]"):
         assert run("auto").backend == "numpy"
     with pytest.raises(RuntimeError, match=r"no C\+\+ compiler"):
         run("cpu")

@@ -13,7 +13,6 @@ from support import assert_identical
 import gpu_chaosmc as cmc
 from gpu_chaosmc import _paper, maps
 from gpu_chaosmc._cli import main
-from gpu_chaosmc._cli.starts_file import read_starts
 from gpu_chaosmc._paper.claims import Claim
 
 RUN = "run --map chebyshev:2 --observable x -M 10 -N 10 --seed 0"
@@ -56,6 +55,61 @@ def test_a_custom_map(chaosmc):
     assert chaosmc(f"orbits {henon} -N 2").splitlines()[2] == "0,1,0.986,-0.03"
 
 
+def test_sweeps_and_lists(chaosmc, tmp_path):
+    size = "-M 5 -N 50 --seed 0 --backend numpy"
+    fields = chaosmc(
+        f"run --sweep r=3.5:4:3 --sweep k=1,2 --map logistic-family:r "
+        f"--observable 'x, x^2 + k' {size} "
+        "--reference '[0, 1]' --per-trajectory --csv table.csv --plot mean.png --json"
+    )
+    k = cmc.Sweep([1, 2])
+    result = cmc.simulate(
+        maps.LogisticFamily([[3.5], [3.75], [4]]),
+        observable=lambda x: (x, x**2 + k),
+        reference=[0, 1],
+        per_trajectory=True,
+        **{"n_trajectories": 5, "n_steps": 50, "rng": 0, "backend": "numpy"},
+    )
+    assert (
+        fields["v"] == result.v.tolist()
+        and fields["per_trajectory"] == result.per_trajectory.tolist()
+    )
+    assert (tmp_path / "table.csv").read_text().startswith("r,k,observable,n,v,")
+    rows = chaosmc(
+        f"orbits --sweep a=0.5,1 --step a*x --domain 0,1 --noise 0 {size} -M 1 -N 2"
+    ).splitlines()
+    assert rows[0] == "a,trajectory,step,x1" and float(rows[2][8:]) == float(rows[1][8:]) / 2
+
+
+@pytest.mark.parametrize(
+    ("line", "field", "expected"),
+    [
+        ("lyapunov --sweep r=2.5,3.2 --map logistic-family:r", "exponents", [[-0.693], [-0.916]]),
+        ("histogram --map logistic --bins 2 --range 0,1", "density", [1, 1]),
+        ("histogram --map cat --bins 2,1 --range 0,1 --range 0,1", "density", [[1], [1]]),
+        ("histogram --map bernoulli:2 --of means --bins 0,0.3,0.7,1", "density", [0, 2.5, 0]),
+        (
+            "correlation --map bernoulli:2 --observable 12^.5*x --max-lag 2",
+            "values",
+            [1, 0.5, 0.25],
+        ),
+        ("survival --map bernoulli:2 --hole 'x < 1/2' --checkpoints 1,2", "fraction", [0.5, 0.25]),
+        ("run --map bernoulli:2 --observable x --taper 't(1-t)' --checkpoints 99", "mean", [0.5]),
+    ],
+)
+def test_each_statistic_runs_saves_and_shows(line, field, expected, chaosmc):
+    outputs = "--out run.npz --csv table.csv --plot figure.png"
+    fields = chaosmc(f"{line} -M 2000 -N 200 --seed 0 --backend numpy {outputs} --json")
+    assert np.array(fields[field]) == pytest.approx(np.array(expected), abs=0.03)
+    assert chaosmc("show run.npz --json") == chaosmc("resume run.npz --json") == fields
+    assert "seed 0" in chaosmc("show run.npz")
+
+
+def test_a_repeated_observable_is_announced(capsys):
+    assert main([*RUN.split(), "--observable", "x^2", "--backend", "numpy"]) == 0
+    assert "only the last one counts" in capsys.readouterr().err
+
+
 def test_theory_ranks_maps(chaosmc):
     candidates = "--map logistic:2 --map logistic:3 --map generalized:2,l=0.5,m=0.3"
     ranked = chaosmc(f"theory {candidates} --integrand 'x(1−x)' --json")
@@ -84,8 +138,15 @@ def test_integrate_and_brownian(chaosmc):
         (f"{RUN} --map chebychev:2", "unknown map"),
         (f"{RUN} --map chebyshev", "write chebyshev:p"),
         (f"{RUN} --map chebyshev:1", "at least 2"),
-        (f"{RUN} --observable y", "coordinates here are x"),
-        (f"{RUN} --observable log(x)", "nan at x ="),
+        (f"{RUN} --map logistic:3.7", "logistic-family:3.7"),
+        (RUN.replace("observable x", "observable y"), "coordinates here are x"),
+        (RUN.replace("observable x", "observable log(x)"), "nan at x ="),
+        (RUN.replace("observable x", "observable 0,5*x"), "expected an operator"),
+        (f"{RUN} --sweep r=1:2:3", "no map or formula uses it"),
+        (f"{RUN} --sweep x=1:2:3", "is taken"),
+        (f"{RUN} --sweep r=1:2", "FIRST:LAST:COUNT"),
+        (f"{RUN} --sweep p=2,3 --map chebyshev:p", "cannot be swept"),
+        (f"{RUN} --sweep r=1:2:1e12", "limited to"),
         (f"{RUN} -M 1.5", "whole"),
         (f"{RUN} -M -5", "at least 1"),
         (f"{RUN} -N ten", "unknown name"),
@@ -106,34 +167,12 @@ def test_a_mistake_gives_one_line_and_exit_code_2(line, cause, chaosmc):
     assert cause in message
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"0.5,-0.25\n0.125,1\n",
-        b'\xef\xbb\xbf"x1","x2"\r\n"0.5","-0.25"\r\n0.125,1,\r\n\r\n',
-        b"x;y\n0,5;-0,25\n0,125;1",
-        "# starts\n0.5\t−0.25\n1.25e-1\t1\n".encode("utf-16"),
-        b"Starts\nx2,x1\n-0.25,0.5 # first\n1,0.125",
-        b"  0.5   -0.25 \r 0.125 1",
-    ],
-)
-def test_starts_as_people_save_them(content, tmp_path):
-    (tmp_path / "starts").write_bytes(content)
-    assert read_starts(str(tmp_path / "starts")).tolist() == [[0.5, -0.25], [0.125, 1]]
-
-
-@pytest.mark.parametrize("row", ["#DIV/0!,1", "#N/A,#N/A", "n/a,n/a", ",1"])
-def test_a_start_without_a_value_is_not_skipped(row, tmp_path):
-    (tmp_path / "starts").write_text(f"x,y\n{row}\n0.5,0.5")
-    with pytest.raises(ValueError, match="line 2: expected numbers"):
-        read_starts(str(tmp_path / "starts"))
-
-
+@pytest.mark.slow
 def test_the_paper(chaosmc, tmp_path):
     table = chaosmc("paper --out figures -M 1000")
-    assert table.count("| agrees") == 45
+    assert table.count("| agrees") == 53
     assert (tmp_path / "figures/claims.md").read_text(encoding="utf-8") == table
-    assert len(list(tmp_path.glob("figures/*.png"))) == 12
+    assert len(list(tmp_path.glob("figures/*.png"))) == 15
 
 
 def test_the_paper_fails_on_a_wrong_claim(chaosmc, monkeypatch):

@@ -1,10 +1,13 @@
 """How the CUDA backend treats a workstation, on the emulator."""
 
+import multiprocessing
 import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from nvrtc import job_for
+from jobs import job_for
 from support import assert_identical, t1_t2
 
 import gpu_chaosmc as cmc
@@ -12,7 +15,9 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel as kernel_module
 from gpu_chaosmc._backends.cuda.backend import CudaKernel
 from gpu_chaosmc._cli import doctor, main
+from gpu_chaosmc._run.ledger import Ledger
 from gpu_chaosmc._run.pools import LocalPool
+from gpu_chaosmc._run.scheduler import Scheduler
 
 
 def run(**options):
@@ -28,7 +33,7 @@ def test_devices_can_be_picked_and_shared(gpu, monkeypatch):
     monkeypatch.setattr(LocalPool, "task_seconds", 0)  # so that a small run has several batches
     gpu.n_devices = 3
     alone = run(backend="cuda:1")
-    assert {device for device, _, _ in gpu.launches} == {1}
+    assert {device for device, _, _ in gpu.launches} == gpu.contexts == {1}
     run(backend="cuda:0,2", n_trajectories=2)  # past their first-use checks
     gpu.launches.clear()
     assert_identical(run(backend="cuda:0,2"), alone)
@@ -49,7 +54,7 @@ def test_batches_shrink_to_fit_memory(reported, gpu):
 def test_no_memory_at_all_is_an_error(gpu):
     run(n_trajectories=2)
     gpu.memory = 1000
-    with pytest.raises(MemoryError, match="no memory even for 128"):
+    with pytest.raises(MemoryError, match="no memory even for 64"):
         run()
 
 
@@ -84,7 +89,7 @@ def test_launches_settle_near_a_tenth_of_a_second(steps_per_second, gpu, monkeyp
     [
         ("0xD2511F53u", "0xD2511F55u", "starts differ"),
         ("return draw >> 32;", "return draw >> 33;", "integer angles differ"),
-        ("half = kTile / 2", "half = kTile / 4", "the reduction gives"),
+        ("(right - stride) * kTile", "(right - 1) * kTile", "the reduction gives"),
         ("6.283185307179585", "6.283185", "sums differ"),
     ],
 )
@@ -92,6 +97,83 @@ def test_a_device_that_computes_wrongly_is_refused(right, wrong, report, gpu):
     gpu.tamper = lambda source: source.replace(right, wrong)
     with pytest.raises(RuntimeError, match=f"cuda:0 disagrees with numpy.*{report}"):
         run(backend="auto")
+
+
+@pytest.mark.parametrize(
+    ("system", "function", "seconds_per_step"),
+    [
+        ([maps.Chebyshev(p) for p in (2, 3, 5)], {"observable": lambda x, y, z: x * y * z}, 1e-6),
+        pytest.param(
+            maps.Custom(lambda *x: [(x[i - 1] + 2 * x[i]) % 1 for i in range(16)], [(0, 1)] * 16),
+            {"function": cmc.lyapunov},
+            1e-4,
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["product", "spectrum"],
+)
+@pytest.mark.parametrize("slowness", [1, 30])
+def test_batches_fill_a_large_card(system, function, seconds_per_step, slowness, gpu, monkeypatch):
+    """The card takes `seconds_per_step` for any batch that it can hold at once."""
+    job = job_for(system, n_trajectories=1e6, n_steps=1e6, **function)
+    gpu.multiprocessors, gpu.threads_per_multiprocessor, gpu.memory = 128, 1536, 24 * 2**30
+    pool, clock, launches = LocalPool(job, "cuda", None), [0.0], []
+    (kernel,), resident = pool._kernels, 128 * 1536
+    too_slow = slowness * seconds_per_step * kernel.model.period > 0.08
+
+    def advance(state, first, begin, end, reports):
+        rounds = max(state.shape[1] / resident, 1 / slowness)
+        launches.append((end - begin) * seconds_per_step * slowness * rounds)
+        clock[0] += launches[-1]
+
+    monkeypatch.setattr(kernel, "start", lambda first, count: np.empty((0, count)))
+    monkeypatch.setattr(kernel, "advance", advance)
+    monkeypatch.setattr(
+        kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]})
+    )
+    pool.appetite = kernel.appetite()
+    width = Scheduler(job.problem, pool, Ledger())._cut().count
+    assert width >= (resident / 32 if too_slow else resident)
+    advance(np.empty((0, width)), 0, 0, kernel.model.period, None)
+    assert max(launches) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("fault", "remedy"),
+    [
+        (
+            {"architecture": "61"},
+            "sm_61 card, and CUDA 13 begins at sm_75; replace the extra cuda13 by cuda12",
+        ),
+        ({"busy": True}, "another program holds the device"),
+        ({"stack": 52_000, "multiprocessors": 128}, "stack takes 3.2 GiB"),
+    ],
+)
+def test_a_device_that_cannot_be_used_gets_a_remedy(fault, remedy, gpu, capsys):
+    vars(gpu).update(fault)
+    with pytest.raises(RuntimeError, match=remedy):
+        run()
+    with pytest.warns(UserWarning, match=f"running on the CPU, because .*{remedy}"):
+        assert run(backend="auto").backend == "cpu"
+    assert main(["doctor", "--backend", "cuda"]) == 1
+    report = capsys.readouterr().out
+    assert remedy in report and "WRONG" not in report
+
+
+def test_an_older_card_works_with_cuda_12(gpu):
+    gpu.architecture, gpu.nvrtc = "61", (12, 9)
+    assert run(backend="auto").backend == "cuda"
+
+
+def test_a_forked_pool_is_told_to_spawn_or_uses_the_cpu(gpu):
+    local = run()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # in the workers too
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+            with pytest.raises(RuntimeError, match=r"forked.*spawn"):
+                run(executor=pool)
+            forked = run(backend="auto", executor=pool)
+    assert forked.backend == "cpu" and forked.v == pytest.approx(local.v, rel=1e-7)
 
 
 def test_a_card_with_slow_fp64_is_told_about_float32(gpu):
@@ -124,10 +206,12 @@ def test_explicit_cuda_never_falls_back(fault, advice, gpu, monkeypatch, capsys)
 
 def test_doctor_examines_a_device(gpu, monkeypatch, capsys):
     monkeypatch.setattr(doctor, "CASES", doctor.CASES[:1])
+    monkeypatch.setattr(doctor, "COMPARISONS", ["a batch of real size"])
     monkeypatch.setattr(doctor, "_TIMED_SECONDS", 0)
     assert main(["doctor", "--backend", "cuda"]) == 0
     report = capsys.readouterr().out
     assert "cuda:0 (Emulated GPU, CuPy stand-in): works" in report and "steps/s" in report
+    assert max(blocks for _, name, blocks in gpu.launches if name == "advance") > 2000
 
 
 def test_a_run_saved_on_a_gpu_can_be_extended_on_a_cpu(gpu, tmp_path):

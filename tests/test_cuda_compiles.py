@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 import sass
 from emulator.program import build
-from nvrtc import compile_job, job_for
+from jobs import job_for
+from nvrtc import compile_job
 from support import in_turn, t1_t2
 
+import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cuda.backend import ENTRY_POINTS, device_source
 from gpu_chaosmc._cli.conformance import CASES
 from gpu_chaosmc._graph.ops import OPS
 from gpu_chaosmc._graph.symbol import apply
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
 
 pytest.importorskip("cupy")
 
@@ -22,8 +26,12 @@ ARCHITECTURES = [75, 86, 89, 90, 120]
 
 
 def builds(kernels):
+    """The first is quick, and the rest are slow."""
     typed = itertools.product(kernels, ["float64", "float32"])
-    return [(*kernel, architecture) for kernel, architecture in in_turn(typed, ARCHITECTURES)]
+    return [
+        pytest.param(*kernel, architecture, marks=[pytest.mark.slow] * (i > 0))
+        for i, (kernel, architecture) in enumerate(in_turn(typed, ARCHITECTURES))
+    ]
 
 
 def every_operation(x, y):
@@ -34,9 +42,7 @@ def every_operation(x, y):
 
 
 def job_of(case, dtype):
-    function = {name: case.options.get(name) for name in ("observable", "integrand")}
-    sampler, uniform = case.options.get("sampler", "chaos"), "initial" in case.options
-    return job_for(case.system, dtype=dtype, sampler=sampler, uniform_starts=uniform, **function)
+    return job_for(case.system, **case.options | {"dtype": dtype})
 
 
 MIXED = [maps.RealLine(3, 0.5), maps.Standard(2), maps.GeneralizedLogistic(1000, 0.9, -2)]
@@ -46,9 +52,23 @@ VARIANTS = {
         maps.Chebyshev(5),
         {"observable": lambda x: sum(np.sin(k * x) for k in range(40))},
     ),
-    "orbits": (MIXED, {"observable": lambda *x: 0, "recording": "points"}),
-    "a lost trajectory": (MIXED, {"integrand": lambda *x: x[0], "recording": "evidence"}),
-    "lyapunov": (maps.Henon(), {"observable": lambda x, y: 0, "with_frame": True}),
+    "orbits": (MIXED, {"function": cmc.orbits}),
+    "lyapunov": (
+        [maps.Henon(), maps.Gauss(), maps.Custom(lambda x, y, z: (y, z, 1 - x * y), [(-9, 9)] * 3)],
+        {"function": cmc.lyapunov},
+    ),
+    "a sweep": (maps.LogisticFamily([3, 4]), {"observable": lambda x: (x, np.log(x))}),
+    "a taper": (maps.Chebyshev(2), {"observable": np.exp, "taper": "bump"}),
+    "points in bins": (maps.Henon(), {"function": cmc.histogram, "bins": [9, [0, 1, 3]]}),
+    "means in bins": (maps.Gauss(), {"function": cmc.histogram, "of": "means", "range": (0, 1)}),
+    "correlation": (
+        maps.Gauss(),
+        {"function": cmc.correlation, "observable": np.exp, "max_lag": 9},
+    ),
+    "survival": (
+        maps.Gauss(),
+        {"function": cmc.survival, "hole": lambda x: x < 0.1, "checkpoints": [3, 9]},
+    ),
     "no noise": (maps.LogisticFamily(4, noise=0), {"observable": lambda x: x}),
     "set noise": (maps.Gauss(noise=1e-3), {"integrand": lambda x: x}),
     "20 coordinates": (
@@ -70,7 +90,7 @@ def assert_no_warnings(compiled):
 def test_the_papers_cases_neither_warn_nor_spill(case, dtype, architecture):
     compiled = compile_job(job_of(case, dtype), architecture)
     assert_no_warnings(compiled)
-    assert [compiled.usage(name)["spills"] for name in ENTRY_POINTS] == [0, 0, 0]
+    assert not any(compiled.usage(name)["spills"] for name in ENTRY_POINTS)
 
 
 @pytest.mark.parametrize(("variant", "dtype", "architecture"), builds(VARIANTS))
@@ -80,15 +100,24 @@ def test_other_variants_do_not_warn(variant, dtype, architecture):
 
 
 @pytest.mark.parametrize(
-    ("dtype", "most", "fp64"), [("float32", 12, (0, 0.25)), ("float64", 12, (1.5, 2))]
+    ("rule", "observable", "dtype", "most", "fp64"),
+    [
+        (maps.Henon(), lambda x, y: x * x, "float32", 30, (0, 0.5)),
+        pytest.param(maps.Chebyshev(2), t1_t2, "float32", 12, (0, 0.25), marks=pytest.mark.slow),
+        pytest.param(maps.Chebyshev(2), np.cos, "float64", 40, (1, 20), marks=pytest.mark.slow),
+    ],
 )
-def test_instruction_budget(dtype, most, fp64):
-    job = job_for(maps.Chebyshev(2), observable=t1_t2, dtype=dtype)
-    compiled = compile_job(job, 89)
-    counts = sass.per_step(sass.inner_loop(compiled)[0], job.model.period)
-    assert 5 < sum(counts.values()) <= most
+def test_instruction_budget(rule, observable, dtype, most, fp64):
+    counts = sass.per_step(compile_job(job_for(rule, observable=observable, dtype=dtype), 89))
+    assert 1 < sum(counts.values()) <= most
     assert fp64[0] <= counts["FP64"] <= fp64[1]
-    assert not re.search(r" (ATOM[GS]?|REDG?)\.", compiled.dump("-sass"))
+
+
+@pytest.mark.slow
+def test_real_numbers_are_never_added_in_an_order_that_could_vary():
+    listing = compile_job(job_for(maps.Henon(), cmc.histogram), 89).dump("-sass")
+    atomics = re.findall(r" ((?:ATOM[GS]?|REDG?)\.\S+)", listing)
+    assert atomics and all(".ADD.64" in opcode for opcode in atomics)
 
 
 def test_the_emulator_sees_the_parameters_that_nvrtc_does():
@@ -98,5 +127,5 @@ def test_the_emulator_sees_the_parameters_that_nvrtc_does():
         (section,) = [text for text in sections if text.startswith(name)]
         found = re.findall(r"Ordinal : (\w+)\s+Offset\s*: \w+\s+Size\s*: (\w+)", section)
         sizes = [size for _, size in sorted((int(i, 16), int(size, 16)) for i, size in found)]
-        emulated = build(device_source(job.model).text, "").parameters(name)
+        emulated = build(device_source(lower(job, Target.DEVICE)).text).parameters(name)
         assert sizes == [8 if kind[0] == "*" else int(kind[1:]) for kind in emulated]

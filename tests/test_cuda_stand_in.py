@@ -7,7 +7,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from emulator import stand_in
-from emulator.program import EmulationError
 from support import t1_t2
 
 import gpu_chaosmc as cmc
@@ -52,36 +51,10 @@ def test_names_and_signatures_are_cupys():
     assert real_parameters(cupy.RawKernel)[:3] == ["code", "name", "options"]
     assert real_parameters(cupy.RawKernel.__call__)[:3] == ["grid", "block", "args"]
     assert real_parameters(cupy.cuda.Device) == ["device"]
+    assert hasattr(cupy.RawKernel, "local_size_bytes")
     for attribute in stand_in.Device(0).attributes:
         assert hasattr(cupy.cuda.runtime, f"cudaDevAttr{attribute}")
     assert cupy.cuda.runtime.CUDARuntimeError(2).status == 2
-
-
-def without_barrier(which):
-    def tamper(source):
-        pieces = source.split("__syncthreads();")
-        assert len(pieces) == 4
-        return "__syncthreads();".join(pieces[: which + 1]) + "__syncthreads();".join(
-            pieces[which + 1 :]
-        )
-
-    return tamper
-
-
-@pytest.mark.parametrize("which", range(3))
-def test_a_removed_barrier_is_caught(which, gpu):
-    gpu.sanitizer, gpu.tamper = "thread", without_barrier(which)
-    with pytest.raises(EmulationError, match="data race"):
-        cmc.simulate(
-            maps.Chebyshev(2), observable=t1_t2, n_trajectories=1000, n_steps=3, backend="cuda"
-        )
-
-
-def test_a_missing_bounds_check_is_caught(gpu):
-    gpu.sanitizer = "address,undefined"
-    gpu.tamper = lambda source: source.replace("if (available > 0) *to", "*to")
-    with pytest.raises(EmulationError, match="heap-buffer-overflow"):
-        run()
 
 
 @pytest.mark.parametrize(

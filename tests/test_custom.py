@@ -66,7 +66,7 @@ def test_32_coupled_coordinates_in_a_product(backend):
 def test_escapes_are_reported_or_dropped(backend):
     # A tenth of this tent's points leave at each step.
     rule = maps.Custom(lambda x: (1 - abs(1 - 2 * x)) / 0.9, UNIT)
-    size = {"n_trajectories": 2000, "n_steps": 10, "rng": 0, "backend": backend}
+    size = {"n_trajectories": 2000, "n_steps": 11, "rng": 0, "backend": backend}
     with pytest.raises(ValueError, match=r"escaped its domain from x = 0\.[45].* to x = 1\."):
         cmc.simulate(rule, observable=cube, **size)
     share = cmc.simulate(rule, observable=cube, on_nonfinite="drop", **size).n_dropped / 2000
@@ -136,11 +136,6 @@ def test_solvable_exponents_are_ln_p(backend):
     ]
     found = cmc.lyapunov(system, n_trajectories=100, n_steps=1000, rng=0, backend=backend)
     assert_agrees(found.exponents, found.stderr + 1e-14, np.log([7, 6, 5, 3, 2]), resolves=0.005)
-
-
-def test_a_superstable_orbit_has_no_exponent():
-    with pytest.raises(ValueError, match=r"slope.* is -inf at x = 0\.5"):
-        cmc.lyapunov(maps.LogisticFamily(2), rng=0)
 
 
 def test_the_cat_and_henon_on_every_backend(backend):

@@ -6,12 +6,14 @@ import platform
 import mpmath
 import numpy as np
 import pytest
-from nvrtc import job_for
+from jobs import job_for
 
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends.cpu.backend import host_source
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
+from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
 
 EXPOSE = 'extern "C" double expose(double x) { return chaos::exp(chaos::Wide(x)).lane(1); }'
 
@@ -22,7 +24,7 @@ def exp(request, monkeypatch):
         if platform.machine() != "x86_64":
             pytest.skip("needs an x86-64 compiler")
         monkeypatch.setenv("CXX", request.param)
-    model = job_for(maps.Bernoulli(2), observable=np.exp, dtype="float64").model
+    model = lower(job_for(maps.Bernoulli(2), observable=np.exp, dtype="float64"), Target.HOST)
     source, options = host_source(model)
     expose = load_library(find_compiler(), source.text + EXPOSE, options).expose
     expose.argtypes, expose.restype = [ctypes.c_double], ctypes.c_double

@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from questions import QUESTIONS
 from support import FIELDS, assert_identical, cube, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
+from gpu_chaosmc._backends.kernel import Kernel
 
-# Written by format version 1. They must open, unchanged, in every later release.
-FINISHED, UNFINISHED = (
-    Path(__file__).parent / "data" / f"version-1-{name}.npz" for name in ("finished", "unfinished")
-)
+# These files must open, unchanged, in every later release.
+DATA = Path(__file__).parent / "data"
+FINISHED, UNFINISHED = (DATA / f"version-1-{name}.npz" for name in ("finished", "unfinished"))
 
 
 def the_stored_problem(**options):
@@ -43,13 +44,62 @@ def test_a_version_1_file_opens_whole():
 
 
 @pytest.mark.parametrize("name", ["cpu", "numpy"])
-def test_version_1_files_can_be_repeated_resumed_and_extended(name, tmp_path):
-    expected = pytest.approx(cmc.load(FINISHED).v, rel=1e-8)
-    assert the_stored_problem(backend=name).v == expected
-    assert cmc.resume(shutil.copy(UNFINISHED, tmp_path), backend=name).v == expected
-    path = shutil.copy(FINISHED, tmp_path)
-    extended = the_stored_problem(n_trajectories=300, backend=name, path=path)
-    assert extended.v == pytest.approx(the_stored_problem(n_trajectories=300).v, rel=1e-8)
+def test_version_1_files_are_resumed_and_extended_with_their_own_noise(name, tmp_path, monkeypatch):
+    begun, begin = [], Kernel.begin
+    monkeypatch.setattr(
+        Kernel, "begin", lambda k, at, *rest: begun.append(at) or begin(k, at, *rest)
+    )
+    resumed = cmc.resume(shutil.copy(UNFINISHED, tmp_path), backend=name, workers=1)
+    with np.load(UNFINISHED) as arrays:
+        under_way = json.loads(str(arrays["metadata"]))["under_way"]
+    assert under_way and not {first for first, *_ in under_way} & set(begun)
+    assert resumed.v == pytest.approx(cmc.load(FINISHED).v, rel=1e-8)
+    assert "noise of format version 1" in repr(cmc.load(tmp_path / UNFINISHED.name))
+    extended = the_stored_problem(
+        n_trajectories=300, backend=name, path=shutil.copy(FINISHED, tmp_path)
+    )
+    assert extended.v[-1] == pytest.approx(0.0021352200436175815, rel=1e-8)  # as that release gave
+
+
+def test_a_version_1_run_in_float32_carries_on(backend, tmp_path):
+    path = shutil.copy(DATA / "version-1-unfinished-float32.npz", tmp_path)
+    result = cmc.resume(path, backend=backend)
+    if backend == "cpu":  # in float64, so the custom map takes other orbits from here on
+        assert abs(result.mean[-1] - 1) < 4 * result.mean_stderr[-1] < 0.02
+    else:
+        assert result.v[-1] == pytest.approx(0.0011118501244374022, rel=1e-4)
+
+
+def test_a_version_1_run_of_a_function_that_can_now_be_traced_carries_on(tmp_path):
+    def pieces(x):
+        return np.piecewise(x, [x < 0, x >= 0], [lambda t: -t, lambda t: t * t])
+
+    path = shutil.copy(DATA / "version-1-unfinished-untraced.npz", tmp_path)
+    size = {"n_trajectories": 70, "n_steps": 300, "rng": 7, "path": path}
+    with pytest.raises(ValueError, match="differs in function"):
+        cmc.simulate(maps.Chebyshev(2), observable=abs, **size)
+    result = cmc.simulate(maps.Chebyshev(2), observable=pieces, **size)
+    assert result.backend.endswith("numpy")
+    assert result.v[-1] == pytest.approx(0.00014470772378692026, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_version_2_files_open_whole_and_carry_on(name, tmp_path, monkeypatch):
+    finished, unfinished = (
+        DATA / f"version-2-{name}-{state}.npz" for state in ("finished", "unfinished")
+    )
+    loaded = cmc.load(finished)
+    with np.load(finished) as plain:
+        assert plain["version"] == 2
+        for field, array in loaded._plain_arrays().items():
+            assert np.array_equal(array, plain[field], equal_nan=True)
+    monkeypatch.delattr(Kernel, "begin")
+    resumed = cmc.resume(shutil.copy(unfinished, tmp_path), backend="numpy")
+    assert type(resumed) is type(loaded)
+    for field, array in loaded._plain_arrays().items():
+        assert resumed._plain_arrays()[field] == pytest.approx(
+            array, rel=1e-8, abs=1e-13, nan_ok=True
+        )
 
 
 def test_save_and_csv_keep_every_bit(result, tmp_path):
@@ -71,7 +121,7 @@ def test_foreign_truncated_and_newer_files(tmp_path):
     np.savez(tmp_path / "foreign.npz", a=[1])
     (tmp_path / "text.npz").write_text("n,v\n1,2\n")
     (tmp_path / "cut.npz").write_bytes(FINISHED.read_bytes()[:-100])
-    rewritten(FINISHED, tmp_path / "newer.npz", version=2)
+    rewritten(FINISHED, tmp_path / "newer.npz", version=3)
     rewritten(FINISHED, tmp_path / "pickled.npz", metadata=np.array([{}]))
     causes = {"foreign": "not a gpu", "text": "not a gpu", "cut": "truncated", "newer": "upgrade"}
     for name, cause in (causes | {"pickled": "damaged"}).items():
@@ -107,7 +157,8 @@ def places(tree):
 ODD_VALUES = [None, True, -1, 0, 1, 3, 2**70, 0.5, "nan", "inf", "", "x);abort();(", [], {}, [[]]]
 
 
-@given(st.sampled_from([FINISHED, UNFINISHED]), st.data())
+@settings(max_examples=400)
+@given(st.sampled_from(sorted(DATA.glob("*.npz"))), st.data())
 def test_changed_metadata_is_refused_or_usable(tmp_path_factory, source, data):
     with np.load(source) as arrays:
         metadata = json.loads(str(arrays["metadata"]))
@@ -120,7 +171,7 @@ def test_changed_metadata_is_refused_or_usable(tmp_path_factory, source, data):
     except ValueError as error:
         assert str(path) in str(error)
     else:
-        assert "slope" in repr(loaded)
+        assert "seed" in repr(loaded)
 
 
 def test_the_table(result):
@@ -138,9 +189,10 @@ def test_the_plot(result):
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert ax.containers[0].has_yerr
     curves = {line.get_label(): line.get_ydata() for line in ax.lines}
-    assert curves["_theory"] == pytest.approx(1 / result.n**2.0)
-    assert {"∝ 1/N", "∝ 1/N²"} <= set(curves)
-    assert "s.e. of σ(N)" in ax.containers[0].get_label()
+    assert curves["theory, σ(N)"] == pytest.approx(1 / result.n**2.0)
+    assert [text.get_text() for text in ax.texts] == ["∝ 1/N²"]
+    assert "theory, σ(N)" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert ax.get_title() == "B = x - (2*x^2 - 1) under Chebyshev(p=2)"
 
 
 def test_progress_is_silent_in_a_pipe_unless_asked_for(capsys, monkeypatch):

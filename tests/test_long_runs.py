@@ -13,7 +13,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import assert_identical, t1_t2
+from questions import QUESTIONS
+from support import assert_identical, assert_same_answers, quick_unless, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -45,12 +46,12 @@ def short_launches(monkeypatch):
     monkeypatch.setattr(pools.LocalPool, "task_seconds", 0)
 
 
-def after_tasks(monkeypatch, count, action):
+def after_tasks(monkeypatch, count, action, ignoring=None):
     collect, calls = Scheduler._collect, itertools.count(1)
 
     def counting(self, future):
         collect(self, future)
-        if next(calls) == count:
+        if self.problem.statistic.name != ignoring and next(calls) == count:
             action()
 
     monkeypatch.setattr(Scheduler, "_collect", counting)
@@ -79,6 +80,43 @@ def test_ctrl_c_then_resume_from_the_file_alone(dtype, backend, tmp_path, monkey
     (tmp_path / "run.npz").rename(tmp_path / "moved.npz")
     monkeypatch.setattr("gpu_chaosmc._run.runner._interrupted", {})
     assert_identical(cmc.resume(tmp_path / "moved.npz", backend=backend), unbroken)
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.parametrize(
+    "backend", ["numpy", *quick_unless(["cpu", "emulated", "cuda"], [])], indirect=True
+)
+def test_every_statistic_resumes_bit_for_bit(name, backend, tmp_path, monkeypatch, request):
+    unbroken, path = QUESTIONS[name](backend=backend), tmp_path / "run.npz"
+    request.getfixturevalue("short_launches")
+    pilot = "means" if name == "means" else None  # the run that chooses a histogram's range
+    after_tasks(monkeypatch, 1, press_ctrl_c, ignoring=pilot)
+    with pytest.raises(KeyboardInterrupt):
+        QUESTIONS[name](backend=backend, path=path)
+    assert "Unfinished" in repr(cmc.load(path))
+    monkeypatch.setattr("gpu_chaosmc._run.runner._interrupted", {})
+    for result in cmc.resume(path, backend=backend), cmc.load(path):
+        assert_same_answers(result, unbroken)
+
+
+@pytest.mark.slow
+def test_every_statistic_runs_on_dask():
+    distributed = pytest.importorskip("distributed")
+    setup = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **setup) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        for question in QUESTIONS.values():
+            size = {"backend": "cpu", "n_trajectories": 3001}
+            assert_same_answers(question(executor=client, **size), question(workers=1, **size))
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_every_statistic_can_be_extended(name, tmp_path):
+    QUESTIONS[name](backend="numpy", n_trajectories=1100, path=tmp_path / "run.npz")
+    extended = cmc.resume(tmp_path / "run.npz", n_trajectories=2100, backend="numpy")
+    assert_same_answers(extended, QUESTIONS[name](backend="numpy", n_trajectories=2100))
 
 
 def test_an_interrupted_cell_keeps_its_work(short_launches, monkeypatch):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from gpu_chaosmc._graph.evaluate import evaluate
 from gpu_chaosmc._graph.parse import parse
-from gpu_chaosmc._graph.stored import to_text
+from gpu_chaosmc._graph.text import to_text
 
 x, y, z = POINT = 0.3, 0.7, -1.5
 

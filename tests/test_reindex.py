@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from nvrtc import job_for
+from jobs import job_for
 from support import t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
-from gpu_chaosmc._backends.cpu.backend import host_source
-from gpu_chaosmc._model.model import instructions
+from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
 
 TWO, THREE, HUNDRED = map(maps.Chebyshev, (2, 3, 100))
 T = TWO.basis
@@ -35,7 +36,7 @@ CASES = {
 
 
 def model_of(system, observable):
-    return job_for(system, observable=observable, dtype="float64").model
+    return lower(job_for(system, observable=observable, n_steps=333), Target.HOST)
 
 
 def assert_sums_the_orbit(system, observable, burn_in, backend, checkpoints=CHECKPOINTS):
@@ -50,8 +51,12 @@ def assert_sums_the_orbit(system, observable, burn_in, backend, checkpoints=CHEC
 @pytest.mark.parametrize("burn_in", [0, 7, 64])
 @pytest.mark.parametrize("name", CASES)
 def test_means_are_those_of_the_orbits(name, burn_in, backend):
-    assert not model_of(*CASES[name]).boundary.is_literal(0)
     assert_sums_the_orbit(*CASES[name], burn_in, backend)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_terms_are_collected(name):
+    assert model_of(*CASES[name]).tracker.numbers["kHasBoundary"]
 
 
 _orders = st.sampled_from([(1, 0), (2, 0), (4, 0), (0, 1), (0, 9), (1, 1), (2, 3), (4, 9), (6, 3)])
@@ -86,7 +91,7 @@ def test_launches_and_checkpoints_change_no_bit(name, monkeypatch):
 
 def test_a_step_costs_the_same_however_long_the_family():
     short, long = (model_of([TWO, THREE], family(*np.linspace(0.1, 0.9, n))) for n in (2, 5))
-    assert instructions(list(short.step.values())) == instructions(list(long.step.values()))
+    assert short.step_cost == long.step_cost
 
 
 def test_coefficients_that_happen_to_cancel_need_no_new_kernel():

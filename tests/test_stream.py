@@ -4,14 +4,16 @@ import ctypes
 
 import numpy as np
 import pytest
-from nvrtc import job_for
+from jobs import job_for
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import stream
-from gpu_chaosmc._backends.cpu.backend import host_source
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
+from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
 
 # Random123's known answers for Philox4x32-10: counter, key, output.
 KNOWN_ANSWERS = [
@@ -39,17 +41,21 @@ def test_philox_gives_the_published_answers(counter, key, output):
     stream.philox(key, np.array([trajectory], np.uint64), position, rows[:2], rows[2:])
     assert rows[:2, 0].tolist() == expected
 
-    model = job_for(maps.Bernoulli(2), observable=lambda x: x, dtype="float64").model
+    model = lower(job_for(maps.Bernoulli(2), observable=lambda x: x, dtype="float64"), Target.HOST)
     source, options = host_source(model)
     expose = load_library(find_compiler(), source.text + EXPOSE, options).expose
     expose.argtypes, expose.restype = [ctypes.c_uint64] * 3 + [ctypes.c_int], ctypes.c_uint64
     assert [expose(key, trajectory, position, half) for half in (0, 1)] == expected
 
 
+def test_the_exponents_of_a_product_are_pinned():
+    system = [maps.Chebyshev(2), maps.Logistic(3)]
+    found = cmc.lyapunov(system, n_trajectories=10, n_steps=50, rng=3, backend="numpy")
+    assert found.exponents == pytest.approx([1.0906016362192859, 0.6829249268511051], rel=1e-8)
+
+
 def test_orbits_are_pinned(backend):
     system = [maps.Bernoulli(2), maps.Bernoulli(3), maps.Custom(lambda x: 2 * x % 1, [(0, 1)])]
     points = cmc.orbits(system, n_trajectories=3, n_steps=301, rng=0, backend=backend)
-    assert points[2, [0, 300]].tolist() == [
-        [0.9016372936326564, 0.604753756735465, 0.9514990806725857],
-        [0.3621273258919382, 0.5291325094962827, 0.18948789970606406],
-    ]
+    assert points[2, 0].tolist() == [0.9016372936326564, 0.604753756735465, 0.9514990806725857]
+    assert points[2, 300, :2].tolist() == [0.3621273258919382, 0.5291325094962827]

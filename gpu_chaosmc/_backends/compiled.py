@@ -1,61 +1,82 @@
-"""What `cpu` and `cuda` share: the same three entry points, with the same arguments."""
+"""What `cpu` and `cuda` share: the arguments of the entry points `start` and `advance`."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
-from .._codegen.source import Source
-from .._model.job import Job
+from .._codegen.source import TILE, Source
 from .kernel import Advanced, Kernel, State
 from .moments import N_FIELDS
 
 
+class Outputs(NamedTuple):
+    """Where a launch puts its answers. They are arrays of the backend's own."""
+
+    state: Any
+    readings: Any
+    recorded: Any
+    heads: Any
+    tails: Any
+
+
 class CompiledKernel(Kernel):
-    def __init__(self, job: Job, source: Source) -> None:
-        super().__init__(job)
-        # The extra entry keeps the arrays from being empty.
+    tile = TILE
+
+    def _load(self, source: Source) -> None:
+        # The extra entries keep the arrays from being empty.
         with np.errstate(over="ignore"):
-            self._constants = self.upload(np.array([*source.constants, 0], job.dtype))
+            self._constants = self.upload(np.array([*source.constants, 0], self.model.dtype))
         self._start_constants = self.upload(np.array([*source.start_constants, 0], np.float64))
+        self._parameters = self.upload(np.append(self.model.parameters, 0.0))
+        self._streams = self.upload(self.job.streams)
 
     @abstractmethod
-    def _launch(self, name: str, n_blocks: int, *arguments: Any) -> None:
+    def _launch(self, name: str, n_threads: int, *arguments: Any) -> None:
         """Call an entry point. Numbers must be NumPy scalars, since nothing checks their types."""
 
     @abstractmethod
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any: ...
 
-    def _scratch(self, size: int) -> Any:
-        """Doubles that are needed for one launch only."""
-        return self._allocate((size,), np.float64)
+    @abstractmethod
+    def _readings_width(self, count: int) -> int: ...
+
+    @abstractmethod
+    def _run(self, inputs: list[Any], out: Outputs, batch: list[Any], extent: list[Any]) -> Any:
+        """Advance and reduce. Gives the (values, tallies) counts."""
+
+    def _batch(self, first: int, count: int) -> list[Any]:
+        return list(map(np.uint64, (first, count, self.job.problem.n_trajectories)))
 
     def start(self, first: int, count: int) -> State:
         state = self._allocate((self.model.n_rows, count), np.uint64, zeroed=True)
-        numbers = map(np.uint64, (self.job.key, first, count))
-        self._launch("start", self.n_tiles(count), state, self._start_constants, *numbers)
+        self._launch(
+            "start", count, state, self._start_constants, self._streams, *self._batch(first, count)
+        )
         return state
 
-    def advance(
-        self, state: State, first: int, begin: int, end: int, checkpoints: Array
-    ) -> Advanced:
-        job, model, count = self.job, self.model, state.shape[1]
-        n_tiles, n_reports = self.n_tiles(count), len(checkpoints) * model.n_sums
-        advanced = self._allocate(state.shape, np.uint64)
-        tiles = self._scratch(n_reports * n_tiles * N_FIELDS)
-        merged = self._allocate((len(checkpoints), model.n_sums, N_FIELDS), np.float64)
-        recorded = self._allocate((count, end - begin, len(model.recorded)), job.dtype)
-        self._launch(
-            "advance",
-            n_tiles,
-            *(state, advanced, self._constants, self.upload(checkpoints.astype(np.uint64))),
-            *(recorded, tiles, np.int32(len(checkpoints))),
-            *map(np.uint64, (job.key, first, count, begin, end, job.burn_in)),
-            *map(np.float64, (model.sum_factor, job.centre, job.unit)),
+    def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
+        problem, layout, count = self.job.problem, self.model.layout, state.shape[1]
+        rows, (start, stop) = (len(reports), layout.n_readings), self.counted(begin, end)
+        out = Outputs(
+            state=self._allocate(state.shape, np.uint64),
+            readings=self._allocate((*rows, self._readings_width(count)), np.float64),
+            recorded=self._allocate((count, stop - start, layout.n_recorded), self.model.dtype),
+            heads=self._allocate(
+                (len(self.value_starts(first, count)), *rows, N_FIELDS), np.float64
+            ),
+            tails=self._allocate((self.n_tiles(count), *rows, N_FIELDS), np.float64),
         )
-        if n_reports:
-            self._launch(
-                "merge_tiles", n_reports, tiles, merged, np.uint64(n_reports), np.uint64(n_tiles)
-            )
-        return Advanced(advanced, self.download(merged), self.download(recorded))
+        inputs = [
+            *(state, out.state, self._constants, self._parameters),
+            *(self.upload(self.step_table(begin, end)), self._streams),
+            *(self.upload(reports.astype(np.uint64)), self.upload(1 / (reports - problem.burn_in))),
+        ]
+        extent = len(reports), begin, end, problem.burn_in, problem.total_steps, problem.grid.size
+        tallies = self._run(inputs, out, self._batch(first, count), list(map(np.uint64, extent)))
+        if layout.keeps_readings:
+            records = self.download(out.readings).transpose(2, 0, 1)
+        else:
+            records = self.download(out.recorded).astype(problem.dtype, copy=False)
+        return Advanced(out.state, self.download(out.heads), self.download(tallies), records)

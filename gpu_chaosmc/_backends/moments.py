@@ -1,18 +1,18 @@
-"""Central moments as arrays whose last axis is (count, mean, m2, m3, m4, frozen).
+"""Central moments as arrays whose last axis is (count, mean, m2, m3, m4).
 
-The twin of kernels/moments.h: keep the two identical, operation for operation.
+The twin of kernels/moments.h: keep the two `merge`s identical, operation for operation.
 """
 
 import numpy as np
 
 from .._base.types import Array
 
-N_FIELDS = 6
-COUNT, MEAN, M2, M3, M4, FROZEN = range(N_FIELDS)
+N_FIELDS = 5
+COUNT, MEAN, M2, M3, M4 = range(N_FIELDS)
 
 
 def merge(a: Array, b: Array) -> Array:
-    (na, mean_a, a2, a3, a4, frozen_a), (nb, mean_b, b2, b3, b4, frozen_b) = a.T, b.T
+    (na, mean_a, a2, a3, a4), (nb, mean_b, b2, b3, b4) = a.T, b.T
     with np.errstate(all="ignore"):
         count = na + nb
         fa, fb = na / np.maximum(count, 1), nb / np.maximum(count, 1)
@@ -27,40 +27,55 @@ def merge(a: Array, b: Array) -> Array:
             + 6 * gap2 * (fa * fa * b2 + fb * fb * a2)
             + 4 * gap * (fa * b3 - fb * a3)
         )
-        return np.array(
-            [count, mean_a + gap * fb, a2 + b2 + between, m3, m4, frozen_a + frozen_b]
-        ).T
+        return np.array([count, mean_a + gap * fb, a2 + b2 + between, m3, m4]).T
 
 
-def merge_tree(tiles: Array) -> Array:
-    """Merge along the last axis but one, neighbours first."""
-    while (n := tiles.shape[-2]) > 1:
-        pairs = merge(tiles[..., 0 : n - 1 : 2, :], tiles[..., 1::2, :])
-        tiles = np.concatenate([pairs, tiles[..., n - n % 2 :, :]], axis=-2)
-    return tiles[..., 0, :]
+def mean_and_error(moments: Array) -> tuple[Array, Array]:
+    """NaN where there are too few trajectories."""
+    n = moments[..., COUNT]
+    with np.errstate(all="ignore"):
+        error = np.sqrt(moments[..., M2] / np.where(n > 1, n * (n - 1), np.nan))
+    return np.where(n > 0, moments[..., MEAN], np.nan), error
 
 
-def of_tiles(values: Array, frozen: Array, tile: int) -> Array:
-    """The moments of each run of `tile` values along the last axis, leaving out NaNs."""
-    *leading, n = values.shape
-    n_tiles = -(-n // tile)
-    padded = np.full((*leading, n_tiles * tile), np.nan)
-    padded[..., :n] = values
-    lost = np.isnan(padded)
-    padded[lost] = 0
-    shape = (*leading, n_tiles, tile)
-    gap, lost = padded.reshape(shape), lost.reshape(shape)
-    result = np.zeros((*leading, n_tiles, N_FIELDS))
-    result[..., COUNT] = tile - lost.sum(axis=-1) if lost.any() else tile
-    result[..., MEAN] = gap.sum(axis=-1) / np.maximum(result[..., COUNT], 1)
-    gap -= result[..., MEAN, None]
+def value_starts(first: int, count: int, per_value: int | None) -> Array:
+    """The columns of a batch at which a sweep's values begin; `per_value` is None without one."""
+    if per_value is None:
+        return np.zeros(1, int)
+    return np.arange(-(first % per_value), count, per_value).clip(0)
+
+
+def of_values(readings: Array, starts: Array, tile: int) -> Array:
+    """(values, rows, fields) from (rows, count) readings, by way of tiles. NaNs are left out."""
+    count = readings.shape[1]
+    tile_starts = np.arange(0, count, tile)
+    cuts = np.union1d(starts, tile_starts)
+    pieces = _of_pieces(readings, cuts)
+    piece_of_tile, stride = cuts.searchsorted(tile_starts), 1
+    while stride < len(tile_starts):
+        right = np.arange(stride, len(tile_starts), 2 * stride)
+        value_start = starts[starts.searchsorted(right * tile, "right") - 1]
+        right, value_start = (column[value_start < right * tile] for column in (right, value_start))
+        left = cuts.searchsorted(np.maximum((right - stride) * tile, value_start))
+        pieces[left] = merge(pieces[left], pieces[piece_of_tile[right]])
+        stride *= 2
+    return pieces[cuts.searchsorted(starts)]
+
+
+def _of_pieces(readings: Array, cuts: Array) -> Array:
+    def total(values: Array) -> Array:
+        return np.add.reduceat(values, cuts, axis=1, dtype=float)
+
+    sizes, lost = np.diff(cuts, append=readings.shape[1]), np.isnan(readings)
+    gap = np.where(lost, 0, readings) if lost.any() else readings
+    count = sizes - total(lost) if lost.any() else np.broadcast_to(sizes, (len(gap), len(cuts)))
+    mean = total(gap) / np.maximum(count, 1)
+    gap = gap - mean.repeat(sizes, axis=1)
     gap[lost] = 0
     square = gap * gap
-    result[..., M2] = square.sum(axis=-1)
-    result[..., M3] = np.multiply(gap, square, out=gap).sum(axis=-1)
-    result[..., M4] = np.multiply(square, square, out=square).sum(axis=-1)
-    if frozen.any():
-        result[..., FROZEN] = np.add.reduceat(
-            frozen * ~np.isnan(values), range(0, n, tile), axis=-1, dtype=float
-        )
-    return result
+    central = (
+        total(square),
+        total(np.multiply(gap, square, out=gap)),
+        total(np.square(square, out=square)),
+    )
+    return np.array([count, mean, *central]).T.copy()

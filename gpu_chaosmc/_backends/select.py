@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from .._base import checks, limits
-from .._base.errors import BackendUnavailable, warn
+from .._base.errors import BackendUnavailable, DeviceUnusable, warn
 from .._graph.node import ordered
 from .._model.job import Job
 from .cpu.backend import CpuKernel
@@ -36,12 +36,12 @@ def available_cores() -> int:
 def make_kernels(job: Job, backend: str, workers: int | None = None) -> list[Kernel]:
     """A backend named explicitly never falls back."""
     family, _, devices = backend.partition(":")
-    untraced = next((node.attr for node in ordered([job.function]) if node.op == "opaque"), None)
+    untraced = next((node.attr for node in ordered(job.functions) if node.op == "opaque"), None)
 
     def on_threads(kernel: Kernel, default: int) -> list[Kernel]:
         return [copy.copy(kernel) for _ in range(workers or default)]
 
-    if job.sampler == "sobol":
+    if job.problem.sampler == "sobol":
         if family == "cuda":
             raise ValueError(
                 "sampler='sobol' takes its points from SciPy, so it cannot run on cuda"
@@ -62,6 +62,8 @@ def make_kernels(job: Job, backend: str, workers: int | None = None) -> list[Ker
             except BackendUnavailable as error:
                 if family != "auto":
                     raise BackendUnavailable(f"backend {backend!r} cannot run: {error}") from None
+                if isinstance(error, DeviceUnusable):
+                    warn(f"running on the CPU, because {error}")
                 reasons.append(f"{candidate}: {error}")
     if reasons:
         warn("running on numpy, which is much slower, because " + "; ".join(reasons))

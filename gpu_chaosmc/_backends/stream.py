@@ -3,13 +3,14 @@
 import sys
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._base.types import Array
 from .._graph.evaluate import evaluate
 from .._model.job import Job
-from .._model.model import COORDINATE_ROWS, Wave
-from .numpy.program import aligned_rows
+from .._model.model import COORDINATE_ROWS, Model, Wave
 
+_CACHE_LINE = 64
 _ROUNDS = 10
 _WORD = 0xFFFFFFFF
 _LOW_WORDS, _HIGH_WORDS = (slice(-1), slice(1, None))[:: 1 if sys.byteorder == "little" else -1]
@@ -19,6 +20,24 @@ _SINE_FIT = (
     *(-0.6925067010720717, 3.817365633469135, -15.09450614073429, 42.05868995395094),
     *(-76.70585968962867, 81.60524927557977, -41.341702240398284, 6.283185307179585),
 )
+
+
+def aligned_rows(n_rows: int, length: int, dtype: DTypeLike) -> Array:
+    """Empty rows that begin on cache lines, staggered so as not to evict each other."""
+    per_line = _CACHE_LINE // np.dtype(dtype).itemsize
+    stride = (-(-length // per_line) + 9) * per_line
+    raw = np.empty(n_rows * stride + per_line, dtype)
+    first = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
+    return raw[first : first + n_rows * stride].reshape(n_rows, stride)[:, :length]
+
+
+def identify(job: Job, first: int, count: int) -> tuple[Array, Array]:
+    """Each column's value of the sweep, and its number among that value's trajectories."""
+    columns = np.arange(first, first + count)
+    if not job.problem.grid.nodes:
+        return np.zeros(count, int), columns.astype(np.uint64)
+    values, numbers = np.divmod(columns, job.problem.n_trajectories)
+    return values, numbers.astype(np.uint64)
 
 
 def philox(key: int, trajectories: Array, position: int, out: Array, scratch: Array) -> None:
@@ -48,10 +67,9 @@ class Stream:
     """Allocating arrays of this size costs as much as filling them, so it reuses its own: what
     `draw` and `carry` return lasts until the next call."""
 
-    def __init__(self, key: int, first: int, count: int, dimension: int) -> None:
-        self._key = key
-        self._trajectories = np.arange(count, dtype=np.uint64) + first
-        rows = aligned_rows(4 + 2 * dimension, count, np.uint64)
+    def __init__(self, streams: Array, trajectories: Array) -> None:
+        self._streams, self._trajectories, dimension = streams.tolist(), trajectories, len(streams)
+        rows = aligned_rows(4 + 2 * dimension, len(trajectories), np.uint64)
         self._scratch, self._blocks = rows[:4], np.split(rows[4:], dimension)
         self._held = [-1] * dimension
 
@@ -59,7 +77,8 @@ class Stream:
         words = self._blocks[coordinate]
         if self._held[coordinate] != index:
             self._held[coordinate] = index
-            philox(self._key, self._trajectories, coordinate << 52 | index, words, self._scratch)
+            key, first_position = self._streams[coordinate]
+            philox(key, self._trajectories, first_position | index, words, self._scratch)
         return words
 
     def draw(self, coordinate: int, index: int, width: int) -> Array:
@@ -87,6 +106,13 @@ class Stream:
     def noise(self, coordinate: int, index: int, width: int) -> Array:
         """Uniform in (−1, 1)."""
         return ((self.draw(coordinate, index, width) >> 64 - width) + 0.5) * 2.0 ** (1 - width) - 1
+
+
+def next_quick_noise(state: Array) -> Array:
+    """The twin of the function in noise.h. It advances the 32-bit `state` in place."""
+    state *= 0x915F77F5
+    state += 0x9E3779B9
+    return state.view(np.int32).astype(np.float32)
 
 
 class Waves:
@@ -123,27 +149,31 @@ class Waves:
         out *= folded
 
 
-def start_state(job: Job, first: int, count: int, given: Array | None = None) -> Array:
+def start_state(
+    job: Job, model: Model, first: int, count: int, given: Array | None = None
+) -> Array:
     """The state at step 0, from drawn starts or from the (count, s) points `given`."""
-    model, stream = job.model, Stream(job.key, first, count, job.model.dimension)
+    solvable, stream = (
+        job.problem.system.solvable,
+        Stream(job.streams, identify(job, first, count)[1]),
+    )
     random = [stream.block(c, 0) for c in range(model.dimension)]
     if given is not None:
         with np.errstate(all="ignore"):
             placed = dict(enumerate(given.T))
-            placed |= {c: rule._turn(placed[c]) for c, rule in job.system.solvable.items()}
-    elif model.starts:
-        shares = [(bits >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53) for bits, _ in random]
-        placed = dict(zip(model.starts, evaluate(list(model.starts.values()), shares), strict=True))
+            placed |= {c: rule._turn(placed[c]) for c, rule in solvable.items()}
     else:
-        placed = {}
+        shares = {
+            c: (random[c][0] >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53) for c in model.starts
+        }
+        placed = {c: evaluate([start], [shares[c]])[0] for c, start in model.starts.items()}
 
     state = np.zeros((model.n_rows, count), np.uint64)
     for c, (drawn, spare) in enumerate(random):
-        if c not in job.system.solvable:
+        if c not in solvable:
             state.view(np.float64)[COORDINATE_ROWS + c] = placed[c]
         elif c in placed:  # a turn gives 52 bits; the rest are drawn
             state[COORDINATE_ROWS + c] = (placed[c] + 1).view(np.uint64) << 12 | spare >> 52
         else:
             state[COORDINATE_ROWS + c] = drawn
-    state[model.frame_rows :: len(model.tangent) + 1] = _ONE
     return state

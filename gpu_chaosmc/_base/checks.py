@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .types import Array
+
 
 def number(name: str, value: Any) -> float:
     """A finite real number."""
@@ -22,6 +24,21 @@ def number(name: str, value: Any) -> float:
     if not math.isfinite(result):
         raise ValueError(f"{name} must be finite, got {result}")
     return result
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """A finite real number, or an array of them."""
+    if not (isinstance(value, list | tuple | range) or hasattr(value, "__array__")):
+        return np.array(number(name, value))
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length") from None
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold real numbers, got {reprlib.repr(value)}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)].flat[0]}")
+    return array.astype(float)
 
 
 def count(name: str, value: Any, *, least: int = 1, most: int) -> int:
@@ -40,6 +57,12 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{name} must be one of {listed}, got {reprlib.repr(value)}")
     return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {reprlib.repr(value)}")
+    return bool(value)
 
 
 def precision(dtype: Any) -> str:

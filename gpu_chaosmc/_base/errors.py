@@ -21,6 +21,10 @@ class NonFiniteError(ValueError):
         self.point = point
 
 
+class Untraceable(TypeError):
+    """A function did something that a graph cannot record."""
+
+
 class ConvergenceError(ValueError):
     """Theory has no number to give."""
 
@@ -31,6 +35,10 @@ class BackendError(RuntimeError):
 
 class BackendUnavailable(BackendError):
     """A backend cannot run on this machine. The message says what to install."""
+
+
+class DeviceUnusable(BackendUnavailable):
+    """There is a GPU, but this process cannot use it. The message gives the remedy."""
 
 
 def warn(message: str) -> None:

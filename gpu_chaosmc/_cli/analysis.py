@@ -12,34 +12,40 @@ import gpu_chaosmc as cmc
 from .._base import checks, limits
 from .._base.errors import ConvergenceError
 from .._base.table import format_table
+from .._graph.node import variables_of
 from .._graph.parse import parse
-from .._graph.stored import to_text
+from .._graph.text import to_text
 from .._integrate.box import check_box
 from .._model.system import System
 from .._run.files import replacing, sole_writer
 from .._theory.exact import Theory
-from .._theory.series import coordinates_of
-from .common import SIZE, check_outputs, given, print_json, public_fields, save_plot
-from .systems import as_function, function_option, maps_from, typed_function
+from .common import check_outputs, given, print_json, public_fields, size_options
+from .systems import as_function, function_option, maps_from, sweeps_from, typed_function
 
 
 def orbits(arguments: argparse.Namespace) -> None:
     """Write out the points of some orbits."""
     check_outputs(arguments)
-    points = cmc.orbits(maps_from(arguments), **given(arguments, *SIZE, "dtype"))
+    rules = maps_from(arguments)
+    points = cmc.orbits(rules, **size_options(arguments, rules))
     if arguments.out:
         with sole_writer(arguments.out) as path, replacing(path) as file:
             np.save(file, points)
         return
-    print("trajectory", "step", *(f"x{c + 1}" for c in range(points.shape[2])), sep=",")
-    for trajectory, step in np.ndindex(points.shape[:2]):
-        print(trajectory, step, *points[trajectory, step], sep=",")
+    shape = points.shape[:-3]
+    sweeps = {
+        name: np.broadcast_to(x.node.attr.array, shape)
+        for name, x in sweeps_from(arguments).items()
+    }
+    print(*sweeps, "trajectory", "step", *(f"x{c + 1}" for c in range(points.shape[-1])), sep=",")
+    for index in np.ndindex(points.shape[:-1]):
+        print(*(x[index[:-2]] for x in sweeps.values()), *index[-2:], *points[index], sep=",")
 
 
 def theory(arguments: argparse.Namespace) -> None:
     """Give the exact mean, D and σ(N), or rank several candidate maps by them."""
     rules = maps_from(arguments)
-    size = max(coordinates_of(typed_function(arguments, rules)[1]), default=0) + 1
+    size = max(variables_of(typed_function(arguments, rules)[1]), default=0) + 1
     if len(rules) % size:
         raise ValueError(f"the function has {size} coordinates, so give --map in groups of {size}")
     found: list[tuple[str, Theory | ConvergenceError]] = []
@@ -53,14 +59,14 @@ def theory(arguments: argparse.Namespace) -> None:
             outcome = error
         found.append((str(System(candidate)), outcome))
 
-    n = arguments.checkpoints
+    n, taper = arguments.checkpoints, arguments.taper
     # Among superefficient candidates, the 1/N² term decides.
     found.sort(key=lambda pair: pair[1].sigma(1e12) if isinstance(pair[1], Theory) else math.inf)
     if arguments.json:
-        fields = [{"system": name} | _theory_fields(exact, n) for name, exact in found]
+        fields = [{"system": name} | _theory_fields(exact, n, taper) for name, exact in found]
         print_json(fields if len(fields) > 1 else fields[0])
     elif len(found) == 1 and isinstance(found[0][1], Theory):
-        _print_theory(found[0][1], n)
+        _print_theory(found[0][1], n, taper)
     else:
         header = [
             "rank",
@@ -72,46 +78,48 @@ def theory(arguments: argparse.Namespace) -> None:
             "superefficient",
         ]
         rows = [
-            [str(rank), name, *_summary(exact, max(n))]
+            [str(rank), name, *_summary(exact, max(n), taper)]
             for rank, (name, exact) in enumerate(found, 1)
         ]
         print(format_table(header, rows, n_left=2))
 
 
-def _theory_fields(exact: Theory | ConvergenceError, n: list[int]) -> dict[str, Any]:
+def _theory_fields(
+    exact: Theory | ConvergenceError, n: list[int], taper: str | None
+) -> dict[str, Any]:
     if not isinstance(exact, Theory):
         return {"failure": str(exact)}
-    terms = {name: getattr(exact, name)(n) for name in ("sigma", "statistical", "dynamical")}
+    terms = _terms(exact, n, taper)
     return public_fields(exact) | {"correlation": exact._correlations, "n": n} | terms
 
 
-def _summary(exact: Theory | ConvergenceError, n: int) -> list[str]:
+def _summary(exact: Theory | ConvergenceError, n: int, taper: str | None) -> list[str]:
     if not isinstance(exact, Theory):
         return ["-", "does not converge", "-", "-", "-"]
     verdict = "yes" if exact.superefficient else "no"
     return [
         f"{exact.mean:.9g}",
         f"{2 * exact.diffusion:.6g}",
-        f"{exact.sigma(n):.6g}",
+        f"{exact.sigma(n, taper):.6g}",
         f"{exact.error:.0e}",
         verdict,
     ]
 
 
-def _print_theory(exact: Theory, n: list[int]) -> None:
-    rows = [
-        [
-            f"{k:,}",
-            *(f"{term(k):.6e}" for term in (exact.sigma, exact.statistical, exact.dynamical)),
-        ]
-        for k in n
-    ]
+def _terms(exact: Theory, n: list[int], taper: str | None) -> dict[str, Any]:
+    parts = {} if taper else {"statistical": exact.statistical(n), "dynamical": exact.dynamical(n)}
+    return {"sigma": exact.sigma(n, taper)} | parts
+
+
+def _print_theory(exact: Theory, n: list[int], taper: str | None) -> None:
+    terms = _terms(exact, n, taper)
+    rows = [[f"{k:,}", *(f"{term[i]:.6e}" for term in terms.values())] for i, k in enumerate(n)]
     print(f"mean            {exact.mean:.12g}")
     print(f"C(0), C(1), ... {', '.join(f'{c:.6g}' for c in exact.correlation(range(5)))}, ...")
     print(f"D               {exact.diffusion:.9g}  (lim Nσ = {2 * exact.diffusion:.9g})")
     print(f"error           {exact.error:.1e}")
     print(f"superefficient  {'yes' if exact.superefficient else 'no'}")
-    print(format_table(["N", "σ(N)", "statistical", "dynamical"], rows))
+    print(format_table(["N", "σ(N)", *list(terms)[1:]], rows))
 
 
 def compensate(arguments: argparse.Namespace) -> None:
@@ -143,23 +151,6 @@ def integrate(arguments: argparse.Namespace) -> int:
     return 0 if found.converged else 1
 
 
-def lyapunov(arguments: argparse.Namespace) -> None:
-    """Measure the Lyapunov exponents."""
-    spectrum = cmc.lyapunov(maps_from(arguments), **given(arguments, *SIZE, "on_nonfinite"))
-    _print(spectrum, arguments)
-
-
-def brownian(arguments: argparse.Namespace) -> None:
-    """Measure the diffusion coefficient D, and draw the paths r(N)."""
-    check_outputs(arguments)
-    rules = maps_from(arguments)
-    options = function_option(arguments, rules) | given(arguments, *SIZE, "reference")
-    motion = cmc.brownian(rules, n_paths=8 if arguments.plot else 0, **options)
-    _print(motion, arguments)
-    if arguments.plot:
-        save_plot(arguments.plot, motion.plot)
-
-
 def paper(arguments: argparse.Namespace) -> int:
     """Redraw every experiment of the paper. The exit code is 1 if a claim disagrees."""
     from .._paper import reproduce
@@ -170,10 +161,3 @@ def paper(arguments: argparse.Namespace) -> int:
     if n_failed:
         print(f"chaosmc: {n_failed} claim(s) disagree with the measurements", file=sys.stderr)
     return 1 if n_failed else 0
-
-
-def _print(result: Any, arguments: argparse.Namespace) -> None:
-    if arguments.json:
-        print_json(public_fields(result))
-    else:
-        print(f"{result}\nseed {result.seed}")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from .._base.errors import warn
 from .._graph.parse import parse_number
 from .._integrate.integral import METHODS
 from .._version import __version__
@@ -44,10 +45,37 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.strip().strip("[]").split(",")]
 
 
+def one_or_more(text: str) -> float | list[float]:
+    listed = numbers(text)
+    return listed if listed[1:] else listed[0]
+
+
+def means(text: str) -> float | list[float]:
+    """A list needs brackets or spaces, since 0,25 may be meant as a decimal."""
+    return numbers(text) if text.strip().startswith("[") or ", " in text else real(text)
+
+
+class _LastCounts(argparse.Action):
+    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(arguments, self.dest) is not None:
+            several = (
+                "join conditions with |" if self.dest == "hole" else 'for several, write "x, x^2"'
+            )
+            warn(f"{flag} is given more than once, and only the last one counts; {several}")
+        setattr(arguments, self.dest, value)
+
+
 def _system(add: Callable[..., Any], *, custom: bool = True) -> None:
     add("--map", action="append", default=[], metavar="NAME:ARGS", help=MAP_HELP)
     add("--copies", type=number, default=1, metavar="K", help="repeat the whole system K times")
     if custom:
+        add(
+            "--sweep",
+            action="append",
+            default=[],
+            metavar="NAME=A:B:K",
+            help="K values from A to B, or NAME=A,B,C, for formulas and maps; two make a grid",
+        )
         add(
             "--step",
             action="append",
@@ -74,10 +102,14 @@ def _system(add: Callable[..., Any], *, custom: bool = True) -> None:
 def _function(add: Callable[..., Any]) -> None:
     add(
         "--observable",
+        action=_LastCounts,
         metavar="EXPR",
-        help="B, in x, y, z or x1 ... xs; T(k,x) and P(k,x) are basis functions",
+        help="B, in x, y, z or x1 ... xs; T(k,x) and P(k,x) are basis functions. "
+        "Commas separate several",
     )
-    add("--integrand", metavar="EXPR", help="A, which is divided by the density")
+    add(
+        "--integrand", action=_LastCounts, metavar="EXPR", help="A, which is divided by the density"
+    )
 
 
 def _size(add: Callable[..., Any], *, steps_required: bool = False) -> None:
@@ -89,6 +121,7 @@ def _size(add: Callable[..., Any], *, steps_required: bool = False) -> None:
         help="invariant (default), uniform, or a .npy or text file of starts",
     )
     add("--burn-in", type=number, metavar="N", help="steps to skip first")
+    add("--dtype", choices=("float64", "float32"))
     _random(add)
 
 
@@ -115,10 +148,34 @@ def _resources(add: Callable[..., Any]) -> None:
 
 
 def _report(add: Callable[..., Any]) -> None:
-    add("--plot", metavar="FILE", help="draw V(N)")
+    add("--plot", metavar="FILE", help="draw the result")
     add("--csv", metavar="FILE", help="write the table")
-    add("--no-theory", action="store_true", help="leave σ(N) out of the table")
     _json(add)
+
+
+def _no_theory(add: Callable[..., Any]) -> None:
+    add("--no-theory", action="store_true", help="leave σ(N) out of the table")
+
+
+def _checkpoints(add: Callable[..., Any]) -> None:
+    add("--checkpoints", type=numbers, metavar="N,N,...", help="where to report")
+
+
+def _reference(add: Callable[..., Any]) -> None:
+    add(
+        "--reference",
+        type=means,
+        metavar="MEAN",
+        help="the true mean; for several observables, '[a, b]'",
+    )
+
+
+def _per_trajectory(add: Callable[..., Any]) -> None:
+    add("--per-trajectory", action="store_true", help="keep each one's result, for --out or --json")
+
+
+def _sampler(add: Callable[..., Any]) -> None:
+    add("--sampler", choices=("chaos", "iid"))
 
 
 def _json(add: Callable[..., Any]) -> None:
@@ -149,25 +206,62 @@ def _build() -> argparse.ArgumentParser:
             group(sub.add_argument)
         return sub.add_argument
 
-    add = command("run", runs.run, _system, _function, _size, _on_nonfinite, _resources, _report)
-    add("--checkpoints", type=numbers, metavar="N,N,...", help="default: log-spaced")
-    add("--reference", type=real, metavar="MEAN", help="the true mean")
-    add("--sampler", choices=("chaos", "iid", "sobol"))
-    add("--dtype", choices=("float64", "float32"))
-    add("--out", metavar="FILE", help="save progress and the result here")
+    def statistic(
+        name: str, function: Callable[..., Any], *groups: Callable[..., None]
+    ) -> Callable[..., Any]:
+        add = command(name, function, _system, *groups, _resources, _report)
+        add("--out", metavar="FILE", help="save progress and the result here")
+        return add
 
-    add = command("resume", runs.resume, _backend, _resources, _report)
+    def sized(add: Callable[..., Any]) -> None:
+        _size(add, steps_required=True)
+
+    add = statistic(
+        "run",
+        runs.run,
+        _function,
+        _size,
+        _checkpoints,
+        _on_nonfinite,
+        _per_trajectory,
+        _reference,
+        _no_theory,
+    )
+    add("--sampler", choices=("chaos", "iid", "sobol"))
+    add("--taper", metavar="KIND", help="hann, bump, or a formula in t")
+
+    statistic("lyapunov", runs.lyapunov, _size, _checkpoints, _on_nonfinite, _per_trajectory)
+    statistic("brownian", runs.brownian, _function, sized, _on_nonfinite, _reference)
+
+    add = statistic("histogram", runs.histogram, _function, sized, _on_nonfinite, _sampler)
+    add("--of", choices=("points", "means"))
+    add("--bins", type=one_or_more, metavar="K[,K]", help="for each axis; or three or more edges")
+    add(
+        "--range",
+        action="append",
+        default=[],
+        type=numbers,
+        metavar="LOW,HIGH",
+        help="one for each axis",
+    )
+
+    add = statistic("correlation", runs.correlation, _function, sized, _on_nonfinite, _sampler)
+    add("--max-lag", type=number, required=True, metavar="J")
+
+    add = statistic("survival", runs.survival, _size, _checkpoints, _sampler)
+    add("--hole", action=_LastCounts, metavar="EXPR", help="a condition, such as 'x < 0.25'")
+
+    add = command("resume", runs.resume, _backend, _resources, _report, _no_theory)
     add("file", metavar="FILE")
     add("-M", "--n-trajectories", type=number, metavar="M", help="extend the run to M trajectories")
 
-    add = command("repeat", runs.repeat, _backend, _resources, _report)
+    add = command("repeat", runs.repeat, _backend, _resources, _report, _no_theory)
     add("file", metavar="FILE")
     add("--out", metavar="FILE", help="save the new run here")
 
-    command("show", runs.show, _report)("files", nargs="+", metavar="FILE")
+    command("show", runs.show, _report, _no_theory)("files", nargs="+", metavar="FILE")
 
-    add = command("orbits", analysis.orbits, _system, lambda add: _size(add, steps_required=True))
-    add("--dtype", choices=("float64", "float32"))
+    add = command("orbits", analysis.orbits, _system, sized)
     add("--out", metavar="FILE", help="write an (M, N, s) .npy array instead of printing CSV")
 
     def solvable(add: Callable[..., Any]) -> None:
@@ -182,6 +276,7 @@ def _build() -> argparse.ArgumentParser:
         metavar="N,N,...",
         help="where to give σ(N)",
     )
+    add("--taper", choices=("hann", "bump"))
 
     add = command("compensate", analysis.compensate, solvable, _function)
     add("--n-terms", type=number, metavar="K", help="default: 8")
@@ -196,19 +291,6 @@ def _build() -> argparse.ArgumentParser:
     add("--rtol", type=real)
     add("--atol", type=real)
     add("--method", choices=METHODS)
-
-    command("lyapunov", analysis.lyapunov, _system, _size, _on_nonfinite, _json)
-
-    add = command(
-        "brownian",
-        analysis.brownian,
-        _system,
-        _function,
-        lambda add: _size(add, steps_required=True),
-        _json,
-    )
-    add("--reference", type=real, metavar="MEAN", help="the true mean")
-    add("--plot", metavar="FILE", help="draw the paths")
 
     add = command("paper", analysis.paper, _random)
     add("--out", required=True, metavar="DIR", help="where the figures and the table go")

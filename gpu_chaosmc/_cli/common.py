@@ -10,17 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from .._model.system import Map, System
 from .._run.files import check_writable
 from .starts_file import read_starts
-
-SIZE = ("n_trajectories", "n_steps", "initial", "burn_in", "rng", "backend")
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     """The options that were set, so that the functions' own defaults apply to the rest."""
-    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def size_options(arguments: argparse.Namespace, rules: list[Map]) -> dict[str, Any]:
+    options = given(
+        arguments, "n_trajectories", "n_steps", "initial", "burn_in", "rng", "backend", "dtype"
+    )
     if options.get("initial", "uniform") not in ("invariant", "uniform"):
-        options["initial"] = read_starts(options["initial"])
+        options["initial"] = read_starts(options["initial"], System(rules).dimension)
     return options
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from functools import partial
 
 from .._backends.cpu.cache import cache_folder
 from .._backends.cuda.probe import choose_devices, import_cupy
@@ -10,6 +11,7 @@ from .._base.errors import BackendError, BackendUnavailable
 from .._run.record import current_versions
 from .._statistics.means.simulate import simulate
 from ..maps import Chebyshev
+from .comparisons import COMPARISONS, compare
 from .conformance import CASES, check, t1_minus_t2
 
 _TIMED_SECONDS = 0.3
@@ -25,27 +27,37 @@ def doctor(arguments: argparse.Namespace) -> int:
         family, _, selection = backend.partition(":")
         try:
             devices = choose_devices(selection) if family == "cuda" else []
-            for name in [f"cuda:{device}" for device in devices] or [family]:
-                healthy &= _examine(name)
         except BackendUnavailable as error:
-            reason = str(error).removeprefix(f"backend {family!r} cannot run: ")
-            print(f"{family}: unavailable: {reason}")
+            _say_unavailable(family, error)
             healthy &= chosen == "auto"
+            continue
+        for name in [f"cuda:{device}" for device in devices] or [family]:
+            try:
+                healthy &= _examine(name)
+            except BackendUnavailable as error:
+                _say_unavailable(name, error)
+                healthy &= chosen == "auto"
     return 0 if healthy else 1
 
 
+def _say_unavailable(backend: str, error: BackendUnavailable) -> None:
+    print(f"{backend}: unavailable: {str(error).removeprefix(f'backend {backend!r} cannot run: ')}")
+
+
 def _examine(backend: str) -> bool:
+    trials = {case.name: partial(check, case) for case in CASES}
+    trials |= {name: partial(compare, name) for name in COMPARISONS if backend != "numpy"}
     failures = []
-    for case in CASES:
+    for name, trial in trials.items():
         try:
-            problem = check(case, backend)
+            problem = trial(backend)
         except BackendUnavailable:
             raise
         except BackendError as error:
             problem = str(error)
-        failures += [f"  {case.name}: {problem}"] if problem else []
+        failures += [f"  {name}: {problem}"] if problem else []
     verdict = "WRONG ANSWERS" if failures else "works"
-    passed = f"{len(CASES) - len(failures)} of {len(CASES)} conformance cases pass"
+    passed = f"{len(trials) - len(failures)} of {len(trials)} conformance cases pass"
     print(f"{_describe(backend)}: {verdict}; {passed}")
     for line in failures or [
         f"  {dtype}: {_throughput(backend, dtype) / 1e9:.3g} billion steps/s on T1 - T2"

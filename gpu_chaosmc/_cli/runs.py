@@ -2,39 +2,75 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._backends.select import check_backend
+import gpu_chaosmc as cmc
+
+from .._graph.parse import parse
+from .._graph.symbol import symbols
 from .._run.runner import Resources
-from .._statistics.means import simulate as _simulate
-from .._statistics.means.result import Result, load
-from .common import SIZE, check_outputs, given, print_json, save_plot
-from .systems import function_option, maps_from
+from .._statistics.report import answer
+from .common import check_outputs, given, print_json, save_plot, size_options
+from .systems import as_function, function_option, maps_from, typed_formulas
 
 _CONNECT_SECONDS = 10
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Simulate an ensemble and measure V(N)."""
+def _ask(
+    function: Callable[..., Any], arguments: argparse.Namespace, *names: str, **options: Any
+) -> None:
+    """Pass on the system, the size, these flags, and the function if the command has one."""
     rules = maps_from(arguments)
-    options = function_option(arguments, rules) | given(
-        arguments,
-        *SIZE,
-        "checkpoints",
-        "reference",
-        "sampler",
-        "dtype",
-        "on_nonfinite",
-        "workers",
-        "progress",
-    )
+    options |= size_options(arguments, rules) | given(arguments, "workers", "progress", *names)
+    if getattr(arguments, "hole", None) is not None:
+        options["hole"] = as_function(*typed_formulas(arguments.hole, arguments, rules))
+    if hasattr(arguments, "observable") and (
+        function is not cmc.histogram or given(arguments, "observable", "integrand")
+    ):
+        options |= function_option(arguments, rules)
     check_outputs(arguments)
     with _executor(arguments.scheduler) as executor:
-        result = _simulate.simulate(rules, executor=executor, path=arguments.out, **options)
+        result = function(rules, executor=executor, path=arguments.out, **options)
     _report([result], arguments)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Simulate an ensemble and measure V(N)."""
+    taper = arguments.taper
+    if taper not in (None, "hann", "bump"):
+        taper = as_function(parse(taper, 0, own={"t": symbols(1)[0]}))
+    names = "checkpoints", "reference", "sampler", "on_nonfinite", "per_trajectory"
+    _ask(cmc.simulate, arguments, *names, taper=taper)
+
+
+def lyapunov(arguments: argparse.Namespace) -> None:
+    """Measure the Lyapunov exponents."""
+    _ask(cmc.lyapunov, arguments, "checkpoints", "on_nonfinite", "per_trajectory")
+
+
+def brownian(arguments: argparse.Namespace) -> None:
+    """Measure the diffusion coefficient D, and draw the paths r(N)."""
+    drawn = (arguments.plot or arguments.out) and not arguments.sweep
+    _ask(cmc.brownian, arguments, "reference", "on_nonfinite", n_paths=8 if drawn else 0)
+
+
+def histogram(arguments: argparse.Namespace) -> None:
+    """Count points, observables or running means in bins."""
+    ranges = arguments.range[0] if len(arguments.range) == 1 else arguments.range or None
+    _ask(cmc.histogram, arguments, "of", "bins", "sampler", "on_nonfinite", range=ranges)
+
+
+def correlation(arguments: argparse.Namespace) -> None:
+    """Measure the correlations C(j)."""
+    _ask(cmc.correlation, arguments, "max_lag", "sampler", "on_nonfinite")
+
+
+def survival(arguments: argparse.Namespace) -> None:
+    """Measure the share of the orbits that have not escaped, and the escape rate."""
+    _ask(cmc.survival, arguments, "checkpoints", "sampler")
 
 
 def resume(arguments: argparse.Namespace) -> None:
@@ -42,19 +78,19 @@ def resume(arguments: argparse.Namespace) -> None:
     check_outputs(arguments)
     options = given(arguments, "n_trajectories", "backend", "workers", "progress")
     with _executor(arguments.scheduler) as executor:
-        result = _simulate.resume(arguments.file, executor=executor, **options)
+        result = cmc.resume(arguments.file, executor=executor, **options)
     _report([result], arguments)
 
 
 def repeat(arguments: argparse.Namespace) -> None:
     """Run a saved problem again from the beginning."""
     check_outputs(arguments)
-    problem = load(arguments.file)._record.problem
-    backend = check_backend(arguments.backend or "auto", arguments.workers)
+    problem = cmc.load(arguments.file)._problem
     with _executor(arguments.scheduler) as executor:
-        result = _simulate.solve(
-            problem, Resources(*backend, executor, arguments.progress), arguments.out
+        resources = Resources.checked(
+            arguments.backend or "auto", arguments.workers, executor, arguments.progress
         )
+        result = answer(problem, resources, arguments.out)
     _report([result], arguments)
 
 
@@ -63,7 +99,7 @@ def show(arguments: argparse.Namespace) -> None:
     if arguments.csv and len(arguments.files) > 1:
         raise ValueError("--csv takes one run")
     check_outputs(arguments)
-    _report([load(name) for name in arguments.files], arguments)
+    _report([cmc.load(name) for name in arguments.files], arguments)
 
 
 @contextlib.contextmanager
@@ -79,24 +115,24 @@ def _executor(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _report(results: list[Result], arguments: argparse.Namespace) -> None:
+def _report(results: list[Any], arguments: argparse.Namespace) -> None:
+    def printed(result: Any) -> str:
+        with_theory = isinstance(result, cmc.Result) and not getattr(arguments, "no_theory", False)
+        return result._printed(result._lines(with_theory=True)) if with_theory else repr(result)
+
     if arguments.json:
         fields = [result._fields() for result in results]
         print_json(fields if len(fields) > 1 else fields[0])
     else:
-        print(
-            "\n\n".join(result._report(with_theory=not arguments.no_theory) for result in results)
-        )
+        print("\n\n".join(map(printed, results)))
     if arguments.csv:
         results[0].to_csv(arguments.csv)
     if arguments.plot:
-        labels: list[str | None] = [None] * len(results)
-        if len({result._system_text for result in results}) < len(results):
-            labels = [
-                f"{Path(name).stem}: {r._system_text}".replace("$", "").lstrip("_")
-                for name, r in zip(arguments.files, results, strict=True)
+        painters = [result.plot for result in results]
+        alike = len({result._system_text for result in results}) < len(results)
+        if alike and all(isinstance(result, cmc.Result) for result in results):
+            painters = [
+                partial(result.plot, label=f"{Path(name).stem}: {result._system_text}")
+                for name, result in zip(arguments.files, results, strict=True)
             ]
-        save_plot(
-            arguments.plot,
-            *(partial(r.plot, label=label) for r, label in zip(results, labels, strict=True)),
-        )
+        save_plot(arguments.plot, *painters)

@@ -3,15 +3,19 @@
 import argparse
 import inspect
 import re
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from .. import maps
 from .._base import checks, limits
 from .._base.types import Function, Value
 from .._graph.evaluate import call
 from .._graph.node import Node
-from .._graph.parse import parse, parse_number
-from .._graph.symbol import symbols
+from .._graph.parse import is_reserved, parse, parse_list, parse_number
+from .._graph.sweep import Sweep
+from .._graph.symbol import Symbol, symbols
 from .._model.system import Map, System
 
 _FAMILIES: dict[str, Any] = {
@@ -25,7 +29,38 @@ MAP_HELP = (
 )
 
 
-def parse_map(text: str) -> Map:
+def sweeps_from(arguments: argparse.Namespace) -> dict[str, Symbol]:
+    """The names that --sweep defines. Each has an axis of its own, in their order."""
+    texts, sweeps = getattr(arguments, "sweep", []), dict[str, Symbol]()
+    for axis, text in enumerate(texts):
+        name, _, values = map(str.strip, text.partition("="))
+        if not (values and re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII)):
+            raise ValueError(f"--sweep {text}: write NAME=FIRST:LAST:COUNT, or NAME=A,B,C")
+        if is_reserved(name) or name in sweeps:
+            raise ValueError(f"--sweep {text}: the name {name} is taken")
+        listed = [parse_number(part) for part in re.split(":" if ":" in values else ",", values)]
+        if ":" in values:
+            if len(listed) != 3:
+                raise ValueError(f"--sweep {text}: a range is FIRST:LAST:COUNT")
+            count = checks.count("a sweep's count", listed[2], most=limits.SWEEP_VALUES)
+            first, last = checks.finite_array("a sweep's ends", listed[:2])
+            listed = np.linspace(first, last, count).tolist()
+        sweeps[name] = Sweep(np.reshape(listed, (-1,) + (1,) * (len(texts) - 1 - axis)), name)
+    return sweeps
+
+
+def check_sweeps_are_used(arguments: argparse.Namespace) -> None:
+    texts = [*arguments.map, *arguments.step]
+    texts += [
+        getattr(arguments, flag, None) or ""
+        for flag in ("observable", "integrand", "hole", "density")
+    ]
+    for name in sweeps_from(arguments):
+        if not any(re.search(rf"(?<![A-Za-z_]){name}\b(?!\s*=(?!=))", text) for text in texts):
+            raise ValueError(f"--sweep defines {name}, but no map or formula uses it")
+
+
+def parse_map(text: str, sweeps: Mapping[str, Symbol]) -> Map:
     name, *rest = re.split(r"[:(]", text.strip(), maxsplit=1)
     spelled = re.sub(r"[-_ ]", "", name.lower().replace("é", "e"))
     spelled = {"cat": "arnoldcat", "generalized": "generalizedlogistic"}.get(spelled, spelled)
@@ -36,11 +71,19 @@ def parse_map(text: str) -> Map:
     positional, named = [], {}
     for part in filter(None, map(str.strip, re.split("[,:]", listed))):
         key, equals, value = ("dual=1" if part == "dual" else part).rpartition("=")
-        number = parse_number({"true": "1", "false": "0"}.get(value.strip().lower(), value))
+        node = parse({"true": "1", "false": "0"}.get(value.strip().lower(), value), 0, own=sweeps)
+        number = node.attr if node.is_number else Symbol(node)
         if equals:
             named[key.strip()] = number
         else:
             positional.append(number)
+    if family is maps.Logistic and not (
+        set(named) <= {"p"} and all(isinstance(p, float) and p % 1 == 0 for p in positional)
+    ):
+        raise ValueError(
+            f"--map {text}: logistic takes the whole order p of a solvable map; "
+            f"for r*x*(1 - x), write logistic-family:{listed}"
+        )
     signature = inspect.signature(family)
     try:
         signature.bind(*positional, **named)
@@ -57,7 +100,9 @@ def as_function(*roots: Node) -> Function:
 
 def maps_from(arguments: argparse.Namespace) -> list[Map]:
     """The --map maps in order, then the --step map."""
-    rules = [parse_map(text) for text in arguments.map]
+    if getattr(arguments, "sweep", None):
+        check_sweeps_are_used(arguments)
+    rules = [parse_map(text, sweeps_from(arguments)) for text in arguments.map]
     if getattr(arguments, "step", None):
         rules.append(_custom_map(arguments))
     elif any(
@@ -70,21 +115,20 @@ def maps_from(arguments: argparse.Namespace) -> list[Map]:
 
 
 def _custom_map(arguments: argparse.Namespace) -> Map:
-    dimension = len(arguments.step)
+    dimension, sweeps = len(arguments.step), sweeps_from(arguments)
     domain = arguments.domain * dimension if len(arguments.domain) == 1 else arguments.domain
     if len(domain) != dimension or any(len(side) != 2 for side in domain):
         raise ValueError("give one --domain LOW,HIGH for each --step, or one for all")
-    step = as_function(*(parse(text, dimension) for text in arguments.step))
+    step = as_function(*(parse(text, dimension, own=sweeps) for text in arguments.step))
     density = (
-        None if arguments.density is None else as_function(parse(arguments.density, dimension))
+        None
+        if arguments.density is None
+        else as_function(parse(arguments.density, dimension, own=sweeps))
     )
     return maps.Custom(step, domain, density, arguments.noise)
 
 
-def typed_function(arguments: argparse.Namespace, rules: list[Map]) -> tuple[str, Node]:
-    """Which of --observable and --integrand was given, and its graph."""
-    if (arguments.observable is None) == (arguments.integrand is None):
-        raise ValueError("give exactly one of --observable and --integrand")
+def typed_formulas(text: str, arguments: argparse.Namespace, rules: list[Map]) -> list[Node]:
     system = System(rules)
 
     def basis(k: Any, coordinate: int) -> Value:
@@ -92,10 +136,17 @@ def typed_function(arguments: argparse.Namespace, rules: list[Map]) -> tuple[str
             raise ValueError("the coordinate must be that of a solvable map")
         return system.solvable[coordinate].basis(k)(*symbols(1, coordinate))
 
+    return parse_list(text, system.dimension, basis, sweeps_from(arguments))
+
+
+def typed_function(arguments: argparse.Namespace, rules: list[Map]) -> tuple[str, list[Node]]:
+    """Which of --observable and --integrand was given, and its graphs."""
+    if (arguments.observable is None) == (arguments.integrand is None):
+        raise ValueError("give exactly one of --observable and --integrand")
     kind = "integrand" if arguments.observable is None else "observable"
-    return kind, parse(getattr(arguments, kind), system.dimension, basis)
+    return kind, typed_formulas(getattr(arguments, kind), arguments, rules)
 
 
 def function_option(arguments: argparse.Namespace, rules: list[Map]) -> dict[str, Any]:
-    kind, function = typed_function(arguments, rules)
-    return {kind: as_function(function)}
+    kind, roots = typed_function(arguments, rules)
+    return {kind: as_function(*roots)}

@@ -1,5 +1,6 @@
 """Graphs as straight-line C++. Only operations from `OPS` and formatted numbers reach the text."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
@@ -8,6 +9,9 @@ from .._graph.ops import OPS
 
 # For each node, which of its arguments is a product that it takes in as a multiply-add, if any.
 Fusions = dict[Node, int | None]
+
+_SUMS = ("add", "subtract")
+_SHORTEST_TABLE = 64
 
 
 def render(
@@ -19,7 +23,7 @@ def render(
     fuse: bool = True,
     as_if_alone: Sequence[Node] = (),
 ) -> list[str]:
-    """Statements that assign each output. Parameters are appended to `constants`.
+    """Statements that assign each output. Parameters and tables are appended to `constants`.
 
     The outputs in `as_if_alone` round the same whatever the others are.
     """
@@ -30,9 +34,9 @@ def render(
     names: dict[Node, str] = {}
 
     def name(node: Node) -> str:
-        if node.op == "literal":
+        if node.op == "literal" and math.isfinite(node.attr):
             return f"{real}({node.attr!r})"
-        if node.op == "parameter":
+        if node.is_number:
             # One entry per use, so the text stays the same when two values happen to be equal.
             constants.append(node.attr)
             return f"{real}(constants[{len(constants) - 1}])"
@@ -41,12 +45,20 @@ def render(
     def negated(node: Node) -> str:
         return name(Node(node.op, attr=-node.attr)) if node.is_number else f"-{name(node)}"
 
+    def table(numbers: tuple[float, ...]) -> str:
+        # Padded, so that what follows it keeps its place when its length changes a little.
+        start, room = len(constants), max(_SHORTEST_TABLE, 1 << len(numbers).bit_length())
+        constants.extend([len(numbers), *numbers] + [0.0] * (room - len(numbers) - 1))
+        return f"constants + {start}"
+
     lines = []
     for node in nodes:
         if node.is_number or not readers[node]:
             continue
         if node.op == "variable":
             text = variable_name(node.attr)
+        elif node.op in ("horner", "locate"):
+            text = f"{node.op}({name(node.args[0])}, {table(node.attr)})"
         elif (side := fused.get(node)) is not None:
             (a, b), other = node.args[side].args, node.args[1 - side]
             signed = negated if node.op == "subtract" else name
@@ -60,13 +72,13 @@ def render(
 
 
 def _fusions(roots: Sequence[Node], settled: Fusions) -> Fusions:
-    """A sum takes in a product that would otherwise be computed for it alone."""
+    """A sum takes in a product that would otherwise be computed for sums alone."""
     nodes = ordered(roots)
-    readers = _readers(roots, nodes, settled)
+    needed = {*roots, *(arg for node in nodes if node.op not in _SUMS for arg in node.args)}
 
     def choose(node: Node) -> int | None:
-        for side in (1, 0) if node.op in ("add", "subtract") else ():
-            if node.args[side].op == "multiply" and readers[node.args[side]] == 1:
+        for side in (1, 0) if node.op in _SUMS and node.args[0] is not node.args[1] else ():
+            if node.args[side].op == "multiply" and node.args[side] not in needed:
                 return side
         return None
 

@@ -1,18 +1,18 @@
 """A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from .._graph.node import Node, ordered
 from .._graph.ops import OPS
-from .._model.model import Model, Wave
+from .._model.model import Model, Routine, Wave
 from .render import render
 
-_MOST_UNROLLED_COORDINATES = 16
+TILE = 64  # trajectories whose readings are reduced together
+
+_MOST_UNROLLED = 16  # coordinates, or sums
 _MOST_INLINED_LINES = 300
 _MOST_INLINED_COORDINATES = 8
 
@@ -35,25 +35,27 @@ def kernel_file(name: str) -> str:
 def join_source(model: Model, platform: str, extras: list[str], entry: str, prelude: str) -> Source:
     constants: list[float] = []
     start_constants: list[float] = []
+    before = (platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
+    statistic = [f"statistics/{name}" for name in ("hooks.h", *model.tracker.headers)]
+    after = ("launch.h", *statistic, "trajectory.h", "time_loop.h", "moments.h", entry)
     text = "\n".join(
         [
             _policy(model) + prelude,
-            *map(kernel_file, (platform, "philox.h", "angle.h", "waves.h", *extras)),
+            *map(kernel_file, before),
             '#line 1 "generated"\nnamespace chaos {\n',
             _tables(model),
             "namespace model {\n",
-            *_functions(model, constants, start_constants),
+            _place_start(model, start_constants),
+            *(_define(name, routine, model, constants) for name, routine in model.routines.items()),
             "}  // namespace model\n}  // namespace chaos\n",
-            *map(kernel_file, ("frame.h", "trajectory.h", "time_loop.h", "moments.h", entry)),
+            *map(kernel_file, after),
         ]
     )
     return Source(text, constants, start_constants)
 
 
 def all_nodes(model: Model) -> list[Node]:
-    return ordered(
-        [*model.step.values(), *model.recorded, *model.tangent, model.boundary, model.frozen]
-    )
+    return ordered(root for routine in model.routines.values() for root in routine.roots)
 
 
 def library_calls(nodes: list[Node]) -> Counter[tuple[str, int]]:
@@ -64,39 +66,50 @@ def library_calls(nodes: list[Node]) -> Counter[tuple[str, int]]:
 
 def _policy(model: Model) -> str:
     single = model.dtype == "float32"
-    unrolled = model.dimension <= _MOST_UNROLLED_COORDINATES
     inlined = model.dimension <= _MOST_INLINED_COORDINATES
+
+    def loop(count: int) -> str:
+        return "UNROLL" if count <= _MOST_UNROLLED else "NO_UNROLL"
+
     return (
         f"using Scalar = {'float' if single else 'double'};\n"
         f"#define SCALAR_BITS {32 if single else 64}\n"
         f"#define RELATIVE_ACCURACY {int(model.relative_accuracy)}\n"
-        f"#define EACH_COORDINATE {'UNROLL' if unrolled else 'NO_UNROLL'}\n"
+        f"#define EACH_COORDINATE {loop(model.dimension)}\n"
+        f"#define EACH_SUM {loop(model.layout.n_readings)}\n"
         f"#define PER_COORDINATE {'INLINE' if inlined else 'NOINLINE'}\n"
+        f"#define STATISTIC {model.tracker.struct}\n"
     )
 
 
 def _tables(model: Model) -> str:
+    layout, routines = model.layout, model.routines
     numbers = {
+        "kTile": TILE,
         "kDimension": model.dimension,
         "kAngles": len(model.angles),
         "kFrees": len(model.frees),
-        "kSlots": model.n_slots,
-        "kFirstSum": model.first_sum,
-        "kSums": model.n_sums,
-        "kRecorded": len(model.recorded),
+        "kSlots": max(model.n_slots, 1),
+        "kParameters": model.n_parameter_slots,
+        "kFirstParameter": len(model.tracker.parameters),
+        "kValues": len(routines["step"].outputs),
+        "kReadings": layout.n_readings,
+        "kTallies": layout.n_tallies,
+        "kRecorded": layout.n_recorded,
         "kPeriod": model.period,
-        "kFlushInterval": model.flush_interval,
-        "kKickInterval": model.kick_interval or 1,
-        "kKickWidth": model.kick_width,
-    }
-    flags = {
-        "kHasBoundary": not model.boundary.is_literal(0),
-        "kHasKicks": bool(model.kick),
-        "kHasFrame": bool(model.tangent),
+        "kFlushInterval": model.rhythm.flush_interval,
+        "kKickInterval": model.kick_interval,
+        "kNoiseBits": model.noise_bits,
+        "kSwept": model.swept,
+        "kKeepsReadings": layout.keeps_readings,
+        "kEscapesAreLosses": model.escapes_are_losses,
+        "kHasRestarts": bool(routines["restart"].updates),
+        "kMayFreeze": not routines["frozen"].outputs[0].is_number,
+        "kQuickNoise": model.quick_noise,
         "kIndependent": model.independent,
-        "kUniformStarts": model.uniform_starts,
+        "kPlacesStarts": bool(model.starts),
         "kUnrollPeriod": model.unrolls_on_device,
-    }
+    } | model.tracker.numbers
     angles = [
         f"{{{a.coordinate}, {a.leg}, {a.block}, {a.order**a.leg}ull, {a.order**a.block}ull, "
         f"{{{', '.join(str(a.slots.get(kind, -1)) for kind in Wave)}}}}},"
@@ -106,8 +119,7 @@ def _tables(model: Model) -> str:
     # C++ has no empty arrays, hence the unread entries.
     return "\n".join(
         [
-            *(f"constexpr int {name} = {value};" for name, value in numbers.items()),
-            *(f"constexpr bool {name} = {str(value).lower()};" for name, value in flags.items()),
+            *(_constant(name, value) for name, value in numbers.items()),
             "TABLE Angle kAngleTable[] = {",
             *(angles or ["{0, 1, 1, 1, 1, {}}"]),
             "};\nTABLE Free kFreeTable[] = {",
@@ -117,45 +129,44 @@ def _tables(model: Model) -> str:
     )
 
 
-def _functions(model: Model, constants: list[float], start_constants: list[float]) -> list[str]:
-    def variables(extra: str) -> Callable[[int], str]:
-        return lambda i: f"slot[{i}]" if i < model.n_slots else f"{extra}[{i - model.n_slots}]"
+def _constant(name: str, value: int | list[int]) -> str:
+    if isinstance(value, list):
+        return f"[[maybe_unused]] TABLE int {name}[] = {{{', '.join(map(str, value or [0]))}}};"
+    kind = "bool" if isinstance(value, bool) else "int"
+    return f"[[maybe_unused]] constexpr {kind} {name} = {str(value).lower()};"
 
-    def define(signature: str, body: list[str]) -> str:
-        # Inlined, a long body has its constants hoisted out of the loop, and they spill.
-        inlining = "INLINE" if len(body) <= _MOST_INLINED_LINES else "NOINLINE"
-        return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
 
-    def assign(
-        name: str, arguments: str, target: str, nodes: Mapping[int, Node], **options: Any
-    ) -> str:
-        outputs = {f"{target}[{i}]": node for i, node in nodes.items()}
-        body = render(outputs, variables(arguments.rpartition(" ")[2]), constants, **options)
-        return define(f"void {name}(const Scalar* constants, {arguments})", body)
+def _function(signature: str, body: list[str]) -> str:
+    # Inlined, a long body has its constants hoisted out of the loop, and they spill.
+    inlining = "INLINE" if len(body) <= _MOST_INLINED_LINES else "NOINLINE"
+    return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
 
-    def give(name: str, node: Node) -> str:
-        body = render({"const Real result": node}, variables(""), constants)
-        return define(
-            f"Real {name}(const Scalar* constants, const Real* slot)", [*body, "return result;"]
-        )
 
-    # Starts are rounded as NumPy rounds them, without fusing.
-    places = {f"place[{c}]": node for c, node in model.starts.items()}
-    start = render(places, "place[{}]".format, start_constants, real="Wide", fuse=False)
-    return [
-        define("void place_starts(const double* constants, Wide* place)", start),
-        assign("step", "Real* slot", "slot", model.step, as_if_alone=model.images),
-        assign("kick", "Real* slot, const Real* noise", "slot", model.kick),
-        assign(
-            "push_forward",
-            "const Real* slot, Real* vector",
-            "vector",
-            dict(enumerate(model.tangent)),
-        ),
-        assign(
-            "record", "const Real* slot, Real* values", "values", dict(enumerate(model.recorded))
-        ),
-        give("boundary", model.boundary),
-        give("escaped", model.escaped),
-        give("frozen", model.frozen),
-    ]
+def _define(name: str, routine: Routine, model: Model, constants: list[float]) -> str:
+    targets = {f"slot[{i}]": node for i, node in routine.updates.items()}
+    targets |= {f"out[{i}]": node for i, node in enumerate(routine.outputs)}
+    body = render(
+        targets,
+        lambda i: f"slot[{i}]" if i >= 0 else f"in[{-1 - i}]",
+        constants,
+        as_if_alone=model.images if name == "step" else (),
+    )
+    return _function(
+        f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)", body
+    )
+
+
+def _place_start(model: Model, constants: list[float]) -> str:
+    angles = {angle.coordinate for angle in model.angles}
+    alike = defaultdict(list)
+    for c, node in model.starts.items():
+        alike[node, c in angles].append(c)
+    body = []
+    for (node, is_angle), coordinates in alike.items():
+        # Starts are rounded as NumPy rounds them, without fusing.
+        lines = render({"place": node}, lambda _: "place", constants, real="Wide", fuse=False)
+        lines.append(f"return {'kAsTurn' if is_angle else 'kAsPoint'};")
+        condition = " || ".join(f"coordinate == {c}" for c in coordinates)
+        body += [f"if ({condition}) {{", *(f"  {line}" for line in lines), "}"]
+    signature = "Placed place_start(const double* constants, int coordinate, Wide& place)"
+    return _function(signature, [*body, "return kAsDrawn;"])

@@ -1,22 +1,29 @@
 """Interval arithmetic: what a graph can be proved to stay within. Pessimism only costs speed."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 
+from .._base.types import Value
 from .node import Node, ordered
 from .ops import OPS
 
-Interval = tuple[float, float]
+# The two ends. They may be arrays, to bound many boxes at once.
+Interval: TypeAlias = tuple[Value, Value]
+Intervals: TypeAlias = Sequence[Interval] | Mapping[int, Interval]  # by variable
 
 ANYTHING: Interval = (-math.inf, math.inf)  # NaN included
 
 _MONOTONE = {
     *("negative", "sqrt", "floor", "erf", "erfc", "exp", "exp2", "expm1", "cbrt"),
     *("log", "log2", "log10", "log1p", "arcsin", "arccos", "arctan"),
-    *("sinh", "tanh", "arcsinh", "arccosh", "arctanh"),
-    *("add", "subtract", "multiply", "divide", "minimum", "maximum", "clamp", "power"),
+    *("sinh", "tanh", "arcsinh", "arccosh", "arctanh", "tan"),
+    *("add", "subtract", "multiply", "divide", "power"),
+    *("minimum", "maximum", "clamp", "at_least", "at_most"),
 }
 _EVEN = {"absolute", "cosh", "hypot"}
 
@@ -33,57 +40,105 @@ def is_continuous(root: Node) -> bool:
     )
 
 
-def bounds(root: Node, box: Sequence[Interval], slack: float = 0.0) -> Interval:
-    """The range of `root` over `box`, where finite sides and cosines are widened by `slack`."""
-    found: dict[Node, Interval] = {}
-    for node in ordered([root], stop_at="known"):
-        if node.op == "variable":
-            low, high = box[node.attr]
-            margin = slack * (high - low) if is_finite((low, high)) else 0.0
-            found[node] = (low - margin, high + margin)
-        elif node.op == "known":
-            # A finite chart's weight is bounded; the number itself is never used.
-            coordinate = node.args[1]
-            own = coordinate.op == "variable"
-            bounded = own and (node.attr.startswith("cosine") or is_finite(box[coordinate.attr]))
-            found[node] = (-1 - slack, 1 + slack) if bounded else ANYTHING
-        else:
-            with np.errstate(all="ignore"):
-                low, high = _bound(node, [found[arg] for arg in node.args])
-            found[node] = (low, high) if low <= high else ANYTHING
-    return found[root]
-
-
-def _magnitude(interval: Interval) -> Interval:
+def magnitude(interval: Interval) -> Interval:
     low, high = interval
-    return max(low, -high, 0.0), max(-low, high)
+    return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
 
 
-def _bound(node: Node, args: list[Interval]) -> Interval:
+def bounds(root: Node, box: Intervals, slack: float = 0.0) -> Interval:
+    """The range of `root` over `box`, where finite sides and cosines are widened by `slack`."""
+    return all_bounds([root], box, slack)[root]
+
+
+def all_bounds(
+    roots: Sequence[Node], box: Intervals, slack: float = 0.0, *, nan_matters: bool = True
+) -> dict[Node, Interval]:
+    """The range of every node. Unless `nan_matters`, it covers only the values that are not NaN."""
+    found: dict[Node, Interval] = {}
+    with np.errstate(all="ignore"):
+        for node in ordered(roots, stop_at="known"):
+            if node.op == "variable":
+                low, high = box[node.attr]
+                margin = slack * (high - low) if slack and is_finite((low, high)) else 0.0
+                found[node] = (low - margin, high + margin)
+            elif node.op == "known":
+                # A finite chart's weight is bounded; the number itself is never used.
+                coordinate = node.args[1]
+                bounded = coordinate.op == "variable" and (
+                    node.attr.startswith("cosine") or is_finite(box[coordinate.attr])
+                )
+                found[node] = (-1 - slack, 1 + slack) if bounded else ANYTHING
+            else:
+                found[node] = _bound(node, [found[arg] for arg in node.args], nan_matters)
+    return found
+
+
+def _only_if(valid: Value, interval: Interval) -> Interval:
+    if isinstance(valid, np.ndarray):
+        return np.where(valid, interval[0], -np.inf), np.where(valid, interval[1], np.inf)
+    return interval if valid else ANYTHING
+
+
+def _finite(interval: Interval) -> Value:
+    return (interval[0] > -np.inf) & (interval[1] < np.inf)
+
+
+def _bound(node: Node, args: list[Interval], nan_matters: bool) -> Interval:
     op = node.op
     if node.is_number:
-        return node.attr, node.attr
+        return _only_if(node.attr == node.attr, (node.attr, node.attr))
+    if op == "swept":
+        return node.attr.extremes
     if node.is_boolean:
-        return 0.0, 1.0
+        return _truth(op, args)
     if op == "where":
-        return min(args[1][0], args[2][0]), max(args[1][1], args[2][1])
-    if op in ("sin", "cos", "arctan2") and all(map(is_finite, args)):
-        return (-math.pi, math.pi) if op == "arctan2" else (-1.0, 1.0)
+        (always, ever), (a_low, a_high), (b_low, b_high) = args
+        return (
+            np.minimum(np.where(ever, a_low, np.inf), np.where(always, np.inf, b_low)),
+            np.maximum(np.where(ever, a_high, -np.inf), np.where(always, -np.inf, b_high)),
+        )
     if op == "chebyshev":
-        largest = float(np.cosh(node.attr * np.arccosh(max(_magnitude(args[0])[1], 1.0))))
+        largest = np.cosh(node.attr * np.arccosh(np.maximum(magnitude(args[0])[1], 1.0)))
         return -largest, largest
-    if op == "remainder" and is_finite(args[0]) and args[1][0] > 0:
-        return 0.0, args[1][1]
-    if op == "subtract" and node.args[1] is Node("floor", node.args[:1]) and is_finite(args[0]):
-        return 0.0, 1.0
+    if (fixed := _fixed_range(node, args)) is not None:
+        return _only_if(not nan_matters or reduce(np.logical_and, map(_finite, args)), fixed)
+
     if op in _EVEN or (op == "multiply" and node.args[0] is node.args[1]):
-        args = [_magnitude(arg) for arg in args]
-    elif (
-        (op not in _MONOTONE and not (op == "tan" and _magnitude(args[0])[1] < math.pi / 2))
-        or (op == "divide" and _magnitude(args[1])[0] == 0)
-        or (op == "power" and args[0][0] < 0)
-    ):
+        args = [magnitude(arg) for arg in args]
+    elif op not in _MONOTONE:
         return ANYTHING
-    corners = [np.reshape(arg, (2,) + (1,) * axis) for axis, arg in enumerate(args)]
-    values = OPS[op].numpy(*corners)
-    return float(values.min()), float(values.max())
+    corners = [OPS[op].numpy(*corner) for corner in itertools.product(*args)]
+    if op == "multiply" and not nan_matters:  # zero times a side that is open
+        corners = [np.where(corner == corner, corner, 0.0) for corner in corners]
+    low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
+    valid = low <= high
+    if op == "divide":
+        valid &= magnitude(args[1])[0] > 0
+    elif op == "power":
+        valid &= args[0][0] >= 0
+    elif op == "tan":
+        valid &= magnitude(args[0])[1] < math.pi / 2
+    return _only_if(valid, (low, high))
+
+
+def _fixed_range(node: Node, args: list[Interval]) -> Interval | None:
+    if node.op in ("sin", "cos", "arctan2"):
+        return (-math.pi, math.pi) if node.op == "arctan2" else (-1.0, 1.0)
+    if node.op in ("remainder", "wrap", "wrap_once"):
+        return _only_if(args[1][0] > 0, (0.0, args[1][1]))
+    if node.op == "subtract" and node.args[1] is Node("floor", node.args[:1]):
+        return 0.0, 1.0
+    return None
+
+
+def _truth(op: str, args: list[Interval]) -> Interval:
+    """Whether a condition always holds, and whether it ever may."""
+    if op == "logical_not":
+        return np.logical_not(args[0][1]), np.logical_not(args[0][0])
+    (a_low, a_high), (b_low, b_high) = args
+    compare = OPS[op].numpy
+    if op in ("logical_and", "logical_or"):
+        return compare(a_low, b_low), compare(a_high, b_high)
+    if op == "equal":
+        return False, (a_low <= b_high) & (b_low <= a_high)
+    return compare(a_high, b_low) & _finite(args[0]) & _finite(args[1]), compare(a_low, b_high)

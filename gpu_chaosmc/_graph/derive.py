@@ -1,7 +1,7 @@
-"""Forward derivatives of a graph, as graphs."""
+"""Derivatives of a graph, and bounds on its rounding, as graphs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,12 @@ from .._base.types import Function, Value
 from .node import Node, fold, literal
 from .polynomials import sine_ratio
 from .symbol import Symbol, as_node
+
+_ZERO = literal(0)
+_EXACT = {
+    *("negative", "absolute", "minimum", "maximum", "where", "known"),
+    *("remainder", "wrap", "wrap_once", "clamp", "at_least", "at_most"),
+}
 
 # The partial derivatives of each operation, given its value f and its arguments.
 _PARTIALS: dict[str, Function] = {
@@ -22,6 +28,10 @@ _PARTIALS: dict[str, Function] = {
     "minimum": lambda f, a, b: (a <= b, a > b),
     "maximum": lambda f, a, b: (a >= b, a < b),
     "clamp": lambda f, x, low, high: (1, 0, 0),  # it only undoes rounding
+    "at_least": lambda f, x, low: (1, 0),
+    "at_most": lambda f, x, high: (1, 0),
+    "wrap": lambda f, a, b, reciprocal: (1, 0, 0),
+    "wrap_once": lambda f, a, b: (1, 0),
     "floor": lambda f, x: (0,),
     "remainder": lambda f, a, b: (1, -np.floor(a / b)),
     "known": lambda f, value, coordinate: (1, 0),
@@ -53,26 +63,60 @@ _PARTIALS: dict[str, Function] = {
 }
 
 
-def directional(roots: Sequence[Node], direction: Sequence[Node]) -> list[Node]:
+def directional(
+    roots: Sequence[Node], direction: Sequence[Node] | Mapping[int, Node]
+) -> list[Node]:
     """The Jacobian of `roots` times the vector `direction`."""
-    zero = literal(0)
 
     def visit(node: Node, changes: list[Node]) -> Node:
         if node.op == "variable":
             return direction[node.attr]
-        if node.is_boolean or all(change is zero for change in changes):
-            return zero
-        args = [Symbol(arg) for arg in node.args]
-        if node.op == "where":  # the branch not taken may have an infinite slope
-            return as_node(np.where(args[0], Symbol(changes[1]), Symbol(changes[2])))
-        if node.op == "chebyshev":
-            partials = (node.attr * sine_ratio(node.attr, 2 * args[0]),)
-        else:
-            partials = _PARTIALS[node.op](Symbol(node), *args)
-        total: Value = 0
-        for partial, change in zip(partials, changes, strict=True):
-            if change is not zero and as_node(partial) is not zero:
-                total = total + Symbol(change) * partial
-        return as_node(total)
+        return _chain_rule(node, changes, lambda partial: partial)
 
     return fold(roots, visit)
+
+
+def rounding_errors(
+    roots: Sequence[Node], inherited: Mapping[int, Node], size: Function
+) -> list[Node]:
+    """First-order bounds on the roots' errors, in units of the machine epsilon.
+
+    Each value that is rounded adds its own magnitude, times its influence on the root. Variable i
+    comes with the error `inherited[i]`, and `size` takes a symbol's magnitude.
+    """
+
+    def visit(node: Node, errors: list[Node]) -> Node:
+        if node.op == "variable":
+            return inherited[node.attr]
+        passed = _chain_rule(node, errors, size)
+        if passed is _ZERO or _is_exact(node):
+            return passed
+        return as_node(Symbol(passed) + size(Symbol(node)))
+
+    return fold(roots, visit)
+
+
+def _is_exact(node: Node) -> bool:
+    if node.op == "multiply":
+        return node.args[0].is_number and abs(math.frexp(node.args[0].attr)[0]) == 0.5
+    return node.op in _EXACT or (node.op == "subtract" and node.args[1].op == "floor")
+
+
+def _chain_rule(node: Node, changes: list[Node], weigh: Function) -> Node:
+    if node.is_boolean or all(change is _ZERO for change in changes):
+        return _ZERO
+    args = [Symbol(arg) for arg in node.args]
+    if node.op == "where":  # the branch not taken may have an infinite slope
+        same = changes[1] is changes[2]
+        return changes[1] if same else as_node(np.where(args[0], *map(Symbol, changes[1:])))
+    if node.op == "chebyshev":
+        partials = (node.attr * sine_ratio(node.attr, 2 * args[0]),)
+    elif node.op == "multiply" and node.args[0] is node.args[1]:
+        partials, changes = (2 * args[0],), changes[:1]
+    else:
+        partials = _PARTIALS[node.op](Symbol(node), *args)
+    total: Value = 0
+    for partial, change in zip(partials, changes, strict=True):
+        if change is not _ZERO and as_node(partial) is not _ZERO:
+            total = total + Symbol(change) * weigh(Symbol(as_node(partial)))
+    return as_node(total)

@@ -24,10 +24,13 @@ class Node:
     variable   an input; its index
     literal    a number that is compiled in; its value
     parameter  a number passed at launch, so that changing it compiles nothing; its value
+    swept      a number with one value for each entry of a sweep; its `SweptValues`
     chebyshev  T_k of the argument; k
     known      the first argument, which a chart can give more directly when the second is its own
                coordinate; "cosine <chart>" or "weight <chart>"
     opaque     a Python function of the arguments that could not be traced; the function
+    horner     a polynomial of the argument; its coefficients, highest first
+    locate     how many of some ascending numbers are at most the argument; those numbers
     """
 
     __slots__ = ("__weakref__", "args", "attr", "op")
@@ -78,6 +81,10 @@ def constant(value: float) -> Node:
     return literal(value) if small else parameter(value)
 
 
+FALSE = Node("equal", (literal(1), literal(0)))
+TRUE = Node("logical_not", (FALSE,))
+
+
 def build(op: str, *args: Node) -> Node:
     """The node for `op`, after the simplifications that change no value and hide no NaN."""
     if all(arg.is_number for arg in args) and OPS[op].gives == "r":
@@ -90,6 +97,12 @@ def build(op: str, *args: Node) -> Node:
         return args[1]
     if op in ("subtract", "divide") and args[1].is_literal(0 if op == "subtract" else 1):
         return args[0]
+    if op in ("logical_and", "logical_or") and any(arg in (TRUE, FALSE) for arg in args):
+        neutral = TRUE if op == "logical_and" else FALSE
+        return next(
+            (arg for arg in args if arg in (TRUE, FALSE) and arg is not neutral),
+            args[args[0] is neutral],
+        )
     if op == "negative" and args[0].op == "negative":
         return args[0].args[0]
     return Node(op, args)
@@ -128,6 +141,10 @@ def substitute(roots: Sequence[Node], inputs: Sequence[Node] | Mapping[int, Node
         roots,
         lambda node, args: inputs[node.attr] if node.op == "variable" else rebuild(node, args),
     )
+
+
+def variables_of(roots: Iterable[Node]) -> set[int]:
+    return {node.attr for node in ordered(roots) if node.op == "variable"}
 
 
 def is_opaque(*roots: Node) -> bool:

@@ -16,8 +16,9 @@ class Op:
     numpy: Callable[..., Any]
     cpp: str
     continuous: bool = True
-    cost: int = 1  # rough instructions, for sizing the first launch
+    cost: int = 1  # in rough instructions
     library: str = ""  # the function of math.h that it calls
+    internal: bool = False  # only lowering makes it
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -44,24 +45,40 @@ def _turn_of(sine_squared: Value, cosine_squared: Value) -> Value:
     return tangent * series * (16 / np.pi)
 
 
+def _binade(x: Value) -> Value:
+    """The power of two at or below |x|."""
+    x = np.asarray(x)
+    integer = f"u{x.itemsize}"
+    return (x.view(integer) & np.array(np.inf, x.dtype).view(integer)).view(x.dtype)
+
+
+def _wrap(a: Value, b: Value, reciprocal: Value = None) -> Value:
+    return np.remainder(a, b)
+
+
+def _internal(numpy: Callable[..., Any], name: str, arity: int, cost: int = 1) -> Op:
+    slots = ", ".join(f"{{{i}}}" for i in range(arity))
+    smooth = not name.startswith("wrap")
+    return Op("r" * arity, "r", numpy, f"{name}({slots})", smooth, cost, internal=True)
+
+
 def _library(numpy: Callable[..., Any], cpp_name: str, arity: int = 1) -> Op:
     slots = ", ".join(f"{{{i}}}" for i in range(arity))
-    return Op("r" * arity, "r", numpy, f"{cpp_name}({slots})", cost=40 * arity, library=cpp_name)
+    return Op("r" * arity, "r", numpy, f"{cpp_name}({slots})", cost=24 * arity, library=cpp_name)
 
 
 OPS: dict[str, Op] = {
     "add": Op("rr", "r", np.add, "{0} + {1}"),
     "subtract": Op("rr", "r", np.subtract, "{0} - {1}"),
     "multiply": Op("rr", "r", np.multiply, "{0} * {1}"),
-    "divide": Op("rr", "r", np.divide, "{0} / {1}", cost=10),
+    "divide": Op("rr", "r", np.divide, "{0} / {1}", cost=16),
     "negative": Op("r", "r", np.negative, "-{0}"),
     "absolute": Op("r", "r", np.absolute, "fabs({0})"),
-    "sqrt": Op("r", "r", np.sqrt, "sqrt({0})", cost=10),
+    "sqrt": Op("r", "r", np.sqrt, "sqrt({0})", cost=20),
     "minimum": Op("rr", "r", np.minimum, "minimum({0}, {1})"),
     "maximum": Op("rr", "r", np.maximum, "maximum({0}, {1})"),
-    "clamp": Op("rrr", "r", np.clip, "clamp({0}, {1}, {2})", cost=2),
     "floor": Op("r", "r", np.floor, "floor({0})", continuous=False),
-    "remainder": Op("rr", "r", np.remainder, "modulo({0}, {1})", continuous=False, cost=15),
+    "remainder": Op("rr", "r", np.remainder, "modulo({0}, {1})", continuous=False, cost=22),
     "where": Op("brr", "r", np.where, "select({0}, {1}, {2})", continuous=False),
     "less": Op("rr", "b", np.less, "{0} < {1}"),
     "less_equal": Op("rr", "b", np.less_equal, "{0} <= {1}"),
@@ -69,7 +86,13 @@ OPS: dict[str, Op] = {
     "logical_and": Op("bb", "b", np.logical_and, "{0} && {1}"),
     "logical_or": Op("bb", "b", np.logical_or, "{0} || {1}"),
     "logical_not": Op("b", "b", np.logical_not, "!{0}"),
-    "turn_of": Op("rr", "r", _turn_of, "turn_of({0}, {1})", cost=100),
+    "clamp": _internal(np.clip, "clamp", 3, cost=2),
+    "at_least": _internal(np.maximum, "at_least", 2),
+    "at_most": _internal(np.minimum, "at_most", 2),
+    "binade": _internal(_binade, "binade", 1),
+    "wrap": _internal(_wrap, "wrap", 3, cost=6),
+    "wrap_once": _internal(_wrap, "wrap_once", 2, cost=2),
+    "turn_of": _internal(_turn_of, "turn_of", 2, cost=100),
     "power": _library(np.power, "pow", 2),
     "hypot": _library(np.hypot, "hypot", 2),
     "arctan2": _library(np.arctan2, "atan2", 2),

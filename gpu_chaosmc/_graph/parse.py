@@ -90,8 +90,33 @@ def _function_table() -> dict[str, tuple[int | None, Function]]:
 _FUNCTIONS = _function_table()
 
 
-def parse(text: str, dimension: int, basis: Callable[[float, int], Value] | None = None) -> Node:
-    """The graph of a formula in x, y, z or x1 … xs. `basis(k, i)` supplies P(k, xi)."""
+Basis = Callable[[float, int], Value]
+
+
+def parse(
+    text: str, dimension: int, basis: Basis | None = None, own: Mapping[str, Symbol] | None = None
+) -> Node:
+    """The graph of a formula in x, y, z or x1 … xs, and in the names of `own`.
+
+    `basis(k, i)` supplies P(k, xi).
+    """
+    return _parse(text, dimension, basis, own or {}, several=False)[0]
+
+
+def parse_list(
+    text: str, dimension: int, basis: Basis | None = None, own: Mapping[str, Symbol] | None = None
+) -> list[Node]:
+    """The same for formulas that are separated by commas."""
+    return _parse(text, dimension, basis, own or {}, several=True)
+
+
+def is_reserved(name: str) -> bool:
+    return name in _CONSTANTS or name in _FUNCTIONS or bool(re.fullmatch(r"[xyzP]|x\d+", name))
+
+
+def _parse(
+    text: str, dimension: int, basis: Basis | None, own: Mapping[str, Symbol], *, several: bool
+) -> list[Node]:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise ValueError(
             f"the expression is over the limit of {limits.EXPRESSION_LENGTH:,} characters"
@@ -109,7 +134,7 @@ def parse(text: str, dimension: int, basis: Callable[[float, int], Value] | None
             return basis(_order(k), x.node.attr)
 
         functions["P"] = (2, basis_function)
-    return check_size([_Parser(text, names, functions).whole()], "the expression")[0]
+    return check_size(_Parser(text, {**own, **names}, functions).whole(several), "the expression")
 
 
 def parse_number(text: str) -> float:
@@ -132,6 +157,7 @@ class _Parser:
         self.text, self.names, self.functions = text, names, functions
         plain = _SUPERSCRIPT.sub(lambda found: f"^({found[0]})", text)
         plain = unicodedata.normalize("NFKC", plain).translate(_TYPOGRAPHY).strip()
+        self.has_decimal_comma = re.search(r"(?<![\w.^])\d+,\d", plain) is not None
         tokens = [(str(m.lastgroup), m[0].strip()) for m in _TOKEN.finditer(plain)]
         self.tokens = [("end", ""), *tokens[::-1]]
         self.depth = 0
@@ -155,11 +181,20 @@ class _Parser:
         if not self.accept(")"):
             self.unexpected("')'")
 
-    def whole(self) -> Node:
-        value = self.expression(0)
+    def whole(self, several: bool) -> list[Node]:
+        values = [self.expression(0)]
+        # Outside brackets, 0,5 is far likelier a decimal than two formulas.
+        while (
+            several
+            and not (
+                self.has_decimal_comma and self.tokens[-2:-1] and self.tokens[-2][0] == "number"
+            )
+            and self.accept(",")
+        ):
+            values.append(self.expression(0))
         if self.tokens[-1][0] != "end":
             self.unexpected("an operator")
-        return as_node(value)
+        return list(map(as_node, values))
 
     def expression(self, weakest: int) -> Symbol:
         self.depth += 1

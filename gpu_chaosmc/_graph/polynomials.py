@@ -11,7 +11,7 @@ from .node import Node
 from .symbol import Symbol, as_node
 
 
-def multiples(z: Value) -> Function:
+def multiples(z: Value, *, shortest: bool = True) -> Function:
     """The function k → 2 cos kθ. Each value takes about 2 log₂ k multiply-adds."""
 
     @cache
@@ -20,6 +20,8 @@ def multiples(z: Value) -> Function:
             return z if k else 2 + 0 * z
         if k == 3:
             return (z * z - 3) * z
+        if k == 5 and shortest:
+            return ((z * z - 2.5) ** 2 - 1.25) * z
         lower, upper = twice_cosine(k // 2), twice_cosine(k - k // 2)
         return upper * lower - (z if k % 2 else 2)
 
@@ -28,7 +30,7 @@ def multiples(z: Value) -> Function:
 
 def sine_ratio(k: int, z: Value) -> Value:
     """sin kθ / sin θ, for k of at least 1."""
-    twice_cosine = multiples(z)
+    twice_cosine = multiples(z, shortest=False)  # stored files hold the graphs of this form
 
     def ratio(j: int) -> Value:
         if j == 1:

@@ -1,27 +1,21 @@
-"""A graph as JSON, and as text for people. Reading trusts nothing."""
+"""A graph as JSON. Reading trusts nothing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._base import limits
-from .node import Node, fold, ordered, to_rows
+from .node import Node, to_rows
+from .opaque import ArrayFunction
 from .ops import OPS
-from .trace import ArrayFunction
-
-_MARKS = {
-    **{"logical_or": ("|", 1), "logical_and": ("&", 2)},
-    **{"less": ("<", 3), "less_equal": ("<=", 3), "equal": ("==", 3)},
-    **{"add": ("+", 4), "subtract": ("-", 4), "multiply": ("*", 5), "divide": ("/", 5)},
-}
-_SIGNED, _ATOM = 4, 9
 
 
 def to_json(roots: Sequence[Node]) -> dict[str, Any]:
     def attr_json(op: str, attr: Any) -> Any:
         if op == "opaque":
             return list(attr.fingerprint)
-        return repr(attr) if isinstance(attr, float) else attr  # JSON has no infinity
+        # JSON has no infinity, and a sweep's values are stored apart, under their digest.
+        return repr(attr) if isinstance(attr, float) or op == "swept" else attr
 
     rows, positions = to_rows(roots)
     return {
@@ -30,7 +24,7 @@ def to_json(roots: Sequence[Node]) -> dict[str, Any]:
     }
 
 
-def from_json(stored: dict[str, Any], dimension: int) -> list[Node]:
+def from_json(stored: dict[str, Any], dimension: int, sweeps: Mapping[str, Any]) -> list[Node]:
     if len(stored["nodes"]) > limits.EXPRESSION_NODES:
         raise ValueError("the expression is too large")
     nodes: list[Node] = []
@@ -40,7 +34,7 @@ def from_json(stored: dict[str, Any], dimension: int) -> list[Node]:
 
     for op, positions, attr in stored["nodes"]:
         args = tuple(map(earlier, positions))
-        takes, attr = _read(op, attr, dimension)
+        takes, attr = ("", sweeps[attr]) if op == "swept" else _read(op, attr, dimension)
         if "".join("b" if arg.is_boolean else "r" for arg in args) != takes:
             raise ValueError(f"{op} has the wrong arguments")
         nodes.append(Node(op, args, attr))
@@ -56,16 +50,20 @@ def _whole(value: Any, end: int, start: int = 0) -> int:
     return value
 
 
+class NotStored(ValueError):
+    pass
+
+
 def _not_stored(*coordinates: Any) -> Any:
-    raise ValueError(
+    raise NotStored(
         "this run's function could not be traced, so the file does not hold it; "
-        "call simulate again with the function and the same path"
+        "repeat the original call, with the function and the same path"
     )
 
 
 def _read(op: str, attr: Any, dimension: int) -> tuple[str, Any]:
     """The kinds of arguments that `op` takes, and its checked attribute."""
-    if op in OPS:
+    if op in OPS and (op == "clamp" or not OPS[op].internal):
         return OPS[op].takes, None
     if op == "parameter" or (op == "literal" and math.isfinite(float(attr))):
         return "", float(attr)
@@ -79,37 +77,3 @@ def _read(op: str, attr: Any, dimension: int) -> tuple[str, Any]:
         stand_in = ArrayFunction(_not_stored, "function", "not stored", tuple(map(str, attr)))
         return "r" * dimension, stand_in
     raise ValueError("the expression has an unknown operation")
-
-
-def to_text(root: Node, longest: int = 2000) -> str:
-    """The formula in the command line's notation, cut short past `longest` characters."""
-    indices = [node.attr for node in ordered([root]) if node.op == "variable"]
-    numbered = max(indices, default=0) > 2
-
-    def bracketed(term: tuple[str, int], strength: int) -> str:
-        return term[0] if term[1] >= strength else f"({term[0]})"
-
-    def spell(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
-        if node.op == "variable":
-            return (f"x{node.attr + 1}" if numbered else "xyz"[node.attr]), _ATOM
-        if node.is_number:
-            return repr(node.attr).removesuffix(".0"), _SIGNED if node.attr < 0 else _ATOM
-        if node.op in _MARKS:
-            mark, strength = _MARKS[node.op]
-            mark = mark if strength == 5 else f" {mark} "
-            return bracketed(args[0], strength) + mark + bracketed(args[1], strength + 1), strength
-        if node.op in ("negative", "logical_not"):
-            return "-~"[node.is_boolean] + bracketed(args[0], _ATOM), _SIGNED
-        if node.op == "known":
-            return args[0]
-        name = {"chebyshev": "T", "opaque": "python_function", "clamp": "clip"}.get(
-            node.op, node.op
-        )
-        order = [str(node.attr)] if node.op == "chebyshev" else []
-        return f"{name}({', '.join(order + [text for text, _ in args])})", _ATOM
-
-    def visit(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
-        text, strength = spell(node, args)
-        return (text if len(text) <= longest else text[:longest] + "..."), strength
-
-    return fold([root], visit)[0][0]

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
+from .._base.errors import Untraceable
 from .._base.types import Function, Value
-from .node import Node, build, constant, literal, variable
+from .complex import apply_complex, is_complex
+from .node import FALSE, TRUE, Node, build, constant, literal, variable
 from .ops import OPS
 
 _LARGEST_UNROLLED_POWER = 64
-COMPLEX_ADVICE = "complex values are not supported; run the real and imaginary parts separately"
+COMPLEX_ADVICE = "it gives a complex value; return its real and imaginary parts, as z.real, z.imag"
 
-
-class Untraceable(TypeError):
-    """The function did something that a graph cannot record."""
+# While branches are explored (adapt.py), what decides an `if`.
+deciding: ContextVar[Callable[[Node], bool] | None] = ContextVar("deciding", default=None)
 
 
 def as_node(value: Value, kind: str = "r") -> Node:
@@ -29,12 +31,16 @@ def as_node(value: Value, kind: str = "r") -> Node:
         node = value.node if isinstance(value, Symbol) else value
     elif isinstance(value, numbers.Real | np.bool_):
         node = constant(float(value))
-    elif isinstance(value, numbers.Complex):
+    elif is_complex(value):
         raise Untraceable(COMPLEX_ADVICE)
     else:
         raise Untraceable(f"it mixes a coordinate with a {type(value).__name__}")
     if node.is_boolean == (kind == "b"):
         return node
+    if kind == "b" and node.is_number:
+        return TRUE if node.attr else FALSE
+    if node in (TRUE, FALSE):
+        return literal(node is TRUE)
     if kind == "b":
         return build("logical_not", build("equal", node, literal(0)))
     return build("where", node, literal(1), literal(0))
@@ -90,19 +96,49 @@ def _select(conditions: Value, choices: Value, default: Value = 0) -> Value:
     return default
 
 
+def _piecewise(x: Value, conditions: Value, pieces: Value, *args: Value, **named: Value) -> Value:
+    conditions = conditions if isinstance(conditions, list | tuple) else [conditions]
+    values = [piece(x, *args, **named) if callable(piece) else piece for piece in pieces]
+    if not 0 <= len(values) - len(conditions) <= 1:
+        raise Untraceable("np.piecewise needs a piece for each condition, and at most one more")
+    # The last condition that holds decides.
+    return _select(conditions[::-1], values[: len(conditions)][::-1], *values[len(conditions) :])
+
+
+def is_zero_or_one(node: Node) -> bool:
+    if node.op in ("where", "multiply"):
+        return all(map(is_zero_or_one, node.args[-2:]))
+    return node.is_boolean or (node.is_number and node.attr in (0, 1))
+
+
+def _bitwise(logical: str) -> Function:
+    """On conditions it is the logical operation. On other integers it would not be."""
+
+    def operation(*values: Value) -> Value:
+        for value in values:
+            is_condition = isinstance(value, bool) or (
+                isinstance(value, Symbol) and value.node.is_boolean
+            )
+            if not (is_condition or (len(values) == 2 and is_zero_or_one(as_node(value)))):
+                raise Untraceable("it uses &, | or ~ on numbers that are not conditions")
+        return ELEMENTWISE[logical](*values)
+
+    return operation
+
+
 # By NumPy's or SciPy's name.
 ELEMENTWISE: dict[str, Function] = {
-    **{name: partial(apply, name) for name in OPS if name not in ("clamp", "turn_of")},
+    **{name: partial(apply, name) for name, op in OPS.items() if not op.internal},
     "power": _power,
     "float_power": _power,
     "remainder": _remainder,
     "rint": _rint,
     "logaddexp": _logaddexp,
     "fabs": partial(apply, "absolute"),
-    "bitwise_and": partial(apply, "logical_and"),
-    "bitwise_or": partial(apply, "logical_or"),
-    "invert": partial(apply, "logical_not"),
-    "bitwise_xor": lambda a, b: np.logical_xor(a, b),
+    "bitwise_and": _bitwise("logical_and"),
+    "bitwise_or": _bitwise("logical_or"),
+    "invert": _bitwise("logical_not"),
+    "bitwise_xor": _bitwise("logical_xor"),
     "logical_xor": lambda a, b: np.logical_or(a, b) & ~np.logical_and(a, b),
     "greater": lambda a, b: apply("less", b, a),
     "greater_equal": lambda a, b: apply("less_equal", b, a),
@@ -137,7 +173,10 @@ ARRAY_FUNCTIONS: dict[str, Function] = {
     "clip": _clip,
     "round": lambda x, decimals=0: _rint(x * 10**decimals) / 10**decimals,
     "sinc": lambda x: np.where(x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),
+    "piecewise": _piecewise,
     "real": lambda x: x,
+    "imag": lambda x: 0,
+    "shape": lambda x: (),
     "zeros_like": lambda x, dtype=None: Symbol(literal(0)),
     "ones_like": lambda x, dtype=None: Symbol(literal(1)),
     "full_like": lambda x, fill_value, dtype=None: Symbol(as_node(fill_value)),
@@ -146,17 +185,17 @@ ARRAY_FUNCTIONS: dict[str, Function] = {
 }
 
 
-def _broadcast(function: Function, *values: Value) -> Value:
-    """`function` of the values, element by element where one is a vector of coefficients."""
+def elementwise(name: str, function: Function, *values: Value) -> Value:
+    """`function` of the values, element by element where one is a vector."""
     if not any(isinstance(v, np.ndarray | list | tuple) and np.ndim(v) for v in values):
-        return function(*values)
+        return apply_complex(name, *values) if any(map(is_complex, values)) else function(*values)
     boxed = [np.array(value, dtype=object) for value in values]
-    return np.frompyfunc(function, len(values), 1)(*boxed)
+    return np.frompyfunc(partial(elementwise, name, function), len(values), 1)(*boxed)
 
 
 def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
     def method(*operands: Value) -> Value:
-        return _broadcast(ELEMENTWISE[name], *(operands[::-1] if reflected else operands))
+        return elementwise(name, ELEMENTWISE[name], *(operands[::-1] if reflected else operands))
 
     return method
 
@@ -164,8 +203,14 @@ def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
 class Symbol:
     """A node that behaves like a number under Python's operators and NumPy's functions."""
 
+    shape, imag = (), 0
+
     def __init__(self, node: Node) -> None:
         self.node = node
+
+    @property
+    def real(self) -> Symbol:
+        return self
 
     __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
@@ -179,16 +224,18 @@ class Symbol:
     __lt__, __le__ = _operator("less"), _operator("less_equal")
     __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
-    __and__ = __rand__ = _operator("logical_and")
-    __or__ = __ror__ = _operator("logical_or")
-    __invert__ = _operator("logical_not")
+    __and__ = __rand__ = _operator("bitwise_and")
+    __or__ = __ror__ = _operator("bitwise_or")
+    __invert__ = _operator("invert")
 
     def __xor__(self, other: Value) -> Value:
         if not self.node.is_boolean:
             raise Untraceable("^ is not a power in Python; write x**2")
-        return np.logical_xor(self, other)
+        return ELEMENTWISE["bitwise_xor"](self, other)
 
     def __bool__(self) -> bool:
+        if decide := deciding.get():
+            return decide(as_node(self, "b"))
         raise Untraceable(
             "it branches on a coordinate (if, and, or, min, max); "
             "use np.where(condition, a, b), &, |, np.minimum or np.maximum"
@@ -219,9 +266,11 @@ class Symbol:
             raise Untraceable(f"it uses np.{ufunc.__name__} as a reduction or with options")
         if ufunc.__name__ not in ELEMENTWISE:
             raise Untraceable(f"it calls {ufunc.__name__}, which has no kernel form")
-        return _broadcast(ELEMENTWISE[ufunc.__name__], *values)
+        return elementwise(ufunc.__name__, ELEMENTWISE[ufunc.__name__], *values)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function.__name__ not in ARRAY_FUNCTIONS:
             raise Untraceable(f"it calls np.{function.__name__}, which has no kernel form")
+        if function.__name__ == "where" and any(map(is_complex, args)):
+            return apply_complex("where", *args)
         return ARRAY_FUNCTIONS[function.__name__](*args, **options)

@@ -1,63 +1,70 @@
 """Turn a user's Python function into a graph, and say what is wrong when that fails."""
 
 import inspect
+import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from .._base import limits
+from .._base.errors import Untraceable
 from .._base.types import Array, Function, Value
-from .node import Node, ordered, variable
-from .symbol import COMPLEX_ADVICE, Untraceable, as_node, symbols
+from .adapt import adapted, names_in, numba_source, over_all_branches
+from .node import Node, ordered
+from .opaque import ArrayFunction, opaque_nodes
+from .symbol import as_node, symbols
+from .vector import as_vector
 
-_ONE_NUMBER = "must return one real number per point; run each component of a vector separately"
+Traced = tuple[list[Node], tuple[int, ...]]  # the graphs of the values, and their shape
 
-
-@dataclass(frozen=True, eq=False)
-class ArrayFunction:
-    """A function that works on arrays but could not be traced."""
-
-    function: Function
-    name: str
-    reason: str
-    fingerprint: tuple[str, ...] = field(default=())  # sample values, to tell functions apart
-
-    def __call__(self, *coordinates: Value) -> Array:
-        arrays = np.broadcast_arrays(*coordinates)
-        # Copies, since the function may write into its arguments.
-        values = np.asarray(self.function(*(array.flatten() for array in arrays)))
-        if values.dtype.kind == "c":
-            raise TypeError(COMPLEX_ADVICE)
-        if values.dtype.kind not in "biuf" or values.shape not in ((), (arrays[0].size,)):
-            raise TypeError(_ONE_NUMBER)
-        values = np.broadcast_to(values, arrays[0].size).reshape(arrays[0].shape)
-        return values.astype(np.result_type(arrays[0], np.float32))
+_WANTS_A_VECTOR = re.compile(
+    "'Symbol' (object is not subscriptable|has no len)|non-iterable Symbol"
+)
+_RANDOM_NAME = re.compile("rand|choice|integers|binomial|poisson")
+_REPEATS_IF_RANDOM = 40  # a coin must not pass for a constant
+_RANDOM = (
+    "it gives a new result on each call. For additive noise pass noise= to the map; any other "
+    "random term can be driven by a further coordinate, such as u -> 256*u % 1"
+)
+_MORE_ARGUMENTS = (
+    "Bind parameters with a lambda or functools.partial, and make time a coordinate of its own, "
+    "such as a phase that advances by a constant"
+)
 
 
-def trace(function: Function, name: str, samples: Sequence[Array]) -> Node:
-    """The graph of a real function, or an opaque node if it only works on arrays.
+def trace(function: Function, name: str, samples: Sequence[Array]) -> Traced:
+    """The graphs of a real function, or opaque nodes if it only works on arrays.
 
     `samples` holds a few valid values of each coordinate.
     """
-    _check_arity(function, name, len(samples))
+    dimension = len(samples)
+    _check_arity(function, name, dimension)
     try:
-        outputs = _record(function, len(samples))
+        roots, shape = _record_somehow(function, dimension)
     except Exception as error:
-        reason = _reason(error)
-    else:
-        if len(outputs) != 1:
-            raise TypeError(f"{name} {_ONE_NUMBER}")
-        return check_size(outputs, name)[0]
-    checked = _on_arrays(ArrayFunction(function, name, reason), samples)
-    return Node("opaque", tuple(map(variable, range(len(samples)))), checked)
+        on_arrays = function if _takes(function, dimension) else partial(_stacking, function)
+        roots, shape = opaque_nodes(ArrayFunction(on_arrays, name, _reason(error)), samples)
+    if not 1 <= len(roots) <= limits.OBSERVABLES:
+        raise ValueError(f"{name} must return 1 to {limits.OBSERVABLES} values, got {len(roots):,}")
+    return check_size(roots, name), shape
+
+
+def only_one(roots: list[Node], shape: tuple[int, ...], name: str, user: str) -> Node:
+    if len(roots) != 1:
+        raise TypeError(
+            f"for {user}, {name} must return one real number per point, "
+            f"but it returns {math.prod(shape)}"
+        )
+    return roots[0]
 
 
 def trace_strictly(function: Function, name: str, dimension: int, n_outputs: int) -> list[Node]:
     """The graphs of a function that has no use unless it can be traced."""
     _check_arity(function, name, dimension)
     try:
-        outputs = _record(function, dimension)
+        outputs, _ = _record_somehow(function, dimension)
     except Exception as error:
         raise TypeError(f"{name} cannot be traced: {_reason(error)}") from error
     if len(outputs) != n_outputs:
@@ -74,10 +81,29 @@ def check_size(roots: list[Node], name: str) -> list[Node]:
     return roots
 
 
+def _stacking(function: Function, *coordinates: Array) -> Value:
+    return function(np.array(coordinates))
+
+
 def _reason(error: Exception) -> str:
     # NumPy wraps a failed conversion in an error of its own.
     cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error
+    if _WANTS_A_VECTOR.search(str(cause)):
+        return f"it takes a state vector, which must then be its only argument. {_MORE_ARGUMENTS}"
     return str(cause) if isinstance(cause, Untraceable) else f"{type(cause).__name__}: {cause}"
+
+
+def _takes(function: Function, count: int) -> bool:
+    if isinstance(function, np.ufunc):
+        return function.nin == count
+    try:
+        signature = inspect.signature(numba_source(function) or function)
+    except ValueError:
+        return True
+    try:
+        return signature.bind(*range(count)) is not None
+    except TypeError:
+        return False
 
 
 def _check_arity(function: Function, name: str, dimension: int) -> None:
@@ -85,51 +111,56 @@ def _check_arity(function: Function, name: str, dimension: int) -> None:
         raise TypeError(
             f"{name} must be a function, such as lambda x: x**3, got a {type(function).__name__}"
         )
-    if isinstance(function, np.ufunc):
-        fits = function.nin == dimension
-    else:
-        try:
-            signature = inspect.signature(function)
-        except ValueError:
-            return
-        try:
-            fits = signature.bind(*range(dimension)) is not None
-        except TypeError:
-            fits = False
-    if not fits:
+    if not (
+        _takes(function, dimension) or (_takes(function, 1) and not isinstance(function, np.ufunc))
+    ):
         raise TypeError(
-            f"{name} must take {dimension} positional argument(s), one for each coordinate"
+            f"{name} must take {dimension} positional argument(s), one for each coordinate, or one "
+            f"state vector. {_MORE_ARGUMENTS}"
         )
 
 
-def _record(function: Function, dimension: int) -> list[Node]:
-    def once() -> list[Node]:
-        result = function(*symbols(dimension))
+def _record_somehow(function: Function, dimension: int) -> Traced:
+    """As it is, or else with a state vector, or else with arrays that can hold symbols."""
+    from_numba, by_vector = numba_source(function) is not None, not _takes(function, dimension)
+    tried = adapted(function) if from_numba else function
+    while True:
+        try:
+            return _record(tried, dimension, by_vector=by_vector, branching=from_numba)
+        except Exception as error:
+            if not by_vector and _WANTS_A_VECTOR.search(str(error)) and _takes(function, 1):
+                by_vector = True
+            elif (
+                tried is not function
+                or str(error) == _RANDOM
+                or (tried := adapted(function)) is function
+            ):
+                raise
+            else:
+                from_numba = type(error).__module__.startswith("numba.")  # it calls such a function
+
+
+def _record(function: Function, dimension: int, *, by_vector: bool, branching: bool) -> Traced:
+    shape: tuple[int, ...] = ()
+
+    def run() -> list[Node]:
+        nonlocal shape
+        point = symbols(dimension)
+        result = function(as_vector(np.array(point))) if by_vector else function(*point)
         if result is None:
             raise Untraceable("it returns None")
-        several = isinstance(result, list | tuple | np.ndarray) and np.ndim(result) > 0
-        return [as_node(value) for value in (result if several else [result])]
+        values = np.array(result, dtype=object)
+        shape = values.shape
+        return [as_node(value) for value in values.flat]
 
-    outputs = once()
+    def once() -> list[Node]:
+        return over_all_branches(run) if branching else run()
+
+    outputs, code = once(), getattr(function, "__code__", None)
     # Tracing would freeze a random draw into a constant.
-    if len(ordered(outputs)) <= limits.EXPRESSION_NODES and once() != outputs:
-        raise Untraceable("it gives a different result on each call")
-    return outputs
-
-
-def _on_arrays(wrapped: ArrayFunction, samples: Sequence[Array]) -> ArrayFunction:
-    name, reason = wrapped.name, wrapped.reason
-    try:
-        with np.errstate(all="ignore"):
-            values = wrapped(*samples)
-            some = wrapped(*(sample[:3] for sample in samples))
-    except Exception as error:
-        detail = "" if str(error) in reason else f" (on arrays: {error})"
-        raise TypeError(f"{name} cannot be used: {reason}{detail}") from error
-    if not np.allclose(some, values[:3], rtol=1e-9, atol=0, equal_nan=True):
-        raise ValueError(
-            f"{name} must depend on one point alone, but its value there is random or changes "
-            "with the other points; to reduce over coordinates, pass axis=0"
-        )
-    fingerprint = tuple(f"{value:.8e}" for value in values)
-    return ArrayFunction(wrapped.function, name, reason, fingerprint)
+    suspect = code is not None and any(map(_RANDOM_NAME.search, names_in(code)))
+    if len(ordered(outputs)) <= limits.EXPRESSION_NODES:
+        for _ in range(_REPEATS_IF_RANDOM if suspect else 1):
+            if once() != outputs:
+                raise Untraceable(_RANDOM)
+    return outputs, shape

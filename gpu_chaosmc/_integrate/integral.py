@@ -14,8 +14,9 @@ from .._base.errors import warn
 from .._base.types import Function
 from .._graph.bounds import bounds
 from .._graph.node import Node
-from .._graph.trace import trace
-from .._model.system import spread_over
+from .._graph.sweep import Grid
+from .._graph.trace import only_one, trace
+from .._model.system import TRACE_SAMPLES, spread_over
 from ..maps._custom import Box, is_bounded
 from .box import check_box
 from .charts import CHARTS
@@ -46,7 +47,7 @@ def integrate(
     f
         Takes one argument per coordinate. It is never evaluated on an edge.
     a, b
-        The limits: numbers, or one per coordinate. They may be infinite.
+        The lower and the upper corner: numbers, or one per coordinate. They may be infinite.
     n_points
         The most evaluations to spend: by default 10⁶, or 10⁹ when there is a tolerance.
     rtol, atol
@@ -74,8 +75,19 @@ def integrate(
         "n_points", default if n_points is None else n_points, least=2, most=limits.STEPS
     )
     seed = checks.seed(rng)
-    function = trace(f, "f", spread_over(box if sign else [(0, 1)] * len(box), 16))
+    function = only_one(
+        *trace(f, "f", spread_over(box if sign else [(0, 1)] * len(box), TRACE_SAMPLES)),
+        "f",
+        "integrate",
+    )
+    if Grid([function]).nodes:
+        raise ValueError("integrate takes no Sweep; call it for each value")
 
+    if not sign and len(box) > 1:
+        warn(
+            "the box is flat, so the integral is 0. a and b are its corners, not ranges: the unit "
+            "square is a=[0, 0], b=[1, 1]"
+        )
     found = _without_sampling(function, box) if sign else Integral(0.0, 0.0, 0, "exact")
     if found is None:
         sampler = Sampler(function, box, method, backend, np.random.default_rng(seed), budget)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.errors import NonFiniteError
 from .._base.types import Array
 from .._graph.node import Node
 from .._graph.symbol import Symbol, as_node
-from .._model.scaling import rms, unit_for
+from .._statistics.means.scaling import rms, unit_for
 from .._theory.axis import Axis
 from .._theory.compensation import Terms, largest_chains, sum_of_modes
 from .._theory.series import Series, values_at
@@ -95,21 +96,26 @@ class _Sample:
 
     def plain(self) -> Plan:
         centre = float(np.median(self.values)) if len(self.values) else 0.0
-        size, unit = rms(self.values), unit_for(self.values)
+        size, unit = float(rms(self.values)), float(unit_for(self.values))
         return Plan(self.charts, None, {}, centre, size, unit, len(self.values))
 
 
 def _spread(values: Array) -> float:
-    return rms(values - values.mean()) if len(values) else 0.0
+    return float(rms(values - values.mean())) if len(values) else 0.0
 
 
 def _by_series(sample: _Sample, budget: int) -> tuple[float, Plan]:
     """The best order for these charts, and the spread per evaluation that it promises."""
     dimension = len(sample.charts)
     n = min(int((_GRID_SHARE * budget) ** (1 / dimension)) // 2 * 2, _LARGEST_GRID[dimension])
-    mixing = Series.of(sample.function, _axes(sample.charts, MIXING_ORDER), n)
-    scale = rms(mixing.coefficients) or 1.0
     plain = sample.plain()
+    try:
+        mixing = Series.of(sample.function, _axes(sample.charts, MIXING_ORDER), n)
+    except NonFiniteError:  # a grid meets singular lines, such as x = y, that random points miss
+        spent = plain.n_evaluations + n**dimension
+        return sample.spread, replace(plain, order=MIXING_ORDER, n_evaluations=spent)
+    # Either the grid or the sample may have seen only the tails of a peak.
+    scale = max(float(rms(mixing.coefficients.ravel())), sample.spread) or 1.0
 
     def left_in_grid(order: int) -> tuple[float, Plan]:
         series = replace(mixing, axes=_axes(sample.charts, order))

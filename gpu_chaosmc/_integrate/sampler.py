@@ -1,6 +1,7 @@
 """Spend a budget on an integral, and judge whether the answer can be trusted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,22 @@ import numpy as np
 from .._backends.moments import M2, M4, MEAN
 from .._base import checks
 from .._base.errors import NonFiniteError
+from .._base.types import Array
+from .._graph.bounds import bounds, is_finite
+from .._graph.evaluate import evaluate
 from .._graph.node import Node
+from .._graph.opaque import trial_evaluations
 from .._model.job import Job
 from .._model.noise import Kicks
-from .._run.drive import total_moments
-from ..maps._custom import Box
+from .._model.problem import Problem
+from .._model.system import TRACE_SAMPLES
+from .._run.runner import Resources, run_job
+from .._statistics.means.scaling import Scaling
+from .._statistics.means.statistic import Means
+from ..maps._custom import Box, is_bounded
+from . import peaks
 from .box import Side, on_unit_cube
-from .charts import CHARTS, system_of
+from .charts import CHARTS, Chart, system_of
 from .edges import EVALUATIONS_PER_SIDE, Edge, gentlest_charts, probe_edges
 from .pilot import Plan, choose_plan
 from .result import Integral
@@ -22,6 +32,7 @@ from .result import Integral
 _FIRST_STAGE, _STAGE_GROWTH = 2**16, 32
 _PATIENCE = 2**24  # a stage this large may conclude that the tolerance is out of reach
 _FEWEST_CONTRIBUTORS = 8
+_STRONGEST_SINGULARITY, _DIVERGENT_SINGULARITY = 0.47, 0.9  # a little short of ½ and 1
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -42,6 +53,9 @@ class Sampler:
             probe_edges(self.unit_function, box) if 10 * probes <= budget else []
         )
         self.spent = probes if self.edges else 0
+        if function.op == "opaque" and self.edges:
+            self.spent += min(trial_evaluations(TRACE_SAMPLES), budget // 4)
+        self._bounded = is_finite(bounds(function, box)) and is_bounded(box)
         self.charts = gentlest_charts(self.edges, len(box))
         if method != "auto":
             self.charts = [next((c for c in CHARTS if c.name == method), CHARTS[0])] * len(box)
@@ -75,34 +89,58 @@ class Sampler:
         """A pilot and a run, of at most `size` evaluations together."""
         try:
             plan = choose_plan(self.unit_function, self.charts, self.method, size, self.rng)
-            return self._run(plan, size - plan.n_evaluations)
+            searching = 0 if self._bounded else peaks.affordable_evaluations(size)
+            singularity = self._singularity(plan, searching) if searching else (0.0, [])
+            return self._run(plan, size - plan.n_evaluations - searching, *singularity)
         except NonFiniteError as error:
             if len(error.point) != len(self.box):
                 raise
-            shares = (chart.warp(t)[0] for chart, t in zip(self.charts, error.point, strict=True))
-            point = [
-                float(Side(*side).from_unit(t)[0]) for side, t in zip(self.box, shares, strict=True)
-            ]
+            point = self._in_box(self.charts, error.point)
             raise NonFiniteError(
                 f"f, or f times the box's scale, is not finite at {point}"
             ) from None
 
-    def _run(self, plan: Plan, size: int) -> Integral:
+    def _in_box(self, charts: list[Chart], point: Sequence[float]) -> list[float]:
+        shares = (chart.warp(t)[0] for chart, t in zip(charts, point, strict=True))
+        return [
+            float(Side(*side).from_unit(t)[0]) for side, t in zip(self.box, shares, strict=True)
+        ]
+
+    def _singularity(self, plan: Plan, evaluations: int) -> tuple[float, list[float]]:
+        """The strength of the worst one in what the plan samples, and where it is in the box."""
+        rules = list(system_of(plan.charts, 2).solvable.values())
+        observable = plan.observable(self.unit_function)
+
+        def points(shares: Array) -> list[Array]:
+            return [rule._at(share / 2) for rule, share in zip(rules, shares, strict=True)]
+
+        self.spent += evaluations
+        strength, where = peaks.strength(
+            lambda shares: evaluate([observable], points(shares))[0] - plan.centre,
+            len(rules),
+            evaluations,
+            self.rng,
+        )
+        return strength, self._in_box(plan.charts, [float(x) for x in points(where)])
+
+    def _run(self, plan: Plan, size: int, strength: float, where: list[float]) -> Integral:
         dimension, count = len(self.box), plan.n_trajectories(size)
         self.spent += plan.n_evaluations + size // count * count
-        job = Job(
-            system_of(plan.charts, plan.order or 2),
-            plan.observable(self.unit_function),
-            Kicks(0, {}),
-            checks.seed(self.rng),
-            np.array([size // count]),
-            sampler="chaos" if plan.order else "iid",
-            centre=plan.centre,
-            unit=plan.unit,
+        statistic = Means(
+            [plan.observable(self.unit_function)], kind="observable", shape=[], per_trajectory=False
         )
-        moments = total_moments(job, count, None, self.backend)[0][0, 0].tolist()
-        integral = plan.centre + moments[MEAN] / job.unit
-        scatter = math.sqrt(moments[M2] / (count * (count - 1))) / job.unit
+        problem = Problem(
+            system_of(plan.charts, plan.order or 2),
+            statistic,
+            count,
+            np.array([size // count]),
+            checks.seed(self.rng),
+            sampler="chaos" if plan.order else "iid",
+        )
+        job = Job(problem, Kicks(), vars(Scaling.of_one(plan.centre, plan.unit)))
+        moments = run_job(job, Resources(self.backend)).total.moments[0, 0, 0].tolist()
+        integral = plan.centre + moments[MEAN] / plan.unit
+        scatter = math.sqrt(moments[M2] / (count * (count - 1))) / plan.unit
         rounding = _EPSILON * (dimension + 3) * max(abs(integral), plan.size)
         unreachable = sum(edge.unreachable_mass(plan.charts[edge.axis]) for edge in self.edges)
         error = scatter + rounding + unreachable
@@ -117,6 +155,18 @@ class Sampler:
             doubt, error = "the integral appears to diverge at an edge or at infinity", math.inf
         elif not all(plan.charts[edge.axis].tames(edge.exponent, moment=2) for edge in self.edges):
             doubt = "the integrand is too singular at an edge for this method's error to be trusted"
+        elif any(edge.creeps for edge in self.edges) and unreachable > scatter:
+            doubt = (
+                f"about {unreachable:.1g} of the integral lies closer to an edge, or further out, "
+                "than floats can go; change variables, as by x = exp(u)"
+            )
+        elif strength > _STRONGEST_SINGULARITY and not flat:
+            doubt = (
+                f"the integrand is so singular near ({', '.join(f'{x:.4g}' for x in where)}) "
+                "that its variance is infinite, and the error cannot be trusted; the integral may "
+                "diverge. Split the box there, so that the singularity lies on an edge"
+            )
+            error = math.inf if strength > _DIVERGENT_SINGULARITY else error
         elif not (well_spread or flat):
             doubt = (
                 "the estimate rests on a handful of points or none, so it and its error cannot be "

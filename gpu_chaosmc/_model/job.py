@@ -1,6 +1,6 @@
 """All that a worker needs in order to advance any range of trajectories."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,51 +8,54 @@ import numpy as np
 
 from .._base.types import Array
 from .._graph.node import Node
-from .lower import Recording, lower
-from .model import Model
+from .model import Rhythm, leg_length
 from .noise import Kicks
-from .system import System
+from .problem import Problem
+from .statistic import Calibration, Layout
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    system: System
-    function: Node
+    """A problem, and what was chosen for it before it began."""
+
+    problem: Problem
     kicks: Kicks
-    seed: int
-    checkpoints: Array  # ascending N, not counting the burn-in
-    dtype: str = "float64"
-    sampler: str = "chaos"
-    uniform_starts: bool = False
-    burn_in: int = 0
-    drop: bool = False
-    centre: float = 0.0
-    unit: float = 1.0
-    recording: Recording = ""
-    with_frame: bool = False
+    calibration: Calibration
 
     @cached_property
-    def model(self) -> Model:
-        return lower(
-            self.system,
-            self.function,
-            dtype=self.dtype,
-            kicks=self.kicks,
-            uniform_starts=self.uniform_starts,
-            independent=self.sampler != "chaos",
-            recording=self.recording,
-            with_frame=self.with_frame,
-        )
+    def layout(self) -> Layout:
+        return self.problem.statistic.layout(self.problem, self.calibration)
 
     @cached_property
-    def key(self) -> int:
-        """Philox's key. Hashing the seed makes neighbouring seeds unrelated."""
-        return int(np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0])
+    def functions(self) -> list[Node]:
+        return self.problem.statistic.functions(self)
 
-    @property
-    def total_steps(self) -> int:
-        return self.burn_in + int(self.checkpoints[-1])
+    @cached_property
+    def reports(self) -> Array:
+        """The steps, burn-in included, at which the statistic is read."""
+        return self.problem.burn_in + self.problem.statistic.reports(self.problem)
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        problem, rules = self.problem, self.problem.system.solvable.values()
+        blocks = [2 * leg_length(rule.p) if problem.sampler == "chaos" else 1 for rule in rules]
+        return Rhythm.of(blocks, self.kicks.interval, self.kicks.shortest_flush, problem.dtype)
+
+    @cached_property
+    def streams(self) -> Array:
+        """Philox's key and first position, for each coordinate."""
+        problem, rows = self.problem, []
+        firsts = [first for first, _ in problem.system.parts]
+        firsts = firsts if problem.statistic.separate_streams else [0]
+        for first, end in zip(firsts, [*firsts[1:], problem.system.dimension], strict=True):
+            # Hashing the seed makes neighbouring seeds unrelated.
+            key = np.random.SeedSequence(problem.seed + (first << 64)).generate_state(1, np.uint64)
+            rows += [(int(key[0]), c << 52) for c in range(end - first)]
+        return np.array(rows, np.uint64)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The model is larger than the job, and quick to rebuild.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        # A worker is sent the starts of its own chunk only.
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.problem.starts is not None:
+            state["problem"] = replace(self.problem, initial=self.problem.starts[:1])
+        return state

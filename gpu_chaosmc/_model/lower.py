@@ -1,183 +1,153 @@
-"""Join the maps and the function into one step, so that they share what they have in common."""
+"""Join the maps and the statistic into one step, so that they share what they have in common."""
 
-from collections.abc import Sequence
-from typing import Literal
+import operator
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from .._base.types import Value
-from .._graph.derive import directional
-from .._graph.node import Node, build, fold, literal, ordered, rebuild, substitute, variable
-from .._graph.polynomials import expand_chebyshev
-from .._graph.rescale import applied, lift_gain, lift_powers_of_two
-from .._graph.symbol import Symbol, as_node, symbols
-from .lower_custom import CustomPart
+from .._graph.evaluate import evaluate
+from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
+from .._graph.polish import polish
+from .._graph.symbol import as_node, symbols
+from .job import Job
+from .lower_custom import Updates
 from .lower_solvable import SolvablePart
-from .model import Angle, Free, Model, Wave, anchor_rate
-from .noise import Kicks
-from .regularity import Regularity, regularity
-from .reindex import reindex
+from .model import Angle, Free, Model, Routine, Wave
+from .recent import key_of_arrays, key_of_problem, remembered
+from .regularity import Regularity
+from .site import Site, given
+from .starts import is_uniform
 from .system import System
-
-# What to write out at each step: nothing, the point, or all that explains a lost trajectory.
-Recording = Literal["", "points", "evidence"]
-
-# Until the slots in use are known, coordinate c owns the variables from _STRIDE·c on.
-_STRIDE = len(Wave)
+from .target import Target
 
 
-def lower(
-    system: System,
-    function: Node,
-    *,
-    dtype: str,
-    kicks: Kicks,
-    uniform_starts: bool = False,
-    independent: bool = False,
-    recording: Recording = "",
-    with_frame: bool = False,
-) -> Model:
-    function = _keep_usable_shortcuts(function, system)
-    care = regularity(function, system.domain)
-    solvable = {
-        c: SolvablePart(rule, _STRIDE * c, dtype, care, independent)
-        for c, rule in system.solvable.items()
-    }
-    custom = {
-        c: CustomPart(
-            rule, [Symbol(variable(_STRIDE * (c + i))) for i in range(len(rule.domain))], dtype
-        )
-        for c, rule in system.custom.items()
-    }
+def lower(job: Job, target: Target) -> Model:
+    choices = key_of_arrays(job.calibration), repr(job.kicks)
+    return remembered((target, key_of_problem(job.problem), *choices), lambda: _lower(job, target))
 
-    points: dict[int, Value] = {c: part.point for c, part in solvable.items()}
-    for c, part in custom.items():
-        points |= enumerate(part.points if care is Regularity.SMOOTH else part.inner_points(), c)
-    value = _at_points(function, points, solvable)
-    escaped = as_node(sum(part.escaped() for part in custom.values()))
-    plain = [part for part in custom.values() if part.rule._noise == 0]
-    frozen = (
-        as_node(Symbol(as_node(sum(part.frozen() for part in plain))) > 0) if plain else literal(0)
+
+def _lower(job: Job, target: Target) -> Model:
+    problem, site = job.problem, Site(job, target)
+    tracker = problem.statistic.lower(site, job)
+    routines = _routines_of_custom_maps(site) | tracker.routines
+    used = variables_of(
+        root for r in (tracker.step, *tracker.routines.values()) for root in r.roots
     )
-    recorded = _recorded(recording, solvable, custom, value, escaped)
+    images = site.iterated(used) | routines["step"].updates
+    # The statistic comes first, so that NumPy can overwrite a point once it has been read.
+    routines["step"] = replace(tracker.step, updates=tracker.step.updates | images)
 
-    step: dict[int, Node] = {}
-    used = _variables([value, *recorded])
-    for angle_part in solvable.values():
-        step |= angle_part.step(used)
-    for part in custom.values():
-        step |= {
-            x.node.attr: as_node(image) for x, image in zip(part.state, part.step(), strict=True)
-        }
+    read = variables_of(routines["step"].roots)
+    idle = {i: x for i, x in routines["settle"].updates.items() if i not in read}
+    routines["settle"] = Routine(idle)
+    busy = {i: x for i, x in routines["step"].updates.items() if i not in idle}
+    routines["step"] = replace(routines["step"], updates=busy)
 
-    slot_of = {index: slot for slot, index in enumerate(sorted(used | set(step)))}
-    first_sum, n_sums = len(slot_of), system.dimension if with_frame else 1
-    extra = symbols(system.dimension, first=_STRIDE * system.dimension)  # noise, or a tangent
-    renumbering = {index: variable(slot) for index, slot in slot_of.items()}
-    renumbering |= {x.node.attr: variable(first_sum + n_sums + c) for c, x in enumerate(extra)}
-
-    def finish(roots: Sequence[Value]) -> list[Node]:
-        return substitute(_expand([as_node(root) for root in roots]), renumbering)
-
-    *scaled, scaled_value = lift_powers_of_two(finish([*step.values(), value]), dtype)
-    images = [applied(image) for image in scaled]
-    sum_factor, summand = lift_gain(scaled_value, images, dtype)
-    next_slots = {slot_of[index]: image for index, image in zip(step, images, strict=True)}
-    angles = [_angle(c, part, slot_of) for c, part in solvable.items()]
-    boundary = literal(0)
-    if care is Regularity.SMOOTH and not recording:
-        iterated = {s: next_slots[s] for a in angles if a.leg > 1 for s in a.slots.values()}
-        summand, boundary = reindex(summand, iterated, anchor_rate(angles))
-    if not summand.is_literal(0):
-        next_slots[first_sum] = build("add", variable(first_sum), summand)
-
-    kick: dict[int, Value] = {}
-    frees = []
-    for c, part in custom.items():
-        slots, noisy = [slot_of[x.node.attr] for x in part.state], part.rule._noise != 0
-        frees += [Free(c + i, slot, noisy) for i, slot in enumerate(slots)]
-        if noisy:
-            kick |= zip(slots, part.kicked(extra[c:], kicks.sizes.get(c)), strict=True)
+    states = {x.node.attr for part in site.custom.values() for x in part.state}
+    own = site.own_slots
+    others = sorted({index for index in used | set(images) | states if index >= 0} - set(own))
+    slot_of = {index: slot for slot, index in enumerate([*own, *others])}
+    swept: dict[Node, Node] = {}
+    fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
+    routines = {
+        name: r.with_roots(polish(r.roots, fusing=fusing and name == "step"))
+        for name, r in routines.items()
+    }
+    routines = {name: _renumbered(routine, slot_of, swept) for name, routine in routines.items()}
+    rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
+    own_rows = np.broadcast_to(tracker.parameters, (len(tracker.parameters), problem.grid.size))
 
     return Model(
-        dtype=dtype,
-        angles=angles,
-        frees=frees,
-        first_sum=first_sum,
-        n_sums=n_sums,
-        sum_factor=sum_factor,
-        step=next_slots,
-        starts=_starts(system, uniform_starts),
-        boundary=boundary,
-        independent=independent,
-        relative_accuracy=care is Regularity.SINGULAR,
-        kick_interval=kicks.interval,
-        kick=dict(zip(kick, finish(list(kick.values())), strict=True)),
-        escaped=finish([escaped])[0],
-        frozen=finish([frozen])[0],
-        recorded=finish(recorded),
-        tangent=finish(_tangent(custom[0], extra)) if with_frame else [],
+        target=target,
+        dtype=site.dtype,
+        rhythm=job.rhythm,
+        angles=[_angle(c, part, slot_of) for c, part in site.solvable.items()],
+        frees=[
+            Free(c, slot_of[x.node.attr], part.rule._noise != 0)
+            for first, part in site.custom.items()
+            for c, x in enumerate(part.state, first)
+        ],
+        n_slots=len(slot_of) + len(swept),
+        routines=routines,
+        images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
+        starts=_starts(problem.system, is_uniform(problem.initial)),
+        parameters=np.vstack([own_rows, *rows], dtype=float),
+        tracker=tracker,
+        layout=job.layout,
+        swept=bool(problem.grid.nodes),
+        independent=problem.sampler != "chaos",
+        relative_accuracy=site.care is Regularity.SINGULAR,
+        escapes_are_losses=problem.statistic.escapes_are_losses,
+        kick_interval=site.kicks.interval,
+        noise_bits=site.kicks.bits,
+        quick_noise=_has_quick_noise(site),
     )
 
 
-def _variables(roots: Sequence[Node]) -> set[int]:
-    return {node.attr for node in ordered(roots) if node.op == "variable"}
+def _has_quick_noise(site: Site) -> bool:
+    return site.dtype == "float32" and bool(site.kicks.noise)
 
 
-def _keep_usable_shortcuts(function: Node, system: System) -> Node:
-    """Drop each `known` mark that is not on a coordinate with that very chart."""
+def _routines_of_custom_maps(site: Site) -> dict[str, Routine]:
+    def routine(parts: list[Updates], *outputs: Value) -> Routine:
+        updates = {index: value for part in parts for index, value in part.items()}
+        nodes = site.finished([*updates.values(), *outputs])
+        changed = {
+            i: node for i, node in zip(updates, nodes, strict=False) if node is not variable(i)
+        }
+        return Routine(changed, nodes[len(updates) :])
 
-    def visit(node: Node, args: list[Node]) -> Node:
-        if node.op == "known":
-            rule = system.solvable.get(args[1].attr) if args[1].op == "variable" else None
-            if rule is None or node.attr.partition(" ")[2] != rule._chart_name:
-                return args[0]
-        return rebuild(node, args)
+    def either(conditions: list[Value]) -> Value:
+        return reduce(operator.or_, conditions, False)
 
-    return fold([function], visit)[0]
+    parts, kicks = list(site.custom.values()), []
+    unit = 2.0**-31 if _has_quick_noise(site) else 1
+    noise = given(sum(len(part.state) for part in parts))
+    for first, part in site.custom.items():
+        if part.rule._noise != 0:
+            kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
+        noise = noise[len(part.state) :]
+    restarts = [part.restart() for part in parts]
+    return {
+        "step": routine([part.step() for part in parts]),
+        "settle": routine([part.settle() for part in parts]),
+        "prepare": routine([part.prepare() for part in parts]),
+        "kick": routine(kicks),
+        "escape": routine([], sum(part.escaped() for part in parts)),
+        "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),
+        "calm": routine([], np.where(either([part.needs_attention() for part in parts]), 0, 1)),
+        "frozen": routine([], either([part.frozen() for part in parts if part.rule._noise == 0])),
+    }
 
 
-def _at_points(function: Node, points: dict[int, Value], parts: dict[int, SolvablePart]) -> Node:
-    by_cosine = {as_node(part.phase.cosine): part for part in parts.values()}
+def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Node]) -> Routine:
+    """Over the final slots. What depends on sweeps alone is worked out once, and joins `swept`."""
+    moving: set[Node] = set()
+
+    def settled(node: Node, rebuilt: Node) -> Node:
+        if node in moving or node.is_boolean or not _is_swept(node):
+            return rebuilt
+        return swept.setdefault(node, variable(len(slot_of) + len(swept)))
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "variable":
-            return as_node(points[node.attr])
-        if node.op == "chebyshev" and args[0] in by_cosine:
-            return by_cosine[args[0]].basis(node.attr)
-        if node.op == "known":
-            return parts[node.args[1].attr].known(node.attr.partition(" ")[0], args[0])
-        return rebuild(node, args)
+            moving.add(node)
+            return variable(slot_of.get(node.attr, node.attr))
+        if moving.intersection(node.args):
+            moving.add(node)
+        elif not node.is_boolean:
+            return node
+        return rebuild(node, list(map(settled, node.args, args)))
 
-    return fold([function], visit)[0]
-
-
-def _expand(roots: Sequence[Node]) -> list[Node]:
-    """Spell out the nodes that backends do not know."""
-
-    def visit(node: Node, args: list[Node]) -> Node:
-        if node.op == "chebyshev":
-            return as_node(expand_chebyshev(node.attr, Symbol(args[0])))
-        return args[0] if node.op == "known" else rebuild(node, args)
-
-    return fold(roots, visit)
+    nodes = list(map(settled, routine.roots, fold(routine.roots, visit)))
+    updates = dict(zip(map(slot_of.__getitem__, routine.updates), nodes, strict=False))
+    return Routine(updates, nodes[len(updates) :])
 
 
-def _recorded(
-    recording: Recording,
-    solvable: dict[int, SolvablePart],
-    custom: dict[int, CustomPart],
-    value: Node,
-    escaped: Node,
-) -> list[Node]:
-    if not recording:
-        return []
-    evidence = recording == "evidence"
-    points = {c: part.point if evidence else part.inner_point for c, part in solvable.items()}
-    for c, part in custom.items():
-        shown = part.state if evidence else [x + part.escaped() for x in part.points]
-        points |= enumerate(shown, c)
-    return [as_node(points[c]) for c in sorted(points)] + ([value, escaped] if evidence else [])
+def _is_swept(node: Node) -> bool:
+    return not node.is_number and any(below.op == "swept" for below in ordered([node]))
 
 
 def _angle(coordinate: int, part: SolvablePart, slot_of: dict[int, int]) -> Angle:
@@ -189,20 +159,15 @@ def _angle(coordinate: int, part: SolvablePart, slot_of: dict[int, int]) -> Angl
 
 
 def _starts(system: System, uniform: bool) -> dict[int, Node]:
-    shares = symbols(system.dimension)
+    (share,) = symbols(1)
     starts: dict[int, Value] = {}
     for c, rule in system.solvable.items():
         if uniform:
             low, high = rule.domain
-            starts[c] = rule._turn(low + (high - low) * shares[c])
+            starts[c] = rule._turn(low + (high - low) * share)
     for first, custom in system.custom.items():
         for c, (low, high) in enumerate(custom._start_box, first):
-            if np.isfinite(high - low):
-                starts[c] = low + (high - low) * shares[c]
+            # An infinite side has its starts given; these only serve trials of the kernel.
+            finite = np.isfinite(high - low)
+            starts[c] = low + (high - low) * share if finite else np.clip(0, low, high - 1) + share
     return {c: as_node(start) for c, start in starts.items()}
-
-
-def _tangent(part: CustomPart, vector: list[Symbol]) -> list[Symbol]:
-    n = len(vector)
-    pushed = directional(part.rule._step, [variable(n + i) for i in range(n)])
-    return [Symbol(node) for node in substitute(pushed, [as_node(x) for x in part.points + vector])]

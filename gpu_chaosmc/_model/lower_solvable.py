@@ -1,5 +1,7 @@
 """The part that a solvable map plays in one step."""
 
+from collections.abc import Collection
+
 from .._base.types import Value
 from .._graph.node import Node, variable
 from .._graph.polynomials import chebyshev, multiples, sine_ratio
@@ -40,10 +42,12 @@ class SolvablePart:
         haversine = wave[Wave.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
         self.phase = Phase(cosine, self.sine, haversine, wave[Wave.TURN])
         self.cosine_range = open_interval(-1, 1, dtype)
-        self.inner_point = rule._inside(rule._point(self.phase), dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
         as_computed = care is Regularity.SMOOTH and rule.domain[1] == 1
-        self.point = rule._point(self.phase) if as_computed else self.inner_point
+        self.point = rule._point(self.phase) if as_computed else self.inner_point(dtype)
+
+    def inner_point(self, dtype: str) -> Value:
+        return self.rule._inside(self.rule._point(self.phase), dtype)
 
     def known(self, role: str, from_point: Node) -> Node:
         """The cosine or the weight: from the angle where that is safe, else as computed from x."""
@@ -64,7 +68,7 @@ class SolvablePart:
             cosine, k = chebyshev(self.rule.p, cosine), k // self.rule.p
         return as_node(chebyshev(k, cosine))
 
-    def step(self, used: set[int]) -> dict[int, Node]:
+    def step(self, used: Collection[int]) -> dict[int, Node]:
         """The next values of the waves in use, between anchors."""
         if not self.anchored or self.first_variable + Wave.TURN in used:
             return {}

@@ -1,19 +1,26 @@
-"""One step of a system as graphs over numbered slots, and the rhythm of the time loop."""
+"""A job as routines over numbered slots, and the rhythm of the time loop."""
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-from .._graph.node import Node, literal, ordered
-from .._graph.ops import OPS
+from .._base.types import Array
+from .._graph.node import Node
+from .target import Target
+
+if TYPE_CHECKING:
+    from .statistic import Layout, Tracker
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
-_SHORTEST_FLUSH = {"float64": 48, "float32": 24}
+_SHORTEST_FLOAT32_FLUSH = 24
 _MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
-_WAVE_COST, _DRAW_COST, _OPAQUE_COST = 16, 40, 200
+_WAVE_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
 
 
 class Wave(IntEnum):
@@ -29,11 +36,19 @@ def leg_length(p: int) -> int:
     return max(k for k in range(1, 17) if p**k <= _LEG_GROWTH)
 
 
-def instructions(roots: list[Node]) -> int:
-    """Roughly how many it takes to compute them all."""
-    nodes = ordered(roots)
-    opaque = sum(node.op == "opaque" for node in nodes)
-    return _OPAQUE_COST * opaque + sum(OPS[node.op].cost for node in nodes if node.op in OPS)
+@dataclass(frozen=True)
+class Rhythm:
+    """It is part of the file format, so it depends on neither the backend nor the statistic."""
+
+    flush_interval: int
+    period: int  # launches begin on multiples of this many steps
+
+    @classmethod
+    def of(cls, blocks: list[int], kick_interval: int, shortest_flush: int, dtype: str) -> Rhythm:
+        longest = max(blocks, default=32)
+        shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
+        flush_interval = longest * math.ceil(shortest_flush / longest)
+        return cls(flush_interval, math.lcm(flush_interval, kick_interval or 1, *blocks))
 
 
 @dataclass(frozen=True)
@@ -47,11 +62,6 @@ class Angle:
     slots: dict[Wave, int]
 
 
-def anchor_rate(angles: list[Angle]) -> float:
-    """The share of the steps, at most, at which some iterated wave is anchored."""
-    return sum(1 / leg for leg in {angle.leg for angle in angles} - {1})
-
-
 @dataclass(frozen=True)
 class Free:
     """A coordinate of a custom map."""
@@ -62,71 +72,71 @@ class Free:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """Variables number the slots. Those from `n_slots` on are the noise, or a tangent vector."""
+class Routine:
+    """Straight-line code. Variable i is slot i, and variable −1 − i is input i."""
 
-    dtype: str
+    updates: dict[int, Node] = field(default_factory=dict)  # the next values of some slots
+    outputs: list[Node] = field(default_factory=list)
+
+    @property
+    def roots(self) -> list[Node]:
+        return [*self.updates.values(), *self.outputs]
+
+    def with_roots(self, roots: list[Node]) -> Routine:
+        return Routine(dict(zip(self.updates, roots, strict=False)), roots[len(self.updates) :])
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The slots are the statistic's, then the maps', and last the values of sweeps.
+
+    Besides the statistic's own, the routines are these:
+
+    step     one step of the maps and of the statistic
+    settle   after some steps, sets the coordinates that they had no need of
+    prepare  sets the slots that are no part of the state, when a launch begins
+    kick     adds noise, given one input for each `Free`
+    escape   gives 0, or NaN if a point up to the present one has left the domain
+    restart  moves orbits off an absorbing zero, and gives 1 if it did
+    calm     gives 1 if neither of those two has anything to do
+    frozen   gives 1 if a map without noise stands still
+    """
+
+    target: Target
+    dtype: str  # of the arithmetic
+    rhythm: Rhythm
     angles: list[Angle]
     frees: list[Free]
-    first_sum: int  # the partial sums are the last slots
-    n_sums: int
-    sum_factor: float  # what the partial sums must be multiplied by
-    step: dict[int, Node]  # the next value of each slot that changes
-    starts: dict[int, Node]  # turns or points, from one uniform variable per coordinate
-    # What the first partial sum lacks; see reindex.py.
-    boundary: Node = field(default_factory=lambda: literal(0))
-    independent: bool = False  # draw each point afresh
-    relative_accuracy: bool = False
-    kick_interval: int = 0
-    kick: dict[int, Node] = field(default_factory=dict)
-    escaped: Node = field(default_factory=lambda: literal(0))  # 0 or NaN
-    frozen: Node = field(default_factory=lambda: literal(0))  # 0 or 1
-    recorded: list[Node] = field(default_factory=list)
-    tangent: list[Node] = field(default_factory=list)
+    n_slots: int
+    routines: dict[str, Routine]
+    images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
+    starts: dict[int, Node]  # turns or points, from a uniform variable 0
+    parameters: Array  # (rows, values): the tracker's, and then those of the last slots
+    tracker: Tracker
+    layout: Layout
+    swept: bool
+    independent: bool  # draw each point afresh
+    relative_accuracy: bool
+    escapes_are_losses: bool
+    kick_interval: int
+    noise_bits: int
+    quick_noise: bool
 
     @property
     def dimension(self) -> int:
         return len(self.angles) + len(self.frees)
 
     @property
-    def n_slots(self) -> int:
-        return self.first_sum + self.n_sums
-
-    @property
-    def sum_rows(self) -> int:
-        return COORDINATE_ROWS + self.dimension
-
-    @property
-    def frame_rows(self) -> int:
-        return self.sum_rows + 2 * self.n_sums
+    def period(self) -> int:
+        return self.rhythm.period
 
     @property
     def n_rows(self) -> int:
-        return self.frame_rows + len(self.tangent) ** 2
+        return COORDINATE_ROWS + self.dimension + self.layout.n_rows
 
     @property
-    def images(self) -> list[Node]:
-        """The maps' part of the step. A custom orbit follows its rounding, bit by bit."""
-        return [node for slot, node in self.step.items() if slot < self.first_sum]
-
-    @property
-    def uniform_starts(self) -> bool:
-        return any(angle.coordinate in self.starts for angle in self.angles)
-
-    @property
-    def kick_width(self) -> int:
-        return 16 if self.kick_interval > 1 else 32
-
-    @cached_property
-    def flush_interval(self) -> int:
-        longest = max([angle.block for angle in self.angles], default=32)
-        return longest * math.ceil(_SHORTEST_FLUSH[self.dtype] / longest)
-
-    @cached_property
-    def period(self) -> int:
-        """Launches begin on multiples of this many steps."""
-        blocks = [angle.block for angle in self.angles]
-        return math.lcm(self.flush_interval, self.kick_interval or 1, *blocks)
+    def n_parameter_slots(self) -> int:
+        return len(self.parameters) - len(self.tracker.parameters)
 
     @property
     def unrolls_on_device(self) -> bool:
@@ -134,16 +144,20 @@ class Model:
         return (
             self.period * math.ceil(self.dimension / 2) <= _MOST_UNROLLED_STEPS
             and self.period * self.cost <= _MOST_UNROLLED_INSTRUCTIONS
-            and not (self.recorded or self.tangent)
+            and not self.tracker.cost
         )
+
+    @cached_property
+    def step_cost(self) -> float:
+        """Rough instructions of the step and of the statistic's hooks."""
+        return self.target.cost(self.routines["step"].roots) + self.tracker.cost
 
     @cached_property
     def cost(self) -> float:
         """Rough instructions per step."""
         waves = sum(_WAVE_COST * len(a.slots) / a.leg + _DRAW_COST / a.block for a in self.angles)
-        kicks = len(self.kick) * _DRAW_COST / (self.kick_interval or 1)
-        n = len(self.tangent)
-        frame = n * (instructions(self.tangent) + n * n + OPS["log"].cost)
-        boundary = 2 * instructions([self.boundary]) * anchor_rate(self.angles)
-        step = instructions([*self.step.values(), *self.recorded])
-        return 1 + step + waves + boundary + kicks + frame
+        draws = sum(f.noisy for f in self.frees) * (
+            _QUICK_DRAW_COST if self.quick_noise else _DRAW_COST
+        )
+        kick = self.target.cost(self.routines["kick"].roots)
+        return 1 + self.step_cost + waves + (draws + kick) / (self.kick_interval or 1)

@@ -1,97 +1,227 @@
-"""The noise that keeps a custom map's orbits from collapsing.
+"""The noise that keeps a custom map's orbits from collapsing, and how it is chosen.
 
-A piecewise linear map such as 2x mod 1 shifts digits out of a float and zeros in, and a kick must
-put random digits in their place. We wait until a rounding error could have grown 256-fold, and
-kick that hard. A curved map refills its own last digits by rounding. It only has to be shaken off
-fixed points and cycles, so a rare kick of a few units in the last place will do.
+Most maps refill their own last digits by rounding. They only have to be shaken off fixed points and
+cycles, by a rare kick of a few last places of the coordinate itself.
+
+Others shift digits out of a float and zeros in (digits.py tells which). Their orbits are confined
+to a lattice that widens at every step, and a kick must cover its gaps. So the kernel carries a
+first-order bound on the rounding error since the last kick, and kicks by a multiple of that. The
+multiple is a power of two, which covers a binary lattice exactly, and is large, which covers any
+other nearly. Neither kind of kick depends on the domain.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from .._base import checks
 from .._base.types import Array
-from .._graph.derive import directional
-from .._graph.evaluate import evaluate
-from .._graph.node import Node, ordered, variable
-from .._graph.ops import OPS
-from ..maps._custom import Custom
-from .system import System, spread_over
+from .._graph.derive import rounding_errors
+from .._graph.node import variable
+from .._graph.sweep import Grid
+from ..maps._custom import Custom, is_bounded
+from .digits import loses_digits, telling_values
+from .recent import key_of_arrays, key_of_system, remembered
+from .system import System
+from .typical import Samples
 
-LONGEST_INTERVAL = 64
+LONGEST_INTERVAL = 256
+ZEROS = ("passes", "repels", "attracts")  # what becomes of a coordinate that is exactly 0
 
-_SAMPLES = 128
-_SHAKE = 4.0  # in units of the last place
-_REFILL = {"float64": 2.0**8, "float32": 2.0}
+# Steps between rare kicks, and at least between flushes. Beside a solvable map they are shorter,
+# since the period is their common multiple with its blocks.
+_PACES = {"alone": (LONGEST_INTERVAL, 128), "beside a solvable map": (64, 48)}
+_SAMPLES, _FEWEST_PER_VALUE, _STEPS, _TRANSIENT = 64, 4, 16, 8
 _REFILL_INTERVALS = (1, 2, 4, 8)
-_LARGEST_KICK = 2.0**-10
-_EMPTY_DIGITS = 0xFF
+# Of an error between kicks. On an infinite domain the orbit may wander to larger numbers.
+_MOST_GROWTH = {True: 130, False: 10}
+_LEAST_GAIN, _REFILL_GAINS, _FLOAT32_GAIN = 4, (2**8, 2**14), 2.0
+_LARGEST_KICK = 2.0**-22  # of the orbits' spread, if a choice can keep it so
+_MOST_REMEMBERED_VALUES = 2**14
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The default noise of one map."""
+
+    refills: bool
+    gain: float  # in epsilons of the error bound if it refills, else of the coordinate
+    scales: tuple[float, ...]  # the coordinates' typical sizes
+    zeros: tuple[str, ...]  # one of ZEROS for each
 
 
 @dataclass(frozen=True)
 class Kicks:
-    interval: int  # 0 when there is no noise
-    sizes: dict[int, float]  # by the map's first coordinate, relative to the size of its numbers
+    """Both tables go by a map's first coordinate."""
+
+    interval: int = 0  # 0 when there is no noise
+    noise: dict[int, Noise] = field(default_factory=dict)
+    # In runs begun by format version 1: a share of the domain's size, or of x if that is infinite.
+    sizes: dict[int, float] = field(default_factory=dict)
+    shortest_flush: int = 48
+
+    @property
+    def bits(self) -> int:
+        """Of a draw. To refill, they must reach from the kick's size down to the last place."""
+        return 32 if self.interval == 1 or any(n.refills for n in self.noise.values()) else 16
+
+    def in_float32(self) -> "Kicks":
+        """It has so few digits that every map needs them refilled at every step."""
+        noise = {c: replace(n, refills=True, gain=_FLOAT32_GAIN) for c, n in self.noise.items()}
+        return replace(self, interval=1, noise=noise) if noise else self
+
+    def to_json(self) -> dict[str, Any]:
+        noise = [[c, n.refills, n.gain, n.scales, n.zeros] for c, n in self.noise.items()]
+        return {
+            "interval": self.interval,
+            "noise": noise,
+            "sizes": list(self.sizes.items()),
+            "shortest_flush": self.shortest_flush,
+        }
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any], system: System) -> "Kicks":
+        kicks = cls(
+            checks.count("interval", fields["interval"], least=0, most=LONGEST_INTERVAL),
+            {
+                int(c): Noise(
+                    bool(refills),
+                    checks.number("gain", gain),
+                    tuple(checks.number("scale", scale) for scale in scales),
+                    tuple(checks.choice("zero", zero, ZEROS) for zero in zeros),
+                )
+                for c, refills, gain, scales, zeros in fields["noise"]
+            },
+            {int(c): checks.number("size", size) for c, size in fields["sizes"]},
+            checks.count("shortest_flush", fields["shortest_flush"], least=48, most=128),
+        )
+        for c, rule in system.custom.items():
+            noise = kicks.noise.get(c)
+            whole = noise and len(noise.scales) == len(noise.zeros) == len(rule.domain)
+            if rule._noise != 0 and not (
+                kicks.interval and (rule._noise or whole or c in kicks.sizes)
+            ):
+                raise ValueError("a map's noise is missing")
+        return kicks
 
 
-def plan_kicks(system: System, dtype: str) -> Kicks:
-    intervals, sizes = [], {}
+def plan_kicks(system: System, starts: Array | None) -> Kicks:
+    intervals, noise = [], {}
     for first, rule in system.custom.items():
         if rule._noise is None:
-            interval, last_places = _default_kick(rule, dtype)
+            own = None if starts is None else starts[:, first : first + len(rule.domain)]
+            small = Grid(rule._step).size <= _MOST_REMEMBERED_VALUES or None
+            key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
+            interval, noise[first] = remembered(key, partial(_default_noise, rule, own))
             intervals.append(interval)
-            sizes[first] = min(float(np.finfo(dtype).eps) * last_places, _LARGEST_KICK)
         elif rule._noise > 0:
             intervals.append(1)
-    return Kicks(min(intervals, default=0), sizes)
+    rarest, shortest_flush = _PACES["beside a solvable map" if system.solvable else "alone"]
+    return Kicks(min(min(intervals, default=0), rarest), noise, {}, shortest_flush)
 
 
-def _default_kick(rule: Custom, dtype: str) -> tuple[int, float]:
-    if dtype == "float64" and _is_curved(rule._step) and _keeps_its_digits(rule):
-        return LONGEST_INTERVAL, _SHAKE
-    growth, refill = _growth(rule), _REFILL[dtype]
-    interval = max(k for k in growth if k == 1 or growth[k] <= 1.01 * refill)
-    size = 2.0 ** np.ceil(np.log2(max(growth[1], refill)) - 0.01)
-    return (interval if dtype == "float64" else 1), float(size)
+def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise]:
+    grid = Grid(rule._step)
+    values = telling_values(grid)
+    samples = Samples(
+        System(rule), grid, starts, max(_SAMPLES // len(values), _FEWEST_PER_VALUE), values
+    )
+    begun = [np.broadcast_to(x, samples.shape)[None] for x in samples.points]
+    orbits = [
+        np.concatenate(pair) for pair in zip(begun, samples.advance(_STEPS, _STEPS), strict=True)
+    ]
+    settled = [x[_TRANSIENT:] for x in orbits]
+    settled = settled if np.isfinite(settled[0]).any() else orbits
+    with np.errstate(all="ignore"):
+        scales = tuple(_quantile(abs(x), 0.9) or 1.0 for x in settled)
+        zeros = _zeros(rule, samples, settled, scales)
+        if not loses_digits(rule, samples, orbits, complete=len(values) == grid.size):
+            (errors,), image = _error_growth(rule, samples, settled, 1)
+            ratio = max(_quantile(e / abs(x), 0.5) for e, x in zip(errors, image, strict=True))
+            gain = _power_of_two(min(max(2 * ratio, _LEAST_GAIN), 1 / _LARGEST_KICK))
+            return LONGEST_INTERVAL, Noise(False, gain, scales, zeros)
+        interval, gain = _refill(rule, samples, settled)
+    return interval, Noise(True, gain, scales, zeros)
 
 
-def _is_curved(step: list[Node]) -> bool:
-    """Whether a nonlinear operation feeds every coordinate, at once or through the others."""
-
-    def bends(node: Node) -> bool:
-        if node.op in ("multiply", "divide"):
-            return not node.args[node.op == "divide"].is_number
-        return node.op in ("sqrt", "chebyshev") or bool(node.op in OPS and OPS[node.op].library)
-
-    graphs = [ordered([root]) for root in step]
-    reads = [{node.attr for node in graph if node.op == "variable"} for graph in graphs]
-    curved = {i for i, graph in enumerate(graphs) if any(map(bends, graph))}
-    for _ in step:
-        curved |= {i for i, sources in enumerate(reads) if sources & curved}
-    return len(curved) == len(step)
+def _quantile(values: Array, share: float) -> float:
+    finite = values[np.isfinite(values)]
+    index = int(share * len(finite))
+    return float(np.partition(finite, index)[index]) if len(finite) else 0.0
 
 
-def _keeps_its_digits(rule: Custom) -> bool:
-    """The curve may be switched off by a parameter, so watch some orbits too."""
-    point = spread_over(rule._start_box, _SAMPLES)
-    for _ in range(16):
-        point = evaluate(rule._step, point)
-    values = np.array(point, dtype=float)
-    emptied = (values.view(np.uint64) & _EMPTY_DIGITS == 0) & np.isfinite(values)
-    return bool(emptied.mean(axis=1).max() < 0.25)
+def _power_of_two(value: float) -> float:
+    return 2.0 ** math.floor(math.log2(value))
 
 
-def _growth(rule: Custom) -> dict[int, float]:
-    """How much a few steps stretch a small error, at nine points in ten."""
-    n = len(rule.domain)
-    roots = [*rule._step, *directional(rule._step, [variable(n + i) for i in range(n)])]
-    state: list[Array] = spread_over(rule._start_box, _SAMPLES)
-    state += [np.sign(x) for x in spread_over([(-1, 1)] * n, _SAMPLES, first=n)]
-    growth = {}
-    for steps in range(1, _REFILL_INTERVALS[-1] + 1):
-        state = evaluate(roots, state)
-        if steps in _REFILL_INTERVALS:
-            stretch = np.abs(state[n:]).max(axis=0)
-            stretch = np.sort(stretch[np.isfinite(stretch)])
-            growth[steps] = float(stretch[len(stretch) * 9 // 10]) if len(stretch) else 1.0
-    return growth
+def _error_growth(
+    rule: Custom, samples: Samples, points: list[Array], n_steps: int
+) -> tuple[list[list[Array]], list[Array]]:
+    """Each coordinate's error bound after each step, and the last points."""
+    n = len(points)
+    bounds = rounding_errors(rule._step, {i: variable(n + i) for i in range(n)}, abs)
+    roots = samples.prepared([*rule._step, *bounds])
+    history: list[list[Array]] = []
+    points = [x[::4] for x in points]
+    errors = [abs(x) for x in points]
+    for _ in range(n_steps):
+        found = samples.at(roots, points, errors)
+        points, errors = found[:n], found[n:]
+        history.append(errors)
+    return history, points
+
+
+def _refill(rule: Custom, samples: Samples, points: list[Array]) -> tuple[int, float]:
+    history = np.array(_error_growth(rule, samples, points, _REFILL_INTERVALS[-1])[0])
+    spreads = np.array([_quantile(x, 0.9) - _quantile(x, 0.1) for x in points])
+
+    def worst(ratios: Array) -> float:
+        """The median, for the coordinate and the value of the sweep where it is largest."""
+        ordered = np.sort(ratios.reshape(len(ratios), -1, ratios.shape[-1]), axis=1)
+        middle = np.isfinite(ordered).sum(axis=1, keepdims=True) // 2
+        medians = np.take_along_axis(ordered, middle, axis=1)
+        return float(medians[np.isfinite(medians)].max(initial=0))
+
+    def affordable(steps: int) -> float:
+        """The largest gain that leaves the dynamics alone."""
+        share = worst(history[steps - 1] / spreads[:, None, None, None])
+        return _LARGEST_KICK / (_EPSILON * share) if share else math.inf
+
+    # A steep map meets fewer kicks while a gap grows to its full size, so each must do more.
+    gain = float(np.clip(16 * worst(history[1] / history[0]), *_REFILL_GAINS))
+    most_growth = _MOST_GROWTH[is_bounded(rule.domain)]
+    interval = max(
+        steps
+        for steps in _REFILL_INTERVALS
+        if steps == 1
+        or (0 < worst(history[steps - 1] / history[0]) <= most_growth and gain <= affordable(steps))
+    )
+    return interval, _power_of_two(max(min(gain, affordable(interval)), _LEAST_GAIN))
+
+
+def restart_point(side: tuple[float, float], scale: float, dtype: str) -> float:
+    """Where an orbit that was rounded to 0 goes on: close by, with digits to spare."""
+    distance = scale * float(np.finfo(dtype).eps) ** 0.75 * (math.sqrt(5) - 1) / 2
+    return distance if side[1] > 0 else -distance
+
+
+def _zeros(
+    rule: Custom, samples: Samples, orbits: list[Array], scales: tuple[float, ...]
+) -> tuple[str, ...]:
+    points, steps, zeros = [x[-1] for x in orbits], samples.prepared(rule._step), []
+    zero = np.zeros(samples.shape)
+    origin_absorbs = np.all(np.equal(samples.at(steps, [zero] * len(points)), 0), axis=0).any()
+    for i, (step, side, scale) in enumerate(zip(steps, rule.domain, scales, strict=True)):
+        near = restart_point(side, scale, "float64")
+        at_zero, beside = (
+            samples.at([step], [*points[:i], zero + x, *points[i + 1 :]])[0] for x in (0, near)
+        )
+        if not (side[0] <= 0 <= side[1] and (origin_absorbs or np.any(at_zero == 0))):
+            zeros.append("passes")
+        else:
+            zeros.append("attracts" if np.all(abs(beside) < abs(near)) else "repels")
+    return tuple(zeros)

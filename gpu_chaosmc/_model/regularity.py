@@ -1,16 +1,17 @@
 """How much care a function needs near the edges. Any doubt is settled on the careful side."""
 
-from enum import Enum, auto
+from collections.abc import Sequence
+from enum import IntEnum, auto
 
 from .._graph.bounds import bounds, is_continuous, is_finite
 from .._graph.node import Node, ordered
 from ..maps._custom import Box
 
-_SLACK = 1e-5  # how far a computed point may stray
+SLACK = 1e-5  # how far a computed point may stray
 _HIGHEST_ANCHORED_BASIS = 256  # T_k magnifies a point's error up to k² times
 
 
-class Regularity(Enum):
+class Regularity(IntEnum):
     # Continuous and bounded on and around the domain. It cannot tell an edge from a point beside
     # it, so points are used as computed and the weight is carried along.
     SMOOTH = auto()
@@ -20,10 +21,14 @@ class Regularity(Enum):
     SINGULAR = auto()
 
 
-def regularity(function: Node, domain: Box) -> Regularity:
+def regularity(functions: Sequence[Node], domain: Box) -> list[Regularity]:
+    return [_of(function, domain) for function in functions]
+
+
+def _of(function: Node, domain: Box) -> Regularity:
     orders = [node.attr for node in ordered([function]) if node.op == "chebyshev"]
     if max(orders, default=0) > _HIGHEST_ANCHORED_BASIS or not is_finite(bounds(function, domain)):
         return Regularity.SINGULAR
-    if is_continuous(function) and is_finite(bounds(function, domain, _SLACK)):
+    if is_continuous(function) and is_finite(bounds(function, domain, SLACK)):
         return Regularity.SMOOTH
     return Regularity.BOUNDED

@@ -37,8 +37,8 @@ def check_initial(initial: Any, system: System) -> str | Array:
         raise ValueError(f"initial must be {expected}, but its rows differ in length") from None
     if starts.dtype.kind not in "fiu":
         raise TypeError(f"initial must be 'invariant', 'uniform' or {expected}, got {starts.dtype}")
-    if starts.ndim == 1 and system.dimension == 1:
-        starts = starts[:, None]
+    if starts.ndim <= 1 and system.dimension in (1, starts.size):  # a list of numbers, or one point
+        starts = starts.reshape(-1, system.dimension)
     if starts.ndim != 2 or starts.shape[1] != system.dimension or not len(starts):
         raise ValueError(f"initial must be {expected}, got shape {starts.shape}")
     starts = np.array(starts, dtype=np.float64, order="C")  # a copy, which the result may keep

@@ -11,18 +11,18 @@ from .._base import limits
 from .._base.types import Array, Function, Value
 from .._graph.node import Node
 from .._graph.symbol import Symbol, as_node, symbols
-from .._graph.trace import trace
+from .._graph.trace import Traced, only_one, trace
 from ..maps._custom import Box, Custom, is_bounded
 from ..maps._solvable import SolvableMap
 
 Map: TypeAlias = SolvableMap | Custom
 SystemLike: TypeAlias = Map | Sequence[Map]
 
-_TRACE_SAMPLES = 16
+TRACE_SAMPLES = 16
 
 
 @cache
-def _scatter(n: int, coordinate: int) -> Array:
+def scatter(n: int, coordinate: int) -> Array:
     """Fixed points in (0, 1), one in each of n equal cells, ordered differently per coordinate."""
     # RandomState, since its stream is frozen and stored fingerprints depend on these.
     random = np.random.RandomState(coordinate)
@@ -33,7 +33,7 @@ def spread_over(box: Box, n: int, first: int = 0) -> list[Array]:
     """n fixed points spread over a box, as one array per coordinate."""
     points = []
     for coordinate, (low, high) in enumerate(box, first):
-        share = _scatter(n, coordinate)
+        share = scatter(n, coordinate)
         if is_bounded([(low, high)]):
             points.append(low + (high - low) * share)
         else:
@@ -72,21 +72,32 @@ class System:
         """n fixed, typical points. `shift` nudges each by that share of a turn or of its side."""
         points = []
         for first, rule in self.parts:
-            nudge = shift * np.sign(_scatter(n, limits.DIMENSION + first) - 0.5)
+            nudge = shift * np.sign(scatter(n, limits.DIMENSION + first) - 0.5)
             if isinstance(rule, Custom):
                 points += [x * (1 + nudge) for x in spread_over(rule._start_box, n, first)]
             else:
-                points.append(rule._at(_scatter(n, first) + nudge))
+                points.append(rule._at(scatter(n, first) + nudge))
         return points
 
-    def trace(self, observable: Function | None, integrand: Function | None) -> tuple[str, Node]:
-        """Which of the two was given, and its graph."""
+    def trace(
+        self, observable: Function | None, integrand: Function | None
+    ) -> tuple[str, list[Node], tuple[int, ...]]:
+        """Which of the two was given, the graphs of its values, and their shape."""
         kind, function = (
             ("observable", observable) if integrand is None else ("integrand", integrand)
         )
         if function is None or (observable is not None and integrand is not None):
             raise TypeError("pass exactly one of observable= and integrand=")
-        return kind, trace(function, kind, self.samples(_TRACE_SAMPLES))
+        return kind, *self.trace_as(function, kind)
+
+    def trace_as(self, function: Function, name: str) -> Traced:
+        return trace(function, name, self.samples(TRACE_SAMPLES))
+
+    def trace_one(
+        self, observable: Function | None, integrand: Function | None, user: str
+    ) -> tuple[str, Node]:
+        kind, roots, shape = self.trace(observable, integrand)
+        return kind, only_one(roots, shape, kind, user)
 
     def observable(self, kind: str, function: Node, *, guarded: bool = True) -> Node:
         """B: the function itself, or an integrand divided by the density."""

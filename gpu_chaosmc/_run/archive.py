@@ -1,28 +1,29 @@
 """The result file, as docs/format.md describes it."""
 
 import json
-import math
 import zipfile
-from dataclasses import asdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._backends.moments import COUNT, N_FIELDS
+from .._backends.summary import Patch, Span, Summary, paste
 from .._base import checks, limits
 from .._base.types import Array
-from .._graph.stored import to_text
-from .._model.noise import LONGEST_INTERVAL, Kicks
-from .._model.scaling import Scaling
-from .chunk import Chunk
+from .._graph.text import to_text
+from .._model.job import Job
+from .._model.model import COORDINATE_ROWS
+from .._model.noise import Kicks
+from . import stored_problem, version_1
+from .chunk import Chunk, first_value
 from .files import replacing
 from .ledger import Ledger
-from .problem import Problem, problem_from_json
 from .record import Record
 
 FORMAT = "gpu_chaosmc result"
-VERSION = 1
+VERSION = 2
 
 
 class _NotOurs(Exception):
@@ -30,37 +31,59 @@ class _NotOurs(Exception):
 
 
 def write(path: Path, record: Record) -> None:
-    problem, ledger = record.problem, record.ledger
+    job, problem, ledger = record.job, record.problem, record.ledger
     finished = sorted(ledger.finished.items())
     under_way = [ledger.under_way[first] for first in sorted(ledger.under_way)]
     metadata = {
-        "problem": problem.to_json(),
-        "description": {"system": str(problem.system), "function": to_text(problem.function)},
+        "problem": stored_problem.to_json(problem),
+        "description": {
+            "system": str(problem.system),
+            "function": ", ".join(map(to_text, problem.statistic.roots)),
+        },
         "versions": record.versions,
         "backends": sorted(record.backends),
-        "scaling": {name: repr(value) for name, value in asdict(record.scaling).items()},
-        "kicks": {"interval": record.kicks.interval, "sizes": list(record.kicks.sizes.items())},
+        "calibration": list(job.calibration),
+        "kicks": job.kicks.to_json(),
         "finished": [[first, count] for first, (count, _) in finished],
         "under_way": [[c.first, c.count, c.step, c.second_pass] for c in under_way],
     }
     arrays: dict[str, Any] = {
+        **problem.statistic.result(record)._plain_arrays(),
         "format": FORMAT,
         "version": VERSION,
         "metadata": json.dumps(metadata, allow_nan=False),
-        "n": problem.checkpoints,
-        **record.statistics(),
-        "n_trajectories": ledger.n_finished,
-        "n_dropped": ledger.n_finished - record.counts()[0],
+        **stored_problem.to_arrays(problem),
+        **{f"calibration_{name}": array for name, array in job.calibration.items()},
     }
-    if problem.starts is not None:
-        arrays["initial"] = problem.starts
-    for i, (_, (_, moments)) in enumerate(finished):
-        arrays[f"finished_{i}"] = moments[:, 0]
+
+    def add(name: str, first: int, count: int, step: int, summary: Summary) -> None:
+        span = summary.joined(first_value(job, first), first_value(job, first + count - 1) + 1)
+        arrays[f"{name}_moments"], arrays[f"{name}_tallies"] = span.moments, span.tallies
+        if job.layout.keeps_readings:
+            shape = count, _n_passed(job, step), job.layout.n_readings
+            arrays[f"{name}_readings"] = paste(summary.patches, np.empty(shape), first)
+
+    for i, (first, (count, summary)) in enumerate(finished):
+        add(f"finished_{i}", first, count, problem.total_steps, summary)
     for i, chunk in enumerate(under_way):
+        n_values = (
+            first_value(job, chunk.first + chunk.count - 1) + 1 - first_value(job, chunk.first)
+        )
+        none = np.empty((n_values, 0, job.layout.n_readings, N_FIELDS))
+        zeros = np.zeros((n_values, job.layout.n_tallies), np.uint64)
+        span = Span(
+            first_value(job, chunk.first),
+            np.concatenate([none, *chunk.moments], axis=1),
+            zeros if chunk.tallies is None else chunk.tallies,
+        )
+        add(f"under_way_{i}", chunk.first, chunk.count, chunk.step, Summary((span,), chunk.patches))
         arrays[f"state_{i}"] = chunk.state
-        arrays[f"passed_{i}"] = np.concatenate([np.empty((0, 1, N_FIELDS)), *chunk.moments])[:, 0]
     with replacing(path) as file:
         np.savez(file, **arrays)
+
+
+def _n_passed(job: Job, step: int) -> int:
+    return int(job.reports.searchsorted(step, "right"))
 
 
 def read(path: Path) -> Record:
@@ -101,19 +124,16 @@ def _record(arrays: Any) -> Record:
             "upgrade gpu_chaosmc"
         )
     metadata = json.loads(str(arrays["metadata"]))
-    problem = problem_from_json(metadata["problem"], arrays["n"], arrays.get("initial"))
-    scaling = Scaling(**{name: float(value) for name, value in metadata["scaling"].items()})
-    if not all(0 < abs(factor) < math.inf for factor in (scaling.gain, scaling.unit)):
-        raise ValueError("the scaling is singular")
-    kicks = Kicks(
-        checks.count("interval", metadata["kicks"]["interval"], least=0, most=LONGEST_INTERVAL),
-        {int(first): checks.number("size", size) for first, size in metadata["kicks"]["sizes"]},
-    )
+    if version == 1:
+        metadata, arrays = version_1.migrate(metadata, arrays)
+    problem = stored_problem.from_json(metadata["problem"], arrays)
+    calibration = {
+        name: arrays[f"calibration_{name}"].astype(float) for name in metadata["calibration"]
+    }
+    job = Job(problem, Kicks.from_json(metadata["kicks"], problem.system), calibration)
     return Record(
-        problem,
-        scaling,
-        kicks,
-        _ledger(arrays, metadata, problem),
+        job,
+        _ledger(arrays, metadata, job),
         frozenset(
             checks.choice("backend", name, ("cuda", "cpu", "numpy"))
             for name in metadata["backends"]
@@ -122,34 +142,50 @@ def _record(arrays: Any) -> Record:
     )
 
 
-def _ledger(arrays: Any, metadata: dict[str, Any], problem: Problem) -> Ledger:
-    total_steps = problem.total_steps
+def _ledger(arrays: Mapping[str, Array], metadata: dict[str, Any], job: Job) -> Ledger:
+    problem, layout = job.problem, job.layout
 
-    def whole(value: Any, least: int = 0, most: int = problem.n_trajectories) -> int:
+    def whole(value: Any, least: int = 0, most: int = problem.n_columns) -> int:
         return checks.count("a chunk's extent", value, least=least, most=most)
 
-    def moments(name: str, step: int, count: int) -> Array:
+    def checked(name: str, dtype: Any, *shape: int) -> Array:
         array = arrays[name]
-        passed = problem.checkpoints.searchsorted(step - problem.burn_in, "right")
-        if array.dtype != np.float64 or array.shape != (passed, N_FIELDS):
+        if array.dtype != dtype or array.shape != shape:
             raise ValueError(f"{name} has the wrong shape")
-        if not np.all((array[:, COUNT] >= 0) & (array[:, COUNT] <= count)):
+        return array
+
+    def answers(name: str, first: int, count: int, step: int) -> Summary:
+        value, rows = first_value(job, first), (_n_passed(job, step), layout.n_readings)
+        n_values = first_value(job, first + count - 1) + 1 - value
+        moments = checked(f"{name}_moments", np.float64, n_values, *rows, N_FIELDS)
+        if not np.all((moments[..., COUNT] >= 0) & (moments[..., COUNT] <= count)):
             raise ValueError(f"{name} counts trajectories that it does not have")
-        return array[:, None]
+        span = Span(
+            value, moments, checked(f"{name}_tallies", np.uint64, n_values, layout.n_tallies)
+        )
+        if not layout.keeps_readings:
+            return Summary((span,))
+        return Summary(
+            (span,), (Patch(first, 0, checked(f"{name}_readings", np.float64, count, *rows)),)
+        )
 
     ledger, extents = Ledger(), []
     for i, (first, count) in enumerate(metadata["finished"]):
         extents.append((first := whole(first), count := whole(count, 1)))
-        ledger.finished[first] = count, moments(f"finished_{i}", total_steps, count)
+        ledger.finished[first] = count, answers(f"finished_{i}", first, count, problem.total_steps)
     for i, (first, count, step, second_pass) in enumerate(metadata["under_way"]):
         extents.append((first := whole(first), count := whole(count, 1)))
-        step, state = whole(step, most=total_steps - 1), arrays[f"state_{i}"]
-        if state.dtype != np.uint64 or state.shape != (problem.system.dimension + 3, count):
-            raise ValueError(f"state_{i} has the wrong shape")
-        passed = (moments(f"passed_{i}", step, count),)
-        ledger.under_way[first] = Chunk(first, count, step, state, passed, bool(second_pass))
+        if (step := whole(step, most=problem.total_steps - 1)) % job.rhythm.period:
+            raise ValueError("a chunk stops in the middle of a period")
+        n_rows = COORDINATE_ROWS + problem.system.dimension + layout.n_rows
+        state = checked(f"state_{i}", np.uint64, n_rows, count)
+        so_far = answers(f"under_way_{i}", first, count, step)
+        ((_, moments, tallies),) = so_far.spans
+        ledger.under_way[first] = Chunk(
+            first, count, step, state, (moments,), tallies, so_far.patches, bool(second_pass)
+        )
     reached = 0
-    for first, count in [*sorted(extents), (problem.n_trajectories, 0)]:
+    for first, count in [*sorted(extents), (problem.n_columns, 0)]:
         if first < reached:
             raise ValueError("its chunks overlap")
         reached = first + count

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._backends.kernel import Kernel, State
 from .._backends.moments import COUNT
+from .._backends.summary import Patch, Span, Summary
 from .._base.types import Array
+from .._model.job import Job
 from .lost import explain_loss
 
 
@@ -17,9 +19,15 @@ class Chunk:
     count: int
     step: int = 0
     state: State = None
-    moments: tuple[Array, ...] = ()  # of the checkpoints passed, in pieces
+    moments: tuple[Array, ...] = ()  # of the reports passed, in pieces
+    tallies: Array | None = None
+    patches: tuple[Patch, ...] = ()
     second_pass: bool = False
-    done: bool = False
+    summary: Summary | None = None  # once it is done
+
+
+def first_value(job: Job, first: int) -> int:
+    return first // job.problem.n_trajectories
 
 
 def work_on(kernel: Kernel, chunk: Chunk, starts: Array | None, seconds: float) -> Chunk:
@@ -31,9 +39,9 @@ def work_on(kernel: Kernel, chunk: Chunk, starts: Array | None, seconds: float) 
         chunk = replace(chunk, state=kernel.upload(chunk.state))
     while True:
         chunk = _launch(kernel, chunk)
-        if chunk.step == kernel.job.total_steps:
+        if chunk.step == kernel.job.problem.total_steps:
             chunk = _conclude(kernel, chunk, starts)
-        if chunk.done or time.perf_counter() >= deadline:
+        if chunk.summary or time.perf_counter() >= deadline:
             return chunk
 
 
@@ -45,27 +53,51 @@ def on_host(kernel: Kernel, chunk: Chunk) -> Chunk:
 
 def _launch(kernel: Kernel, chunk: Chunk) -> Chunk:
     job, period, begin = kernel.job, kernel.model.period, chunk.step
-    end = min(begin + kernel.steps_per_launch(chunk.count), job.total_steps)
-    ahead = job.checkpoints[job.checkpoints.searchsorted(begin - job.burn_in, "right") :]
-    if len(ahead) > (most := kernel.checkpoints_per_launch(chunk.count)):
-        reach = job.burn_in + int(ahead[most])
-        end = min(end, max(reach // period * period, begin + period))
-    wanted = ahead[: ahead.searchsorted(end - job.burn_in, "right")] + job.burn_in
+    problem, n_passed = job.problem, int(job.reports.searchsorted(begin, "right"))
+    end = min(begin + kernel.steps_per_launch(chunk.count), problem.total_steps)
+    ahead = job.reports[n_passed:]
+    if len(ahead) > (most := kernel.reports_per_launch(chunk.count)):
+        end = min(end, max(int(ahead[most]) // period * period, begin + period))
+    wanted = ahead[: ahead.searchsorted(end, "right")]
     # One more report at the end shows a loss at once, not at a distant checkpoint.
-    extra = end > job.burn_in and not (len(wanted) and wanted[-1] == end)
-    checkpoints = np.append(wanted, end) if extra else wanted
+    extra = end > problem.burn_in and not (len(wanted) and wanted[-1] == end)
+    reports = np.append(wanted, end) if extra else wanted
 
-    state, moments, _ = kernel.timed_advance(chunk.state, chunk.first, begin, end, checkpoints)
-    if not job.drop and len(moments) and moments[-1, 0, COUNT] < chunk.count:
+    state, moments, tallies, records = kernel.timed_advance(
+        chunk.state, chunk.first, begin, end, reports
+    )
+    if problem.on_nonfinite == "raise" and len(reports) and _n_kept(moments, -1) < chunk.count:
         raise explain_loss(kernel, chunk.first, begin, end, chunk.state, state)
-    pieces = (*chunk.moments, moments[: len(wanted)]) if len(wanted) else chunk.moments
-    return replace(chunk, step=end, state=state, moments=pieces)
+    if chunk.tallies is not None:
+        tallies += chunk.tallies
+    if job.layout.keeps_readings:
+        patch = Patch(chunk.first, n_passed, records[:, : len(wanted)])
+    else:
+        patch = Patch(chunk.first, kernel.counted(begin, end)[0], records)
+    passed = moments[:, : len(wanted)]
+    if extra and problem.statistic.is_over(moments[:, -1]):
+        passed, end = moments[:, np.arange(len(ahead)).clip(max=len(wanted))], problem.total_steps
+    return replace(
+        chunk,
+        step=end,
+        state=state,
+        moments=(*chunk.moments, passed) if passed.size else chunk.moments,
+        tallies=tallies,
+        patches=(*chunk.patches, patch) if patch.records.size else chunk.patches,
+    )
+
+
+def _n_kept(moments: Array, report: int) -> int:
+    return int(moments[:, report, 0, COUNT].sum())
 
 
 def _conclude(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:
-    moments = np.concatenate(chunk.moments)
-    if chunk.second_pass or moments[0, 0, COUNT] == moments[-1, 0, COUNT]:
-        return replace(chunk, state=None, moments=(moments,), done=True)
+    assert chunk.tallies is not None
+    moments = np.concatenate(chunk.moments, axis=1) if chunk.moments[1:] else chunk.moments[0]
+    counted = chunk.count if kernel.job.layout.n_own_tallies else _n_kept(moments, 0)
+    if chunk.second_pass or _n_kept(moments, -1) == counted:
+        span = Span(first_value(kernel.job, chunk.first), moments, chunk.tallies)
+        return Chunk(chunk.first, chunk.count, chunk.step, summary=Summary((span,), chunk.patches))
     # Some were lost after they had been counted. Run again without them, so that every
     # checkpoint describes the same trajectories.
     fresh = kernel.begin(chunk.first, chunk.count, starts)

@@ -4,11 +4,7 @@ import time
 from collections.abc import Callable
 
 from .._base.errors import warn
-from .._base.types import Array
-from .._model.job import Job
 from .interrupts import DeferredSignals
-from .ledger import Ledger
-from .pools import LocalPool
 from .progress import Progress
 from .scheduler import Scheduler
 
@@ -25,8 +21,8 @@ def drive(
 ) -> None:
     """`save` is called now and then and at the end, however it comes. If the run ends early or
     cannot be saved, `keep` is called too."""
-    total_steps = scheduler.job.total_steps
-    bar = Progress(scheduler.n_trajectories * total_steps, progress)
+    total_steps = scheduler.problem.total_steps
+    bar = Progress(scheduler.problem.n_columns * total_steps, progress)
     interval = _FIRST_SAVE_SECONDS
     due = time.monotonic() + interval
 
@@ -55,15 +51,3 @@ def drive(
         finally:
             if not safe and keep is not None:
                 keep()
-
-
-def total_moments(
-    job: Job, n_trajectories: int, starts: Array | None, backend: str
-) -> tuple[Array, str]:
-    """Run a job that is never saved. Gives its (checkpoints, sums, 6) moments and the backend."""
-    pool = LocalPool(job, backend, None)
-    scheduler = Scheduler(job, n_trajectories, starts, pool, Ledger())
-    drive(scheduler, None)
-    total = scheduler.ledger.total()
-    assert total is not None
-    return total, pool.appetite.name

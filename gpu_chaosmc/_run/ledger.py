@@ -3,8 +3,7 @@ so the total is the same whatever their sizes and whichever finishes first."""
 
 from dataclasses import dataclass, field
 
-from .._backends.moments import merge
-from .._base.types import Array
+from .._backends.summary import Summary
 from .chunk import Chunk
 
 _LARGEST_TILE = 1024
@@ -12,7 +11,7 @@ _LARGEST_TILE = 1024
 
 @dataclass
 class Ledger:
-    finished: dict[int, tuple[int, Array]] = field(default_factory=dict)  # first → count, moments
+    finished: dict[int, tuple[int, Summary]] = field(default_factory=dict)  # first → count, …
     under_way: dict[int, Chunk] = field(default_factory=dict)
 
     def copy(self) -> "Ledger":
@@ -27,23 +26,23 @@ class Ledger:
         return self.n_finished * total_steps + partly
 
     def enter(self, chunk: Chunk) -> None:
-        if not chunk.done:
+        if chunk.summary is None:
             self.under_way[chunk.first] = chunk
             return
         self.under_way.pop(chunk.first, None)
-        first, count, moments = chunk.first, chunk.count, chunk.moments[0]
+        first, count, summary = chunk.first, chunk.count, chunk.summary
         while count.bit_count() == 1 and self.finished.get(first ^ count, (0,))[0] == count:
             sibling = self.finished.pop(first ^ count)[1]
-            moments = merge(sibling, moments) if first & count else merge(moments, sibling)
+            summary = sibling.then(summary) if first & count else summary.then(sibling)
             first, count = first & ~count, 2 * count
-        self.finished[first] = count, moments
+        self.finished[first] = count, summary
 
-    def total(self) -> Array | None:
-        """The moments of all finished trajectories."""
+    def total(self) -> Summary | None:
+        """Of all finished trajectories."""
         total = None
         for first in sorted(self.finished, reverse=True):
-            moments = self.finished[first][1]
-            total = moments if total is None else merge(moments, total)
+            summary = self.finished[first][1]
+            total = summary if total is None else summary.then(total)
         return total
 
     def gaps(self, n_trajectories: int) -> list[tuple[int, int]]:

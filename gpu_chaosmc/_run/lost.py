@@ -7,50 +7,84 @@ import numpy as np
 from .._backends.kernel import Kernel, State
 from .._base.errors import NonFiniteError
 from .._base.types import Array
-from .._model.model import LOST_ROW
+from .._graph.evaluate import evaluate
+from .._model.job import Job
+from .._model.model import COORDINATE_ROWS, LOST_ROW
+from .._model.problem import Problem
+from .._model.statistic import Statistic
 
-_PERIODS_AT_ONCE = 256
+_VALUES_AT_ONCE = 2**16
 _ADVICE = "; to leave such trajectories out and count them, pass on_nonfinite='drop'"
 
 
 def explain_loss(
     kernel: Kernel, first: int, begin: int, end: int, before: State, after: State
 ) -> NonFiniteError:
-    column = int(np.isnan(kernel.download(after)[LOST_ROW].view(np.float64)).argmax())
-    job, trajectory = kernel.job, first + column
-    witness = kernel.for_job(replace(job, recording="evidence"))
-    start = kernel.download(before)[:, column : column + 1]
-    if np.isnan(start.view(np.float64)[LOST_ROW, 0]):
-        return NonFiniteError(f"trajectory {trajectory} escaped during the burn-in{_ADVICE}")
-    state, previous = witness.upload(start), None
-    stride = _PERIODS_AT_ONCE * kernel.model.period
+    job, problem = kernel.job, kernel.job.problem
+    offset = int(np.isnan(kernel.download(after)[LOST_ROW].view(np.float64)).argmax())
+    value, number = divmod(first + offset, problem.n_trajectories)
+    swept = f" at {problem.grid.describe(value)}" if problem.grid.nodes else ""
+    who = f"trajectory {number}{swept}"
+    state = kernel.download(before)[: COORDINATE_ROWS + problem.system.dimension, [offset]]
+    if np.isnan(state.view(np.float64)[LOST_ROW, 0]):
+        return NonFiniteError(f"{who} escaped during the burn-in{_ADVICE}")
+
+    witness, n_functions = kernel.for_job(_witness(job)), len(job.functions)
+    state, previous = witness.upload(state), None
+    period = witness.model.period
+    stride = max(_VALUES_AT_ONCE // (period * witness.model.layout.n_recorded), 1) * period
     # One step further than the launch, since its last step may be the one that escaped.
-    for step in range(begin, end + 1, stride):
-        stop = min(step + stride, end + 1)
-        state, _, recorded = witness.advance(state, trajectory, step, stop, np.empty(0, np.int64))
-        points, values, escaped = (
-            recorded[0, :, :-2],
-            recorded[0, :, -2],
-            np.isnan(recorded[0, :, -1]),
+    last = min(end + 1, problem.total_steps)
+    for step in range(begin, last, stride):
+        steps = np.arange(step, min(step + stride, last))
+        advanced = witness.advance(
+            state, first + offset, step, int(steps[-1]) + 1, np.empty(0, int)
         )
-        counted = (np.arange(step, stop) >= job.burn_in) & (np.arange(step, stop) < end)
-        wrong = np.flatnonzero(escaped | (counted & ~np.isfinite(values)))
-        if len(wrong):
-            i = wrong[0]
-            where = f"(trajectory {trajectory}, step {step + i})"
-            if not escaped[i]:
-                return NonFiniteError(
-                    f"the function is {values[i]} at {_show(points[i])} {where}{_ADVICE}",
-                    points[i].tolist(),
-                )
-            origin = points[i - 1] if i else previous
-            source = "" if origin is None else f" from {_show(origin)}"
+        values, points = np.split(advanced.records[0], [n_functions], axis=1)
+        escaped = np.isnan(points).any(axis=1)
+        counted = (steps >= problem.burn_in) & (steps < end)
+        for i in np.flatnonzero(escaped | (counted & ~np.isfinite(values).all(axis=1)))[:1]:
+            where = f"({who}, step {steps[i]})"
+            if escaped[i]:
+                journey = _journey(problem, value, points[i - 1] if i else previous)
+                return NonFiniteError(f"an orbit escaped its domain{journey} {where}{_ADVICE}")
+            which = int(np.isfinite(values[i]).argmin())
+            name = problem.statistic.function_name + f" number {which + 1}" * (n_functions > 1)
             return NonFiniteError(
-                f"an orbit escaped its domain{source} to {_show(points[i])} {where}{_ADVICE}"
+                f"{name} is {values[i, which]} at {_show(points[i])} {where}{_ADVICE}",
+                points[i].tolist(),
             )
-        previous = points[-1]
-    cause = "a singular Jacobian" if job.with_frame else f"a sum too large for {job.dtype}"
-    return NonFiniteError(f"trajectory {trajectory} met {cause} between steps {begin} and {end}")
+        state, previous = advanced.state, points[-1]
+    return NonFiniteError(
+        f"{who} met a number too large for {problem.dtype} between steps {begin} and {end}"
+    )
+
+
+def _witness(job: Job) -> Job:
+    """The job that records the same orbits, with the values of the same functions."""
+    problem = job.problem
+    recorder = Statistic.named("points")(
+        [*job.functions, *problem.grid.nodes],
+        n_functions=len(job.functions),
+        separate_streams=problem.statistic.separate_streams,
+    )
+    steps = np.array([problem.total_steps])
+    return Job(replace(problem, statistic=recorder, burn_in=0, checkpoints=steps), job.kicks, {})
+
+
+def _journey(problem: Problem, value: int, origin: Array | None) -> str:
+    if origin is None:
+        return ""
+    image = origin.astype(float)
+    swept = [column[0] for column in problem.grid.inputs(np.array([value]))]
+    for first, rule in problem.system.parts:
+        if first in problem.system.custom:
+            step = problem.system.custom[first]._step
+            own = slice(first, first + len(step))
+            image[own] = evaluate(problem.grid.as_variables(step, len(step)), [*image[own], *swept])
+        else:
+            image[first] = rule(image[first])
+    return f" from {_show(origin)} to {_show(image)}"
 
 
 def _show(point: Array) -> str:

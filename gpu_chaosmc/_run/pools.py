@@ -1,22 +1,19 @@
 """Where chunks are worked on: this machine's threads and devices, or somebody's executor."""
 
 import math
-import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from .._backends.kernel import LAUNCH_SECONDS, Appetite, Kernel
 from .._backends.select import available_cores, make_kernels
+from .._base.threads import in_background
 from .._base.types import Array
 from .._model.job import Job
 from .chunk import Chunk, on_host, work_on
 from .ledger import Ledger
-
-T = TypeVar("T")
 
 _BATCHES_PER_TASK = 16  # at most; one batch of short trajectories is not worth sending
 
@@ -49,21 +46,6 @@ def make_pool(job: Job, backend: str, workers: int | None, executor: Any) -> Poo
     )
 
 
-def _in_background(task: Callable[[], T]) -> Future[T]:
-    """Unlike a ThreadPoolExecutor's threads, these do not hold up an exit after Ctrl-C."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(task())
-        except BaseException as error:
-            future.set_exception(error)
-
-    future.set_running_or_notify_cancel()
-    threading.Thread(target=run, name="chaosmc", daemon=True).start()
-    return future
-
-
 class LocalPool(Pool):
     task_seconds = LAUNCH_SECONDS
 
@@ -86,7 +68,7 @@ class LocalPool(Pool):
                 kernel.name,
             )
 
-        return _in_background(task)
+        return in_background(task)
 
     def to_host(self, seat: int, chunk: Chunk) -> Chunk:
         return on_host(self._kernels[seat], chunk)
@@ -102,7 +84,7 @@ def _remote_task(
 ) -> Outcome:
     kernel = make_kernels(job, backend, 1)[0]
     started = time.perf_counter()
-    if chunk.state is None and chunk.count > kernel.appetite().capacity:
+    if chunk.state is None and chunk.count > kernel.capacity():
         chunk = _in_batches(kernel, chunk, starts)
     else:
         chunk = on_host(kernel, work_on(kernel, chunk, starts, seconds))
@@ -111,14 +93,12 @@ def _remote_task(
 
 def _in_batches(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:
     """Finish a chunk that is too large to hold at once. It was sized to take one task's time."""
-    ledger, size = Ledger(), kernel.appetite().capacity
+    ledger, size = Ledger(), kernel.capacity()
     for offset in range(0, chunk.count, size):
         batch = Chunk(chunk.first + offset, min(size, chunk.count - offset))
         own_starts = None if starts is None else starts[offset : offset + size]
         ledger.enter(work_on(kernel, batch, own_starts, math.inf))
-    total = ledger.total()
-    assert total is not None
-    return replace(chunk, step=kernel.job.total_steps, moments=(total,), done=True)
+    return replace(chunk, step=kernel.job.problem.total_steps, summary=ledger.total())
 
 
 class RemotePool(Pool):

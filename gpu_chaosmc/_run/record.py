@@ -2,18 +2,17 @@
 
 import platform
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from .._backends.moments import COUNT, FROZEN, M2, M3, M4, MEAN, N_FIELDS
+from .._backends.moments import COUNT, N_FIELDS
+from .._backends.summary import Span, Summary, paste
 from .._base.types import Array
-from .._model.noise import Kicks
-from .._model.scaling import Scaling
+from .._model.job import Job
+from .._model.problem import Problem
 from .._version import __version__
 from .ledger import Ledger
-from .problem import Problem
-
-STATISTICS = ("v", "v_stderr", "mean", "mean_stderr")
 
 
 def current_versions() -> dict[str, str]:
@@ -26,16 +25,21 @@ def current_versions() -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    problem: Problem
-    scaling: Scaling
-    kicks: Kicks
+    job: Job
     ledger: Ledger = field(default_factory=Ledger)
     backends: frozenset[str] = frozenset()
     versions: dict[str, str] = field(default_factory=current_versions)
+    # These two are known to the process that ran it.
+    float32_gain: float | None = None
+    local_backend: str = "auto"
+
+    @property
+    def problem(self) -> Problem:
+        return self.job.problem
 
     @property
     def complete(self) -> bool:
-        return self.ledger.n_finished == self.problem.n_trajectories
+        return self.ledger.n_finished == self.problem.n_columns
 
     @property
     def steps_taken(self) -> int:
@@ -43,37 +47,41 @@ class Record:
 
     @property
     def share_done(self) -> float:
-        return self.steps_taken / (self.problem.n_trajectories * self.problem.total_steps)
+        return self.steps_taken / (self.problem.n_columns * self.problem.total_steps)
 
-    def moments(self) -> Array:
-        total = self.ledger.total()
-        return np.zeros((len(self.problem.checkpoints), N_FIELDS)) if total is None else total[:, 0]
+    @cached_property
+    def summary(self) -> Summary:
+        """Of the trajectories that have finished."""
+        layout = self.job.layout
+        moments = np.zeros((1, len(self.job.reports), layout.n_readings, N_FIELDS))
+        return self.ledger.total() or Summary(
+            (Span(0, moments, np.zeros((1, layout.n_tallies), np.uint64)),)
+        )
 
-    def counts(self) -> tuple[int, int]:
-        """How many finished trajectories were kept, and how many of those have frozen."""
-        last = self.moments()[-1]
-        return int(last[COUNT]), int(last[FROZEN])
+    @cached_property
+    def total(self) -> Span:
+        return self.summary.joined(0, self.problem.grid.size)
 
-    def statistics(self) -> dict[str, Array]:
-        """The arrays named in STATISTICS. What too few trajectories cannot give is NaN."""
-        moments, scaling, reference = self.moments(), self.scaling, self.problem.reference
-        n = np.where(moments[:, COUNT] > 0, moments[:, COUNT], np.nan)
-        others = np.where(n > 1, n - 1, np.nan)
-        scale = scaling.gain / scaling.unit
-        with np.errstate(all="ignore"):
-            mu2, mu3, mu4 = (moments[:, field] / n for field in (M2, M3, M4))
-            variance = moments[:, M2] / others
-            shift = scaling.gain * scaling.centre
-            if reference is None:
-                v = variance * scale * scale
-                v_variance = (mu4 - (n - 3) / others * variance**2) / n
-            else:
-                bias = ((scaling.offset - reference) + shift) / scale + moments[:, MEAN]
-                v = (mu2 + bias**2) * scale * scale
-                v_variance = (mu4 - mu2**2 + 4 * bias * mu3 + 4 * bias**2 * mu2) / others
-            return {
-                "v": v,
-                "v_stderr": np.sqrt(np.maximum(v_variance, 0)) * scale * scale,
-                "mean": scaling.offset + (shift + moments[:, MEAN] * scale) + 0 * n,
-                "mean_stderr": np.sqrt(variance / n) * abs(scale),
-            }
+    @cached_property
+    def n_finished(self) -> Array:
+        """For each value of the sweep."""
+        per_value = self.problem.n_trajectories
+        if self.complete:
+            return np.full(self.problem.grid.size, per_value)
+        firsts = np.arange(self.problem.grid.size) * per_value
+        finished = np.zeros(len(firsts), int)
+        for first, (count, _) in self.ledger.finished.items():
+            finished += np.clip(first + count - firsts, 0, per_value) - np.clip(
+                first - firsts, 0, per_value
+            )
+        return finished
+
+    @property
+    def n_kept(self) -> Array:
+        return self.total.moments[:, -1, 0, COUNT].astype(int)
+
+    def readings(self) -> Array:
+        """(values, trajectories, reports, readings), with NaN for those unfinished or dropped."""
+        shape = len(self.job.reports), self.job.layout.n_readings
+        every = paste(self.summary.patches, np.full((self.problem.n_columns, *shape), np.nan))
+        return every.reshape(self.problem.grid.size, -1, *shape)

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from .._backends.select import check_backend
+from .._base import limits
 from .._base.errors import BackendError
-from .._graph.node import Node
-from .._graph.rescale import split_affine
 from .._model.job import Job
 from .._model.noise import plan_kicks
-from .._model.scaling import choose_scaling
-from .._model.starts import is_uniform
-from . import archive
+from .._model.problem import Problem
+from . import archive, stored_problem
 from .drive import drive
+from .files import PathLike, sole_writer
+from .ledger import Ledger
 from .pools import make_pool
-from .problem import Problem
 from .record import Record, current_versions
 from .scheduler import Scheduler
 
@@ -29,20 +29,46 @@ class Resources:
     executor: Any = None
     progress: bool | None = None
 
+    @property
+    def local_backend(self) -> str:
+        """For side work in this process, which may lack the workers' hardware."""
+        return self.backend if self.executor is None else "auto"
+
+    @classmethod
+    def checked(
+        cls, backend: Any, workers: Any = None, executor: Any = None, progress: bool | None = None
+    ) -> "Resources":
+        return cls(*check_backend(backend, workers), executor, progress)
+
 
 # What the last unfinished call had done, by backend, so that a notebook cell can be run again.
 _interrupted: dict[str, Record] = {}
 
 
 def run(
-    problem: Problem, resources: Resources, path: Path | None, *, any_seed: bool
-) -> tuple[Record, float | None]:
-    """The finished record, and what float32 would have gained. The caller holds the path's lock.
+    problem: Problem, resources: Resources, path: PathLike | None = None, *, any_seed: bool = False
+) -> Record:
+    """The finished record. With `any_seed`, an earlier run's seed is adopted."""
+    if path is None:
+        return _run(problem, resources, None, any_seed)
+    if problem.starts is not None and problem.starts.nbytes > limits.FILE_BYTES / 2:
+        raise ValueError(
+            f"initial is too large to save: the limit is {limits.FILE_BYTES // 2**31} GiB"
+        )
+    with sole_writer(path) as locked:
+        return _run(problem, resources, locked, any_seed)
 
-    With `any_seed`, an earlier run's seed is adopted.
-    """
+
+def run_job(job: Job, resources: Resources) -> Record:
+    """For a job whose choices have been made."""
+    return _finish(Record(job), resources, None, only_whole=False)
+
+
+def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bool) -> Record:
     stored = archive.read(path) if path and path.exists() and path.stat().st_size else None
     record = stored and _continued(stored, problem, any_seed, f"{path} holds")
+    # An extended sweep starts afresh, and must not replace the file with less than it holds.
+    only_whole = bool(stored and record and record.steps_taken == 0 and problem.grid.nodes)
     remembered = _interrupted.pop(resources.backend, None)
     if remembered is not None:
         with contextlib.suppress(ValueError):
@@ -52,21 +78,17 @@ def run(
             if record is None or kept.steps_taken > record.steps_taken:
                 record, stored = kept, None
     if stored and record and record.complete:
-        return record, None
-
+        return record
     if record is None:
-        observable = problem.system.observable(problem.kind, problem.function)
-        core, scaling = choose_scaling(problem.system, observable, problem.dtype)
-        record = Record(problem, scaling, plan_kicks(problem.system, problem.dtype))
-    else:
-        core = _core_of(record)
-    return _finish(record, core, resources, path)
+        calibration = problem.statistic.calibrate(problem, resources.local_backend)
+        record = Record(Job(problem, plan_kicks(problem.system, problem.starts), calibration))
+    return _finish(record, resources, path, only_whole=only_whole)
 
 
 def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -> Record:
     if any_seed:
         problem = replace(problem, seed=earlier.problem.seed)
-    differences = problem.differences(earlier.problem)
+    differences = stored_problem.differences(problem, earlier.problem)
     if differences == ["n_trajectories"]:
         raise ValueError(
             f"{holder} a run of {earlier.problem.n_trajectories:,} trajectories, which can be "
@@ -79,40 +101,15 @@ def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -
         )
     ledger = earlier.ledger.copy()
     if problem.n_trajectories > earlier.problem.n_trajectories:
+        # A sweep's trajectories are numbered value by value, so more of them renumber them all.
+        ledger = Ledger() if problem.grid.nodes else ledger
         ledger.reopen_end(earlier.problem.n_trajectories)
-    return replace(earlier, problem=problem, ledger=ledger)
+    return replace(earlier, job=replace(earlier.job, problem=problem), ledger=ledger)
 
 
-def _core_of(record: Record) -> Node:
-    """The function whose sums the record holds."""
-    problem, scaling = record.problem, record.scaling
-    observable = problem.system.observable(problem.kind, problem.function)
-    offset, gain, core = split_affine(observable)
-    return core if (offset, gain) == (scaling.offset, scaling.gain) else observable
-
-
-def _finish(
-    record: Record, core: Node, resources: Resources, path: Path | None
-) -> tuple[Record, float | None]:
-    problem = record.problem
-    job = Job(
-        problem.system,
-        core,
-        record.kicks,
-        problem.seed,
-        problem.checkpoints,
-        dtype=problem.dtype,
-        sampler=problem.sampler,
-        uniform_starts=is_uniform(problem.initial),
-        burn_in=problem.burn_in,
-        drop=problem.on_nonfinite == "drop",
-        centre=record.scaling.centre,
-        unit=record.scaling.unit,
-    )
-    if any(chunk.step % job.model.period for chunk in record.ledger.under_way.values()):
-        raise ValueError(f"{path} is damaged: a chunk stops in the middle of a period")
-    pool = make_pool(job, resources.backend, resources.workers, resources.executor)
-    scheduler = Scheduler(job, problem.n_trajectories, problem.starts, pool, record.ledger)
+def _finish(record: Record, resources: Resources, path: Path | None, *, only_whole: bool) -> Record:
+    pool = make_pool(record.job, resources.backend, resources.workers, resources.executor)
+    scheduler = Scheduler(record.problem, pool, record.ledger)
 
     def current() -> Record:
         backends = record.backends | scheduler.backends
@@ -122,7 +119,8 @@ def _finish(
 
     def save() -> None:
         # A run that failed at once leaves no file in the way of the corrected one.
-        if path and (record.ledger.finished or record.ledger.under_way):
+        begun = record.ledger.finished or record.ledger.under_way
+        if path and (record.complete if only_whole else begun):
             archive.write(path, current())
 
     def keep() -> None:
@@ -136,4 +134,4 @@ def _finish(
             f"Interrupted at {record.share_done:.1%}. The same call carries on from there."
         )
         raise
-    return current(), pool.float32_gain
+    return replace(current(), float32_gain=pool.float32_gain, local_backend=resources.local_backend)

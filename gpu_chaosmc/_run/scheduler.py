@@ -5,8 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from .._backends.kernel import power_of_two_below
-from .._base.types import Array
-from .._model.job import Job
+from .._model.problem import Problem
 from .chunk import Chunk
 from .ledger import Ledger
 from .pools import Outcome, Pool
@@ -16,13 +15,10 @@ _SHORTEST_SHARE = 1 / 32  # of a task's time; shorter tasks are mostly overhead
 
 
 class Scheduler:
-    def __init__(
-        self, job: Job, n_trajectories: int, starts: Array | None, pool: Pool, ledger: Ledger
-    ) -> None:
-        self.job, self.n_trajectories, self.pool, self.ledger = job, n_trajectories, pool, ledger
+    def __init__(self, problem: Problem, pool: Pool, ledger: Ledger) -> None:
+        self.problem, self.pool, self.ledger = problem, pool, ledger
         self.backends: set[str] = set()
-        self._starts = starts
-        self._gaps = deque(ledger.gaps(n_trajectories))
+        self._gaps = deque(ledger.gaps(problem.n_columns))
         self._waiting = deque(ledger.under_way.values())
         self._in_flight: dict[Future[Outcome], tuple[int, Chunk]] = {}
         self._seat_of: dict[int, int] = {}  # where each unfinished chunk's state lives
@@ -54,21 +50,19 @@ class Scheduler:
         return bool(self._in_flight)
 
     def _submit(self, seat: int, chunk: Chunk) -> None:
-        starts = (
-            None if self._starts is None else self._starts[chunk.first : chunk.first + chunk.count]
-        )
+        starts = self.problem.starts_of(chunk.first, chunk.count)
         self._in_flight[self.pool.submit(seat, chunk, starts)] = seat, chunk
         self._seat_of[chunk.first] = seat
 
     def _cut(self) -> Chunk:
         """The next subtree: about one task's worth, and smaller towards the end."""
         first, end = self._gaps.popleft()
-        per_task = self._rate * self.pool.task_seconds / self.job.total_steps
-        fair_share = (self.n_trajectories - first) / (2 * self.pool.n_seats())
+        per_task = self._rate * self.pool.task_seconds / self.problem.total_steps
+        fair_share = (self.problem.n_columns - first) / (2 * self.pool.n_seats())
         wanted = min(per_task, max(fair_share, per_task * _SHORTEST_SHARE))
         size = min(max(power_of_two_below(wanted), self.pool.appetite.width), self._capacity)
         size = min(size, first & -first or size)
-        if end < self.n_trajectories:
+        if end < self.problem.n_columns:
             size = min(size, power_of_two_below(end - first))
         if first + size < end:
             self._gaps.appendleft((first + size, end))
@@ -87,7 +81,7 @@ class Scheduler:
         self.ledger.enter(chunk)
         if chunk.step > before.step:
             self._rate = chunk.count * (chunk.step - before.step) / max(seconds, 1e-6)
-        if chunk.done:
+        if chunk.summary:
             del self._seat_of[chunk.first]
         else:
             self._submit(seat, chunk)

@@ -5,18 +5,89 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._backends.kernel import Kernel
-from .._backends.select import check_backend, make_kernels
+from .._backends.numpy.twin import Twin
+from .._backends.summary import paste
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.types import Array
-from .._graph.node import literal
+from .._graph.node import Node
 from .._model.job import Job
-from .._model.noise import plan_kicks
-from .._model.starts import check_initial, count_trajectories, is_uniform, warn_of_fixed_points
+from .._model.model import Routine
+from .._model.problem import Problem, make_problem
+from .._model.site import Site
+from .._model.starts import warn_of_fixed_points
+from .._model.statistic import Calibration, Layout, Statistic, Tracker
 from .._model.system import System, SystemLike
+from .._run.record import Record
+from .._run.runner import Resources, run
 
-_VALUES_PER_LAUNCH = 2**22
+_STORE_COST = 16  # of one value
+
+
+class Points(Statistic):
+    """Records the first `n_functions` of its graphs, and the point, at each step."""
+
+    name = "points"
+    escapes_are_losses = False
+
+    @property
+    def separate_streams(self) -> bool:
+        return bool(self.options.get("separate_streams"))
+
+    def check(self, problem: Problem) -> None:
+        size = problem.n_columns * problem.n_steps * problem.system.dimension
+        size *= np.dtype(problem.dtype).itemsize
+        if size > limits.ORBIT_BYTES:
+            raise ValueError(
+                f"these orbits would take {size / 2**30:,.0f} GiB, over the limit of "
+                f"{limits.ORBIT_BYTES // 2**30} GiB; simulate and histogram do not store them"
+            )
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        return Layout(n_recorded=self.options.get("n_functions", 0) + problem.system.dimension)
+
+    def functions(self, job: Job) -> list[Node]:
+        return self.roots[: self.options.get("n_functions", 0)]
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        inside, points = site.inside(), site.points(job.problem.dtype)
+        shown = points if inside is True else [np.where(inside, x, np.nan) for x in points]
+        outputs = site.finished([*site.at_points(job.functions), *shown])
+        numbers: dict[str, Any] = {"kBlanked": len(points)}
+        step = Routine({}, outputs)
+        return Tracker(
+            "Points", ("points.h",), _Twin, step, numbers=numbers, cost=_STORE_COST * len(outputs)
+        )
+
+    def result(self, record: Record) -> Array:
+        """It empties the record as it goes, so that the points are not held twice."""
+        problem = record.problem
+        patches: list[Any] = []
+        while record.ledger.finished:
+            patches += record.ledger.finished.popitem()[1][1].patches
+        shape = problem.n_steps, record.job.layout.n_recorded
+        points = np.empty((problem.n_columns, *shape), problem.dtype)
+        paste((patches.pop() for _ in range(len(patches))), points)
+        if problem.system.custom:
+            _blank_after_escape(points)
+        return points.reshape(*problem.grid.shape, problem.n_trajectories, *shape)
+
+
+class _Twin(Twin):
+    def take(self, values: list[Array]) -> None:
+        if self.core.n_counted >= 0:
+            recorded = np.array(values)
+            recorded[-self.core.model.dimension :] += self.core.lost * 0
+            self.core.recorded.append(recorded)
+
+
+def _blank_after_escape(points: Array) -> None:
+    escaped = np.logical_or.accumulate(~np.isfinite(points).all(axis=2), axis=1)
+    if escaped.any():
+        points[escaped] = np.nan
+        warn(
+            f"{escaped[:, -1].sum():,} of {len(points):,} orbits escaped, and are NaN from there on"
+        )
 
 
 def orbits(
@@ -32,7 +103,8 @@ def orbits(
 ) -> Array:
     """The (M, N, s) points that `simulate` averages for the same arguments.
 
-    An orbit that escapes is NaN from there on, with a warning.
+    A `Sweep` adds its axes in front. An orbit that escapes is NaN from there on, with a warning.
+    A custom map's default starts are not invariant, so give it a `burn_in`.
 
     Examples
     --------
@@ -40,62 +112,15 @@ def orbits(
     >>> orbits(maps.Logistic(2), initial=[0.1], n_steps=3, rng=0).ravel().round(6).tolist()
     [0.1, 0.36, 0.9216]
     """
-    product = System(system)
-    initial = check_initial(initial, product)
-    count = count_trajectories(n_trajectories, initial, limits.TRAJECTORIES)
-    steps = checks.count("n_steps", n_steps, most=limits.STEPS)
-    precision = checks.precision(dtype)
-    size = count * steps * product.dimension * np.dtype(precision).itemsize
-    if size > limits.ORBIT_BYTES:
-        raise ValueError(
-            f"these orbits would take {size / 2**30:,.0f} GiB, over the limit of "
-            f"{limits.ORBIT_BYTES // 2**30} GiB; simulate averages without storing them"
-        )
-    job = Job(
-        product,
-        literal(0),
-        plan_kicks(product, precision),
-        checks.seed(rng),
-        np.array([steps]),
-        dtype=precision,
-        uniform_starts=is_uniform(initial),
-        burn_in=checks.count("burn_in", burn_in, least=0, most=limits.STEPS),
-        recording="points",
+    problem = make_problem(
+        System(system),
+        Points(),
+        n_trajectories=n_trajectories,
+        n_steps=n_steps,
+        initial=initial,
+        burn_in=burn_in,
+        seed=checks.seed(rng),
+        dtype=dtype,
     )
-    warn_of_fixed_points(initial, product)
-    kernel = make_kernels(job, check_backend(backend)[0], 1)[0]
-
-    points = np.empty((count, steps, product.dimension), precision)
-    batch = min(
-        kernel.appetite().capacity,
-        max(_VALUES_PER_LAUNCH // (product.dimension * job.model.period), 1),
-    )
-    for first in range(0, count, batch):
-        starts = None if isinstance(initial, str) else initial[first : first + batch]
-        _fill(points[first : first + batch], kernel, first, starts)
-    if product.custom:
-        _blank_after_escape(points)
-    return points
-
-
-def _fill(points: Array, kernel: Kernel, first: int, starts: Array | None) -> None:
-    job, period = kernel.job, kernel.model.period
-    count, _, dimension = points.shape
-    fitting = max(_VALUES_PER_LAUNCH // (count * dimension * period), 1) * period
-    state, begin = kernel.begin(first, count, starts), 0
-    while begin < job.total_steps:
-        end = min(begin + min(fitting, kernel.steps_per_launch(count)), job.total_steps)
-        state, _, recorded = kernel.timed_advance(state, first, begin, end, np.empty(0, np.int64))
-        if end > job.burn_in:
-            skipped = max(job.burn_in - begin, 0)
-            points[:, begin + skipped - job.burn_in : end - job.burn_in] = recorded[:, skipped:]
-        begin = end
-
-
-def _blank_after_escape(points: Array) -> None:
-    escaped = np.logical_or.accumulate(~np.isfinite(points).all(axis=2), axis=1)
-    if escaped.any():
-        points[escaped] = np.nan
-        warn(
-            f"{escaped[:, -1].sum():,} of {len(points):,} orbits escaped, and are NaN from there on"
-        )
+    warn_of_fixed_points(problem.initial, problem.system)
+    return problem.statistic.result(run(problem, Resources.checked(backend)))

@@ -50,6 +50,9 @@ class Axis:
         images = self.highest_mode(self.frequency(sources) * factor)
         if not self.rule._even:
             images -= sources % 2
+        if modes[-1] == len(modes) - 1:  # none is missing
+            present = np.flatnonzero(images < len(modes))
+            return present, images[present]
         found = np.minimum(np.searchsorted(modes, images), len(modes) - 1)
         present = modes[found] == images
         return np.flatnonzero(present), found[present]
@@ -59,11 +62,13 @@ class Axis:
 
     def at_turn(self, n_modes: int, turn: float) -> Array:
         """The first modes' values at one angle."""
-        modes = np.arange(n_modes)
-        angles = 2 * np.pi * (self.frequency(modes) * turn % 1)
-        if not self.rule._even:
-            angles[2::2] -= np.pi / 2
-        return np.cos(angles) * np.where(modes > 0, math.sqrt(2), 1)
+        # From two short tables, since millions of cosines would take longer than the transform.
+        fine = np.arange(math.isqrt(n_modes) + 1)
+        coarse, within = (np.exp(2j * np.pi * (k * turn % 1)) for k in (fine * len(fine), fine))
+        waves = np.outer(math.sqrt(2) * coarse, within).ravel()
+        values = (waves.real if self.rule._even else waves.view(float)[1:])[:n_modes]
+        values[0] = 1
+        return values
 
     def wave(self, mode: int, x: Value) -> Value:
         """A mode other than 0 as a function of the point, without its factor √2."""

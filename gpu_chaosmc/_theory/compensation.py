@@ -17,8 +17,8 @@ from .._base import checks
 from .._base.types import Array, Function, Value
 from .._graph.evaluate import call
 from .._graph.node import Node, parameter
-from .._graph.stored import to_text
 from .._graph.symbol import Symbol, as_node, symbols
+from .._graph.text import to_text
 from .._graph.trace import check_size
 from .._model.system import System, SystemLike
 from .axis import Axis
@@ -74,7 +74,7 @@ def compensate(
     """
     n_terms = checks.count("n_terms", n_terms, least=0, most=_MOST_TERMS)
     product = System(system)
-    function = product.observable(*product.trace(observable, integrand))
+    function = product.observable(*product.trace_one(observable, integrand, "compensate"))
     axes = solvable_axes(product, function, "compensate")
     terms: Terms = {}
     if len(axes) <= 3:

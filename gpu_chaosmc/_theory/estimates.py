@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._base.types import Array
 from .._graph.node import Node, substitute, variable
 from .._graph.symbol import as_node, symbols
 from .axis import Axis
-from .refine import Estimate
+from .refine import Estimate, Grids
 from .separate import Sum
 from .series import Series
 
@@ -26,14 +25,14 @@ def _share(error: float, variance: float, mean: float) -> float:
     return excess and excess / max(math.sqrt(variance), 1e-300)
 
 
-def on_full_grid(function: Node, axes: dict[int, Axis]) -> Iterator[Estimate]:
-    for level in _GRID_LEVELS[len(axes)]:
-        series = Series.of(function, axes, 2**level)
+def on_full_grid(function: Node, axes: dict[int, Axis]) -> Grids:
+    def estimate(n: int) -> Estimate:
+        series = Series.of(function, axes, n)
         correlations = series.correlations()
         sums, leads = series.chain_sums()
         variance = float(correlations[0])
         noise = _ROUNDING * math.sqrt(variance + series.mean**2)
-        yield Estimate(
+        return Estimate(
             mean=series.mean,
             diffusion=float(np.sum(sums[leads] ** 2)) / 2,  # a sum of squares: nothing cancels
             correlations=correlations,
@@ -42,6 +41,8 @@ def on_full_grid(function: Node, axes: dict[int, Axis]) -> Iterator[Estimate]:
             misfit=_share(series.misfit(function), variance, series.mean),
             truncation=2 * series.last_terms() * math.sqrt(variance),
         )
+
+    return estimate, [2**level for level in _GRID_LEVELS[len(axes)]]
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def _basis_order(factor: Node, axis: Axis) -> int:
     return factor.attr if own else 0
 
 
-def by_factors(terms: Sum, axes: dict[int, Axis]) -> Iterator[Estimate]:
+def by_factors(terms: Sum, axes: dict[int, Axis]) -> Grids:
     weights = np.array(list(terms.values()))
     # For each coordinate: the terms that read it, and which of its distinct factors each has.
     members: dict[int, list[tuple[int, Node]]] = {c: [] for c in axes}
@@ -109,11 +110,14 @@ def by_factors(terms: Sum, axes: dict[int, Axis]) -> Iterator[Estimate]:
         max((_FACTOR_VALUES // n_factors).bit_length(), _FIRST_FACTOR_LEVEL + 3),
         _FINEST_FACTOR_LEVEL,
     )
-    for level in range(_FIRST_FACTOR_LEVEL, finest + 1):
-        found = {group: _Factors.of(*group, 2**level) for group in groups}
-        yield _assemble(
+
+    def estimate(n: int) -> Estimate:
+        found = {group: _Factors.of(*group, n) for group in groups}
+        return _assemble(
             weights, [(found[group], terms_there, rows) for group, terms_there, rows in layout]
         )
+
+    return estimate, [2**level for level in range(_FIRST_FACTOR_LEVEL, finest + 1)]
 
 
 def _assemble(weights: Array, layout: list[tuple[_Factors, Array, list[int]]]) -> Estimate:

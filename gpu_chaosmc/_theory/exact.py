@@ -1,8 +1,8 @@
 """`theory`: the mean, the correlations and σ(N), without simulating."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,15 @@ from .._base.types import Array, Function, Value
 from .._graph.bounds import bounds, is_finite
 from .._graph.node import Node, ordered
 from .._graph.rescale import split_affine
+from .._graph.sweep import Grid
 from .._model.system import System, SystemLike
+from ..maps._custom import Box
 from .axis import Axis
 from .estimates import by_factors, on_full_grid
-from .refine import Estimate, converge
+from .refine import Grids, converge
 from .separate import HIGH_ORDER, separate
 from .series import coordinates_of
+from .taper import Taper
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,17 @@ class Theory:
         known = np.append(self._correlations, 0)
         return known[np.minimum(_whole("lag", lag, 0), len(known) - 1).astype(int)][()]
 
-    def sigma(self, n: ArrayLike) -> Value:
-        """σ(n), the expected square error of a running mean of n points: V(n) for infinite M."""
+    def sigma(self, n: ArrayLike, taper: Any = None) -> Value:
+        """σ(n), the expected square error of a running mean of n points: V(n) for infinite M.
+
+        `taper` is as in `simulate`, and takes time in proportion to n.
+        """
         steps = _whole("n", n, 1)
+        if taper is not None:
+            weight = taper if isinstance(taper, Taper) else Taper.of(taper)
+            weight.check(steps)
+            found = [weight.sigma(int(k), self.diffusion, self._correlations) for k in steps.flat]
+            return np.reshape(found, steps.shape)[()]
         # Written around D, so that nothing cancels when D = 0.
         reach = np.minimum.outer(steps, np.arange(len(self._correlations)))
         return np.maximum(2 * (self.diffusion - reach @ self._correlations / steps) / steps, 0)
@@ -60,6 +71,10 @@ class Theory:
         steps = _whole("n", n, 1)
         lags = np.arange(1, len(self._correlations))
         return 2 * np.maximum(1 - lags / steps[..., None], 0) @ self._correlations[1:] / steps
+
+    def _independent(self) -> "Theory":
+        """For independent draws of the same function."""
+        return replace(self, diffusion=self.variance / 2, _correlations=self._correlations[:1])
 
 
 def _whole(name: str, value: ArrayLike, least: int) -> Array:
@@ -86,7 +101,7 @@ def theory(
     (0.25, 0.115871, False)
     """
     product = System(system)
-    return theory_of(product, *product.trace(observable, integrand), tolerance=1e-10)
+    return theory_of(product, *product.trace_one(observable, integrand, "theory"), tolerance=1e-10)
 
 
 def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
@@ -94,19 +109,21 @@ def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
     if system.custom:
         rule = next(iter(system.custom.values()))
         raise ValueError(f"{user} needs solvable maps, and {rule!r} is not one")
+    if Grid([function]).nodes:
+        raise ValueError(f"{user} takes no Sweep; call it for each value")
     return {c: Axis(system.solvable[c]) for c in coordinates_of(function) or [0]}
 
 
-def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7) -> Theory:
+def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-5) -> Theory:
     """The default tolerance is ample beside a measurement."""
     solvable_axes(system, function, "theory")
     offset, gain, core = split_affine(system.observable(kind, function, guarded=False))
     if core.is_number and math.isfinite(core.attr):
         return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
     with np.errstate(all="ignore"):
-        estimates = _estimates(core, solvable_axes(system, core, "theory"))
+        grids = _grids(core, solvable_axes(system, core, "theory"), system.domain)
         bounded = is_finite(bounds(core, system.domain))
-        found = converge(estimates, bounded=bounded, tolerance=tolerance)
+        found = converge(grids, bounded=bounded, tolerance=tolerance)
         correlations = found.correlations * gain * gain
     if not np.isfinite(correlations).all():
         raise ConvergenceError("the function's variance does not fit in float64")
@@ -120,9 +137,9 @@ def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7
     )
 
 
-def _estimates(function: Node, axes: dict[int, Axis]) -> Iterator[Estimate]:
+def _grids(function: Node, axes: dict[int, Axis], domain: Box) -> Grids:
     high_order = any(n.op == "chebyshev" and n.attr > HIGH_ORDER for n in ordered([function]))
-    terms = separate(function) if len(axes) > 1 or high_order else None
+    terms = separate(function, domain) if len(axes) > 1 or high_order else None
     if terms is not None:
         return by_factors(terms, axes)
     if len(axes) > 3:

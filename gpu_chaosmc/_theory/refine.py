@@ -1,7 +1,7 @@
 """Refine a grid until the correlations settle, and say how far they can be trusted."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,10 +40,32 @@ class Converged:
     superefficient: bool
 
 
-def converge(estimates: Iterable[Estimate], *, bounded: bool, tolerance: float) -> Converged:
-    """`estimates` come from grids that double. `tolerance` is a share of the variance."""
+# What makes the estimate from a grid with so many points along an axis, and the sizes to try.
+Grids = tuple[Callable[[int], Estimate], Sequence[int]]
+
+
+def converge(grids: Grids, *, bounded: bool, tolerance: float) -> Converged:
+    """The sizes double. `tolerance` is a share of the variance."""
+    estimate_on, sizes = grids
+
+    def surprise(size: int, last: Estimate, changes: Array) -> Array:
+        """Grids that double can all mistake one high frequency for the same low one. An odd grid
+        does not. This is its disagreement, where that is more than the refinement explains."""
+        other = estimate_on(_odd_size_below(size))
+        length = max(changes.shape[1] - 2, len(other.correlations))
+        gaps = abs(other.vector(length) - last.vector(length))
+        gap = np.array([gaps[0], gaps[1:].max()])
+        explained = [4 * abs(changes[:, columns]).max() for columns in (0, slice(1, None))]
+        size_of_values = abs(last.mean) + math.sqrt(last.correlations[0])
+        rounding = [
+            64 * _EPSILON * size_of_values,
+            last.rounding + last.truncation + 64 * _EPSILON * last.correlations[0],
+        ]
+        return np.where(gap > np.add(explained, rounding), 2 * gap, 0)
+
     history: list[Estimate] = []
-    for last in estimates:
+    for size in sizes:
+        last = estimate_on(size)
         history = [*history[-3:], last]
         vectors = np.array(
             [estimate.vector(max(len(e.correlations) for e in history)) for estimate in history]
@@ -53,13 +75,19 @@ def converge(estimates: Iterable[Estimate], *, bounded: bool, tolerance: float) 
         if len(history) > 1 and variance > 0:
             change = abs(changes[-1, 1:]).max()
             if last.misfit < 1e-9 and change <= last.rounding + _EPSILON * 64 * variance:
-                return _conclude(vectors[-1], abs(changes[-1]), last, last.diffusion_rounding)
+                if not surprise(size, last, changes[-1:]).any():
+                    return _conclude(vectors[-1], abs(changes[-1]), last, last.diffusion_rounding)
+                continue
             if (
                 last.misfit < 1e-4
                 and len(history) == 4
                 and _spread(changes)[1:].max() + last.truncation <= tolerance * variance
+                and not surprise(size, last, changes).any()
             ):
+                aliased = np.zeros(2)
                 break
+    else:
+        aliased = surprise(size, last, changes[-2:])
 
     best, errors = vectors[-1], _spread(changes)
     with np.errstate(all="ignore"):
@@ -76,13 +104,19 @@ def converge(estimates: Iterable[Estimate], *, bounded: bool, tolerance: float) 
         limits = vectors[2:] + changes[1:] * steady / (1 - steady)
         best, errors = limits[-1], 4 * abs(limits[-1] - limits[-2]) / (1 - ratio)
         errors = np.maximum(errors, np.where(steady[-1] > 0, 0, _spread(changes)))
-    errors[1:] += last.truncation
+    errors[1:] += last.truncation + aliased[1]
+    errors[0] += aliased[0]
     if errors[1:].max() > _WORST_ERROR[bounded] * variance + last.rounding or last.misfit > 0.5:
         raise ConvergenceError(
             "theory does not converge on its finest grid: the variance may be infinite, or the "
             "function oscillates too fast"
         )
     return _conclude(best, errors, last, errors[1] + last.diffusion_rounding)
+
+
+def _odd_size_below(size: int) -> int:
+    """One that is quick to transform."""
+    return max(n for a in range(15) for b in range(10) if (n := 3**a * 5**b) < size)
 
 
 def _spread(changes: Array) -> Array:

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._graph.bounds import ANYTHING, all_bounds, is_finite
 from .._graph.node import Node, build, literal, ordered
+from .._graph.symbol import as_node
+from ..maps._custom import Box
 
 MOST_TERMS = 2048
 HIGH_ORDER = 256  # basis functions above this are kept apart, since no grid need resolve them
@@ -20,7 +23,9 @@ class _Reads:
     high_order: bool
 
 
-def separate(function: Node) -> Sum | None:
+def separate(function: Node, domain: Box) -> Sum | None:
+    """A condition counts as its indicator."""
+    ranges = all_bounds([function], domain)
     reads: dict[Node, _Reads] = {}
     sums: dict[Node, Sum | None] = {}
     for node in ordered([function]):
@@ -34,8 +39,13 @@ def separate(function: Node) -> Sum | None:
         if node.is_number:
             whole = {frozenset(): node.attr}
         elif len(reads[node].coordinates) == 1:
-            whole = {frozenset([(own[0], node)]): 1.0}
+            whole = {frozenset([(own[0], as_node(node))]): 1.0}
         split = None if whole and not high else _combine(node, [sums[arg] for arg in node.args])
+        # Both branches would be evaluated everywhere.
+        if node.op == "where" and not all(
+            is_finite(ranges.get(arg, ANYTHING)) for arg in node.args[1:]
+        ):
+            split = None
         sums[node] = split or whole
     return sums[function]
 
@@ -47,12 +57,16 @@ def _combine(node: Node, args: list[Sum | None]) -> Sum | None:
     if node.op == "negative":
         return {product: -weight for product, weight in known[0].items()}
     if node.op in ("add", "subtract"):
-        total = dict(known[0])
-        for product, weight in known[1].items():
-            total[product] = total.get(product, 0.0) + (weight if node.op == "add" else -weight)
-        return total if len(total) <= MOST_TERMS else None
-    if node.op == "multiply":
+        return _add(known[0], known[1], 1 if node.op == "add" else -1)
+    if node.op in ("multiply", "logical_and"):
         return _multiply(known[0], known[1])
+    if node.op == "logical_not":
+        return _add({frozenset(): 1.0}, known[0], -1)
+    if node.op == "logical_or":
+        return _add(_add(known[0], known[1], 1), _multiply(known[0], known[1]), -1)
+    if node.op == "where":
+        jump = _add(known[1], known[2], -1)
+        return jump and _add(known[2], _multiply(known[0], jump), 1)
     if node.op == "divide" and len(known[1]) == 1:
         ((product, weight),) = known[1].items()
         inverse = frozenset((c, build("divide", literal(1), factor)) for c, factor in product)
@@ -68,6 +82,15 @@ def _combine(node: Node, args: list[Sum | None]) -> Sum | None:
             )
         return result
     return None
+
+
+def _add(first: Sum | None, second: Sum | None, sign: int) -> Sum | None:
+    if first is None or second is None:
+        return None
+    total = dict(first)
+    for product, weight in second.items():
+        total[product] = total.get(product, 0.0) + sign * weight
+    return total if len(total) <= MOST_TERMS else None
 
 
 def _multiply(first: Sum, second: Sum) -> Sum | None:

@@ -1,14 +1,28 @@
-"""Well-known maps that have no exact orbits. `noise` is as for `Custom`."""
+"""Well-known maps that have no exact orbits. `noise` is as for `Custom`.
+
+A parameter may be a number, a `Sweep`, or an array, which is swept. Their default starts are
+uniform, not invariant, so give a `burn_in`.
+"""
 
 import math
 
 import numpy as np
 
-from .._base import checks
 from .._base.types import Value
+from .._graph.sweep import extremes_of, number_or_sweep
+from .._graph.symbol import as_node
+from .._graph.text import to_text
 from ._custom import Custom
 
 _UNIT = (0.0, 1.0)
+
+
+def _label(family: str, **parameters: Value) -> str:
+    def shown(name: str, value: Value) -> str:
+        text = str(value) if isinstance(value, float) else to_text(as_node(value))
+        return name if text == name else f"{name}={text}"
+
+    return f"{family}({', '.join(map(shown, parameters, parameters.values()))})"
 
 
 class Henon(Custom):
@@ -17,27 +31,27 @@ class Henon(Custom):
     Default starts lie within 0.1 of the origin, in the attractor's basin. Use a `burn_in`.
     """
 
-    def __init__(self, a: float = 1.4, b: float = 0.3, *, noise: float | None = None) -> None:
-        a, b = checks.number("a", a), checks.number("b", b)
+    def __init__(self, a: Value = 1.4, b: Value = 0.3, *, noise: float | None = None) -> None:
+        a, b = number_or_sweep("a", a), number_or_sweep("b", b)
         super().__init__(
             lambda x, y: (1 + y - a * x**2, b * x), [(-math.inf, math.inf)] * 2, noise=noise
         )
         self._start_box = [(-0.1, 0.1)] * 2
-        self._label = f"Henon(a={a}, b={b})"
+        self._label = _label("Henon", a=a, b=b)
 
 
 class Standard(Custom):
     """Chirikov's map (θ, p) → (θ + p′, p′) mod 2π, with p′ = p + k sin θ."""
 
-    def __init__(self, k: float, *, noise: float | None = None) -> None:
-        k = checks.number("k", k)
+    def __init__(self, k: Value, *, noise: float | None = None) -> None:
+        k = number_or_sweep("k", k)
 
         def step(angle: Value, momentum: Value) -> tuple[Value, Value]:
             kicked = (momentum + k * np.sin(angle)) % math.tau
             return (angle + kicked) % math.tau, kicked
 
         super().__init__(step, [(0, math.tau)] * 2, lambda angle, momentum: math.tau**-2, noise)
-        self._label = f"Standard(k={k})"
+        self._label = _label("Standard", k=k)
 
 
 class ArnoldCat(Custom):
@@ -66,12 +80,13 @@ class Gauss(Custom):
 class LogisticFamily(Custom):
     """x → r x (1 − x), for r from 0 to 4. At r = 4, `Logistic` has exact orbits."""
 
-    def __init__(self, r: float, *, noise: float | None = None) -> None:
-        r = checks.number("r", r)
-        if not 0 <= r <= 4:
-            raise ValueError(f"r must lie between 0 and 4, got {r}")
+    def __init__(self, r: Value, *, noise: float | None = None) -> None:
+        r = number_or_sweep("r", r)
+        for extreme in extremes_of(r):
+            if not 0 <= extreme <= 4:
+                raise ValueError(f"r must lie between 0 and 4, got {extreme}")
         super().__init__(lambda x: r * x * (1 - x), [_UNIT], noise=noise)
-        self._label = f"LogisticFamily(r={r})"
+        self._label = _label("LogisticFamily", r=r)
 
 
 class PomeauManneville(Custom):
@@ -80,9 +95,9 @@ class PomeauManneville(Custom):
     For γ between ½ and 1, V(N) falls as N^(1 − 1/γ), more slowly than 1/N.
     """
 
-    def __init__(self, gamma: float = 0.75, *, noise: float | None = None) -> None:
-        gamma = checks.number("gamma", gamma)
-        if gamma <= 0:
-            raise ValueError(f"gamma must be positive, got {gamma}")
+    def __init__(self, gamma: Value = 0.75, *, noise: float | None = None) -> None:
+        gamma = number_or_sweep("gamma", gamma)
+        if (least := extremes_of(gamma)[0]) <= 0:
+            raise ValueError(f"gamma must be positive, got {least}")
         super().__init__(lambda x: (x + x ** (1 + gamma)) % 1, [_UNIT], noise=noise)
-        self._label = f"PomeauManneville(gamma={gamma})"
+        self._label = _label("PomeauManneville", gamma=gamma)

@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks, limits
 from .._base.types import Function, Value
 from .._graph.evaluate import call
-from .._graph.stored import to_text
+from .._graph.text import shortened, to_text
 from .._graph.trace import trace_strictly
 
 Box = list[tuple[float, float]]
@@ -21,10 +21,12 @@ class Custom:
     Parameters
     ----------
     step
-        Takes one argument per coordinate and returns the next point. It is traced once, here.
+        Takes one argument per coordinate, or one state vector, and returns the next point. It is
+        traced once, here. It may use a `Sweep` in place of a number.
     domain
-        One (low, high) for each coordinate. An orbit that leaves it has escaped. Starts are
-        uniform on it, so with an infinite side they must be given.
+        One (low, high) for each coordinate. An orbit that leaves it has escaped. The default
+        starts are uniform on it, not invariant, so give a `burn_in`. With an infinite side they
+        must be given.
     density
         The invariant density, if known. Only ``integrand=`` needs it.
     noise
@@ -78,9 +80,8 @@ class Custom:
         return call(self._density, self._checked(point))[0]
 
     def __repr__(self) -> str:
-        steps = ", ".join(map(to_text, self._step[:4]))
-        shortened = steps if len(steps) <= 60 else steps[:57] + "..."
-        return self._label or f"Custom({shortened})"
+        steps = ", ".join(to_text(step, digits=6) for step in self._step[:4])
+        return self._label or f"Custom({shortened(steps, 60)})"
 
     def _checked(self, point: tuple[Value, ...]) -> tuple[Value, ...]:
         if len(point) != len(self._domain):

@@ -50,6 +50,8 @@ class SolvableMap(ABC):
     _uniform: ClassVar[bool] = False  # the density is 1, and the chart needs no cosine
 
     def __post_init__(self) -> None:
+        if any(isinstance(getattr(self, field.name), Symbol) for field in fields(self)):
+            raise TypeError("the parameters of a solvable map cannot be swept; loop over them")
         order = checks.count("the order p", self.p, least=2, most=limits.ORDER)
         object.__setattr__(self, "p", order)
 

@@ -1,5 +1,6 @@
 """Maps as JSON."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -39,7 +40,7 @@ def to_json(rule: SolvableMap | Custom) -> dict[str, Any]:
     }
 
 
-def from_json(fields: dict[str, Any]) -> SolvableMap | Custom:
+def from_json(fields: dict[str, Any], sweeps: Mapping[str, Any]) -> SolvableMap | Custom:
     if fields["family"] != "Custom":
         arguments = {name: value for name, value in fields.items() if name != "family"}
         return _FAMILIES[fields["family"]](**arguments)
@@ -48,7 +49,7 @@ def from_json(fields: dict[str, Any]) -> SolvableMap | Custom:
         for name in ("domain", "start_box")
     )
     step, density = (
-        stored.from_json(fields[name], len(domain)) if fields[name] else []
+        stored.from_json(fields[name], len(domain), sweeps) if fields[name] else []
         for name in ("step", "density")
     )
     if len(start_box) != len(domain) or is_opaque(*step, *density):

@@ -1,5 +1,4 @@
-// What our CUDA source needs from CUDA. Each thread of a block is a real thread, so that
-// ThreadSanitizer sees a missing barrier. Blocks run one after another.
+// What our CUDA source needs from CUDA.
 
 #include <math.h>
 #include <pthread.h>
@@ -17,39 +16,45 @@
 #define __forceinline__ inline
 #define __noinline__
 #define __launch_bounds__(...)
-#define __shared__ static
 #define __cosf emulator::coarse_cosine
 
 struct Index {
   unsigned x;
 };
 static thread_local Index threadIdx, blockIdx;
-static Index gridDim;
+
+inline unsigned long long atomicAdd(unsigned long long* to, unsigned long long amount) {
+  return __atomic_fetch_add(to, amount, __ATOMIC_RELAXED);
+}
+
+inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
+inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
+inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
+inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 
 namespace emulator {
-
-// Used in turn. With one, a thread that woke late would seem ordered after one that had run ahead.
-static pthread_barrier_t barriers[2];
-static int tallies[3];  // in rotation, so that a count needs only its one barrier
-static thread_local int n_barriers, n_counts;
 
 // As coarse as the hardware's, and useless where that is.
 inline float coarse_cosine(float angle) {
   return fabsf(angle) <= 3.1415928f ? roundf(cosf(angle) * 0x1p21f) * 0x1p-21f : NAN;
 }
 
-}  // namespace emulator
-
-inline void __syncthreads() { pthread_barrier_wait(&emulator::barriers[emulator::n_barriers++ % 2]); }
-
-inline int __syncthreads_count(bool predicate) {
-  using namespace emulator;
-  const int turn = n_counts++;
-  __atomic_fetch_add(&tallies[turn % 3], predicate, __ATOMIC_RELAXED);
-  __syncthreads();
-  if (threadIdx.x == 0) __atomic_store_n(&tallies[(turn + 2) % 3], 0, __ATOMIC_RELAXED);
-  return __atomic_load_n(&tallies[turn % 3], __ATOMIC_RELAXED);
+// CUDA's functions are not the host's. Each result moves by up to so many units in the last place,
+// as a fixed function of itself, unless it is one that every library gets right.
+template <class T>
+T inexact(T value, int places) {
+  using Integer = std::conditional_t<sizeof(T) == 8, long long, int>;
+  if (!isnormal(value) || fabs(fabs(value) - 1) < 1e-6) return value;
+  const Integer bits = __builtin_bit_cast(Integer, value);
+  const int moved = int(((unsigned long long)bits * 0x9E3779B97F4A7C15ull >> 40) % (2 * places + 1));
+  return __builtin_bit_cast(T, Integer(bits + moved - places));
 }
 
-inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
-inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
+}  // namespace emulator
+
+#define INEXACT_1(name, in_double, in_float)                                                  \
+  inline double cuda_##name(double x) { return emulator::inexact(name(x), in_double); }      \
+  inline float cuda_##name(float x) { return emulator::inexact(name##f(x), in_float); }
+#define INEXACT_2(name, in_double, in_float)                                                        \
+  inline double cuda_##name(double x, double y) { return emulator::inexact(name(x, y), in_double); } \
+  inline float cuda_##name(float x, float y) { return emulator::inexact(name##f(x, y), in_float); }

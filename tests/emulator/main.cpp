@@ -1,76 +1,94 @@
-// `program NAME` lists a kernel's parameters. `program NAME GRID BLOCK` launches it, reading each
-// argument as a size and its bytes from standard input, and writing all the bytes back afterwards.
-// Every array is allocated at its exact size, so that AddressSanitizer sees an overrun.
+// Runs a kernel's threads one after another, last to first, since a device promises no order. Under
+// ThreadSanitizer a few real threads share them out, so that it sees any two that race.
+//
+// As a library it has `describe` and `launch`. As a program, `program NAME` is the first, and
+// `program NAME GRID BLOCK` the second: it reads each argument as a size and its bytes from standard
+// input, and writes all the bytes back. Every array is allocated at its exact size, so that
+// AddressSanitizer sees an overrun.
 
 namespace emulator {
 
+#ifdef __SANITIZE_THREAD__
+constexpr int kRealThreads = 3;
+#else
+constexpr int kRealThreads = 1;
+#endif
+
 template <class T>
-void describe() {
+void describe_one(char*& text) {
   using Element = std::remove_cv_t<std::remove_pointer_t<T>>;
   const char kind = std::is_floating_point_v<Element> ? 'f' : std::is_signed_v<Element> ? 'i' : 'u';
-  printf("%s%c%zu\n", std::is_pointer_v<T> ? "*" : "", kind, sizeof(Element));
-}
-
-struct Argument {
-  size_t size;
-  void* bytes;
-
-  Argument() {
-    if (fread(&size, sizeof size, 1, stdin) != 1) abort();
-    bytes = malloc(size);
-    if (fread(bytes, 1, size, stdin) != size) abort();
-  }
-
-  ~Argument() {
-    fwrite(bytes, 1, size, stdout);
-    free(bytes);
-  }
-
-  template <class T>
-  T as() const {
-    if constexpr (std::is_pointer_v<T>) return static_cast<T>(bytes);
-    else return *static_cast<T*>(bytes);
-  }
-};
-
-template <class... Parameters, size_t... kIndex>
-void call(void (*kernel)(Parameters...), const Argument* arguments, std::index_sequence<kIndex...>) {
-  kernel(arguments[kIndex].template as<Parameters>()...);
-}
-
-template <class Body>
-void on_threads(size_t count, const Body& body) {
-  static const Body& shared = body;
-  const auto enter = [](void* thread) -> void* { return shared(size_t(thread)), nullptr; };
-  pthread_t threads[1024];  // the most that a block may have
-  for (size_t i = 0; i < count; ++i) {
-    if (i == 1024 || pthread_create(&threads[i], nullptr, enter, (void*)i)) abort();
-  }
-  for (size_t i = 0; i < count; ++i) pthread_join(threads[i], nullptr);
+  text += sprintf(text, "%s%c%zu ", std::is_pointer_v<T> ? "*" : "", kind, sizeof(Element));
 }
 
 template <class... Parameters>
-int run(void (*kernel)(Parameters...), int argc, char** argv) {
-  if (argc == 2) return (describe<Parameters>(), ..., 0);
-  const Argument arguments[sizeof...(Parameters)];  // destroyed, and so written, last to first
-  gridDim.x = atoi(argv[2]);
-  const unsigned n_threads = atoi(argv[3]);
-  for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, n_threads);
-  on_threads(n_threads, [&](unsigned thread) {
-    threadIdx.x = thread;
-    // Last to first, since a device promises no order.
-    for (blockIdx.x = gridDim.x; blockIdx.x-- > 0; __syncthreads()) {
-      call(kernel, arguments, std::index_sequence_for<Parameters...>());
-    }
-  });
-  return 0;
+void describe(void (*)(Parameters...), char* text) { (describe_one<Parameters>(text), ...); }
+
+template <class T>
+T argument(void* bytes) {
+  if constexpr (std::is_pointer_v<T>) return static_cast<T>(bytes);
+  else return *static_cast<T*>(bytes);
+}
+
+struct Share {
+  void (*call)(void**);
+  void** arguments;
+  long n_threads, block, first;
+};
+
+inline void* run_share(void* given) {
+  const Share& share = *static_cast<Share*>(given);
+  for (long i = share.n_threads - 1 - share.first; i >= 0; i -= kRealThreads) {
+    blockIdx.x = i / share.block, threadIdx.x = i % share.block;
+    share.call(share.arguments);
+  }
+  return nullptr;
+}
+
+template <auto kKernel, class... Parameters, size_t... kIndex>
+void call(void (*)(Parameters...), void** arguments, std::index_sequence<kIndex...>) {
+  kKernel(argument<Parameters>(arguments[kIndex])...);
+}
+
+template <auto kKernel, class... Parameters>
+void launch(void (*)(Parameters...), long grid, long block, void** arguments) {
+  const auto one = [](void** given) { call<kKernel>(kKernel, given, std::index_sequence_for<Parameters...>()); };
+  Share shares[kRealThreads];
+  pthread_t threads[kRealThreads];
+  pthread_attr_t roomy;
+  pthread_attr_init(&roomy), pthread_attr_setstacksize(&roomy, 64 << 20);
+  for (int t = 0; t < kRealThreads; ++t) {
+    shares[t] = {one, arguments, grid * block, block, t};
+    if (pthread_create(&threads[t], &roomy, run_share, &shares[t])) abort();
+  }
+  for (pthread_t thread : threads) pthread_join(thread, nullptr);
 }
 
 }  // namespace emulator
 
+#define EACH_KERNEL(DO) DO(start) DO(advance) DO(reduce_tiles) DO(merge_tiles) DO(add_copies)
+
+extern "C" void describe(const char* name, char* text) {
+#define DESCRIBE(kernel) if (!strcmp(name, #kernel)) emulator::describe(chaos::kernel, text);
+  EACH_KERNEL(DESCRIBE)
+}
+
+extern "C" void launch(const char* name, long grid, long block, void** arguments) {
+#define LAUNCH(kernel) \
+  if (!strcmp(name, #kernel)) emulator::launch<chaos::kernel>(chaos::kernel, grid, block, arguments);
+  EACH_KERNEL(LAUNCH)
+}
+
 int main(int argc, char** argv) {
-  if (!strcmp(argv[1], "start")) return emulator::run(chaos::start, argc, argv);
-  if (!strcmp(argv[1], "advance")) return emulator::run(chaos::advance, argc, argv);
-  if (!strcmp(argv[1], "merge_tiles")) return emulator::run(chaos::merge_tiles, argc, argv);
-  return 1;
+  char text[1024];
+  if (argc == 2) return describe(argv[1], text), puts(text), 0;
+  void* arguments[64];
+  size_t sizes[64];
+  int count = 0;
+  for (; fread(&sizes[count], sizeof(size_t), 1, stdin) == 1; ++count) {
+    arguments[count] = malloc(sizes[count]);
+    if (fread(arguments[count], 1, sizes[count], stdin) != sizes[count]) abort();
+  }
+  launch(argv[1], atol(argv[2]), atol(argv[3]), arguments);
+  for (int i = 0; i < count; ++i) fwrite(arguments[i], 1, sizes[i], stdout);
 }

@@ -3,6 +3,7 @@
 test_cuda_stand_in.py holds each public name and signature here against the installed CuPy.
 """
 
+import os
 import threading
 import weakref
 from dataclasses import dataclass, field
@@ -24,13 +25,29 @@ class Machine:
     memory: int = 2**30
     reported_memory: int | None = None  # if it differs from the truth
     fp64_ratio: int = 2
+    multiprocessors: int = 2
+    threads_per_multiprocessor: int = 512
+    architecture: str = "89"
+    nvrtc: tuple = (13, 0)
+    stack: int = 0  # bytes for each thread
+    busy: bool = False  # as when another process has it in exclusive mode
+    contexts: set = field(default_factory=set)  # the devices on which one has been opened
+    process: int | None = None  # that started CUDA
     sanitizer: str = ""
     tamper: object = None  # a function from source to source
     launches: list = field(default_factory=list)  # (device, kernel, blocks)
     transfers: list = field(default_factory=list)  # bytes, either way
     arrays: weakref.WeakSet = field(default_factory=weakref.WeakSet)
 
+    def open_context(self):
+        if self.process not in (None, os.getpid()):
+            raise CUDARuntimeError(3)
+        if self.busy:
+            raise CUDARuntimeError(46)
+        self.contexts.add(_current.device)
+
     def free(self):
+        self.open_context()
         held = sum(a._host.nbytes for a in list(self.arrays) if a._device == _current.device)
         return self.memory - held
 
@@ -112,9 +129,21 @@ class RawKernel:
     def __init__(self, code, name, options=()):
         assert type(options) is tuple
         self._code, self._name = machine.tamper(code) if machine.tamper else code, name
+        self._options = options
+
+    local_size_bytes = property(lambda self: machine.stack)
 
     def compile(self):
-        return build(self._code, machine.sanitizer)
+        machine.open_context()
+        if int(machine.architecture) < min(_architectures()):
+            raise CompileException("nvrtc: error: invalid value for --gpu-architecture")
+        contracts = "--fmad=false" not in self._options
+        return build(
+            self._code,
+            contracts=contracts,
+            sanitizer=machine.sanitizer,
+            isolated=bool(machine.tamper),
+        )
 
     def __call__(self, grid, block, args):
         assert type(grid) is type(block) is type(args) is tuple
@@ -141,17 +170,17 @@ class Device:
         assert 0 <= device < machine.n_devices
         self._id = device
 
-    def __enter__(self):
-        self._earlier, _current.device = _current.device, self._id
+    def use(self):
+        _current.device = self._id
+        machine.open_context()
 
-    def __exit__(self, *args):
-        _current.device = self._earlier
+    compute_capability = property(lambda self: machine.architecture)
 
     @property
     def attributes(self):
         return {
-            "MultiProcessorCount": 2,
-            "MaxThreadsPerMultiProcessor": 512,
+            "MultiProcessorCount": machine.multiprocessors,
+            "MaxThreadsPerMultiProcessor": machine.threads_per_multiprocessor,
             "SingleToDoublePrecisionPerfRatio": machine.fp64_ratio,
         }
 
@@ -165,6 +194,9 @@ class MemoryPool:
     def free_bytes(self):
         return 0
 
+    def free_all_blocks(self):
+        pass
+
 
 def get_default_memory_pool():
     return MemoryPool()
@@ -173,13 +205,18 @@ def get_default_memory_pool():
 def _device_count():
     if machine.status:
         raise CUDARuntimeError(machine.status)
+    machine.process = machine.process or os.getpid()
     return machine.n_devices
 
 
 def _nvrtc_version():
     if not machine.has_nvrtc:
         raise RuntimeError("libnvrtc.so.13: cannot open shared object file")
-    return 13, 0
+    return machine.nvrtc
+
+
+def _architectures():
+    return (50 if machine.nvrtc[0] == 12 else 75), 89, 90, 120
 
 
 __version__ = "stand-in"
@@ -192,7 +229,7 @@ cuda = SimpleNamespace(
     compiler=SimpleNamespace(CompileException=CompileException),
     driver=SimpleNamespace(CUDADriverError=CUDADriverError),
     memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-    nvrtc=SimpleNamespace(getVersion=_nvrtc_version),
+    nvrtc=SimpleNamespace(getVersion=_nvrtc_version, getSupportedArchs=_architectures),
     runtime=SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         driverGetVersion=lambda: machine.driver,

@@ -1,94 +1,71 @@
 """The `cpu` backend: the GPU's kernel body, compiled for the host's vector lanes."""
 
 import ctypes
-from functools import cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._codegen.source import Source, all_nodes, join_source, library_calls
+from ..._codegen.source import Source
 from ..._model.job import Job
-from ..._model.model import Model, instructions
-from ..compiled import CompiledKernel
+from ..._model.model import Model
+from ..._model.target import Target
+from ..compiled import CompiledKernel, Outputs
+from ..kernel import LAUNCH_SECONDS
+from ..stream import aligned_rows
 from .cache import load_library
-from .compiler import find_compiler
+from .compiler import Compiler, find_compiler
+from .source import host_source
 
 _LARGEST_BATCH = 2**16
-_STATE_WORDS = 2**20
-_MOST_INLINED_EXPONENTIALS = 4
-_C_TYPES = {np.uint64: ctypes.c_uint64, np.int32: ctypes.c_int32, np.float64: ctypes.c_double}
+_STATE_WORDS, _ANSWER_WORDS = 2**20, 2**23
+_TALLIES_PER_LAUNCH = 2**20  # that can be cleared and added up in a small part of a usual launch
 
-
-@cache
-def _has_vector_form(name: str, arity: int) -> bool:
-    try:
-        return hasattr(ctypes.CDLL("libmvec.so.1"), f"_ZGVdN4{'v' * arity}_{name}")
-    except OSError:
-        return False
-
-
-def _burst(model: Model) -> int:
-    """The steps that a pack takes in its turn: few enough for the processor to overlap turns."""
-    if model.recorded:
-        return 1
-    length = instructions(list(model.step.values()))
-    return 8 if length <= 2 else 4 if length <= 16 else 2
-
-
-def host_source(model: Model) -> tuple[Source, tuple[str, ...]]:
-    """The source, and the compiler options that go with it."""
-    nodes = all_nodes(model)
-    calls = library_calls(nodes)
-    exponentials = calls.pop(("exp", 1), 0) if model.dtype == "float64" else 0  # exp.h has these
-    functions = sorted({*calls, ("log", 1)})  # frame.h calls log
-    definitions = [
-        f"{'VECTOR' if _has_vector_form(name, arity) else 'SCALAR'}_FUNCTION_{arity}({name})"
-        for name, arity in functions
-    ]
-    # Both hide latency, at the price of compile time.
-    size = len(nodes) + 10 * (model.dimension + len(model.kick)) + len(model.tangent) ** 3
-    prelude = (
-        f"constexpr int kVectorsInFlight = {2 if size <= 400 else 1};\n"
-        f"constexpr int kBurst = {_burst(model) if size <= 80 else 1};\n"
-        f"#define EXP_INLINING {'NO' * (exponentials > _MOST_INLINED_EXPONENTIALS)}INLINE\n"
-        f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
-    )
-    options = ("-l:libmvec.so.1",) if any(_has_vector_form(*f) for f in functions) else ()
-    extras = ["exp.h"] if exponentials else []
-    return join_source(model, "host.h", extras, "host_entry.cpp", prelude), options
+_sources: WeakKeyDictionary[Model, tuple[Compiler, Source, tuple[str, ...]]] = WeakKeyDictionary()
 
 
 class CpuKernel(CompiledKernel):
     name = "cpu"
-    tile = 64
-    _operations_per_second = 4e9
-    _kept: Array | None = None
+    target = Target.HOST
+    _operations_per_second = 8e9
 
     def __init__(self, job: Job) -> None:
         compiler = find_compiler()
-        source, options = host_source(job.model)
+        super().__init__(job)
+        if (written := _sources.get(self.model)) is None or written[0] != compiler:
+            vector_library = compiler.links_system_libraries
+            written = compiler, *host_source(self.model, vector_library=vector_library)
+            _sources[self.model] = written
+        _, source, options = written
         self._library = load_library(compiler, source.text, options)
-        super().__init__(job, source)
+        self._library.workspace_bytes.restype = ctypes.c_uint64
+        self._load(source)
 
-    def _batch_sizes(self) -> tuple[int, int]:
-        return self.tile, min(_LARGEST_BATCH, _STATE_WORDS // self.model.n_rows)
+    def _batch_sizes(self) -> tuple[int, float]:
+        fits = min(_STATE_WORDS / self.model.n_rows, _ANSWER_WORDS / self.answer_words())
+        return self.tile, min(_LARGEST_BATCH, fits)
+
+    def launch_seconds(self) -> float:
+        return LAUNCH_SECONDS * max(1, self.model.layout.n_tallies / _TALLIES_PER_LAUNCH)
 
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
         return np.zeros(shape, dtype) if zeroed else np.empty(shape, dtype)
 
-    def _scratch(self, size: int) -> Array:
-        # Kept, since fresh pages cost more to map than to fill.
-        if self._kept is None or len(self._kept) < size:
-            self._kept = np.empty(size)
-        return self._kept
+    def _readings_width(self, count: int) -> int:
+        return count if self.model.layout.keeps_readings else self.tile
 
-    def _launch(self, name: str, n_blocks: int, *arguments: Any) -> None:
+    def _run(self, inputs: list[Any], out: Outputs, batch: list[Any], extent: list[Any]) -> Any:
+        tallies = np.zeros((len(out.heads), self.model.layout.n_tallies), np.uint64)
+        (workspace,) = aligned_rows(1, self._library.workspace_bytes(), np.uint8)
+        arguments = *inputs, out.readings, tallies, out.recorded, *batch, *extent
+        self._launch("advance", 1, *arguments, out.heads, out.tails, workspace)
+        return tallies
+
+    def _launch(self, name: str, n_threads: int, *arguments: Any) -> None:
         converted = [
             ctypes.c_void_p(value.ctypes.data)
             if isinstance(value, np.ndarray)
-            else _C_TYPES[type(value)](value.item())
+            else ctypes.c_uint64(int(value))
             for value in arguments
         ]
-        if getattr(self._library, name)(*converted):  # ctypes releases the GIL
-            raise MemoryError("the kernel ran out of memory")
+        getattr(self._library, name)(*converted)  # ctypes releases the GIL

@@ -9,15 +9,17 @@ import contextlib
 import ctypes
 import hashlib
 import os
+import sys
 import tempfile
 import threading
 from pathlib import Path
 
 from ..._base.errors import BackendUnavailable
-from .compiler import Compiler
+from .compiler import BuildFailed, Compiler
 
 _loaded: dict[tuple[Compiler, tuple[str, ...], str], ctypes.CDLL] = {}
 _building = threading.Lock()
+_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 
 
 def cache_folder() -> Path:
@@ -45,16 +47,24 @@ def _digest(content: bytes) -> str:
 
 def _from_disk(entry: Path) -> ctypes.CDLL | None:
     with contextlib.suppress(OSError):
-        for path in entry.parent.glob(f"{entry.name}-*.so"):
+        for path in entry.parent.glob(f"{entry.name}-*{_SUFFIX}"):
             if path.stem.endswith(_digest(path.read_bytes())):
                 return ctypes.CDLL(str(path))
     return None
 
 
 def _build(compiler: Compiler, source: str, options: tuple[str, ...], entry: Path) -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory(prefix="chaosmc-") as scratch:
-        built = Path(scratch, f"{entry.name}.so")
-        compiler.build(source, options, built)
+    # Windows cannot delete a library while it is loaded.
+    with tempfile.TemporaryDirectory(prefix="chaosmc-", ignore_cleanup_errors=True) as scratch:
+        built = Path(scratch, entry.name + _SUFFIX)
+        try:
+            compiler.build(source, options, built)
+        except BuildFailed as error:
+            with tempfile.NamedTemporaryFile(
+                "w", prefix="chaosmc-", suffix=".cpp", delete=False
+            ) as kept:
+                kept.write(source)
+            raise BackendUnavailable(f"{error} (the source is kept in {kept.name})") from None
         with contextlib.suppress(OSError):  # a read-only or full cache only costs time
             _store(built.read_bytes(), entry)
         try:
@@ -68,6 +78,6 @@ def _store(content: bytes, entry: Path) -> None:
     draft = entry.with_suffix(f".{os.urandom(8).hex()}.draft")
     try:
         draft.write_bytes(content)
-        draft.replace(entry.with_name(f"{entry.name}-{_digest(content)}.so"))
+        draft.replace(entry.with_name(f"{entry.name}-{_digest(content)}{_SUFFIX}"))
     finally:
         draft.unlink(missing_ok=True)

@@ -1,10 +1,12 @@
-"""Find the host's C++ compiler, and build shared libraries with it."""
+"""Find a C++ compiler for the host, and build shared libraries with it."""
 
 import hashlib
+import importlib.util
 import os
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from functools import cache
@@ -12,20 +14,20 @@ from pathlib import Path
 
 from ..._base.errors import BackendUnavailable
 
-_ADVICE = "install g++ or clang++ (apt install g++; xcode-select --install), or set CXX"
+_ADVICE = (
+    'install this package\'s extra compiler, as in pip install ".[compiler]", '
+    "or install g++ or clang++, or set CXX"
+)
 # No -ffast-math, which would hide NaNs, and no contraction: see kernels/README.md.
 _FLAGS = (
-    "-std=c++17",
-    "-shared",
-    "-fPIC",
-    "-O2",
-    "-ffp-contract=off",
-    "-fno-math-errno",
-    "-fno-exceptions",
-    "-Wno-psabi",
+    *("-std=c++17", "-shared", "-fPIC", "-O2", "-ffp-contract=off", "-fno-math-errno"),
+    *("-fno-exceptions", "-fno-rtti", "-fno-strict-aliasing", "-Wno-psabi"),
 )
-# Keep the vectors of a pack interleaved as written, so that their latencies overlap.
-_GCC_FLAGS = ("-fno-tree-ter",)
+# Interleave a variable's vectors only as far as the registers allow.
+_GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")
+# The kernels need no C++ library, which `zig c++` would spend over a minute building.
+ZIG = (sys.executable, "-m", "ziglang", "cc")
+_TRIAL = '#include <stddef.h>\nextern "C" double trial(double x) { return __builtin_log(x); }\n'
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,20 @@ class Compiler:
     command: tuple[str, ...]
     identity: str  # a digest of its version and of this processor's instruction sets
 
+    @property
+    def links_system_libraries(self) -> bool:
+        """Zig brings its own C library, and does not look where the system's are."""
+        return not any(Path(word).stem in ("zig", "ziglang") for word in self.command)
+
     def build(self, source: str, options: tuple[str, ...], output: Path) -> None:
-        command = [*self.command, "-x", "c++", "-", "-o", str(output), *options]
+        # A file, since not every compiler reads standard input.
+        path = output.with_suffix(".cpp")
+        path.write_text(source, encoding="utf-8")
+        command = [*self.command, str(path), "-o", str(output), *options]
         # Its own session, so that Ctrl-C is not mistaken for a failed build.
         done = subprocess.run(
             command,
-            input=source,
+            stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             errors="replace",
@@ -46,33 +56,55 @@ class Compiler:
         )
         if done.returncode:
             errors = [line for line in done.stderr.splitlines() if "error" in line] or [done.stderr]
-            with tempfile.NamedTemporaryFile(
-                "w", prefix="chaosmc-", suffix=".cpp", delete=False
-            ) as kept:
-                kept.write(source)
-            raise BackendUnavailable(
-                f"{shlex.join(command)} failed on {kept.name}: {errors[0].strip()}"
-            )
+            raise BuildFailed(f"{shlex.join(command)} failed: {errors[0].strip()}")
+
+
+class BuildFailed(BackendUnavailable):
+    pass
 
 
 def find_compiler() -> Compiler:
-    return _find(os.environ.get("CXX", ""), os.environ.get("PATH", ""))
+    has_zig = importlib.util.find_spec("ziglang") is not None
+    return _find(os.environ.get("CXX", ""), os.environ.get("PATH", ""), has_zig)
 
 
 @cache
-def _find(chosen: str, path: str) -> Compiler:
-    candidates = [shlex.split(chosen)] if chosen.strip() else [["c++"], ["g++"], ["clang++"]]
+def _find(chosen: str, path: str, has_zig: bool) -> Compiler:
+    if chosen.strip():
+        candidates = [tuple(word.strip('"') for word in shlex.split(chosen, posix=os.name != "nt"))]
+    else:
+        # On Windows, GCC does not align the stack for vectors.
+        names = ("clang++",) if os.name == "nt" else ("c++", "g++", "clang++")
+        candidates = [*((name,) for name in names), *[ZIG] * has_zig]
     for command in candidates:
-        if shutil.which(command[0], path=path) is None:
-            continue
-        # A target named in CXX stands.
-        targets = [[]] if "-march" in chosen else [["-march=native"], ["-mcpu=native"], []]
-        for target in targets:
-            probe = [*command, *target, "-dM", "-E", "-x", "c++", os.devnull]
-            macros = subprocess.run(probe, capture_output=True, stdin=subprocess.DEVNULL).stdout
+        compiler = shutil.which(command[0], path=path) and probe(command)
+        # A compiler may answer and yet lack a linker. That is worth a trial if Zig could step in.
+        if compiler and (command == candidates[-1] or not has_zig or _links(compiler)):
+            return compiler
+    problem = f"CXX={chosen!r} is not a working C++ compiler" if chosen else "no C++ compiler found"
+    raise BackendUnavailable(f"{problem}; {_ADVICE}")
+
+
+def probe(command: tuple[str, ...]) -> Compiler | None:
+    # A target named in the command stands.
+    named = any(word.startswith(("-march", "-mcpu", "-target", "--target")) for word in command)
+    with tempfile.TemporaryDirectory(prefix="chaosmc-") as scratch:
+        empty = Path(scratch, "empty.cpp")
+        empty.touch()
+        for target in [[]] if named else [["-march=native"], ["-mcpu=native"], []]:
+            asking = [*command, *target, "-dM", "-E", str(empty)]
+            macros = subprocess.run(asking, capture_output=True, stdin=subprocess.DEVNULL).stdout
             if b"__cplusplus" in macros:
                 flags = _FLAGS if b"__clang__" in macros else _FLAGS + _GCC_FLAGS
                 digest = hashlib.sha256(b"".join(sorted(macros.splitlines()))).hexdigest()
                 return Compiler((*command, *target, *flags), digest)
-    problem = f"CXX={chosen!r} is not a working C++ compiler" if chosen else "no C++ compiler found"
-    raise BackendUnavailable(f"{problem}; {_ADVICE}")
+    return None
+
+
+def _links(compiler: Compiler) -> bool:
+    with tempfile.TemporaryDirectory(prefix="chaosmc-") as scratch:
+        try:
+            compiler.build(_TRIAL, (), Path(scratch, "trial.so"))
+        except BuildFailed:
+            return False
+    return True

@@ -1,126 +1,259 @@
 """The `cuda` backend: CuPy RawKernels, with one thread for each trajectory."""
 
-import contextlib
 import dataclasses
+import functools
 import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..._base.errors import BackendError
+from ..._base.errors import BackendError, DeviceUnusable
+from ..._base.threads import in_background
 from ..._base.types import Array
 from ..._codegen.source import Source, all_nodes, join_source, library_calls
 from ..._model.job import Job
+from ..._model.lower import lower
 from ..._model.model import Model
-from ..compiled import CompiledKernel
-from ..kernel import CHECKPOINTS_PER_LAUNCH, Kernel, State
-from ..moments import N_FIELDS
-from .probe import import_cupy
-from .self_check import check_against_numpy
+from ..._model.target import Target
+from ..compiled import CompiledKernel, Outputs
+from ..kernel import (
+    LAUNCH_SECONDS,
+    REPORTS_PER_LAUNCH,
+    Advanced,
+    Appetite,
+    Kernel,
+    State,
+    power_of_two_below,
+)
+from .probe import check_device, import_cupy, one_line
+from .self_check import check_against_numpy, trial_steps
 
-ENTRY_POINTS = ("start", "advance", "merge_tiles")
+P = ParamSpec("P")
+T = TypeVar("T")
+
+ENTRY_POINTS = ("start", "advance", "reduce_tiles", "merge_tiles", "add_copies")
 OPTIONS = ("--fmad=false",)  # see kernels/README.md
+BLOCK_THREADS = 128
 
 _LARGEST_BATCH = 2**22
 _MEMORY_SHARE = 0.5
 _STATE_COPIES = 3  # a launch's input and output, and the one kept for saving
+_TALLY_WORDS, _MOST_TALLY_COPIES = 2**20, 1024  # few enough to stay in the L2 cache
 _SLOW_FP64_RATIO = 16
+_SHORT_STEP = 40  # instructions
 _MOST_INLINED = 16  # calls of one library function
 
-# Compiled entry points that have passed the check, by device and source.
-_trusted: dict[tuple[int, str], dict[str, Any]] = {}
+# By device and source: the compiled entry points, and which of them have passed the check, in a
+# trial of a whole period or of less.
+_compiled: dict[tuple[int, str], dict[str, Any]] = {}
+_trusted: set[tuple[int, str, bool]] = set()
 _compiling = threading.Lock()
 
 
 def device_source(model: Model) -> Source:
     calls = sorted(library_calls(all_nodes(model)).items())
     shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
-    prelude = f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
+    steps_per_pass = 1 if model.unrolls_on_device or model.step_cost > _SHORT_STEP else 8
+    prelude = (
+        f"constexpr int kBlockThreads = {BLOCK_THREADS};\n"
+        f"constexpr int kStepsPerPass = {steps_per_pass};\n"
+        f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
+    )
     return join_source(model, "device.h", [], "device_entry.cu", prelude)
+
+
+def _on_device(
+    method: Callable[Concatenate["CudaKernel", P], T],
+) -> Callable[Concatenate["CudaKernel", P], T]:
+    """Kernels run on their thread's current device, wherever their arrays are.
+
+    Changing it back would open a context on the other device, so another thread is used instead.
+    """
+
+    @functools.wraps(method)
+    def on_device(self: "CudaKernel", /, *args: P.args, **options: P.kwargs) -> T:
+        cuda = self._cupy.cuda
+
+        def elsewhere() -> T:
+            cuda.Device(self._device).use()
+            return method(self, *args, **options)
+
+        try:
+            if cuda.runtime.getDevice() == self._device:
+                return method(self, *args, **options)
+            return in_background(elsewhere).result()
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            if error.status == 2:  # out of memory, in both of CUDA's interfaces
+                raise MemoryError(f"cuda:{self._device} ran out of memory") from error
+            raise BackendError(f"cuda:{self._device} failed: {one_line(error)}") from error
+
+    return on_device
 
 
 class CudaKernel(CompiledKernel):
     name = "cuda"
-    tile = 128
+    target = Target.DEVICE
     _operations_per_second = 1e10  # half the FP64 rate of a small laptop GPU
 
     def __init__(self, job: Job, device: int) -> None:
         self._cupy, self._device = import_cupy(), device
-        source = device_source(job.model)
-        super().__init__(job, source)
-        with self._on_device():
-            self._attributes = self._cupy.cuda.Device(device).attributes
+        super().__init__(job)
+        source = device_source(self.model)
+        key = device, source.text, trial_steps(self) == self.model.period
         with _compiling:
-            self._entry_points = _trusted.get((device, source.text)) or self._compile(source.text)
-            if (device, source.text) not in _trusted:
-                check_against_numpy(self, f"cuda:{device}")
-                _trusted[device, source.text] = self._entry_points
+            try:
+                self._prepare(source)
+            except DeviceUnusable:
+                raise
+            except (BackendError, MemoryError) as error:
+                raise DeviceUnusable(
+                    f"{error or f'cuda:{device} is out of memory'}; see with nvidia-smi whether "
+                    "another program holds the device, and whether its driver is up to date"
+                ) from error
+            # A verdict that rounding has blunted does not vouch for other constants.
+            if key not in _trusted and check_against_numpy(self, f"cuda:{device}"):
+                _trusted.add(key)
 
-    @contextlib.contextmanager
-    def _on_device(self) -> Iterator[None]:
-        """Kernels run on the current device, wherever their arrays are."""
-        cuda = self._cupy.cuda
-        try:
-            with cuda.Device(self._device):
-                yield
-        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
-            if error.status == 2:  # out of memory, in both of CUDA's interfaces
-                raise MemoryError(f"cuda:{self._device} ran out of memory") from error
-            raise BackendError(f"cuda:{self._device} failed: {error}") from error
+    @_on_device
+    def _prepare(self, source: Source) -> None:
+        check_device(self._device)
+        self._attributes = self._cupy.cuda.Device(self._device).attributes
+        key = self._device, source.text
+        if key not in _compiled:
+            kernels = self._compile(source.text)
+            self._check_stack(kernels["advance"].local_size_bytes)
+            _compiled[key] = kernels
+        self._entry_points = _compiled[key]
+        self._load(source)
 
     def _compile(self, text: str) -> dict[str, Any]:
         kernels = {name: self._cupy.RawKernel(text, name, options=OPTIONS) for name in ENTRY_POINTS}
-        with self._on_device():
-            try:
-                for kernel in kernels.values():
-                    kernel.compile()
-            except self._cupy.cuda.compiler.CompileException as error:
-                raise BackendError(
-                    f"NVRTC cannot compile for cuda:{self._device}: {error}"
-                ) from error
+        try:
+            for kernel in kernels.values():
+                kernel.compile()
+        except self._cupy.cuda.compiler.CompileException as error:
+            raise DeviceUnusable(
+                f"NVRTC cannot compile for cuda:{self._device} ({one_line(error)}); "
+                "try the other of this package's extras cuda12 and cuda13"
+            ) from error
         return kernels
+
+    def _check_stack(self, bytes_per_thread: int) -> None:
+        """The first launch reserves a stack for every thread that the card could hold.
+
+        That is the first-use check's, so `_batch_sizes` sees what it leaves.
+        """
+        needed = bytes_per_thread * self._resident_threads()
+        if needed > self._free_bytes():
+            raise DeviceUnusable(
+                f"this kernel's stack takes {needed / 2**30:.1f} GiB on cuda:{self._device}, which "
+                f"has {self._free_bytes() / 2**30:.1f} GiB free; use fewer coordinates or lags, "
+                "dtype='float32', or backend='cpu'"
+            )
+        if needed > self._cupy.cuda.runtime.memGetInfo()[0]:
+            self._cupy.get_default_memory_pool().free_all_blocks()
 
     def for_job(self, job: Job) -> Kernel:
         return CudaKernel(job, self._device)
 
-    def _batch_sizes(self) -> tuple[int, int]:
-        with self._on_device():
-            free = self._cupy.cuda.runtime.memGetInfo()[0]
-            free += self._cupy.get_default_memory_pool().free_bytes()
-        reports = min(len(self.job.checkpoints) + 1, 2 * CHECKPOINTS_PER_LAUNCH) * self.model.n_sums
-        each = 8 * (_STATE_COPIES * self.model.n_rows + reports * N_FIELDS / self.tile)
-        resident = (
-            self._attributes["MultiProcessorCount"]
-            * self._attributes["MaxThreadsPerMultiProcessor"]
+    def _resident_threads(self) -> int:
+        sizes = self._attributes
+        return sizes["MultiProcessorCount"] * sizes["MaxThreadsPerMultiProcessor"]
+
+    @_on_device
+    def _free_bytes(self) -> int:
+        pooled = self._cupy.get_default_memory_pool().free_bytes()
+        return self._cupy.cuda.runtime.memGetInfo()[0] + pooled
+
+    def _batch_sizes(self) -> tuple[int, float]:
+        layout = self.model.layout
+        readings = min(len(self.job.reports) + 1, 2 * REPORTS_PER_LAUNCH) * layout.n_readings
+        each = 8 * (_STATE_COPIES * self.model.n_rows + readings + self.answer_words())
+        return self._resident_threads(), min(
+            _LARGEST_BATCH, _MEMORY_SHARE * self._free_bytes() / each
         )
-        return resident, min(_LARGEST_BATCH, int(_MEMORY_SHARE * free / each))
+
+    def appetite(self) -> Appetite:
+        """The first guess at the speed is low, so trial launches widen the batch from there."""
+        guess, period = super().appetite(), self.model.period
+        width, rate = guess.width, guess.rate
+        wanted = power_of_two_below(2 * self.job.problem.n_columns - 1)
+        widest = min(self._full_width(), guess.capacity, wanted)
+        while width < widest:
+            self._last_launch = None
+            count = min(width, self.job.problem.n_columns)
+            self.timed_advance(self.start(0, count), 0, 0, period, np.empty(0, int))
+            assert self._last_launch
+            rate = count / self._last_launch[1]
+            # A wider launch takes at most proportionally longer.
+            wider = min(power_of_two_below(rate * LAUNCH_SECONDS / period), widest)
+            if wider <= width:
+                break
+            width = wider
+        return dataclasses.replace(guess, width=width, rate=rate)
+
+    @_on_device
+    def start(self, first: int, count: int) -> State:
+        return super().start(first, count)
+
+    @_on_device
+    def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
+        return super().advance(state, first, begin, end, reports)
+
+    def _readings_width(self, count: int) -> int:
+        return count
+
+    def _run(self, inputs: list[Any], out: Outputs, batch: list[Any], extent: list[Any]) -> Any:
+        n_values, n_reports, n_readings, _ = out.heads.shape
+        count, n_tiles, n_rows = int(batch[1]), out.tails.shape[0], n_reports * n_readings
+        layout = self.model.layout
+        shape, size = (n_values, layout.n_tallies), n_values * layout.n_tallies
+        most = min(_TALLY_WORDS // size, _MOST_TALLY_COPIES, count) if layout.n_own_tallies else 1
+        n_copies = power_of_two_below(most)
+        tallies = self._allocate((n_copies * n_values, layout.n_tallies), np.uint64, zeroed=True)
+        arguments = *inputs, out.readings, tallies, out.recorded, *batch, *extent
+        self._launch("advance", count, *arguments, np.uint64(n_copies))
+
+        pieces = out.heads, out.tails, np.uint64(n_rows), *batch
+        self._launch("reduce_tiles", (n_values + n_tiles) * n_rows, out.readings, *pieces)
+        for level in range((n_tiles - 1).bit_length()):
+            n_nodes = -(-n_tiles >> level + 1)
+            self._launch("merge_tiles", n_nodes * n_rows, *pieces, np.uint64(1 << level))
+        if n_copies > 1:
+            copies, tallies = tallies, self._allocate(shape, np.uint64)
+            self._launch("add_copies", size, copies, tallies, np.uint64(size), np.uint64(n_copies))
+        # Nothing stays queued, so timings are true and Ctrl-C has nothing to wait for.
+        self._cupy.cuda.get_current_stream().synchronize()
+        return tallies
 
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
-        with self._on_device():
-            return self._cupy.zeros(shape, dtype) if zeroed else self._cupy.empty(shape, dtype)
+        return self._cupy.zeros(shape, dtype) if zeroed else self._cupy.empty(shape, dtype)
 
-    def _launch(self, name: str, n_blocks: int, *arguments: Any) -> None:
-        with self._on_device():
-            self._entry_points[name]((n_blocks,), (self.tile,), arguments)
-            # Nothing stays queued, so timings are true and Ctrl-C has nothing to wait for.
-            self._cupy.cuda.get_current_stream().synchronize()
+    def _launch(self, name: str, n_threads: int, *arguments: Any) -> None:
+        if n_threads:
+            self._entry_points[name]((-(-n_threads // BLOCK_THREADS),), (BLOCK_THREADS,), arguments)
 
+    @_on_device
     def upload(self, array: Array) -> State:
-        with self._on_device():
-            return self._cupy.asarray(np.ascontiguousarray(array))
+        return self._cupy.asarray(np.ascontiguousarray(array))
 
+    @_on_device
     def download(self, state: State) -> Array:
-        with self._on_device():
-            return self._cupy.asnumpy(state)
+        return self._cupy.asnumpy(state)
 
+    @_on_device
     def copy_lost(self, source: State, target: State) -> None:
-        with self._on_device():
-            target.data.copy_from_device(source.data, 8 * source.shape[1])
+        target.data.copy_from_device(source.data, 8 * source.shape[1])
 
     def float32_gain(self) -> float | None:
-        ratio = self._attributes.get("SingleToDoublePrecisionPerfRatio", 0)
-        if self.job.dtype == "float32" or ratio < _SLOW_FP64_RATIO or self.model.frees:
+        ratio, problem = (
+            self._attributes.get("SingleToDoublePrecisionPerfRatio", 0),
+            self.job.problem,
+        )
+        if problem.dtype == "float32" or ratio < _SLOW_FP64_RATIO or self.model.frees:
             return None
-        single = dataclasses.replace(self.job, dtype="float32").model
-        return ratio * self.model.cost / single.cost
+        single = dataclasses.replace(
+            self.job, problem=dataclasses.replace(problem, dtype="float32")
+        )
+        return ratio * self.model.cost / lower(single, self.target).cost

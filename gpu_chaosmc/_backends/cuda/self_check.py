@@ -1,106 +1,188 @@
-"""Before a compiled kernel is trusted on a device, a small ensemble must agree with `numpy`."""
+"""Before a compiled kernel is trusted on a device, a small ensemble must agree with `numpy`.
 
-import copy
-import dataclasses
+Integers must agree exactly. How closely reals agree depends on the function, which may be steep,
+or zero up to rounding. So `numpy` runs several more times with every operation shaken by more than
+the device may err, and the device has to lie within the scatter that this causes.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base.errors import BackendError
 from ..._base.types import Array
-from ..._model.model import COORDINATE_ROWS, LOST_ROW, Model
+from ..._graph.node import Node, build, fold, parameter, rebuild
+from ..._graph.ops import OPS
+from ..._model.model import COORDINATE_ROWS, Model
 from .. import moments
-from ..kernel import Kernel
+from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
 
-_FIRST = 2**32 - 100  # so that the trajectory numbers cross 32 bits
 _COUNT = 300
-# A jump or a pole in the function magnifies rounding for a few trajectories. A fault hits most.
-_MOST_OUTLIERS = 0.1
-_TOLERANCE = {"float64": 1e-5, "float32": 1e-3}
+_LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
+_N_SHAKES, _SCATTER_ALLOWED = 4, 8
+_SHAKE, _LIBRARY_SHAKE = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
+_WAVE_ERROR = {"float64": 4e-16, "float32": 5e-7}
+_TOLERANCE = {"float64": 1e-9, "float32": 2e-5}  # of the values' size, on top of the scatter
+_SHARP = {"float64": 1e-4, "float32": 2e-2}  # a tolerance that a fault would not slip through
+_MOST_OUTLIERS = 0.1  # a jump magnifies rounding for a few trajectories; a fault hits most
+_EXACT = {"negative", "absolute", "floor", "where", "binade", "minimum", "maximum"}
 
 
-def check_against_numpy(kernel: Kernel, where: str) -> None:
-    trial = copy.copy(kernel)
-    trial.job = dataclasses.replace(kernel.job, burn_in=0, centre=0.0)
-    with np.errstate(all="ignore"):
-        problem = _disagreement(trial, NumpyKernel(trial.job))
-    if problem:
+class _Disagreement(Exception):
+    pass
+
+
+def check_against_numpy(kernel: Kernel, where: str) -> bool:
+    """Raises if the device is wrong. Gives whether the comparison was sharp."""
+    try:
+        with np.errstate(all="ignore"):
+            trial = _Trial(kernel)
+            trial.check_reduction()
+            sharp = trial.compare(min(2, kernel.job.problem.n_steps))
+            trial.compare(trial_steps(kernel))
+            return sharp
+    except _Disagreement as problem:
         raise BackendError(
-            f"{where} disagrees with numpy on a test ensemble of {_COUNT} trajectories: {problem}. "
-            "The run was not started. Use backend='cpu', and report this with the output of "
-            "`chaosmc doctor`."
+            f"{where} disagrees with numpy on a test ensemble: {problem}. The run was not started. "
+            "Use backend='cpu', and report this with the output of `chaosmc doctor`."
+        ) from None
+
+
+def trial_steps(kernel: Kernel) -> int:
+    """Everything happens once in a period, but no statistic may be taken past its last step."""
+    return min(kernel.model.period, kernel.job.problem.n_steps)
+
+
+class _Trial:
+    def __init__(self, kernel: Kernel) -> None:
+        # Trajectory numbers that cross 32 bits, or a few for each of a sweep's first values.
+        swept, size = kernel.model.swept, kernel.job.problem.grid.size
+        self.first = 0 if swept else 2**32 - 100
+        problem = replace(
+            kernel.job.problem,
+            n_trajectories=-(-_COUNT // size) if swept else 2**33,
+            burn_in=0,
         )
+        job = replace(kernel.job, problem=problem)
+        self.count = min(_COUNT, kernel.capacity())
+        self.device = kernel.for_variant(job, _keeping_readings(kernel.model))
+        reference = NumpyKernel(job)
+        model, rng = _keeping_readings(reference.model), np.random.default_rng(0)
+        self.reference = reference.for_variant(job, model)
+        self.shaken = [reference.for_variant(job, _shaken(model, rng)) for _ in range(_N_SHAKES)]
 
+        self.start = self.reference.start(self.first, self.count)
+        if not np.array_equal(
+            kernel.download(self.device.start(self.first, self.count)), self.start
+        ):
+            raise _Disagreement("the starts differ")
+        if problem.starts is not None:
+            given = np.resize(problem.starts[: self.count], (self.count, problem.starts.shape[1]))
+            self.start = self.reference.begin(self.first, self.count, given)
 
-def _disagreement(kernel: Kernel, reference: Kernel) -> str:
-    model, job = kernel.model, kernel.job
-    if not np.array_equal(
-        kernel.download(kernel.start(_FIRST, _COUNT)), reference.start(_FIRST, _COUNT)
-    ):
-        return "the starts differ"
-    typical = np.transpose(job.system.samples(_COUNT)) if model.frees else None
-    start = reference.begin(_FIRST, _COUNT, typical)
-
-    def run(runner: Kernel, state: Array, end: int) -> tuple[Array, Array, Array]:
-        after, merged, recorded = runner.advance(
-            runner.upload(state), _FIRST, 0, end, np.array([end])
+    def check_reduction(self) -> None:
+        device, model = self.device, self.device.model
+        if not model.layout.keeps_readings:
+            return
+        affordable = int(_LARGE_WORK / (model.cost + model.n_rows))
+        large = min(_LARGE_COUNT, affordable, device.capacity())
+        count = self.count if model.swept else max(self.count, large)
+        state = device.upload(np.tile(self.start, -(-count // self.count))[:, :count])
+        advanced = device.advance(state, self.first, 0, 1, np.array([1]))
+        starts = device.value_starts(self.first, count)
+        got, own = (
+            advanced.moments[:, 0],
+            moments.of_values(advanced.records[:, 0].T, starts, count),
         )
-        return runner.download(after), merged[0], recorded
+        n, mean, squares = np.moveaxis(own[..., :3], -1, 0)
+        size = np.sqrt(squares / np.maximum(n, 1) + mean * mean)
+        scale = np.stack([0 * n, size, *(n * size**power for power in (2, 3, 4))], axis=-1)
+        wrong = ~(abs(got - own) <= 1e-9 * (scale + abs(own)) + 1e-300) & np.isfinite(scale + own)
+        if wrong.any():
+            raise _Disagreement(f"the reduction gives {got[wrong][0]} for {own[wrong][0]}")
 
-    # Over a whole period, the integers must match and the reduction must be that of its own sums.
-    state, merged, recorded = run(kernel, start, model.period)
-    expected, expected_merged, expected_recorded = run(reference, start, model.period)
-    angle_rows = [COORDINATE_ROWS + angle.coordinate for angle in model.angles]
-    if not np.array_equal(state[angle_rows], expected[angle_rows]):
-        return "the integer angles differ"
-    deviations = _sums(model, state) * (job.unit / model.period)
-    own = moments.of_tiles(deviations, np.zeros(_COUNT), _COUNT)[:, 0]
-    if not _moments_agree(merged, own, 1e-6):
-        return f"the reduction gives {merged[0, :3]} for count, mean and squares, not {own[0, :3]}"
+    def compare(self, n_steps: int) -> bool:
+        def run(kernel: Kernel) -> Advanced:
+            advanced = kernel.advance(
+                kernel.upload(self.start), self.first, 0, n_steps, np.array([n_steps])
+            )
+            return advanced._replace(state=kernel.download(advanced.state))
 
-    if not model.frees:
-        size = model.period**0.5 / job.unit
-        return _compare(
-            "sums", _sums(model, state), _sums(model, expected), size, model
-        ) or _compare("points", recorded, expected_recorded, 1.0, model)
+        model = self.device.model
+        got, expected, *shaken = runs = [
+            run(k) for k in (self.device, self.reference, *self.shaken)
+        ]
+        angles = [COORDINATE_ROWS + angle.coordinate for angle in model.angles]
+        # A statistic that is over stops its trajectories wherever they are.
+        moving = model.escapes_are_losses or bool(model.layout.n_recorded)
+        if moving and not np.array_equal(got.state[angles], expected.state[angles]):
+            raise _Disagreement("the integer angles differ")
 
-    # Orbits that are not exact drift apart, so these are compared after two steps.
-    (state, merged, _), (expected, expected_merged, _) = (
-        run(kernel, start, 2),
-        run(reference, start, 2),
+        def distance(other: Advanced) -> float:
+            return float(abs(other.tallies.astype(float) - expected.tallies).sum())
+
+        if (
+            distance(got)
+            > _SCATTER_ALLOWED * max(map(distance, shaken)) + 0.05 * expected.tallies.sum() + 4
+        ):
+            raise _Disagreement("the counts differ")
+        frees = [COORDINATE_ROWS + free.coordinate for free in model.frees] if moving else []
+        points = [advanced.state.view(np.float64)[frees].T for advanced in runs]
+        what = "points" if model.layout.n_recorded else "sums"
+        records = [advanced.records.reshape(self.count, -1) for advanced in runs]
+        return _within_scatter("points", points, model) & _within_scatter(what, records, model)
+
+
+def _keeping_readings(model: Model) -> Model:
+    return replace(model, layout=replace(model.layout, keeps_readings=not model.layout.n_recorded))
+
+
+def _shaken(model: Model, rng: np.random.Generator) -> Model:
+    epsilon = float(np.finfo(model.dtype).eps)
+    waves = {slot for angle in model.angles for slot in angle.slots.values()}
+
+    def amount(size: float) -> float:
+        return size * rng.choice([-1, 1]) * rng.uniform(0.5, 1)
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "variable" and node.attr in waves:
+            if model.relative_accuracy:
+                return build("multiply", parameter(1 + amount(_SHAKE * epsilon)), node)
+            return build("add", node, parameter(amount(_WAVE_ERROR[model.dtype])))
+        rebuilt = rebuild(node, args)
+        if node.op not in OPS or node.op in _EXACT or node.is_boolean or OPS[node.op].internal:
+            return rebuilt
+        size = _LIBRARY_SHAKE if OPS[node.op].library else _SHAKE
+        return build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
+
+    step = model.routines["step"]
+    shaken = step.with_roots(fold(step.roots, visit))
+    return replace(model, routines=model.routines | {"step": shaken})
+
+
+def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:
+    """The runs are (trajectories, columns). Raises on a disagreement, and gives the sharpness."""
+    got, expected, *shaken = (run.astype(float) for run in runs)
+    if not expected.size:
+        return True
+
+    def apart(other: Array) -> Array:
+        gap = np.where(np.isnan(other) & np.isnan(expected), 0, abs(other - expected))
+        return np.where(np.isnan(gap), np.inf, gap)
+
+    scatter = np.max([apart(other) for other in shaken], axis=0)
+    scatter = scatter + np.sort(scatter, axis=0)[len(scatter) // 2]
+    finite = np.where(np.isfinite(expected), abs(expected), 0)
+    size = finite + np.median(finite, axis=0)
+    # Readings are scaled to about 1, and may be small differences of numbers of that size.
+    allowed = _SCATTER_ALLOWED * scatter + _TOLERANCE[model.dtype] * (size + (what == "sums"))
+    wrong = apart(got) > allowed
+    if wrong.mean(axis=0).max() > _MOST_OUTLIERS:
+        raise _Disagreement(
+            f"{wrong.mean():.0%} of the {what} differ, such as "
+            f"{got[wrong][0]} for {expected[wrong][0]}"
+        )
+    return bool(
+        np.mean(scatter <= _SHARP[model.dtype] * size) > 0.5 and np.isfinite(expected).any()
     )
-    rows = [COORDINATE_ROWS + free.coordinate for free in model.frees]
-    points, expected_points = (s.view(np.float64)[rows] for s in (state, expected))
-    if problem := _compare("points", points, expected_points, 1.0, model):
-        return problem
-    if not _moments_agree(merged, expected_merged, 0.05):
-        return f"the means are {merged[:, 1]}, not {expected_merged[:, 1]}"
-    return ""
-
-
-def _sums(model: Model, state: Array) -> Array:
-    reals = state.view(np.float64)
-    parts = reals[model.sum_rows : model.frame_rows]
-    return parts[::2] + parts[1::2] + reals[LOST_ROW]
-
-
-def _compare(what: str, got: Array, expected: Array, size: float, model: Model) -> str:
-    tolerance = _TOLERANCE[model.dtype]
-    wrong = ~np.isclose(got, expected, rtol=tolerance, atol=tolerance * size, equal_nan=True)
-    if wrong.sum() <= _MOST_OUTLIERS * wrong.size:
-        return ""
-    return (
-        f"{wrong.mean():.0%} of the {what} differ, such as {got[wrong][0]} for {expected[wrong][0]}"
-    )
-
-
-def _moments_agree(got: Array, expected: Array, tolerance: float) -> bool:
-    """Within `tolerance` of the values' own size, for the count, the mean and each moment."""
-    count, mean, squares = expected.T[:3]
-    size = np.sqrt(squares / np.maximum(count, 1) + mean * mean) + 1e-30
-    scale = np.stack(
-        [0 * count + _COUNT, size, *(_COUNT * size**power for power in (2, 3, 4))], axis=-1
-    )
-    return not np.any(
-        abs(got[:, :5] - expected[:, :5]) > tolerance * (scale + abs(expected[:, :5]))
-    ) and bool(np.all(np.isnan(got) <= ~np.isfinite(expected)))

@@ -3,52 +3,65 @@
 import numpy as np
 
 from ..._base.types import Array
-from .. import stream
+from ..._model.target import Target
+from .. import moments, stream
 from ..kernel import Advanced, Kernel, State
-from ..moments import N_FIELDS, merge_tree, of_tiles
-from .loop import Block
+from .loop import Loop
 
-_BLOCK_SIZE = 2**16  # with fewer, threads spend their time passing the GIL to each other
-_STATE_WORDS = 2**21
+_BATCH = 2**16  # with fewer, threads spend their time passing the GIL to each other
+_STATE_WORDS, _ANSWER_WORDS = 2**21, 2**23
+_READINGS_AT_ONCE = 2**21
 
 
 class NumpyKernel(Kernel):
     name = "numpy"
+    target = Target.NUMPY
     tile = 1024
     _operations_per_second = 8e9
-    # The last launch's result, and its block: allocating one again costs a tenth of a launch.
-    _paused: tuple[State, Block] | None = None
+    # The last launch's result, and its loop: allocating one again costs a tenth of a launch.
+    _paused: tuple[State, Loop] | None = None
 
-    def _batch_sizes(self) -> tuple[int, int]:
-        return _BLOCK_SIZE, min(_BLOCK_SIZE, _STATE_WORDS // self.model.n_rows)
+    def _batch_sizes(self) -> tuple[int, float]:
+        fits = min(_STATE_WORDS / self.model.n_rows, _ANSWER_WORDS / self.answer_words())
+        return _BATCH, min(_BATCH, fits)
 
     def start(self, first: int, count: int) -> State:
-        return stream.start_state(self.job, first, count)
+        return stream.start_state(self.job, self.model, first, count)
 
-    def advance(
-        self, state: State, first: int, begin: int, end: int, checkpoints: Array
-    ) -> Advanced:
-        points: list[Array] = []
-        tiles = np.empty(
-            (len(checkpoints), self.model.n_sums, self.n_tiles(state.shape[1]), N_FIELDS)
-        )
+    def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
+        layout, count = self.model.layout, state.shape[1]
+        starts = self.value_starts(first, count)
+        reduced = np.empty((len(starts), len(reports), layout.n_readings, moments.N_FIELDS))
+        kept = np.empty((len(reports), layout.n_readings, count * layout.keeps_readings))
+        at_once = max(_READINGS_AT_ONCE // (count * layout.n_readings), 1)
         with np.errstate(all="ignore"):
-            block = self._block_for(state, first, begin)
-            if begin < self.job.burn_in <= end:
-                block.advance_to(self.job.burn_in, points)
-                block.clear_sums()
-            for reached, checkpoint in enumerate(checkpoints.tolist()):
-                block.advance_to(checkpoint, points)
-                tiles[reached] = of_tiles(*block.report(), self.tile)
-            block.advance_to(end, points)
-            block.finish()
-        recorded = np.stack(points, axis=1, dtype=self.model.dtype) if points else np.empty(0)
-        self._paused = block.state.copy(), block
-        return Advanced(self._paused[0], merge_tree(tiles), recorded)
+            loop = self._loop_for(state, first, begin)
+            core = loop.core
+            core.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
+            core.step_table, core.first_counted = (
+                self.step_table(begin, end),
+                self.counted(begin, end)[0],
+            )
+            core.recorded = []
+            for done in range(0, len(reports), at_once):
+                some = slice(done, done + at_once)
+                readings = np.array(loop.run(int(reports[some][-1]), reports[some].tolist()))
+                merged = moments.of_values(readings.reshape(-1, count), starts, self.tile)
+                reduced[:, some] = merged.reshape(reduced[:, some].shape)
+                kept[some] = readings[..., : kept.shape[2]]
+            if core.step < end:
+                loop.run(end, [])
+        if layout.keeps_readings:
+            records = kept.transpose(2, 0, 1)
+        else:
+            shape = len(core.recorded), layout.n_recorded, count
+            records = np.array(core.recorded, self.model.dtype).reshape(shape).transpose(2, 0, 1)
+        self._paused = loop.state.copy(), loop
+        return Advanced(self._paused[0], reduced, core.tallies, records)
 
-    def _block_for(self, state: State, first: int, begin: int) -> Block:
+    def _loop_for(self, state: State, first: int, begin: int) -> Loop:
         paused, self._paused = self._paused, None
-        if paused and paused[0] is state and paused[1].step == begin:
+        if paused and paused[0] is state and paused[1].core.step == begin:
             return paused[1]
         del paused
-        return Block(self.job, state.copy(), first, begin)
+        return Loop(self.job, self.model, state.copy(), first, begin)

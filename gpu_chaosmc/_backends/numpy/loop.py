@@ -1,130 +1,116 @@
-"""The time loop in NumPy, for one block of trajectories: the twin of trajectory.h."""
+"""The time loop in NumPy, for one batch: the twin of trajectory.h and time_loop.h."""
 
 import numpy as np
 
-from ..._base.types import Array, Function
-from ..._graph.evaluate import evaluate
-from ..._graph.node import build, variable
+from ..._base.types import Array
 from ..._model.job import Job
-from ..._model.model import COORDINATE_ROWS, LOST_ROW, Angle
-from ..stream import Stream, Waves
-from .program import aligned_rows, compile_program
+from ..._model.model import COORDINATE_ROWS, Angle, Model
+from ..._model.statistic import FROZEN_TALLY, RESTART_TALLY
+from ..stream import Stream, Waves, next_quick_noise
+from .core import Core
+from .twin import Twin
 
 
-class Block:
+class Loop:
     """Advances `state` in place."""
 
-    def __init__(self, job: Job, state: Array, first: int, begin: int) -> None:
-        self.job, self.model, self.step, self._begin = job, job.model, begin, begin
-        self.state, model, count = state, self.model, state.shape[1]
-        self._stream = Stream(job.key, first, count, model.dimension)
-        self._reals = state.view(np.float64)
-        self._lost = self._reals[LOST_ROW]
-        self._sum_high = self._reals[model.sum_rows : model.frame_rows : 2]
-        self._sum_low = self._reals[model.sum_rows + 1 : model.frame_rows : 2]
-        self._frame = self._reals[model.frame_rows :].reshape(-1, model.n_sums, count)
-        self._block_angle = state[COORDINATE_ROWS : model.sum_rows]
+    def __init__(self, job: Job, model: Model, state: Array, first: int, begin: int) -> None:
+        self.model, self.state, self._problem = model, state, job.problem
+        self.core = core = Core(job, model, state, first, begin)
+        self._stream, self._waves = Stream(job.streams, core.numbers), Waves(core.count)
+        self._block_angle = state[COORDINATE_ROWS : COORDINATE_ROWS + model.dimension]
+        self._points = self._block_angle.view(np.float64)
         self._leg_angle = np.empty_like(self._block_angle)
-
-        # Steps alternate between two banks of slots, so nothing is overwritten while still needed.
-        rows = aligned_rows(2 * model.n_slots, count, model.dtype)
-        rows[: model.n_slots] = 0
-        even, odd = list(rows[: model.n_slots]), list(rows[model.n_slots :])
-        self._partial = rows[model.first_sum : model.n_slots]
-        moving = set(model.step) - {model.first_sum}
-        self._banks = even, [odd[i] if i in moving else even[i] for i in range(model.n_slots)]
-        roots, scratch = list(model.step.values()), list[Array]()
-        self._programs = [
-            compile_program(roots, now, [after[i] for i in model.step], moving, scratch)
-            for now, after in (self._banks, self._banks[::-1])
-        ]
-        self._restore_boundary, self._remove_boundary = (
-            self._boundary_programs(op, scratch) for op in ("add", "subtract")
-        )
-        self._waves = Waves(count)
+        self._noisy = [free.coordinate for free in model.frees if free.noisy]
+        self._quick_noise: dict[int, Array] = {}
+        self._leg_is_open = False
         for free in model.frees:
-            self.slots[free.slot][:] = self._reals[COORDINATE_ROWS + free.coordinate]
+            core.slots[free.slot] = self._points[free.coordinate]
+        if begin == 0:
+            core.lost *= 0  # a second pass
+        core.run("prepare")
+        self._twin: Twin = model.tracker.twin(core)
 
-    @property
-    def slots(self) -> list[Array]:
-        return self._banks[self.step % 2]
+    def run(self, end: int, reports: list[int]) -> list[Array]:
+        """Gives the (readings, count) readings of each report."""
+        core, burn_in, last_point = self.core, self._problem.burn_in, self._problem.total_steps - 1
+        wanted, readings = set(reports), []
+        for stop in sorted(
+            {*reports, end, *(s for s in (burn_in, last_point) if core.step < s < end)}
+        ):
+            self._advance_to(stop)
+            if stop == last_point:
+                self._look_for_escape()
+            if stop == burn_in:
+                self._close_leg()
+                self._twin.clear()
+            if stop in wanted:
+                readings.append(self._report())
+        for free in self.model.frees:
+            self._points[free.coordinate] = core.slots[free.slot]
+        if self.model.frees and end == self._problem.total_steps:
+            kept = ~np.isnan(core.lost)
+            core.tally(RESTART_TALLY, kept, core.lost)
+            core.tally(FROZEN_TALLY, kept, core.run("frozen")[0])
+        return readings
 
-    def advance_to(self, stop: int, recorded: list[Array]) -> None:
-        model = self.model
-        events = {model.flush_interval, model.kick_interval, *(angle.leg for angle in model.angles)}
-        events -= {0}
-        if model.recorded or model.tangent:
-            events = {1}
-        while self.step < stop:
+    def _advance_to(self, stop: int) -> None:
+        core, model, flush_interval = self.core, self.model, self.model.rhythm.flush_interval
+        events = {flush_interval, model.kick_interval, *(angle.leg for angle in model.angles)} - {0}
+        while core.step < stop:
+            if self._twin.is_over():
+                core.step = stop
+                return
             self._open_legs()
-            if model.recorded:
-                recorded.append(np.stack(evaluate(model.recorded, self.slots), axis=-1))
-            if model.tangent:
-                self._advance_frame()
-            end = min(stop, *(self.step + interval - self.step % interval for interval in events))
-            for step in range(self.step, end):
-                for call in self._programs[step % 2]:
-                    call()
-            self.step = end
+            end = min(stop, *(core.step + interval - core.step % interval for interval in events))
+            while core.step < end:
+                self._twin.take(core.run("step"))
+                core.step += 1
             self._draw_digits()
             if model.kick_interval and end % model.kick_interval == 0:
                 self._kick()
-            if end % model.flush_interval == 0:
+            if end % flush_interval == 0:
                 self._flush()
 
-    def clear_sums(self) -> None:
-        self._partial[:] = self._sum_high[:] = self._sum_low[:] = 0
-        self._run(self._remove_boundary)
+    def _report(self) -> Array:
+        core = self.core
+        if core.step < self._problem.total_steps:
+            self._look_for_escape()
+        readings = self._twin.read()
+        core.lost += (readings * 0).sum(axis=0)
+        return readings + core.lost * 0 if self.model.escapes_are_losses else readings
 
-    def report(self) -> tuple[Array, Array]:
-        """The (sums, count) deviations, NaN for lost trajectories, and which have frozen."""
-        n = self.step - self.job.burn_in
-        self._look_for_escape()
-        excess = self._sum_high - n * self.job.centre
-        deviation = (excess + self._unflushed()) * (self.job.unit / n)
-        self._lost += (deviation * 0).sum(axis=0)
-        return deviation + self._lost, evaluate([self.model.frozen], self.slots)[0]
-
-    def finish(self) -> None:
-        for free in self.model.frees:
-            self._reals[COORDINATE_ROWS + free.coordinate] = self.slots[free.slot]
-
-    def _boundary_programs(self, op: str, scratch: list[Array]) -> list[list[Function]]:
-        first_sum, boundary = self.model.first_sum, self.model.boundary
-        if boundary.is_literal(0):
-            return [[], []]
-        changed = [build(op, variable(first_sum), boundary)]
-        return [compile_program(changed, b, [b[first_sum]], (), scratch) for b in self._banks]
-
-    def _run(self, programs: list[list[Function]]) -> None:
-        for call in programs[self.step % 2]:
-            call()
+    def _close_leg(self) -> None:
+        if self._leg_is_open:
+            self._twin.close_leg()
+        self._leg_is_open = False
 
     def _open_legs(self) -> None:
-        due = [angle for angle in self.model.angles if self.step % angle.leg == 0]
-        moves_boundary = any(angle.leg > 1 for angle in due)
-        if moves_boundary and self.step > self._begin:
-            self._run(self._restore_boundary)
-        for angle in due:
-            self._anchor(angle)
-        if moves_boundary:
-            self._run(self._remove_boundary)
+        for angle in self.model.angles:
+            if self.core.step % angle.leg == 0:
+                if angle.leg > 1:
+                    self._close_leg()
+                self._anchor(angle)
+        if not self._leg_is_open:
+            self._twin.open_leg()
+        self._leg_is_open = True
 
     def _anchor(self, angle: Angle) -> None:
         now = self._leg_angle[angle.coordinate]
-        if self.step % angle.block == 0:
+        if self.core.step % angle.block == 0:
             np.bitwise_or(self._block_angle[angle.coordinate], 1, out=now)
         else:
             now *= angle.order**angle.leg
         for kind, slot in angle.slots.items():
-            self._waves.write(kind, now, self.slots[slot])
+            self._waves.write(kind, now, self.core.slots[slot])
 
     def _draw_digits(self) -> None:
+        step = self.core.step
         for angle in self.model.angles:
-            if self.step % angle.block == 0:
+            if step % angle.block == 0:
                 c, index, factor = (
                     angle.coordinate,
-                    self.step // angle.block - 1,
+                    step // angle.block - 1,
                     angle.order**angle.block,
                 )
                 if self.model.independent:
@@ -134,42 +120,25 @@ class Block:
                     self._block_angle[c] += self._stream.carry(c, index, factor)
 
     def _kick(self) -> None:
-        model = self.model
-        index = self.step // model.kick_interval - 1
-        noise = [self.slots[0]] * model.dimension
-        for c in (free.coordinate for free in model.frees if free.noisy):
-            noise[c] = self._stream.noise(c, index, model.kick_width).astype(
-                model.dtype, copy=False
-            )
-        kicked = evaluate(list(model.kick.values()), self.slots + noise)
-        for slot, values in zip(model.kick, kicked, strict=True):
-            self.slots[slot][:] = values
-
-    def _unflushed(self) -> Array:
-        partial = self._partial
-        if not self.model.boundary.is_literal(0):
-            partial = partial + evaluate([self.model.boundary], self.slots)[0]
-        return np.multiply(partial, self.model.sum_factor, dtype=float) + self._sum_low
+        model, taken = self.model, self.core.step - 1
+        if model.quick_noise:
+            index, phase = divmod(taken, model.rhythm.flush_interval)
+            if phase == 0:
+                draws = ((c, self._stream.draw(c, index, 32)) for c in self._noisy)
+                self._quick_noise = {c: (draw >> 32).astype(np.uint32) for c, draw in draws}
+            noise = {c: next_quick_noise(state) for c, state in self._quick_noise.items()}
+        else:
+            index, width = taken // model.kick_interval, model.noise_bits
+            noise = {c: self._stream.noise(c, index, width) for c in self._noisy}
+        self.core.run("kick", [noise.get(free.coordinate, 0) for free in model.frees])
 
     def _flush(self) -> None:
-        term = self._unflushed()
-        total = self._sum_high + term
-        self._sum_low[:] = term - (total - self._sum_high)
-        self._sum_high[:] = total
-        self._partial[:] = 0
-        self._run(self._remove_boundary)
-        self._look_for_escape()
+        self._close_leg()
+        self._twin.flush()
+        if self.model.frees and self.core.step < self._problem.total_steps:
+            self._look_for_escape()
+            self.core.lost += self.core.run("restart")[0]
 
     def _look_for_escape(self) -> None:
         if self.model.frees:
-            self._lost += evaluate([self.model.escaped], self.slots)[0]
-
-    def _advance_frame(self) -> None:
-        frame = self._frame  # (vector, component, trajectory)
-        images = evaluate(self.model.tangent, self.slots + list(frame.swapaxes(0, 1)))
-        frame[:] = np.stack(images, axis=1)
-        for j, image in enumerate(frame):
-            length = np.sqrt((image * image).sum(axis=0))
-            image /= length
-            self._partial[j] += np.log(length)
-            frame[j + 1 :] -= (frame[j + 1 :] * image).sum(axis=1, keepdims=True) * image
+            self.core.lost += self.core.run("escape")[0]

@@ -1,25 +1,15 @@
-"""A graph as a list of NumPy calls on buffers that are allocated once."""
+"""A routine as a list of NumPy calls on buffers that are allocated once."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from ..._base.types import Array, Function
+from ..._base.types import Array, Function, Value
 from ..._graph.evaluate import numpy_function
-from ..._graph.node import Node, ordered
-
-_CACHE_LINE = 64
-
-
-def aligned_rows(n_rows: int, length: int, dtype: DTypeLike) -> Array:
-    """Empty rows that begin on cache lines, staggered so as not to evict each other."""
-    per_line = _CACHE_LINE // np.dtype(dtype).itemsize
-    stride = (-(-length // per_line) + 9) * per_line
-    raw = np.empty(n_rows * stride + per_line, dtype)
-    first = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
-    return raw[first : first + n_rows * stride].reshape(n_rows, stride)[:, :length]
+from ..._graph.node import Node, ordered, variable
+from ..._model.model import Routine
+from ..stream import aligned_rows
 
 
 def _into(out: Array, function: Function, *args: Array) -> None:
@@ -37,52 +27,67 @@ def _call(node: Node, args: list[Array], out: Array) -> Function:
     return partial(_into, out, function, *args)
 
 
-def compile_program(
-    roots: Sequence[Node],
-    inputs: Sequence[Array],
-    outputs: Sequence[Array],
-    expendable: Collection[int],
-    scratch: list[Array],
-) -> list[Function]:
-    """Calls that write each root to its output, and may overwrite the `expendable` inputs.
+class Program:
+    """It updates the slots in place. `scratch` lends its buffers, and is given more if need be."""
 
-    `scratch` lends its buffers, and is given more if they do not suffice.
-    """
-    nodes = ordered(roots)
-    last_reader = {arg: node for node in nodes for arg in node.args}
-    destination = dict(zip(roots, outputs, strict=True))
-    # A value whose only use is to be turned into an output is computed there: in place is faster.
-    for node in reversed(nodes):
-        if node in destination and not any(destination[node] is given for given in inputs):
-            sources = [a for a in node.args if a.args and not a.is_boolean and a not in destination]
-            if heir := next((arg for arg in sources if last_reader[arg] is node), None):
-                destination[heir] = destination[node]
+    def __init__(self, routine: Routine, slots: Array, scratch: list[Array]) -> None:
+        self._template = slots[0]
+        nodes = ordered(routine.roots)
+        n_inputs = max([-node.attr for node in nodes if node.op == "variable"] + [0])
+        self._inputs, self.outputs = self._rows(n_inputs), self._rows(len(routine.outputs))
+        targets = [*(slots[i] for i in routine.updates), *self.outputs]
+        last_read = {arg: position for position, node in enumerate(nodes) for arg in node.args}
+        last_read |= dict.fromkeys(routine.roots, len(nodes))
 
-    spare = list(scratch)
-    buffer: dict[Node, Array] = {}
-    calls = []
-    for node in nodes:
-        if node.op == "variable":
-            buffer[node] = inputs[node.attr]
-            continue
-        if node.is_number:
-            buffer[node] = np.array(node.attr, outputs[0].dtype)
-            continue
-        for arg in dict.fromkeys(node.args):
-            reusable = arg.attr in expendable if arg.op == "variable" else bool(arg.args)
-            if reusable and last_reader[arg] is node and not (arg in destination or arg.is_boolean):
-                spare.append(buffer[arg])
-        if node in destination:
-            buffer[node] = destination[node]
-        elif node.is_boolean:
-            buffer[node] = np.empty(outputs[0].shape, bool)
-        else:
+        # A value goes straight to its target, unless what is there is still to be read.
+        position = {node: i for i, node in enumerate(nodes)}
+        replaced = [*map(variable, routine.updates), *[None] * len(routine.outputs)]
+        destination = {
+            root: target
+            for root, target, old in zip(routine.roots, targets, replaced, strict=True)
+            if root.args and (old is None or last_read.get(old, -1) <= position[root])
+        }
+        spare, lent = list(scratch), set[Node]()
+        buffer: dict[Node, Array] = {}
+        self._calls: list[Function] = []
+
+        def borrow() -> Array:
             if not spare:
-                scratch.append(aligned_rows(1, len(outputs[0]), outputs[0].dtype)[0])
-                spare.append(scratch[-1])
-            buffer[node] = spare.pop()
-        calls.append(_call(node, [buffer[arg] for arg in node.args], buffer[node]))
-    for root, output in zip(roots, outputs, strict=True):
-        if buffer[root] is not output:
-            calls.append(partial(np.copyto, output, buffer[root]))
-    return calls
+                scratch.append(self._rows(1)[0])
+                return scratch[-1]
+            return spare.pop()
+
+        for i, node in enumerate(nodes):
+            if node.is_number:
+                buffer[node] = np.array(node.attr, slots.dtype)
+            elif node.op == "variable":
+                buffer[node] = slots[node.attr] if node.attr >= 0 else self._inputs[-1 - node.attr]
+                if last_read[node] == len(nodes) and node.attr in routine.updates:
+                    original, buffer[node] = buffer[node], borrow()
+                    self._calls.append(partial(np.copyto, buffer[node], original))
+            else:
+                spare += [
+                    buffer[a] for a in dict.fromkeys(node.args) if a in lent and last_read[a] == i
+                ]
+                if node in destination:
+                    buffer[node] = destination[node]
+                elif node.is_boolean:
+                    buffer[node] = np.empty(self._template.shape, bool)
+                else:
+                    buffer[node] = borrow()
+                    lent.add(node)
+                self._calls.append(_call(node, [buffer[arg] for arg in node.args], buffer[node]))
+        for root, target in zip(routine.roots, targets, strict=True):
+            if buffer[root] is not target:
+                self._calls.append(partial(np.copyto, target, buffer[root]))
+
+    def _rows(self, count: int) -> list[Array]:
+        return list(aligned_rows(count, len(self._template), self._template.dtype))
+
+    def __call__(self, inputs: Sequence[Value] = ()) -> list[Array]:
+        """Gives the outputs, which last until the next call."""
+        for buffer, value in zip(self._inputs, inputs, strict=False):
+            buffer[:] = value
+        for call in self._calls:
+            call()
+        return self.outputs

@@ -1,4 +1,4 @@
-"""`Result`, and `load`."""
+"""`Result`, which `simulate` gives."""
 
 import math
 from functools import cached_property
@@ -6,189 +6,273 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._backends.moments import M2
-from ..._base.table import format_table, style_for
+from ..._backends.moments import COUNT, M2, M3, M4, MEAN
+from ..._base.errors import NonFiniteError
+from ..._base.table import format_table, spread_rows, style_for, with_error
 from ..._base.types import Array
-from ..._graph.stored import to_text
-from ..._run import archive
-from ..._run.files import PathLike, as_path, replacing, sole_writer
-from ..._run.record import STATISTICS, Record
+from ..._run.record import Record
 from ..._theory import theory_of
+from ..report import Report, Table
+from .tails import heavy_tail_concerns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FLOOR_SHARE = 0.05  # of V, from which the rounding floor is worth a warning
-_LONGEST_TITLE = 70
-_MOST_ROWS = 80
+_MOST_ROWS, _MOST_COLUMNS, _MOST_OBSERVABLES = 80, 2, 16
+_LONGEST_TAPERED_THEORY = 10**7
 
 
-class Result:
-    """What `simulate` measured. It comes from `simulate`, `resume` or `load`.
+class Result(Report):
+    """What `simulate` measured. A sweep's axes come first in each array, then the observables'.
 
     Attributes
     ----------
-    n : the checkpoints N. The next five are arrays of the same length.
-    v, v_stderr : the mean-square error V(N) of the running means, and its standard error.
-    mean, mean_stderr : the ensemble's average of the running means, and its standard error.
-    rounding_floor : an estimate of the V(N) that rounding alone would give.
-    n_trajectories : how many trajectories have finished, dropped ones included.
-    n_dropped : how many of them were left out.
-    complete : False for the file of a run that is still to be resumed.
-    seed : pass it as `rng` to repeat the run.
-    backend : "cuda", "cpu" or "numpy", or several joined by "+".
+    n : ndarray
+        The checkpoints N, which are the last axis of the other arrays.
+    v, v_stderr : ndarray
+        The mean-square error V(N) of the running means, and its standard error.
+    mean, mean_stderr : ndarray
+        The ensemble's average of the running means, and its standard error.
+    rounding_floor : ndarray
+        An estimate of the V(N) that rounding alone would give.
+    per_trajectory : ndarray or None
+        (…, M, checkpoints) running means. Dropped ones are NaN.
     """
 
-    def __init__(self, record: Record, float32_gain: float | None = None) -> None:
-        self._record, self._float32_gain = record, float32_gain
-        problem, statistics = record.problem, record.statistics()
-        self.n: Array = problem.checkpoints.copy()
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self._scaling = scaling = self._statistic.scaling(self._problem, record.job.calibration)
+        self._shape = shape = tuple(self._statistic.options["shape"])
+        # (fields, values, observables, checkpoints)
+        self._moments = self._statistic.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
+        self.n: Array = self._problem.checkpoints.copy()
         self.v, self.v_stderr, self.mean, self.mean_stderr = (
-            statistics[name] for name in STATISTICS
+            self._shaped(x, *shape, len(self.n)) for x in self._statistics()
         )
-        self.rounding_floor = record.scaling.rounding_floor(self.n, problem.dtype)
-        self.n_trajectories = record.ledger.n_finished
-        self.n_dropped = self.n_trajectories - record.counts()[0]
-        self.complete = record.complete
-        self.seed = problem.seed
-        self.backend = "+".join(sorted(record.backends))
+        floor = scaling.rounding_floor(self.n, self._problem.dtype)
+        self.rounding_floor = self._shaped(floor, *shape, len(self.n))
+        self.per_trajectory: Array | None = None
+        if record.job.layout.keeps_readings:
+            own = self._statistic.by_checkpoint(record.readings()).swapaxes(1, 2)
+            own /= scaling.unit[..., None, None]
+            own += scaling.centre[..., None, None]
+            own *= scaling.gain[..., None, None]
+            own += scaling.offset[..., None, None]
+            self.per_trajectory = self._shaped(own, *shape, -1, len(self.n))
 
-    def slope(self, *, n_min: float | None = None, n_max: float = math.inf) -> float:
+    def slope(self, *, n_min: float | None = None, n_max: float = math.inf) -> Any:
         """The least-squares slope of log V against log N, or NaN without two positive values.
 
         By default the fit takes the upper half of the checkpoints on the logarithmic axis, since
-        the first few are not yet asymptotic.
+        the first few are not yet asymptotic. With a sweep or several observables it is an array.
         """
-        usable = (self.v > 0) & (self.n <= n_max)
-        n, v = self.n[usable], self.v[usable]
-        if len(n) < 2:
-            return math.nan
-        fitted = n >= (
-            min(math.sqrt(float(n[0]) * float(n[-1])), n[-2]) if n_min is None else n_min
-        )
-        if fitted.sum() < 2:
-            return math.nan
-        return float(np.polyfit(np.log(n[fitted]), np.log(v[fitted]), 1)[0])
+        usable, x = (self.v > 0) & (self.n <= n_max), np.log(self.n)
+        with np.errstate(all="ignore"):
+            if n_min is None:
+                ascending = np.sort(np.where(usable, x, -np.inf), axis=-1)
+                first = np.where(usable, x, np.inf).min(axis=-1, keepdims=True)
+                last_but_one = ascending[..., -min(len(x), 2), None]
+                fitted = usable & (
+                    x >= np.minimum((first + ascending[..., -1:]) / 2 - 1e-12, last_but_one)
+                )
+            else:
+                fitted = usable & (self.n >= n_min)
+            count = fitted.sum(axis=-1, keepdims=True)
+            offsets = np.where(fitted, x - (fitted * x).sum(axis=-1, keepdims=True) / count, 0)
+            slopes = (offsets * np.log(np.where(fitted, self.v, 1))).sum(axis=-1) / (
+                offsets**2
+            ).sum(axis=-1)
+        slopes = np.where(count[..., 0] > 1, slopes, np.nan)
+        return slopes if slopes.ndim else float(slopes)
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """Draw V(N) on log-log axes, with error bars, slope guides and, where it applies, σ(N)."""
+        """Draw V(N) on log-log axes, with error bars, slope guides and, where it applies, σ(N).
+
+        With a sweep, draw the mean at the last N instead: a curve with its error band for one
+        swept axis, and an image for two.
+        """
         from .plot import plot_result
 
         return plot_result(self, ax, label)
 
-    def save(self, path: PathLike) -> None:
-        """Write the result file, which `load`, `resume` and plain `np.load` all open."""
-        with sole_writer(path) as real:
-            archive.write(real, self._record)
+    def _flat(self, array: Array) -> Array:
+        """As (values, observables, checkpoints)."""
+        return array.reshape(self._moments.shape[1:])
 
-    def to_csv(self, path: PathLike) -> None:
-        """Write n, v, v_stderr, mean and mean_stderr, one row per checkpoint, at full precision."""
-        names = ("n", *STATISTICS)
-        rows = zip(*(getattr(self, name).tolist() for name in names), strict=True)
-        with sole_writer(path) as real, replacing(real) as file:
-            file.write("".join(",".join(map(str, row)) + "\n" for row in [names, *rows]).encode())
-
-    def __repr__(self) -> str:
-        return self._report(with_theory=False)
-
-    def _fields(self) -> dict[str, Any]:
-        names = (
-            "n",
-            *STATISTICS,
-            "rounding_floor",
-            "n_trajectories",
-            "n_dropped",
-            "complete",
-            "seed",
-            "backend",
+    @cached_property
+    def _reference(self) -> Array | None:
+        given = self._statistic.arrays.get("reference")
+        if given is None:
+            return None
+        return np.broadcast_to(given, self._grid.shape + self._shape).reshape(
+            self._grid.size, -1, 1
         )
-        return {name: getattr(self, name) for name in names}
 
-    @property
-    def _function_text(self) -> str:
-        problem = self._record.problem
-        text = to_text(problem.function)
-        text = text if len(text) <= _LONGEST_TITLE else text[: _LONGEST_TITLE - 3] + "..."
-        return f"{'B' if problem.kind == 'observable' else 'A'} = {text}"
+    def _statistics(self) -> tuple[Array, Array, Array, Array]:
+        """What too few trajectories cannot give is NaN."""
+        moments, scaling = self._moments, self._scaling
+        offset, gain, centre, unit = (
+            x[..., None] for x in (scaling.offset, scaling.gain, scaling.centre, scaling.unit)
+        )
+        # The same trajectories are kept at every checkpoint.
+        n = np.where(moments[COUNT, :, :1, -1:] > 0, moments[COUNT, :, :1, -1:], np.nan)
+        others = np.where(n > 1, n - 1, np.nan)
+        with np.errstate(all="ignore"):
+            scale, shift = gain / unit, gain * centre
+            mean = offset + (shift + moments[MEAN] * scale) + 0 * n
+            if self.n_trajectories == 1:  # spare a large sweep the arithmetic on NaNs
+                unknown = np.full(mean.shape, np.nan)
+                if self._reference is None:
+                    return unknown, unknown.copy(), mean, unknown.copy()
+                bias = ((offset - self._reference) + shift) + moments[MEAN] * scale
+                return bias * bias + 0 * n, unknown, mean, unknown.copy()
+            variance = moments[M2] / others
+            if self._reference is None:
+                v = variance * scale * scale
+                v_variance = (moments[M4] / n - (n - 3) / others * variance**2) / n
+            else:
+                mu2, mu3, mu4 = (moments[field] / n for field in (M2, M3, M4))
+                bias = ((offset - self._reference) + shift) / scale + moments[MEAN]
+                v = (mu2 + bias**2) * scale * scale
+                v_variance = (mu4 - mu2**2 + 4 * bias * mu3 + 4 * bias**2 * mu2) / others
+            return (
+                v,
+                np.sqrt(np.maximum(v_variance, 0)) * scale * scale,
+                mean,
+                np.sqrt(variance / n) * abs(scale),
+            )
+
+    def _table(self) -> Table:
+        k = self._statistic.n_observables
+        observables = {"observable": np.arange(k)} if self._shape else {}
+        shape = (k,) * bool(self._shape)
+        columns = {
+            name: self._shaped(getattr(self, name), *shape, len(self.n))
+            for name in ("v", "v_stderr", "mean", "mean_stderr")
+        }
+        others = {
+            "rounding_floor": (
+                (*observables, "n"),
+                self._shaped(self.rounding_floor, *shape, len(self.n)),
+            )
+        }
+        if self.per_trajectory is not None:
+            each = self._shaped(self.per_trajectory, *shape, -1, len(self.n))
+            others["per_trajectory"] = (*observables, "trajectory", "n"), each
+        return Table(observables | {"n": self.n}, columns, others)
 
     @property
     def _system_text(self) -> str:
-        problem = self._record.problem
-        return (
-            str(problem.system) + {"chaos": "", "iid": ", iid", "sobol": ", Sobol"}[problem.sampler]
-        )
+        taper = self._statistic.options.get("taper")
+        return super()._system_text + f", taper {taper}" * bool(taper)
 
     @cached_property
-    def _sigma(self) -> Array | None:
-        """What V tends to as M grows, where theory can say."""
-        problem = self._record.problem
+    def _sigmas(self) -> list[Array | None]:
+        """For each observable, what V tends to as M grows, where theory can say."""
+        return [
+            self._sigma_of(i) for i in range(min(self._statistic.n_observables, _MOST_OBSERVABLES))
+        ]
+
+    def _sigma_of(self, which: int) -> Array | None:
+        problem, taper = self._problem, getattr(self._statistic, "taper", None)
         stationary = isinstance(problem.initial, str) and problem.initial == "invariant"
-        if not stationary or problem.sampler == "sobol" or self.n_dropped:
+        if not stationary or problem.sampler == "sobol" or self._grid.nodes or self.n_dropped:
+            return None
+        if taper and self.n[-1] > _LONGEST_TAPERED_THEORY:
             return None
         try:
-            exact = theory_of(problem.system, problem.kind, problem.function)
+            exact = theory_of(
+                problem.system, self._statistic.options["kind"], self._statistic.roots[which]
+            )
         except ValueError:
             return None
-        bias = 0.0 if problem.reference is None else exact.mean - problem.reference
+        bias = 0.0 if self._reference is None else exact.mean - self._reference[0, which, 0]
         bias = 0.0 if abs(bias) <= exact.error else bias
-        return (exact.sigma if problem.sampler == "chaos" else exact.statistical)(
-            self.n
+        return (exact if problem.sampler == "chaos" else exact._independent()).sigma(
+            self.n, taper=taper
         ) + bias * bias
 
-    def _deviations(self, sigma: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return (self.v - sigma) / self.v_stderr
+    def _check(self) -> None:
+        super()._check()
+        if not np.isfinite(self._flat(self.v_stderr)[self._record.n_kept > 1]).all():
+            raise NonFiniteError(
+                "the running means are too large for V and its error to fit in float64"
+            )
+
+    @cached_property
+    def _heavy_tails(self) -> list[str]:
+        observables = self._statistic.observables(self._problem)
+        return heavy_tail_concerns(self._problem, observables, self._formulas, self._moments)
 
     def _concerns(self) -> list[str]:
-        problem, (kept, frozen) = self._record.problem, self._record.counts()
-        concerns = []
-        if frozen:
-            concerns.append(
-                f"{frozen:,} of {kept:,} trajectories have frozen on a fixed point. Unless the map "
-                "really has an attracting one, rounding did it and V is wrong; drop noise=0."
-            )
-        if kept == 1 and problem.reference is None:
+        dtype, v, floor = self._problem.dtype, self._flat(self.v), self._flat(self.rounding_floor)
+        concerns = super()._concerns() + self._heavy_tails
+        if self._problem.n_trajectories == 1 and self._reference is None and not self._grid.nodes:
             concerns.append(
                 "One trajectory has no variance, so V is NaN; pass reference=, or use more."
             )
-        if np.any((self.v == 0) & (self._record.moments()[:, M2] > 0)):
+        if np.any((v == 0) & (self._moments[M2] > 0)):
             concerns.append("V is too small for float64, and shows as 0; scale the function up.")
-        floored = (self.v > 0) & (self.rounding_floor > _FLOOR_SHARE * self.v)
+        floored = (v > 0) & (floor > _FLOOR_SHARE * v)
         if floored.any():
-            first = floored.argmax()
+            first = np.unravel_index(floored.argmax(), v.shape)
             concerns.append(
-                f"{problem.dtype} rounding sets a floor under V, estimated at "
-                f"{self.rounding_floor[first]:.1e}, which matters from N = {self.n[first]:,} on"
-                + ("; use float64." if problem.dtype == "float32" else ".")
+                f"{dtype} rounding sets a floor under V{self._where(floored.any(axis=(1, 2)))}, "
+                f"estimated at {floor[first]:.1e}, which matters from N = {self.n[first[-1]]:,} on"
+                + ("; use float64." if dtype == "float32" else ".")
             )
         return concerns
 
     def _remarks(self) -> list[str]:
-        record, remarks = self._record, []
-        if not self.complete:
-            remarks.append(
-                f"Unfinished: {record.share_done:.1%} of the work on "
-                f"{record.problem.n_trajectories:,} trajectories is done; resume it."
-            )
-        if self.n_dropped:
-            remarks.append(
-                f"{self.n_dropped:,} trajectories were not finite or escaped, and are left out."
-            )
-        if self.n_trajectories - self.n_dropped == 1:
-            remarks.append("One trajectory gives no standard errors.")
-        if record.problem.dtype == "float32" or self._float32_gain:
-            floor = record.scaling.rounding_floor(self.n[-1:], "float32")[0]
+        remarks, gain = super()._remarks(), self._record.float32_gain
+        if self._problem.dtype == "float32" or gain:
+            floor = self._scaling.rounding_floor(self.n[-1:], "float32").max()
             remarks.append(
                 f"In float32 the floor under V at the last N is estimated at {floor:.1e}."
             )
-        if self._float32_gain:
+        if gain:
             remarks.append(
                 f"This GPU is slow in float64: from operation counts, dtype='float32' could be up "
-                f"to {self._float32_gain:.0f} times faster, on the same orbits."
+                f"to {gain:.0f} times faster, on the same orbits."
             )
         return remarks
 
-    def _report(self, *, with_theory: bool) -> str:
+    def _lines(self, *, with_theory: bool = False) -> list[str]:
+        v, v_stderr, mean, mean_stderr = map(
+            self._flat, (self.v, self.v_stderr, self.mean, self.mean_stderr)
+        )
+        if self._grid.nodes:
+            columns: dict[str, Any] = {}
+            for i in range(min(v.shape[1], _MOST_COLUMNS)):
+                number = f" {i + 1}" * bool(self._shape)
+                columns[f"mean{number}"] = lambda p, i=i: with_error(
+                    mean[p, i, -1], mean_stderr[p, i, -1]
+                )
+                columns[f"V{number}"] = lambda p, i=i: with_error(v[p, i, -1], v_stderr[p, i, -1])
+            return [f"At N = {self.n[-1]:,}:", *self._by_value(columns)]
+        if self._shape:
+            slopes, shown = np.ravel(self.slope()), spread_rows(v.shape[1], _MOST_OBSERVABLES)
+            rows = [
+                [
+                    self._formulas[i],
+                    *(
+                        with_error(x[0, i, -1], e[0, i, -1])
+                        for x, e in ((mean, mean_stderr), (v, v_stderr))
+                    ),
+                    f"{slopes[i]:.3f}",
+                ]
+                for i in shown
+            ]
+            table = format_table(["function", "mean", "V", "slope of log V"], rows, n_left=1)
+            return [
+                f"At N = {self.n[-1]:,}:",
+                table,
+                *[f"({len(shown)} of {v.shape[1]} shown)"] * (len(shown) < v.shape[1]),
+            ]
+        return self._by_checkpoint(self._sigmas[0] if with_theory else None)
+
+    def _by_checkpoint(self, sigma: Array | None) -> list[str]:
         columns = {
             "N": ("{:,}", self.n),
             "V(N)": ("{:.5e}", self.v),
@@ -196,28 +280,15 @@ class Result:
             "mean": (style_for(self.mean, self.mean_stderr), self.mean),
             "± mean": ("{:.1e}", self.mean_stderr),
         }
-        if with_theory and self._sigma is not None:
-            columns["σ(N)"] = ("{:.5e}", self._sigma)
-            columns["(V − σ)/±"] = ("{:+.1f}", self._deviations(self._sigma))
-        shown = np.unique(
-            np.linspace(0, len(self.n) - 1, min(len(self.n), _MOST_ROWS)).round().astype(int)
-        )
+        if sigma is not None:
+            with np.errstate(all="ignore"):
+                columns["σ(N)"] = ("{:.5e}", sigma)
+                columns["(V − σ)/±"] = ("{:+.1f}", (self.v - sigma) / self.v_stderr)
+        shown = spread_rows(len(self.n), _MOST_ROWS)
         rows = [[style.format(values[i]) for style, values in columns.values()] for i in shown]
-        dtype = self._record.problem.dtype
-        lines = [
-            f"{self._function_text} under {self._system_text}",
-            f"M = {self.n_trajectories:,}, seed {self.seed}, {dtype} on {self.backend}",
+        note = [f"({len(shown)} of {len(self.n):,} checkpoints shown)"] * (len(shown) < len(self.n))
+        return [
             format_table(list(columns), rows),
+            *note,
+            f"slope of log V against log N: {self.slope():.3f}",
         ]
-        if len(shown) < len(self.n):
-            lines.append(f"({len(shown)} of {len(self.n):,} checkpoints shown)")
-        lines.append(f"slope of log V against log N: {self.slope():.3f}")
-        return "\n".join([*lines, *self._remarks(), *self._concerns()])
-
-
-def load(path: PathLike) -> Result:
-    """Read a file written by `Result.save` or by a run with `path=`, finished or not.
-
-    Raises ValueError if it is damaged, foreign, or from a newer release.
-    """
-    return Result(archive.read(as_path(path)))

@@ -1,24 +1,21 @@
-"""`simulate`, the front door, and `resume`."""
+"""`simulate`, the front door."""
 
-import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..._backends.select import check_backend
-from ..._base import checks, limits
-from ..._base.errors import NonFiniteError, warn
+from ..._base import checks
 from ..._base.types import Array, Function
-from ..._model.starts import count_trajectories, warn_of_fixed_points
+from ..._model.problem import make_problem
 from ..._model.system import System, SystemLike
-from ..._run import archive
-from ..._run.files import PathLike, as_path, sole_writer
-from ..._run.problem import Problem, make_problem
-from ..._run.runner import Resources, run
+from ..._run.files import PathLike
+from ..._run.runner import Resources
+from ..._theory.taper import Taper
+from ..report import answer
 from .result import Result
+from .statistic import Means
+from .tapered import Tapered
 
 
 def simulate(
@@ -29,10 +26,12 @@ def simulate(
     n_trajectories: float | None = None,
     n_steps: float | None = None,
     checkpoints: Sequence[float] | Array | None = None,
-    reference: float | None = None,
+    reference: ArrayLike | None = None,
     initial: ArrayLike = "invariant",
     burn_in: float = 0,
     sampler: str = "chaos",
+    taper: str | Function | None = None,
+    per_trajectory: bool = False,
     rng: Any = None,
     backend: str = "auto",
     dtype: DTypeLike = "float64",
@@ -50,7 +49,8 @@ def simulate(
         A map, or a list of maps whose coordinates are laid end to end.
     observable, integrand
         Give one: B, which is averaged, or A, which is first divided by the invariant density.
-        It takes one argument per coordinate, and uses operators and NumPy functions.
+        It takes one argument per coordinate, and uses operators, NumPy functions and any `Sweep`.
+        It may return several values, which share one pass over the orbits.
     n_trajectories
         M. It may be left out when `initial` gives the starts.
     n_steps, checkpoints
@@ -58,12 +58,18 @@ def simulate(
         A list is sorted, repeats are removed, and the run ends at its largest.
     reference
         The true mean. Without it, V is the unbiased variance about the ensemble's mean.
+        An array broadcasts against the sweep's axes and the observables'.
     initial
-        "invariant", "uniform", or an (M, s) array of starts.
+        "invariant", "uniform", or an (M, s) array of starts. A custom map has no known invariant
+        starts, so both names mean uniform ones there; give it a `burn_in`.
     burn_in
         Steps taken before the first point that counts.
     sampler
         "chaos", or a baseline with the same density: "iid" or "sobol".
+    taper
+        "hann", "bump" or a function w on (0, 1): point i of N has a weight ∝ w((i + 1)/(N + 1)).
+    per_trajectory
+        Keep every trajectory's running means.
     rng
         A seed, a SeedSequence or a Generator. `Result.seed` repeats the run.
     backend
@@ -91,15 +97,25 @@ def simulate(
     >>> round(result.slope(), 1)
     -2.0
     """
-    resources = Resources(*check_backend(backend, workers), executor, progress)
+    resources = Resources.checked(backend, workers, executor, progress)
     product = System(system)
+    kind, roots, shape = product.trace(observable, integrand)
+    arrays = {} if reference is None else {"reference": checks.finite_array("reference", reference)}
+    options = {
+        "kind": kind,
+        "shape": list(shape),
+        "per_trajectory": checks.flag("per_trajectory", per_trajectory),
+    }
+    statistic = Means(roots, arrays, **options)
+    if taper is not None:
+        weight = Taper.of(taper, product.dimension)
+        statistic = Tapered([*roots, weight.graph], arrays, taper=weight.name, **options)
     problem = make_problem(
         product,
-        *product.trace(observable, integrand),
+        statistic,
         n_trajectories=n_trajectories,
         n_steps=n_steps,
         checkpoints=checkpoints,
-        reference=reference,
         initial=initial,
         burn_in=burn_in,
         sampler=sampler,
@@ -107,53 +123,4 @@ def simulate(
         dtype=dtype,
         on_nonfinite=on_nonfinite,
     )
-    warn_of_fixed_points(problem.initial, product)
-    return solve(problem, resources, path, any_seed=rng is None)
-
-
-def resume(
-    path: PathLike,
-    *,
-    n_trajectories: float | None = None,
-    backend: str = "auto",
-    workers: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
-) -> Result:
-    """Carry on the run saved at `path`, from the file alone, or extend it to `n_trajectories`.
-
-    The other arguments are those of `simulate`.
-    """
-    resources = Resources(*check_backend(backend, workers), executor, progress)
-    problem = archive.read(as_path(path)).problem
-    if n_trajectories is not None:
-        count = count_trajectories(n_trajectories, problem.initial, limits.TRAJECTORIES)
-        problem = replace(problem, n_trajectories=count)
-    return solve(problem, resources, path)
-
-
-def solve(
-    problem: Problem, resources: Resources, path: PathLike | None, *, any_seed: bool = False
-) -> Result:
-    if (
-        problem.starts is not None
-        and path is not None
-        and problem.starts.nbytes > limits.FILE_BYTES / 2
-    ):
-        raise ValueError(
-            f"initial is too large to save: the limit is {limits.FILE_BYTES // 2**31} GiB"
-        )
-    with contextlib.nullcontext() if path is None else sole_writer(path) as locked:
-        result = Result(*run(problem, resources, locked, any_seed=any_seed))
-    if result.n_dropped == result.n_trajectories:
-        raise NonFiniteError(
-            "every trajectory met a NaN or an infinity, or escaped; "
-            "on_nonfinite='raise' names a point"
-        )
-    if result.n_trajectories - result.n_dropped > 1 and not np.isfinite(result.v_stderr).all():
-        raise NonFiniteError(
-            "the running means are too large for V and its error to fit in float64"
-        )
-    for concern in result._concerns():
-        warn(concern)
-    return result
+    return answer(problem, resources, path, any_seed=rng is None)

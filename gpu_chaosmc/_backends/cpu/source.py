@@ -1,0 +1,59 @@
+"""The host's source: how many vectors are in flight, and where its functions come from."""
+
+import ctypes
+from functools import cache
+
+from ..._codegen.source import Source, all_nodes, join_source, library_calls
+from ..._graph.node import ordered
+from ..._model.model import Model
+
+_OWN_FUNCTIONS = {"exp": "exp.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
+_MOST_INLINED_CALLS, _SHORT_STEP = 4, 8
+# The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
+# more latency, but take longer to compile and run out of registers.
+_WIDTHS = {8: (150, 4), 4: (400, 12), 2: (1000, 10**6)}
+
+
+@cache
+def _has_vector_form(name: str, arity: int) -> bool:
+    try:
+        return hasattr(ctypes.CDLL("libmvec.so.1"), f"_ZGVdN4{'v' * arity}_{name}")
+    except OSError:
+        return False
+
+
+def vectors_in_flight(model: Model) -> int:
+    step = model.routines["step"]
+    size = len(ordered(step.roots)) + len(all_nodes(model)) // 4 + 10 * model.dimension
+    busy = len(step.updates) + len(step.outputs)
+    fitting = [n for n, (nodes, slots) in _WIDTHS.items() if size <= nodes and busy <= slots]
+    fewest = 2 if model.dtype == "float32" else 1  # one vector of floats
+    return max(min(max(fitting, default=1), model.tracker.most_vectors), fewest)
+
+
+def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
+    """The source, and the compiler options that go with it."""
+    calls = library_calls(all_nodes(model))
+    calls["log", 1] += 0  # the statistics' headers call it
+    own = {
+        name: calls.pop((name, 1))
+        for name in _OWN_FUNCTIONS
+        if (name, 1) in calls and model.dtype == "float64"
+    }
+    vectorised = {call: vector_library and _has_vector_form(*call) for call in sorted(calls)}
+    definitions = [
+        f"{'VECTOR' if in_vectors else 'SCALAR'}_FUNCTION_{arity}({name})"
+        for (name, arity), in_vectors in vectorised.items()
+    ]
+    # The length of a series is data, which must not change the source.
+    has_series = any(node.op == "horner" for node in ordered(model.routines["step"].roots))
+    is_short = model.step_cost <= _SHORT_STEP and not has_series
+    prelude = (
+        f"constexpr int kVectorsInFlight = {vectors_in_flight(model)};\n"
+        f"constexpr int kStepsPerPass = {2 if is_short else 1};\n"
+        f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
+        f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
+    )
+    extras = sorted({_OWN_FUNCTIONS[name] for name in own})
+    options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
+    return join_source(model, "host.h", extras, "host_entry.cpp", prelude), options

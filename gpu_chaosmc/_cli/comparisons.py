@@ -1,0 +1,107 @@
+"""Calls whose answers every backend must share with `numpy`, for what V(N) does not try."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import gpu_chaosmc as cmc
+
+from .. import maps
+from .._backends.select import make_kernels
+from .._base.types import Array
+from .._graph.node import variable
+from .._model.job import Job
+from .._model.noise import Kicks
+from .._model.problem import Problem
+from .._model.system import System
+from .._statistics.means.scaling import Scaling
+from .._statistics.means.statistic import Means
+
+_SIZE: dict[str, Any] = {"n_trajectories": 300, "n_steps": 150, "rng": 1, "progress": False}
+_REAL_BATCH = 2**18 - 77  # thousands of tiles, and more threads than a card holds at once
+_TOLERANCE = 1e-7
+_TWO, _THREE = maps.Chebyshev(2), maps.Chebyshev(3)
+
+
+def _real_batch(backend: str) -> Array:
+    """One launch, since the scheduler would begin with smaller ones."""
+    statistic = Means([variable(0)], kind="observable", shape=[], per_trajectory=False)
+    problem = Problem(System(_TWO), statistic, _REAL_BATCH, np.array([1, 3]), seed=1)
+    kernel = make_kernels(Job(problem, Kicks(), vars(Scaling.of_one(0.0, 1.0))), backend, 1)[0]
+    moments = kernel.advance(kernel.start(0, _REAL_BATCH), 0, 0, 3, problem.checkpoints).moments
+    return moments / [1, 1, _REAL_BATCH, _REAL_BATCH, _REAL_BATCH]
+
+
+def _fields(
+    function: Callable[..., Any], system: Any, names: str, backend: str, **options: Any
+) -> Array:
+    result = function(system, backend=backend, **_SIZE | options)
+    return np.concatenate([np.ravel(getattr(result, name)) for name in names.split()])
+
+
+def _many_calls(x: Any) -> Any:
+    return sum(np.arctan2(x, 1 + k / 7) + (2 + x) ** (k / 19) for k in range(1, 19))
+
+
+def _torus(x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
+    return (x + y + z) % 1, (x + 2 * y + 2 * z) % 1, (x + 2 * y + 3 * z) % 1
+
+
+_SLOPES = cmc.Sweep(np.linspace(0.1, 0.9, 7))
+_CONTRACTING = maps.Custom(lambda x: x / 2 + 0.3, [(0, 0.7)], noise=0.09)
+
+COMPARISONS: dict[str, Callable[[str], Array]] = {
+    "a batch of real size": _real_batch,
+    "many library calls": partial(_fields, cmc.simulate, _THREE, "mean v", observable=_many_calls),
+    "placed starts": partial(
+        _fields,
+        cmc.simulate,
+        maps.GeneralizedLogistic(2, 0.5, 0.3),
+        "v",
+        observable=np.sqrt,
+        initial="uniform",
+    ),
+    "a sweep": partial(
+        _fields,
+        cmc.simulate,
+        _THREE,
+        "mean v v_stderr per_trajectory",
+        observable=lambda x: (np.log(1 + _SLOPES * x), 1 / (2 + _SLOPES * x)),
+        n_trajectories=151,
+        per_trajectory=True,
+    ),
+    "noise": partial(
+        _fields, cmc.simulate, _CONTRACTING, "mean v", observable=lambda x: x, burn_in=7
+    ),
+    "a taper": partial(
+        _fields, cmc.simulate, _TWO, "mean v", observable=np.exp, taper="hann", burn_in=7
+    ),
+    "exponents": partial(
+        _fields,
+        cmc.lyapunov,
+        [maps.ArnoldCat(), _THREE, maps.Custom(_torus, [(0, 1)] * 3)],
+        "exponents",
+        burn_in=7,
+    ),
+    "a histogram": partial(
+        _fields,
+        cmc.histogram,
+        [_TWO, _THREE],
+        "counts n_outside",
+        bins=3,
+        range=[(-1, 0.7), (-1, 1)],
+    ),
+    "correlations": partial(
+        _fields, cmc.correlation, _TWO, "values stderr", observable=np.exp, max_lag=5
+    ),
+    "survival": partial(_fields, cmc.survival, _THREE, "fraction", hole=lambda x: abs(x) < 0.02),
+}
+
+
+def compare(name: str, backend: str) -> str:
+    """What is wrong with this backend's answer, or "" if nothing is."""
+    got, wanted = (COMPARISONS[name](each).ravel() for each in (backend, "numpy"))
+    wrong = ~np.isclose(got, wanted, rtol=_TOLERANCE, atol=_TOLERANCE / 100)
+    return f"{got[wrong][0]} where numpy has {wanted[wrong][0]}" if wrong.any() else ""

@@ -1,0 +1,61 @@
+"""Cheaper forms of operations, where a constant operand or the bounds allow them."""
+
+import math
+from collections.abc import Sequence
+
+from .bounds import Intervals, all_bounds, magnitude
+from .node import Node, build, fold, literal, ordered, rebuild
+
+_CANDIDATES = {"divide", "remainder", "minimum", "maximum"}
+_SAFE_DIVISORS = 2.0**-100, 2.0**100  # whose reciprocals fit in any dtype
+
+
+def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = False) -> list[Node]:
+    """The same values; unless `exact`, a quotient may differ in its last place."""
+    nodes = ordered(roots)
+    if not any(node.op in _CANDIDATES for node in nodes):
+        return list(roots)
+    found = all_bounds(roots, box, nan_matters=False)
+    fixed = {node for node, is_fixed in zip(nodes, fold(nodes, _is_fixed), strict=True) if is_fixed}
+    varying = dict(zip(nodes, fold(nodes, _varies_everywhere), strict=True))
+
+    def is_safe(node: Node) -> bool:
+        least, most = magnitude(found[node])
+        return node in fixed and _SAFE_DIVISORS[0] < least <= most < _SAFE_DIVISORS[1]
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op not in _CANDIDATES or node in fixed or node not in found:
+            return rebuild(node, args)
+        first, second = node.args
+        if (
+            node.op == "divide"
+            and second.op == "literal"
+            and abs(math.frexp(second.attr)[0]) == 0.5
+        ):
+            return rebuild(node, args)  # rescale.py takes these out
+        if node.op == "divide" and is_safe(second) and varying[first] and not exact:
+            return build("multiply", build("divide", literal(1), args[1]), args[0])
+        if node.op == "remainder" and is_safe(second) and found[second][0] > 0:
+            if found[first][0] >= 0 and found[first][1] <= 2 * found[second][0] and not exact:
+                return build("wrap_once", *args)
+            return build("wrap", *args, build("divide", literal(1), args[1]))
+        if node.op in ("minimum", "maximum"):
+            for x, bound in args, args[::-1]:
+                if bound.is_number and bound.attr == bound.attr:
+                    return build("at_most" if node.op == "minimum" else "at_least", x, bound)
+        return rebuild(node, args)
+
+    return fold(roots, visit)
+
+
+def _is_fixed(node: Node, args: list[bool]) -> bool:
+    return node.op != "variable" and all(args)
+
+
+def _varies_everywhere(node: Node, args: list[bool]) -> bool:
+    """False where it may be a whole number, whose quotient by a divisor has to come out whole."""
+    if node.op == "floor" or node.is_boolean:
+        return False
+    if node.op in ("where", "minimum", "maximum", "clamp"):
+        return all(args[node.op == "where" :])
+    return node.op == "variable" or any(args)

@@ -1,0 +1,107 @@
+"""Whether a map's rounding fails to refill the digits that its stretching shifts out.
+
+That takes a quantity which is stored as a float, and which a step multiplies by a number with few
+binary digits. It may be a coordinate, as in 2x mod 1, or any value along the way, as x² is in
+√(2x² mod 1). Any other slope scrambles the last digits. A doubt is settled on the careful side,
+which only costs speed.
+"""
+
+import numpy as np
+
+from .._base.types import Array
+from .._graph.derive import directional
+from .._graph.node import Node, literal, ordered, variable, variables_of
+from .._graph.sweep import Grid
+from ..maps._custom import Custom
+from .typical import Samples, some_values
+
+_MOST_VALUES = 2048
+_BINARY_PLACES, _TOLERANCE, _STEEPEST = 4, 1e-6, 2.0**26
+_NOTABLE_SHARE = 0.02
+# What could undo a change of variables, and what could fold a line between the two.
+_INVERSES = {"sqrt", "cbrt", "power", "hypot", "log", "log2", "log10", "log1p"}
+_FOLDS = {"floor", "remainder", "where", "absolute", "minimum", "maximum"}
+
+
+def telling_values(grid: Grid) -> Array:
+    """The values of a sweep to try: an even spread, and those with few binary digits."""
+    if grid.size <= _MOST_VALUES:
+        return np.arange(grid.size)
+    with np.errstate(all="ignore"):
+        round_ones = np.flatnonzero(
+            np.any([_is_short(x) | _is_short(1 / x) for x in grid.inputs()], axis=0)
+        )
+    chosen = round_ones[:: len(round_ones) // _MOST_VALUES + 1]
+    return np.union1d(some_values(grid, _MOST_VALUES // 8), chosen)
+
+
+def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complete: bool) -> bool:
+    """`orbits` are (steps, samples, values), which are all the sweep's values if `complete`."""
+    n = len(rule.domain)
+    nodes = [node for node in ordered(rule._step) if not node.is_boolean and not node.is_number]
+    if n > 1 and _may_hide_a_chart(nodes):
+        return True
+    tangent = [variable(n + i) for i in range(n)]
+    changes = directional([*rule._step, *nodes], tangent)
+    if not complete and _is_piecewise_linear(changes[:n], n):
+        return True
+
+    roots = samples.prepared([*rule._step, *changes])
+    # Whole components, so that a row of the Jacobian with few digits gives a product with few.
+    direction = [np.float64(2 * i + 1) for i in range(n)]
+    now = samples.at(roots, orbits, direction)
+    later = samples.at(roots, now[:n], now[n : 2 * n])
+    valid = np.isfinite(now[: 2 * n]).all(axis=0)
+    if not valid.any():
+        return True
+
+    def is_common(hits: Array) -> bool:
+        count = (hits & valid).sum(axis=(0, 1))
+        return bool(np.any((count > 1) & (count > _NOTABLE_SHARE * valid.sum(axis=(0, 1)))))
+
+    def stretches_plainly(factor: Array) -> bool:
+        return is_common(_is_short(factor) & (abs(factor) > 1 + _TOLERANCE))
+
+    pushed = now[n : 2 * n]
+    if any(stretches_plainly(b / a) for a, b in zip(now[2 * n :], later[2 * n :], strict=True)):
+        return True
+    if any(np.median(abs(change[valid])) > _STEEPEST for change in pushed):
+        return True
+    if n == 2:  # the trace is the same in any units
+        diagonal = [
+            directional([step], [literal(i == j) for j in range(n)])[0]
+            for i, step in enumerate(rule._step)
+        ]
+        if stretches_plainly(np.add(*samples.at(samples.prepared(diagonal), orbits))):
+            return True
+    plain = {i for i in range(n) if is_common(_is_short(pushed[i]) & (abs(pushed[i]) > _TOLERANCE))}
+    reads = [variables_of([step]) for step in rule._step]
+    for _ in range(n):  # a coordinate also gets digits from those that it reads
+        plain = {i for i in plain if reads[i] <= plain}
+    return any(is_common(abs(pushed[i]) > direction[i]) for i in plain)
+
+
+def _is_short(values: Array) -> Array:
+    scaled = values * 2**_BINARY_PLACES
+    return (abs(scaled - np.rint(scaled)) < _TOLERANCE) & (abs(values) < _STEEPEST)
+
+
+def _may_hide_a_chart(nodes: list[Node]) -> bool:
+    """With several coordinates, a matrix acting on values along the way would go unseen."""
+    ops = {node.op for node in nodes}
+    quotients = any(node.op == "divide" and variables_of([node.args[1]]) for node in nodes)
+    inverts = quotients or bool(ops & _INVERSES)
+    return any(op.startswith("arc") for op in ops) or (inverts and bool(ops & _FOLDS))
+
+
+def _is_piecewise_linear(changes: list[Node], n: int) -> bool:
+    """Whether the point enters the Jacobian through conditions alone."""
+    seen, waiting = set(changes), list(changes)
+    while waiting:
+        node = waiting.pop()
+        if node.op == "variable" and node.attr < n:
+            return False
+        fresh = {arg for arg in node.args if not arg.is_boolean} - seen
+        seen |= fresh
+        waiting += fresh
+    return True

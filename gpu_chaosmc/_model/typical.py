@@ -1,0 +1,88 @@
+"""A few typical points of a system, from which choices are made before a run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from .._graph.evaluate import evaluate
+from .._graph.node import Node
+from .._graph.sweep import Grid
+from ..maps._custom import Custom, is_bounded
+from .system import System, scatter, spread_over
+
+_STARTS_CONSULTED = 64  # so that extending a run changes no choice
+_SCATTER = 1e-2  # of given starts, which may be few and special
+_NUDGE = 1e-10  # at each step, so that no orbit collapses
+
+
+class Samples:
+    """Points for some values of a sweep, in arrays of shape (per_value, values)."""
+
+    def __init__(
+        self, system: System, grid: Grid, starts: Array | None, per_value: int, values: Array
+    ) -> None:
+        self.system, self.grid, self.shape = system, grid, (per_value, len(values))
+        self._swept = grid.inputs(values)
+        self.points = [x[:, None] for x in system.samples(per_value)]
+        for first, rule in system.custom.items():
+            if starts is not None:
+                self.points[first : first + len(rule.domain)] = _around(
+                    starts, rule, first, per_value
+                )
+
+    def prepared(self, roots: Sequence[Node]) -> list[Node]:
+        """The roots as `at` needs them. Variables past the coordinates are its `extra`."""
+        return self.grid.as_variables(roots, -len(self._swept)) if self._swept else list(roots)
+
+    def at(
+        self, prepared: Sequence[Node], points: Sequence[Array], extra: Sequence[Any] = ()
+    ) -> list[Array]:
+        inputs = dict(enumerate([*self._swept, *points, *extra], -len(self._swept)))
+        return evaluate(prepared, inputs)
+
+    def values_of(self, roots: Sequence[Node]) -> Array:
+        """(roots, per_value, values), at the present points."""
+        found = self.at(self.prepared(roots), self.points)
+        return np.array([np.broadcast_to(values, self.shape) for values in found], dtype=float)
+
+    def advance(self, n_steps: int, keep: int = 1) -> list[Array]:
+        """Move the custom maps on, with NaN for escapes. Gives each coordinate's last points."""
+        history = [[x] * keep for x in self.points]
+        for first, rule in self.system.custom.items():
+            own = slice(first, first + len(rule.domain))
+            step, now = self.prepared(rule._step), self.points[own]
+            low, high = np.transpose(rule.domain)[..., None, None]
+            width = np.where(np.isfinite(high - low), high - low, np.inf)
+            nudge = _NUDGE * (scatter(self.shape[0], first)[:, None] - 0.5)
+            kept = []
+            with np.errstate(all="ignore"):
+                for taken in range(n_steps):
+                    image = np.array(self.at(step, now))
+                    inside = ((low <= image) & (image <= high) & np.isfinite(image)).all(axis=0)
+                    image += nudge * np.minimum(abs(image), width)
+                    now = list(np.where(inside, image.clip(low, high), np.nan))
+                    if taken >= n_steps - keep:
+                        kept.append(now)
+            if kept:
+                self.points[own] = now
+                history[own] = [list(column) for column in zip(*kept, strict=True)]
+        return [np.array([np.broadcast_to(x, self.shape) for x in past]) for past in history]
+
+
+def some_values(grid: Grid, most: int) -> Array:
+    """The numbers of that many values of the sweep, evenly spread."""
+    return np.unique(np.linspace(0, grid.size - 1, min(grid.size, most)).round().astype(int))
+
+
+def _around(starts: Array, rule: Custom, first: int, count: int) -> list[Array]:
+    given = np.resize(starts[:_STARTS_CONSULTED], (count, starts.shape[1]))
+    points = []
+    for c, (low, high) in enumerate(rule.domain, first):
+        reach = np.where(given[:, c] == 0, 1, abs(given[:, c]))
+        reach = np.minimum(reach, high - low) if is_bounded([(low, high)]) else reach
+        moved = given[:, c] + _SCATTER * reach * spread_over([(-1, 1)], count, c)[0]
+        moved = np.where((low < moved) & (moved < high), moved, 2 * given[:, c] - moved)
+        points.append(moved.clip(low, high)[:, None])
+    return points

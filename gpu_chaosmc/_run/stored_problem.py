@@ -1,0 +1,103 @@
+"""A problem as JSON and arrays, and whether one continues another."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._base import checks, limits
+from .._base.types import Array
+from .._graph import stored
+from .._graph.evaluate import evaluate
+from .._graph.sweep import SweptValues
+from .._model.problem import Problem, make_problem
+from .._model.statistic import Statistic
+from .._model.system import TRACE_SAMPLES, System
+from ..maps import _stored as stored_maps
+
+_PLAIN_FIELDS = ("n_trajectories", "burn_in", "sampler", "dtype", "on_nonfinite")
+
+
+def to_json(problem: Problem) -> dict[str, Any]:
+    statistic = problem.statistic
+    return {
+        "maps": [stored_maps.to_json(rule) for rule in problem.system.maps],
+        "statistic": statistic.name,
+        "function": stored.to_json(statistic.roots),
+        "options": statistic.options,
+        "arrays": sorted(statistic.arrays),
+        "sweeps": [[node.attr.digest, node.attr.name] for node in problem.grid.nodes],
+        "initial": problem.initial if isinstance(problem.initial, str) else "given",
+        "seed": problem.seed,
+        **{name: getattr(problem, name) for name in _PLAIN_FIELDS},
+    }
+
+
+def to_arrays(problem: Problem) -> dict[str, Array]:
+    arrays = {"n": problem.checkpoints}
+    arrays |= {} if problem.starts is None else {"initial": problem.starts}
+    arrays |= {f"sweep_{i}": node.attr.array for i, node in enumerate(problem.grid.nodes)}
+    return arrays | {f"given_{name}": array for name, array in problem.statistic.arrays.items()}
+
+
+def from_json(fields: dict[str, Any], arrays: Mapping[str, Array]) -> Problem:
+    sweeps = [
+        SweptValues(arrays[f"sweep_{i}"], name) for i, (_, name) in enumerate(fields["sweeps"])
+    ]
+    by_digest = {values.digest: values for values in sweeps}
+    system = System(
+        [stored_maps.from_json(rule, by_digest) for rule in fields["maps"][: limits.DIMENSION + 1]]
+    )
+    statistic = Statistic.named(fields["statistic"])(
+        stored.from_json(fields["function"], system.dimension, by_digest),
+        {name: arrays[f"given_{name}"].astype(float) for name in fields["arrays"]},
+        **fields["options"],
+    )
+    if type(fields["seed"]) is not int:
+        raise ValueError("the seed is not an integer")
+    return make_problem(
+        system,
+        statistic,
+        n_steps=None,
+        checkpoints=arrays["n"],
+        initial=arrays["initial"] if fields["initial"] == "given" else fields["initial"],
+        seed=checks.seed(fields["seed"]),
+        **{name: fields[name] for name in _PLAIN_FIELDS},
+    )
+
+
+def differences(problem: Problem, earlier: Problem) -> list[str]:
+    """What keeps `problem` from being `earlier`, or `earlier` with more trajectories."""
+    ours, theirs = to_json(problem), to_json(earlier)
+    if ours["statistic"] != theirs["statistic"]:
+        return ["the statistic"]
+    for fields in (ours, theirs):
+        fields |= fields.pop("options")
+        del fields["arrays"], fields["sweeps"]  # the graphs name a sweep by its digest
+        for rule in fields["maps"]:
+            rule.pop("label", None)
+    same = {name: ours.get(name) == theirs.get(name) for name in ours | theirs}
+    same["function"] |= _matches_fingerprints(problem, earlier)
+    given = problem.statistic.arrays, earlier.statistic.arrays
+    for name in given[0] | given[1]:
+        same[name] = np.array_equal(given[0].get(name, ()), given[1].get(name, ()))
+    same["n_trajectories"] = problem.n_trajectories >= earlier.n_trajectories
+    same["on_nonfinite"] |= problem.on_nonfinite == "drop"  # nothing was lost while it raised
+    same["checkpoints"] = np.array_equal(problem.checkpoints, earlier.checkpoints)
+    if problem.starts is not None and earlier.starts is not None:
+        same["initial"] = np.array_equal(problem.starts[: len(earlier.starts)], earlier.starts)
+    return [name for name, equal in same.items() if not equal]
+
+
+def _matches_fingerprints(problem: Problem, earlier: Problem) -> bool:
+    """An earlier release may have been unable to trace a function that this one can."""
+    ours, theirs = problem.statistic.roots, earlier.statistic.roots
+    if (
+        problem.grid.nodes
+        or len(ours) != len(theirs)
+        or any(root.op != "opaque" for root in theirs)
+    ):
+        return False
+    values = evaluate(ours, problem.system.samples(TRACE_SAMPLES))
+    stored = np.array([root.attr.fingerprint for root in theirs], dtype=float)
+    return np.shape(values) == stored.shape and np.allclose(values, stored, 1e-8, 0, equal_nan=True)

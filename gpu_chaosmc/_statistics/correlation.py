@@ -1,0 +1,319 @@
+"""`correlation`: C(j), averaged over time and over trajectories."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._backends.moments import mean_and_error
+from .._backends.numpy.core import Core
+from .._backends.numpy.twin import Totals, Twin
+from .._base import checks, limits
+from .._base.table import format_table, with_error
+from .._base.types import Array, Function
+from .._model.job import Job
+from .._model.model import Routine
+from .._model.problem import Problem, make_problem
+from .._model.site import Site
+from .._model.statistic import Calibration, Layout, Statistic, Tracker
+from .._model.system import System, SystemLike
+from .._run.files import PathLike
+from .._run.record import Record
+from .._run.runner import Resources
+from .._theory import theory_of
+from .means.statistic import OfObservables
+from .means.summands import cheapest_values
+from .means.tails import heavy_tail_concerns
+from .report import Report, Table, answer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GROUP = 4  # of lags, as in correlation.h
+_MOST_ROWS, _MOST_COLUMNS = 17, 3
+
+
+class LaggedProducts(OfObservables):
+    name = "correlation"
+
+    @property
+    def n_lags(self) -> int:
+        return self.options["max_lag"] + 1
+
+    @property
+    def history(self) -> int:
+        return -(-self.n_lags // _GROUP) * _GROUP
+
+    def check(self, problem: Problem) -> None:
+        Statistic.check(self, problem)
+        super().check(problem)
+        if type(self.options["max_lag"]) is not int:
+            raise ValueError("max_lag is not an integer")
+        if (
+            checks.count("max_lag", self.options["max_lag"], least=0, most=limits.LAG)
+            >= problem.n_steps
+        ):
+            raise ValueError(
+                f"max_lag must be below n_steps = {problem.n_steps}, got {self.options['max_lag']}"
+            )
+        if self.n_observables * (self.n_lags - 1) > limits.LAG:
+            raise ValueError(f"the lags of all observables together are limited to {limits.LAG:,}")
+        problem.check_entries(
+            2 * self.n_observables * self.n_lags, f"2 × {self.n_observables * self.n_lags:,} lags"
+        )
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        self.scaling(problem, calibration)
+        n = self.n_observables
+        return Layout(n * (2 + 2 * self.n_lags + self.history), n * (1 + 2 * self.n_lags))
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        return Tracker(
+            "LaggedProducts",
+            ("correlation.h",),
+            _Twin,
+            Routine({}, cheapest_values(site, job.functions)),
+            numbers={"kSums": self.n_observables, "kLags": self.n_lags, "kHistory": self.history},
+            parameters=self.scaling(job.problem, job.calibration).parameters(),
+            cost=2 * self.n_observables * self.history,
+            most_vectors=2,  # so that the series stays in the cache
+        )
+
+    def result(self, record: Record) -> "Correlation":
+        return Correlation(record)
+
+
+class _Twin(Twin):
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        numbers: dict[str, Any] = core.model.tracker.numbers
+        n, self._n_lags, self._history = numbers["kSums"], numbers["kLags"], numbers["kHistory"]
+        rows = core.rows.reshape(n, -1, core.count)
+        self._totals = Totals(rows[:, : 2 + 2 * self._n_lags].swapaxes(0, 1))
+        self._kept = rows[:, -self._history :]
+        self._series = np.zeros((n, self._history + core.model.rhythm.flush_interval, core.count))
+        self._series[:, : self._history], self._end = self._kept, self._history
+        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+
+    def take(self, values: list[Array]) -> None:
+        if self.core.n_counted >= 0:
+            self._series[:, self._end] = (values - self._centre) * self._unit
+            self._end += 1
+
+    def flush(self) -> None:
+        start, end, series = self._history, self._end, self._series
+        if end > start:
+            new = series[:, start:end]
+            lagged = (series[:, start - lag : end - lag] for lag in range(self._n_lags))
+            self._totals.add(
+                np.array([new.sum(axis=1), *((new * old).sum(axis=1) for old in lagged)])
+            )
+            series[:, :start] = self._kept[:] = series[:, end - start : end].copy()
+            self._end = start
+
+    def read(self) -> Array:
+        self.flush()
+        n_terms = self.core.n_counted - np.append(0, np.arange(self._n_lags))
+        means = self._totals.whole() / np.maximum(n_terms, 1)[:, None, None]
+        return (
+            np.concatenate([means, means[1:] + means[0]])
+            .swapaxes(0, 1)
+            .reshape(-1, self.core.count)
+        )
+
+
+class Correlation(Report):
+    """What `correlation` measured. A sweep's axes come first in each array, then the observables'.
+
+    Attributes
+    ----------
+    lag : ndarray
+        From 0 to `max_lag`, which is the last axis of the other arrays.
+    values, stderr : ndarray
+        C(j), and its standard error from the scatter between trajectories.
+    """
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        n_lags, shape = self._statistic.n_lags, self._statistic.options["shape"]
+        self._moments = record.total.moments.reshape(
+            self._grid.size, -1, 1 + 2 * n_lags, record.total.moments.shape[-1]
+        )
+        means, errors = mean_and_error(self._moments)
+        mean, products, _ = np.split(means, [1, 1 + n_lags], axis=-1)
+        of_mean, of_products, of_both = np.split(errors**2, [1, 1 + n_lags], axis=-1)
+        # The square of the ensemble's mean is too large by that mean's variance.
+        self._values = products - (mean**2 - np.nan_to_num(of_mean))
+        variance = (
+            of_products + 4 * mean**2 * of_mean - 2 * mean * (of_both - of_products - of_mean)
+        )
+        scaling = self._statistic.scaling(self._problem, record.job.calibration)
+        scale = (scaling.gain / scaling.unit)[..., None]
+        self._values = self._values * scale * scale
+        self._errors = np.sqrt(np.maximum(variance + 2 * of_mean**2, 0)) * scale * scale
+        self.lag = np.arange(n_lags)
+        self.values, self.stderr = (
+            self._shaped(x, *shape, n_lags) for x in (self._values, self._errors)
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, label: str = "measured") -> "Axes":
+        """Draw C(j) with its error band, and with `theory` where that applies.
+
+        With one swept axis, draw the first observable's C(j)/C(0) as an image.
+        """
+        from . import plotting
+
+        ax, swept = plotting.axes_or_new(ax), plotting.sweep_axes(self._grid)
+        if len(swept) > 1:
+            raise plotting.too_many_axes(len(swept), 1)
+        if swept:
+            with np.errstate(all="ignore"):
+                image = self._values[:, 0] / self._values[:, 0, :1]
+            plotting.draw_image(
+                ax,
+                swept[0],
+                ("lag j", self.lag),
+                image,
+                "C(j) / C(0)",
+                cmap="RdBu_r",
+                vmin=-1,
+                vmax=1,
+            )
+        else:
+            names = self._formulas if self._formulas[1:] else [label]
+            for values, errors, name, exact in zip(
+                self._values[0], self._errors[0], names, self._exact, strict=True
+            ):
+                entry = (
+                    plotting.literal_text(name) if len(names) <= plotting.MOST_IN_LEGEND else None
+                )
+                plotting.draw_band(ax, self.lag, values, errors, entry)
+                if exact is not None:
+                    ax.plot(self.lag, exact, label="theory", **plotting.THEORY)
+            ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+            ax.locator_params(axis="x", integer=True)
+            ax.set(xlabel="lag j", ylabel="C(j)")
+            plotting.add_legend(ax)
+        plotting.set_title(ax, self._title)
+        return ax
+
+    @cached_property
+    def _exact(self) -> list[Array | None]:
+        problem = self._problem
+
+        def of(root: Any) -> Array | None:
+            try:
+                exact = theory_of(problem.system, self._statistic.options["kind"], root)
+            except ValueError:
+                return None
+            return (exact if problem.sampler == "chaos" else exact._independent()).correlation(
+                self.lag
+            )
+
+        stationary = isinstance(problem.initial, str) and problem.initial == "invariant"
+        return [
+            of(root) if stationary and not np.any(self.n_dropped) else None
+            for root in self._statistic.roots
+        ]
+
+    @property
+    def _subject(self) -> str:
+        return f"Correlation of {super()._subject}"
+
+    def _table(self) -> Table:
+        observables = (
+            {"observable": np.arange(self._values.shape[1])}
+            if self._statistic.options["shape"]
+            else {}
+        )
+        shape = *map(len, observables.values()), len(self.lag)
+        columns = {
+            "values": self._shaped(self._values, *shape),
+            "stderr": self._shaped(self._errors, *shape),
+        }
+        return Table(observables | {"lag": self.lag}, columns)
+
+    def _concerns(self) -> list[str]:
+        means = np.moveaxis(self._moments[:, :, :1], -1, 0)
+        return super()._concerns() + heavy_tail_concerns(
+            self._problem, self._statistic.observables(self._problem), self._formulas, means
+        )
+
+    def _lines(self) -> list[str]:
+        def cell(value: int, observable: int, lag: int) -> str:
+            return with_error(
+                self._values[value, observable, lag], self._errors[value, observable, lag]
+            )
+
+        if self._grid.nodes:
+            return self._by_value(
+                {f"C({j})": lambda p, j=j: cell(p, 0, j) for j in self.lag[:_MOST_COLUMNS]}
+            )
+        shown, formulas = self.lag[:_MOST_ROWS], self._formulas[:_MOST_COLUMNS]
+        columns = {"j": list(map(str, shown))}
+        for i, formula in enumerate(formulas):
+            columns[f"C(j) of {formula}" if formulas[1:] else "C(j)"] = [
+                cell(0, i, j) for j in shown
+            ]
+        if not formulas[1:] and (exact := self._exact[0]) is not None:
+            columns["theory"] = [
+                f"{x:.6g}" if abs(x) > 1e-14 * exact[0] else "0" for x in exact[shown]
+            ]
+        note = [f"(the first {len(shown)} of {len(self.lag):,} lags)"] * (
+            len(shown) < len(self.lag)
+        )
+        return [format_table(list(columns), list(zip(*columns.values(), strict=True))), *note]
+
+
+def correlation(
+    system: SystemLike,
+    *,
+    observable: Function | None = None,
+    integrand: Function | None = None,
+    max_lag: int,
+    n_trajectories: float | None = None,
+    n_steps: float,
+    initial: ArrayLike = "invariant",
+    burn_in: float = 0,
+    sampler: str = "chaos",
+    rng: Any = None,
+    backend: str = "auto",
+    dtype: DTypeLike = "float64",
+    on_nonfinite: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    path: PathLike | None = None,
+    progress: bool | None = None,
+) -> Correlation:
+    """C(j) = ⟨B(x_i) B(x_{i+j})⟩ − ⟨B⟩², for each lag j from 0 to `max_lag`.
+
+    Each trajectory averages its N − j products, and ⟨B⟩ is the whole ensemble's. Other arguments
+    are as in `simulate`. A custom map's default starts are not invariant, so give it a `burn_in`.
+
+    Examples
+    --------
+    >>> from gpu_chaosmc import maps
+    >>> found = correlation(maps.Bernoulli(2), observable=lambda x: x, max_lag=2,
+    ...                     n_trajectories=1e4, n_steps=1000, rng=0)
+    >>> (12 * found.values).round(2).tolist()
+    [1.0, 0.5, 0.25]
+    """
+    resources = Resources.checked(backend, workers, executor, progress)
+    product = System(system)
+    kind, roots, shape = product.trace(observable, integrand)
+    lags = checks.count("max_lag", max_lag, least=0, most=limits.LAG)
+    problem = make_problem(
+        product,
+        LaggedProducts(roots, kind=kind, shape=list(shape), max_lag=lags),
+        n_trajectories=n_trajectories,
+        n_steps=n_steps,
+        checkpoints=[n_steps],
+        initial=initial,
+        burn_in=burn_in,
+        sampler=sampler,
+        seed=checks.seed(rng),
+        dtype=dtype,
+        on_nonfinite=on_nonfinite,
+    )
+    return answer(problem, resources, path, any_seed=rng is None)

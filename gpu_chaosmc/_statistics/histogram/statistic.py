@@ -1,0 +1,191 @@
+"""The two statistics that count in bins."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._backends.numpy.core import Core
+from ..._backends.numpy.twin import Twin
+from ..._base import checks, limits
+from ..._base.types import Array
+from ..._graph.bounds import bounds, is_finite
+from ..._graph.node import Node
+from ..._graph.symbol import Symbol, as_node
+from ..._model.job import Job
+from ..._model.model import Routine
+from ..._model.problem import Problem
+from ..._model.regularity import Regularity
+from ..._model.site import Site, given
+from ..._model.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
+from ..._model.typical import Samples, some_values
+from ..._run.record import Record
+from ..._run.runner import Resources, run
+from ..means.statistic import Means, MeansTwin, OfObservables, track_means
+from .edges import bin_of, check_edges, even_edges, sensible_range
+from .result import Histogram
+
+_SAMPLES, _SAMPLED_VALUES, _SETTLING_STEPS, _SAMPLED_STEPS = 1024, 256, 256, 32
+_PILOT_TRAJECTORIES, _DEVIATIONS = 256, 7
+_TALLY_COST = 24
+
+
+class _Binned(OfObservables):
+    """Its option `bins` has their number along each axis. Edges that were given are its arrays."""
+
+    n_deviations = 0.0
+
+    def check(self, problem: Problem) -> None:
+        Statistic.check(self, problem)
+        super().check(problem)
+        counts = [checks.count("bins", n, least=0, most=limits.BINS) for n in self.options["bins"]]
+        if len(counts) != self.n_observables or len(counts) > 2:
+            raise ValueError("a histogram has one or two axes")
+        problem.check_entries(
+            math.prod(counts), f"{' × '.join(map(str, counts))} bins", limits.BINS
+        )
+        for axis, n_bins in enumerate(counts):
+            if f"edges_{axis}" in self.arrays:
+                check_edges(self.arrays[f"edges_{axis}"], n_bins)
+
+    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+        if len(self.arrays) == self.n_observables:
+            return self.arrays
+        chosen, samples = {}, self._sample(problem, backend)
+        for axis, (function, sample) in enumerate(
+            zip(self.observables(problem), samples, strict=True)
+        ):
+            known = self.options["kind"] == "observable"
+            possible = bounds(function, problem.system.domain) if known else (-math.inf, math.inf)
+            side = sensible_range(sample, possible, n_deviations=self.n_deviations)
+            chosen[f"edges_{axis}"] = even_edges(side, self.options["bins"][axis])
+        return chosen | self.arrays
+
+    @abstractmethod
+    def _sample(self, problem: Problem, backend: str) -> list[Array]: ...
+
+    def edges(self, calibration: Calibration) -> list[Array]:
+        return [
+            check_edges(calibration[f"edges_{a}"], n) for a, n in enumerate(self.options["bins"])
+        ]
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        return Layout(n_own_tallies=math.prod(len(edges) + 1 for edges in self.edges(calibration)))
+
+    def functions(self, job: Job) -> list[Node]:
+        return self.observables(job.problem)
+
+    def _numbers(self) -> dict[str, Any]:
+        counts = self.options["bins"]
+        return {"kAxes": len(counts), "kRowLength": counts[-1] + 2 if counts[1:] else 1}
+
+    def result(self, record: Record) -> Histogram:
+        return Histogram(record)
+
+
+class BinnedPoints(_Binned):
+    name = "histogram of points"
+    least_care = Regularity.BOUNDED  # so that no point strays past a range that is the domain
+
+    def _sample(self, problem: Problem, backend: str) -> list[Array]:
+        values = some_values(problem.grid, _SAMPLED_VALUES)
+        samples = Samples(
+            problem.system, problem.grid, problem.starts, max(_SAMPLES // len(values), 16), values
+        )
+        samples.advance(min(problem.burn_in, _SETTLING_STEPS))
+        first = samples.values_of(self.observables(problem))
+        n_later = min(problem.n_steps - 1, _SAMPLED_STEPS) if problem.system.custom else 0
+        points = samples.advance(n_later, keep=n_later or 1)
+        later = samples.at(samples.prepared(self.observables(problem)), points)
+        return [np.append(*pair) for pair in zip(first, later, strict=True)]
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        values, poison = site.finished(site.at_points(job.functions)), site.new_slot()
+        doubtful = [
+            Symbol(value)
+            for value, function in zip(values, job.functions, strict=True)
+            if function.op != "variable" and not is_finite(bounds(function, site.system.domain))
+        ]
+        updates = (
+            {poison.attr: as_node(sum((0 * x for x in doubtful), Symbol(poison)))}
+            if doubtful
+            else {}
+        )
+        step = Routine(updates, list(map(bin_of, values, self.edges(job.calibration))))
+        headers = "bins.h", "binned_points.h"
+        return Tracker(
+            "BinnedPoints",
+            headers,
+            _PointsTwin,
+            step,
+            numbers=self._numbers(),
+            cost=_TALLY_COST,
+            most_vectors=8,
+        )
+
+
+class BinnedMeans(_Binned):
+    name = "histogram of means"
+    n_deviations = _DEVIATIONS
+
+    def _sample(self, problem: Problem, backend: str) -> list[Array]:
+        options = {name: self.options[name] for name in ("kind", "shape")}
+        count = max(_PILOT_TRAJECTORIES // problem.grid.size, 2)
+        count = count if problem.starts is None else min(count, problem.n_trajectories)
+        means = Means(self.roots, per_trajectory=True, **options)
+        pilot = replace(problem, statistic=means, n_trajectories=count, on_nonfinite="drop")
+        each = means.result(run(pilot, Resources(backend, progress=False))).per_trajectory
+        return list(each.reshape(problem.grid.size, self.n_observables, -1).swapaxes(0, 1))
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        n = self.n_observables
+        return replace(super().layout(problem, calibration), n_rows=2 * n, n_readings=n)
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        n = self.n_observables
+        means = track_means(site, job, np.tile([[0.0], [1.0]], (n, 1)))
+        bins = [
+            bin_of(x.node, edges)
+            for x, edges in zip(given(n), self.edges(job.calibration), strict=True)
+        ]
+        return replace(
+            means,
+            struct="BinnedMeans",
+            headers=(*means.headers, "bins.h", "binned_means.h"),
+            twin=_MeansTwin,
+            routines=means.routines | {"bins": Routine({}, bins)},
+            numbers=means.numbers | self._numbers(),
+        )
+
+
+def _count(core: Core, bins: list[Array], kept: Array) -> None:
+    cell = bins[0].astype(np.intp)
+    if bins[1:]:
+        cell = cell * core.model.tracker.numbers["kRowLength"] + bins[1].astype(np.intp)
+    core.tally(OWN_TALLIES + cell, kept)
+
+
+class _PointsTwin(Twin):
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._kept = ~np.isnan(core.lost)
+
+    def clear(self) -> None:
+        self.core.slots[0] = 0
+
+    def take(self, values: list[Array]) -> None:
+        if self.core.n_counted >= 0:
+            _count(self.core, values, self._kept)
+
+    def read(self) -> Array:
+        return self.core.slots[:1].astype(float)
+
+
+class _MeansTwin(MeansTwin):
+    def read(self) -> Array:
+        core, means = self.core, super().read()
+        if core.step == core.job.problem.total_steps:
+            _count(core, core.run("bins", list(means)), np.isfinite(core.lost + means.sum(axis=0)))
+        return means

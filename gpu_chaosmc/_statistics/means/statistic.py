@@ -1,0 +1,157 @@
+"""The statistic of running means."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._backends.numpy.core import Core
+from ..._backends.numpy.twin import Totals, Twin
+from ..._base import checks, limits
+from ..._base.types import Array
+from ..._graph.node import Node
+from ..._model.job import Job
+from ..._model.problem import Problem
+from ..._model.recent import key_of_problem, remembered
+from ..._model.site import Site
+from ..._model.statistic import Calibration, Layout, Statistic, Tracker
+from ..._run.record import Record
+from ..report import check_per_trajectory
+from .result import Result
+from .scaling import Scaling, choose_scaling
+from .summation import Summation
+
+
+class OfObservables(Statistic):
+    """A statistic of observables or integrands, whose graphs come first. Its options have their
+    `kind` and `shape`."""
+
+    @property
+    def n_observables(self) -> int:
+        return math.prod(self.options["shape"])
+
+    @property
+    def given_functions(self) -> list[Node]:
+        return self.roots[: self.n_observables]
+
+    def observables(self, problem: Problem) -> list[Node]:
+        return [problem.system.observable(self.options["kind"], f) for f in self.given_functions]
+
+    def check(self, problem: Problem) -> None:
+        checks.choice("kind", self.options["kind"], ("observable", "integrand"))
+        for length in self.options["shape"]:
+            checks.count("the number of observables", length, most=limits.OBSERVABLES)
+        if type(self.n_observables) is not int or self.n_observables > len(self.roots):
+            raise ValueError("an observable is missing")
+
+    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+        key = "scaling", key_of_problem(problem)
+        return vars(remembered(key, lambda: choose_scaling(problem, self.observables(problem))))
+
+    def scaling(self, problem: Problem, calibration: Calibration) -> Scaling:
+        return Scaling.checked(calibration, problem.grid.size, self.n_observables)
+
+    def functions(self, job: Job) -> list[Node]:
+        return self.scaling(job.problem, job.calibration).cores(self.observables(job.problem))
+
+
+class Means(OfObservables):
+    name = "means"
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        width = self.n_observables * len(problem.checkpoints)
+        problem.check_entries(
+            width, f"{self.n_observables} observable(s) × {len(problem.checkpoints):,} checkpoints"
+        )
+        if checks.flag("per_trajectory", self.options["per_trajectory"]):
+            check_per_trajectory(problem, width)
+        if (reference := self.arrays.get("reference")) is not None:
+            shape = (*problem.grid.shape, *self.options["shape"])
+            try:
+                np.broadcast_to(reference, shape)
+            except ValueError:
+                raise ValueError(
+                    f"reference has shape {reference.shape}, which does not broadcast to {shape}: "
+                    "the sweep's axes, and then the observables'"
+                ) from None
+
+    def reports(self, problem: Problem) -> Array:
+        return problem.checkpoints
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        self.scaling(problem, calibration)
+        n = self.n_observables
+        return Layout(2 * n, n, keeps_readings=self.options["per_trajectory"])
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        return track_means(site, job, self.parameters(job))
+
+    def parameters(self, job: Job) -> Array:
+        return self.scaling(job.problem, job.calibration).parameters()
+
+    def by_checkpoint(self, readings: Array) -> Array:
+        """From axes (reports, readings) at the end to (observables, checkpoints)."""
+        return readings.swapaxes(-1, -2)
+
+    def result(self, record: Record) -> Any:
+        return Result(record)
+
+
+def track_means(site: Site, job: Job, parameters: Array) -> Tracker:
+    """`parameters` has each function's centre and unit."""
+    summation = Summation(site, job.functions, job.rhythm.flush_interval)
+    numbers: dict[str, Any] = {
+        "kSums": len(job.functions),
+        "kProducts": len(summation.step.outputs),
+        "kHasBoundary": summation.has_boundary,
+    }
+    return Tracker(
+        "Means", ("means.h",), MeansTwin, summation.step, summation.routines, numbers, parameters
+    )
+
+
+class MeansTwin(Twin):
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        n = len(core.model.routines["totals"].outputs)
+        self._totals, self._has_boundary = (
+            Totals(core.rows),
+            core.model.tracker.numbers["kHasBoundary"],
+        )
+        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._seams = np.zeros((n, core.count if self._has_boundary else 1))
+        self._restart()
+
+    def clear(self) -> None:
+        self._totals.clear()
+        self._restart()
+
+    def close_leg(self) -> None:
+        self._mend(np.add, self._seams)
+
+    def open_leg(self) -> None:
+        self._mend(np.subtract, self._seams)
+
+    def flush(self) -> None:
+        self._totals.add(self._unflushed())
+        self._restart()
+
+    def read(self) -> Array:
+        n, part = self.core.n_counted, self._unflushed()
+        if self.core.step != self._flushed:
+            self._mend(np.add, part)
+        excess = self._totals.high - n * self._centre
+        return (excess + (part + self._totals.low)) * (self._unit / n)
+
+    def _restart(self) -> None:
+        self.core.run("reset")
+        self._seams[:], self._flushed = 0, self.core.step
+
+    def _unflushed(self) -> Array:
+        return self._seams + self.core.run("totals", [self.core.step - self._flushed])
+
+    def _mend(self, operation: np.ufunc, sums: Array) -> None:
+        if self._has_boundary:
+            for row, edge in zip(sums, self.core.run("boundary"), strict=True):
+                operation(row, edge, out=row)

@@ -1,0 +1,164 @@
+"""The cheapest summand that gives the same sums, for a function that is smooth."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..._graph.node import Node, variable, variables_of
+from ..._model.model import Wave
+from ..._model.regularity import Regularity
+from ..._model.site import Site
+from ..._model.target import Target
+from . import series
+from .reindex import reindex
+from .terms import ONE, Terms, collect, factors, open_up, product, total, without_zeros
+
+_SUM = variable(-1)
+_SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2
+_WORTH_A_FIT = 12  # instructions, for a factor of a term
+
+
+class Summand(NamedTuple):
+    """The function is terms + boundary∘F − boundary."""
+
+    terms: Terms
+    boundary: Terms
+
+    def plus(self, other: "Summand") -> "Summand":
+        joined = Summand(dict(self.terms), dict(self.boundary))
+        for ours, theirs in zip(joined, other, strict=True):
+            for term, coefficient in theirs.items():
+                collect(ours, term, coefficient)
+        return joined
+
+
+class Rewriter:
+    def __init__(
+        self, site: Site, used: set[int], *, several: bool, telescoping: bool = True
+    ) -> None:
+        self._site, self._several = site, several
+        self.images = site.iterated(used)
+        self._origins = {x: variable(i) for i, x in self.images.items()} if telescoping else {}
+        legs = {part.leg for part in site.solvable.values() if part.anchored}
+        self._anchor_rate = sum(1 / leg for leg in legs)
+        # The slots that hold a cosine, each with its radius and its map's order.
+        self._cosines = {
+            part.first_variable + kind: (radius, part.rule.p)
+            for part in site.solvable.values()
+            for kind, radius in ((Wave.COSINE, 1), (Wave.TWICE_COSINE, 2))
+            if site.thorough and site.dtype == "float64"
+        }
+
+    def cheapest(self, terms: Terms) -> Summand:
+        opened = without_zeros(open_up(terms, self.images.values()))
+        reindexed = Summand(*reindex(opened, self._origins))
+        candidates = [Summand(terms, {})]
+        # Reordering a custom map's terms could lose a small difference of two exact coordinates.
+        if reindexed.boundary or not self._site.custom:
+            candidates += [Summand(opened, {}), reindexed]
+        if (fitted := self._with_series(opened)) is not None:
+            if self._several and not variables_of(fitted.terms) - set(self._cosines):
+                return fitted  # what it costs is shared with the others
+            candidates.append(fitted)
+        return min(candidates, key=self._cost)
+
+    def _cost(self, summand: Summand) -> float:
+        target, varying = (
+            self._site.target,
+            {t: c for t, c in summand.terms.items() if t is not ONE},
+        )
+        # One coefficient is applied afterwards.
+        scaled = [t for t, c in varying.items() if t.op == "multiply" and c is not ONE]
+        varying |= {t: ONE for t in scaled if varying[t] is varying[scaled[0]]}
+        step = target.cost([*self.images.values(), total(varying, _SUM)])
+        return step + 2 * self._anchor_rate * target.cost([total(summand.boundary, _SUM)])
+
+    def _by_cosine(self, nodes: list[Node]) -> dict[int | None, list[Node]]:
+        """Those that read one cosine alone, by its slot, and the rest under None."""
+        groups = defaultdict(list)
+        for node in nodes:
+            read = variables_of([node])
+            groups[min(read) if len(read) == 1 and read <= set(self._cosines) else None].append(
+                node
+            )
+        return groups
+
+    def _with_series(self, terms: Terms) -> Summand | None:
+        if not self._cosines:
+            return None
+        # A logarithm has a cheaper form still, as a product.
+        groups = self._by_cosine(
+            [term for term in terms if term.op != "log" or self._site.target is Target.NUMPY]
+        )
+        rest, fitted = dict(terms), Summand({}, {})
+        for slot, group in groups.items():
+            own = {term: terms[term] for term in group}
+            forms = (
+                []
+                if slot is None
+                else list(
+                    self._forms(total(own), slot, fold=slot in self.images and bool(self._origins))
+                )
+            )
+            best = min(forms, key=self._cost, default=None)
+            if best and (
+                self._shares_powers(total(own), slot)
+                or self._cost(best) < self._cost(Summand(own, {}))
+            ):
+                rest = {term: c for term, c in rest.items() if term not in own}
+                fitted = fitted.plus(best)
+        shortened: Terms = {}
+        for term, coefficient in rest.items():
+            collect(shortened, self._with_fitted_factors(term), coefficient)
+        if not (fitted.terms or fitted.boundary) and shortened == rest:
+            return None
+        return fitted.plus(
+            min(Summand(shortened, {}), Summand(*reindex(shortened, self._origins)), key=self._cost)
+        )
+
+    def _shares_powers(self, function: Node, slot: int | None) -> bool:
+        """Several polynomials can all be had from one sum of each power."""
+        found = self._several and slot is not None and series.fit(function, self._cosines[slot][0])
+        return bool(found and found.is_polynomial)
+
+    def _forms(self, function: Node, slot: int, *, fold: bool) -> Iterator[Summand]:
+        radius, p = self._cosines[slot]
+        if (found := series.fit(function, radius)) is None:
+            return
+        separate = self._shares_powers(function, slot)
+        for shift in dict.fromkeys([2 if separate else _SHARED_SHIFTS.get(p, 2), 2]):
+            powers = series.Powers(variable(slot), radius, shift, self._site.finished)
+            if fold:
+                kept, boundary = (powers.terms(part, separate=separate) for part in found.folded(p))
+                if kept is not None and boundary is not None:
+                    yield Summand(
+                        kept, {term: c for term, c in boundary.items() if term is not ONE}
+                    )
+            # Which is cheaper would vary among the polynomials, and then they would share less.
+            if (
+                not (fold and separate and p == 2)
+                and (whole := powers.terms(found, separate=separate)) is not None
+            ):
+                yield Summand(whole, {})
+
+    def _with_fitted_factors(self, term: Node) -> Node:
+        groups, target = self._by_cosine(factors(term, self.images.values())), self._site.target
+        if len(groups) == 1:
+            return term
+        parts = {slot: product(group) for slot, group in groups.items()}
+        changed = False
+        for slot, part in parts.items():
+            if slot is not None and target.cost([part]) >= _WORTH_A_FIT:
+                forms = [total(form.terms) for form in self._forms(part, slot, fold=False)]
+                parts[slot] = min([part, *forms], key=lambda node: target.cost([node]))
+                changed |= parts[slot] is not part
+        return product(parts.values()) if changed else term
+
+
+def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Node]:
+    """For a statistic that needs each step's value, and not merely their sum."""
+    values = site.finished(site.at_points(functions))
+    if site.care is not Regularity.SMOOTH:
+        return values
+    rewriter = Rewriter(site, variables_of(values), several=False, telescoping=False)
+    return [total(rewriter.cheapest({value: ONE}).terms) for value in values]

@@ -1,0 +1,88 @@
+"""Whether an observable's variance is infinite, so that V measures nothing."""
+
+import math
+
+import numpy as np
+
+from ..._backends.moments import COUNT, M2, M4
+from ..._base.types import Array
+from ..._graph.bounds import bounds, is_finite
+from ..._graph.node import Node, variables_of
+from ..._graph.stored import NotStored
+from ..._model.problem import Problem
+from ..._model.typical import Samples
+
+_SAMPLES, _SAMPLES_IN_ALL, _TAIL_SHARE = 2**15, 2**21, 1 / 128
+_SETTLING_STEPS, _KEPT_STEPS = 64, 16
+_MOST_VALUES = 8
+# P(|B| > b) falls as b^(−index), and the variance is finite above 2. The first is for a function
+# of one solvable coordinate, where the samples are evenly spread; others scatter by about 7%.
+_HIGHEST_INDEX = {True: 2.04, False: 1.7}
+_FEWEST_CONTRIBUTORS = 20
+
+
+def heavy_tail_concerns(
+    problem: Problem, observables: list[Node], formulas: list[str], moments: Array
+) -> list[str]:
+    """`moments` are of the running means: (fields, values, observables, checkpoints)."""
+    concerns = []
+    for i, (observable, formula) in enumerate(zip(observables, formulas, strict=True)):
+        if found := _infinite_variance(problem, observable, moments[:, :, i]):
+            value, index = next(iter(found.items()))
+            where = f" at {problem.grid.describe(value)}" if problem.grid.nodes else ""
+            concerns.append(
+                f"The variance of {formula} appears to be infinite{where}: the chance of a value "
+                f"beyond b falls only as b^−{index:.1f}. Second moments and standard errors "
+                "then rest on the few largest values, and do not settle as M grows."
+            )
+    return concerns
+
+
+def _infinite_variance(problem: Problem, observable: Node, moments: Array) -> dict[int, float]:
+    """The index of the tail, for some values of the sweep where it is too heavy."""
+    system = problem.system
+    if is_finite(bounds(observable, system.domain)):
+        return {}
+    with np.errstate(all="ignore"):
+        # A third of the trajectories when their means are normal, and 1 when one outweighs all.
+        contributors = np.nan_to_num(moments[M2] * (moments[M2] / moments[M4]), nan=math.inf)
+    share = contributors[:, len(contributors[0]) // 2 :].mean(axis=1) / np.minimum(
+        moments[COUNT][:, -1] / 10 + 1e-9, _FEWEST_CONTRIBUTORS
+    )
+    values = np.argsort(share, kind="stable")[:_MOST_VALUES]
+    if system.custom:  # its samples take a while, so the run has to give a reason first
+        values = values[share[values] < 1]
+    if not len(values):
+        return {}
+    count = min(_SAMPLES, _SAMPLES_IN_ALL // system.dimension) // (
+        _KEPT_STEPS if system.custom else 1
+    )
+    samples = Samples(system, problem.grid, problem.starts, count, values)
+    points = samples.advance(_SETTLING_STEPS, _KEPT_STEPS if system.custom else 1)
+    try:
+        (found,) = samples.at(samples.prepared([observable]), points)
+    except NotStored:
+        return {}
+    even = not system.custom and len(variables_of([observable])) == 1
+    indices = [_tail_index(column) for column in found.reshape(-1, len(values)).T]
+    return {
+        int(value): index
+        for value, index in zip(values, indices, strict=True)
+        if index < _HIGHEST_INDEX[even or share[value] < 1]
+    }
+
+
+def _tail_index(values: Array) -> float:
+    """Hill's estimate, from a broad tail or a narrow one, whichever finds it lighter."""
+    values = values[np.isfinite(values)]
+    size = int(_TAIL_SHARE * len(values))
+    if size < 16:
+        return math.inf
+    largest = np.sort(abs(values - np.median(values)))[-size - 1 :]
+    if largest[0] == 0:
+        return math.inf
+    excess = np.log(largest / largest[0])
+    # A function that levels off, such as a narrow peak, is lighter at the very end.
+    narrow = excess[-(size // 16) :].mean() - excess[-(size // 16) - 1]
+    with np.errstate(divide="ignore"):
+        return float(max(1 / excess[1:].mean(), 0.6 / narrow))

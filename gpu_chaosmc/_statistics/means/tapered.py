@@ -1,0 +1,114 @@
+"""Weighted running means. The weights depend on N, so each checkpoint has a sum of its own."""
+
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from ..._backends.numpy.core import Core
+from ..._backends.numpy.twin import Totals, Twin
+from ..._base import limits
+from ..._base.types import Array
+from ..._model.job import Job
+from ..._model.model import Routine
+from ..._model.problem import Problem
+from ..._model.site import Site
+from ..._model.statistic import Calibration, Layout, Statistic, Tracker
+from ..._theory.taper import Taper
+from .statistic import Means
+from .summands import cheapest_values
+
+
+class Tapered(Means):
+    """Its last graph is the taper."""
+
+    name = "tapered"
+
+    @property
+    def taper(self) -> Taper:
+        return Taper(self.roots[-1], self.options["taper"])
+
+    def check(self, problem: Problem) -> None:
+        Statistic.check(self, problem)
+        super().check(problem)
+        if (n_sums := self.n_observables * len(problem.checkpoints)) > limits.TAPERED_SUMS:
+            raise ValueError(
+                f"a taper needs a sum for each observable at each checkpoint, {n_sums:,} here; "
+                f"the limit is {limits.TAPERED_SUMS:,}"
+            )
+
+    def reports(self, problem: Problem) -> Array:
+        return problem.checkpoints[-1:]
+
+    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+        self.taper.check(problem.checkpoints)
+        return super().calibrate(problem, backend)
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        self.scaling(problem, calibration)
+        n, n_tapers = self.n_observables, len(problem.checkpoints)
+        return Layout(
+            2 * (n + 1) * n_tapers, n * n_tapers, keeps_readings=self.options["per_trajectory"]
+        )
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        values = cheapest_values(site, job.functions)
+        for _ in values:
+            site.new_slot()  # for the sums of the last checkpoint
+        n_tapers = len(job.problem.checkpoints)
+        numbers: dict[str, Any] = {"kSums": len(values), "kTapers": n_tapers}
+        return Tracker(
+            "Tapered",
+            ("tapered.h",),
+            _Twin,
+            Routine({}, values),
+            numbers=numbers,
+            parameters=self.parameters(job),
+            cost=len(values) * min(n_tapers, 4),
+            # Most chunks ask for the same steps.
+            step_table=lru_cache(maxsize=2)(partial(self._weights, job)),
+            table_width=1 + 2 * n_tapers,
+        )
+
+    def by_checkpoint(self, readings: Array) -> Array:
+        return readings.reshape(*readings.shape[:-2], self.n_observables, -1)
+
+    def _weights(self, job: Job, start: int, stop: int, burn_in: int) -> Array:
+        """Each step's row has how many checkpoints lie ahead, and then for each from the last
+        backwards its weight, and the sum of its weights since the last flush."""
+        checkpoints, interval = job.problem.checkpoints[::-1], job.rhythm.flush_interval
+        table = np.zeros((stop - start, 1 + 2 * len(checkpoints)))
+        before = (burn_in + start) % interval
+        for k, n in enumerate(checkpoints[checkpoints > start].tolist()):
+            weights = self.taper.weights(n, start, min(stop, n))
+            padded = np.pad(weights, (before, -(before + len(weights)) % interval))
+            sums = padded.reshape(-1, interval).cumsum(axis=1).ravel()[before:][: len(table)]
+            table[: len(weights), 0] += 1
+            table[: len(weights), 1 + 2 * k], table[: len(sums), 2 + 2 * k] = weights, sums
+        return table
+
+
+class _Twin(Twin):
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        numbers: dict[str, Any] = core.model.tracker.numbers
+        n = numbers["kSums"]
+        self._totals = Totals(core.rows)
+        self._parts = np.zeros((numbers["kTapers"], n + 1, core.count))  # and the weights' own sum
+        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+
+    def take(self, values: list[Array]) -> None:
+        if self.core.n_counted >= 0:
+            row = self.core.step_table[self.core.n_counted - self.core.first_counted]
+            for parts, weight in zip(self._parts[: int(row[0])], row[1::2], strict=False):
+                parts[:-1] += weight * np.array(values)
+                parts[-1] += weight
+
+    def flush(self) -> None:
+        self._totals.add(self._parts.reshape(-1, self.core.count))
+        self._parts[:] = 0
+
+    def read(self) -> Array:
+        sums = (self._totals.whole().reshape(self._parts.shape) + self._parts)[::-1]
+        means = sums[:, :-1] / np.where(sums[:, -1:] == 0, 1, sums[:, -1:])
+        return ((means - self._centre) * self._unit).swapaxes(0, 1).reshape(-1, self.core.count)

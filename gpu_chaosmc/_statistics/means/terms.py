@@ -1,0 +1,95 @@
+"""A function as a linear combination of terms."""
+
+from collections.abc import Collection
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._graph.node import Node, build, fold, literal, ordered
+from ..._graph.ops import OPS
+
+# Each term with its coefficient, which reads no variable. The constant's term is ONE.
+Terms: TypeAlias = dict[Node, Node]
+
+ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
+_MOST_FACTORS = 64
+
+
+def combine(op: str, a: Node, b: Node) -> Node:
+    """What depends on a parameter stays one, so that its value never shapes the kernel."""
+    if not (a.is_number and b.is_number):
+        return build(op, a, b)
+    with np.errstate(all="ignore"):
+        value = float(OPS[op].numpy(a.attr, b.attr))
+    return Node(a.op if a.op == b.op and op != "divide" else "parameter", attr=value)
+
+
+def collect(terms: Terms, term: Node, coefficient: Node) -> None:
+    terms[term] = combine("add", terms[term], coefficient) if term in terms else coefficient
+
+
+def without_zeros(terms: Terms) -> Terms:
+    """Only for finite terms, or it could hide a NaN."""
+    return {term: coefficient for term, coefficient in terms.items() if coefficient is not ZERO}
+
+
+def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
+    """With sums taken apart and constant factors taken out, except for the nodes in `whole`."""
+
+    def split(node: Node, args: list[tuple[Node, Node]]) -> tuple[Node, Node]:
+        if node.op != "variable" and not node.is_boolean and all(term is ONE for _, term in args):
+            return node, ONE
+        if node.op == "negative" and node not in whole:
+            return combine("multiply", MINUS_ONE, args[0][0]), args[0][1]
+        if node.op == "multiply" and node not in whole:
+            (a, left), (b, right) = args
+            return combine("multiply", a, b), build("multiply", left, right)
+        return ONE, node
+
+    nodes = ordered(terms)
+    factored = dict(zip(nodes, fold(nodes, split), strict=True))
+    opened: Terms = {}
+
+    def enter(node: Node, weight: Node) -> None:
+        coefficient, term = factored[node]
+        collect(opened, term, combine("multiply", weight, coefficient))
+
+    for term, coefficient in terms.items():
+        enter(term, coefficient)
+    for node in reversed(nodes):  # readers first, so that a shared sum is opened only once
+        if node in opened and node.op in ("add", "subtract") and node not in whole:
+            weight, sign = opened.pop(node), ONE if node.op == "add" else MINUS_ONE
+            enter(node.args[0], weight)
+            enter(node.args[1], combine("multiply", sign, weight))
+    return opened
+
+
+def total(terms: Terms, start: Node = ZERO) -> Node:
+    """One term after another, so that each can be a multiply-add."""
+    for term, coefficient in terms.items():
+        if coefficient is MINUS_ONE:
+            start = build("negative", term) if start is ZERO else build("subtract", start, term)
+        else:
+            start = build("add", start, build("multiply", coefficient, term))
+    return start
+
+
+def factors(term: Node, whole: Collection[Node] = ()) -> list[Node]:
+    found, waiting = [], [term]
+    while waiting:
+        node = waiting.pop()
+        # A square stays whole, or a high power would come apart into a great many factors.
+        if node.op == "multiply" and node not in whole and node.args[0] is not node.args[1]:
+            waiting += node.args[::-1]
+        else:
+            found.append(node)
+        if len(found) + len(waiting) > _MOST_FACTORS:
+            return [term]
+    return found
+
+
+def product(nodes: Collection[Node]) -> Node:
+    result = ONE
+    for node in nodes:
+        result = build("multiply", result, node)
+    return result

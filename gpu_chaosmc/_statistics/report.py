@@ -1,0 +1,288 @@
+"""What all results share: how they are made, printed, saved and exported."""
+
+import csv
+import io
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base import limits
+from .._base.errors import NonFiniteError, warn
+from .._base.table import format_table, spread_rows
+from .._base.types import Array
+from .._graph.text import shortened, to_text
+from .._model.problem import Problem
+from .._model.starts import warn_of_fixed_points
+from .._model.statistic import FROZEN_TALLY, RESTART_TALLY
+from .._run import archive
+from .._run.files import PathLike, replacing, sole_writer
+from .._run.record import Record
+from .._run.runner import Resources, run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LONGEST_TITLE, _TITLE_DIGITS = 70, 6
+_MOST_ROWS = 12
+_ROWS_AT_ONCE = 2**16
+# Each restart costs about a flush interval of steps. That matters once it nears the standard error.
+_NOTABLE_DELAY = 1.0
+
+
+@dataclass(frozen=True)
+class Table:
+    """Arrays of one shape: the sweep's axes, and then `axes`, each given by its coordinates."""
+
+    axes: dict[str, Array]
+    columns: dict[str, Array]
+    # Arrays with other axes after the sweep's, by their names. A CSV file leaves them out.
+    others: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
+
+
+class Report(ABC):
+    """The fields and methods that every result has.
+
+    Attributes
+    ----------
+    n_trajectories : int
+        How many have finished, dropped ones included; in a sweep, for each value.
+    n_dropped : int or ndarray
+        How many of them were left out; in a sweep, an array of its shape.
+    complete : bool
+        False for the file of a run that is still to be resumed.
+    seed : int
+        Pass it as `rng` to repeat the run.
+    backend : str
+        "cuda", "cpu" or "numpy", or several joined by "+".
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._problem, self._grid = record, record.problem, record.problem.grid
+        dropped = (record.n_finished - record.n_kept).reshape(self._grid.shape)
+        self.n_trajectories = int(record.n_finished.min())
+        self.n_dropped: Any = dropped if self._grid.nodes else int(dropped)
+        self.complete = record.complete
+        self.seed = record.problem.seed
+        self.backend = "+".join(sorted(record.backends))
+
+    @abstractmethod
+    def plot(self, ax: "Axes | None" = None) -> "Axes": ...
+
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    @abstractmethod
+    def _lines(self) -> list[str]:
+        """What printing shows between the heading and the remarks."""
+
+    def save(self, path: PathLike) -> None:
+        """Write the result file, which `load`, `resume` and plain `np.load` all open."""
+        with sole_writer(path) as real:
+            archive.write(real, self._record)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write tidy rows at full precision: a column for each sweep and axis, then values."""
+        with sole_writer(path) as real, replacing(real) as file:
+            text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+            csv.writer(text, lineterminator="\n").writerows(self._rows())
+            text.detach()
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` with labelled axes. It needs this package's extra ``xarray``."""
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError(
+                "to_xarray needs xarray; install this package's extra xarray"
+            ) from None
+        table, sweeps, shape = self._table(), self._sweeps(), self._grid.shape
+        varying = {
+            name: [i for i, n in enumerate(x.shape) if n == shape[i]] for name, x in sweeps.items()
+        }
+        spanned = {
+            name: [i for i in axes if shape[i] > 1] or axes[-1:] for name, axes in varying.items()
+        }
+        front = tuple(
+            next((name for name, axes in spanned.items() if axes == [i]), f"sweep_{i}")
+            for i in range(len(shape))
+        )
+        coordinates = {
+            name: ([front[i] for i in axes], sweeps[name].reshape([shape[i] for i in axes]))
+            for name, axes in spanned.items()
+        }
+        variables = {name: ((*front, *table.axes), x) for name, x in table.columns.items()}
+        variables |= {name: ((*front, *axes), x) for name, (axes, x) in table.others.items()}
+        variables["n_dropped"] = front, np.asarray(self.n_dropped)
+        about = {
+            "description": self._title,
+            "seed": str(self.seed),
+            "n_trajectories": self.n_trajectories,
+        }
+        return xarray.Dataset(variables, coordinates | table.axes, about)
+
+    def __repr__(self) -> str:
+        return self._printed(self._lines())
+
+    def _printed(self, lines: list[str]) -> str:
+        swept = f" at each of {self._grid.size:,} values" if self._grid.nodes else ""
+        size = f"M = {self.n_trajectories:,}{swept}, seed {self.seed}"
+        size += f", {self._problem.dtype} on {self.backend}"
+        return "\n".join([self._title, size, *lines, *self._remarks(), *self._concerns()])
+
+    @property
+    def _title(self) -> str:
+        return f"{self._subject} under {self._system_text}"
+
+    @property
+    def _subject(self) -> str:
+        kind = self._problem.statistic.options.get("kind")
+        formulas = shortened(", ".join(self._formulas), _LONGEST_TITLE)
+        return f"{'A' if kind == 'integrand' else 'B'} = {formulas}"
+
+    @cached_property
+    def _formulas(self) -> list[str]:
+        texts = (
+            to_text(root, digits=_TITLE_DIGITS) for root in self._problem.statistic.given_functions
+        )
+        return [shortened(text, _LONGEST_TITLE) for text in texts]
+
+    @property
+    def _system_text(self) -> str:
+        sampler = {"chaos": "", "iid": ", iid", "sobol": ", Sobol"}[self._problem.sampler]
+        return f"{self._problem.system}{sampler}"
+
+    def _shaped(self, array: Array, *shape: int) -> Array:
+        """From (values, …) to the sweep's axes and then `shape`."""
+        return array.reshape(self._grid.shape + shape)
+
+    def _sweeps(self) -> dict[str, Array]:
+        table = self._table()
+        taken = {*table.axes, *table.columns, *table.others, "n_dropped", "trajectory"}
+        return {name + "_" * (name in taken): x for name, x in self._grid.named().items()}
+
+    def _plain_arrays(self) -> dict[str, Any]:
+        """What `np.load` shows of the file, and `--json` prints."""
+        table = self._table()
+        counts = {"n_trajectories": self.n_trajectories, "n_dropped": self.n_dropped}
+        return (
+            table.axes | table.columns | {name: x for name, (_, x) in table.others.items()} | counts
+        )
+
+    def _fields(self) -> dict[str, Any]:
+        swept = {"sweep": self._grid.named()} if self._grid.nodes else {}
+        run = {"complete": self.complete, "seed": self.seed, "backend": self.backend}
+        return swept | self._plain_arrays() | run
+
+    def _rows(self) -> Iterator[Sequence[Any]]:
+        table = self._table()
+        n_axes, shape = len(table.axes), self._grid.shape + tuple(map(len, table.axes.values()))
+        columns = {name: x.reshape(x.shape + (1,) * n_axes) for name, x in self._sweeps().items()}
+        columns |= dict(zip(table.axes, np.ix_(*table.axes.values()), strict=True)) | table.columns
+        # A spreadsheet would run a name that begins like a formula.
+        yield ["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in columns]
+        for start in range(0, math.prod(shape), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            yield from zip(
+                *(np.broadcast_to(x, shape).flat[rows].tolist() for x in columns.values()),
+                strict=True,
+            )
+
+    def _by_value(self, columns: Mapping[str, Any]) -> list[str]:
+        """A table of a few of the sweep's values. Each column is a function of a value's number."""
+        shown, sweeps = spread_rows(self._grid.size, _MOST_ROWS), self._grid.named()
+        swept = [self._grid.flat(x)[shown] for x in sweeps.values()]
+        rows = [
+            [*(f"{x[row]:.6g}" for x in swept), *(cell(value) for cell in columns.values())]
+            for row, value in enumerate(shown)
+        ]
+        note = [f"({len(shown)} of {self._grid.size:,} values shown)"] * (
+            len(shown) < self._grid.size
+        )
+        return [format_table([*sweeps, *columns], rows), *note]
+
+    @property
+    def _statistic(self) -> Any:
+        return self._problem.statistic
+
+    def _where(self, affected: Array | np.bool) -> str:
+        """Names the first of the sweep's values at which something holds."""
+        if not self._grid.nodes:
+            return ""
+        others = int(affected.sum()) - 1
+        return (
+            f" at {self._grid.describe(int(affected.argmax()))}"
+            + f" and {others:,} more values" * bool(others)
+        )
+
+    def _check(self) -> None:
+        """Raises if a finished run has no answer to give."""
+        if not self._record.n_kept.any():
+            raise NonFiniteError(
+                "every trajectory met a NaN or an infinity, or escaped; "
+                "on_nonfinite='raise' names a point"
+            )
+
+    def _concerns(self) -> list[str]:
+        """What is worth a warning."""
+        record, concerns = self._record, []
+        frozen, restarts = (record.total.tallies[:, i] for i in (FROZEN_TALLY, RESTART_TALLY))
+        if frozen.any():
+            concerns.append(
+                f"{int(frozen.sum()):,} of {record.n_kept.sum():,} trajectories have frozen "
+                f"on a fixed point{self._where(frozen > 0)}. "
+                "Unless the map really has an attracting one, "
+                "rounding did it and the result is wrong; drop noise=0."
+            )
+        steps = record.n_kept * float(self._problem.total_steps)
+        notable = restarts * record.job.rhythm.flush_interval > _NOTABLE_DELAY * np.sqrt(steps)
+        if notable.any():
+            concerns.append(
+                f"Orbits fell exactly onto 0, an absorbing point that repels its neighbours, "
+                f"{int(restarts[notable].sum()):,} times{self._where(notable)}, and were restarted "
+                f"beside it. If underflow or rounding put them there, {self._problem.dtype} cannot "
+                "follow this map and the result is wrong: iterate the logarithm of that coordinate "
+                "instead. If they are meant to stay at 0, pass noise=0."
+            )
+        return concerns
+
+    def _remarks(self) -> list[str]:
+        record, remarks = self._record, []
+        if not self.complete:
+            remarks.append(
+                f"Unfinished: {record.share_done:.1%} of the work on "
+                f"{self._problem.n_columns:,} trajectories is done; resume it."
+            )
+        if dropped := int(np.sum(self.n_dropped)):
+            remarks.append(
+                f"{dropped:,} trajectories were not finite or escaped, and are left out."
+            )
+        if record.n_kept.max() == 1:
+            remarks.append("One trajectory gives no standard errors.")
+        if record.job.kicks.sizes:
+            remarks.append(
+                "This run keeps the noise of format version 1, which can bias custom maps; "
+                "a new run would not."
+            )
+        return remarks
+
+
+def answer(
+    problem: Problem, resources: Resources, path: PathLike | None, *, any_seed: bool = False
+) -> Any:
+    """Run the problem, and give its result with the warnings that are due."""
+    warn_of_fixed_points(problem.initial, problem.system)
+    result = problem.statistic.result(run(problem, resources, path, any_seed=any_seed))
+    result._check()
+    for concern in result._concerns():
+        warn(concern)
+    return result
+
+
+def check_per_trajectory(problem: Problem, width: int) -> None:
+    what = f"{problem.n_trajectories:,} trajectories × {width:,} values, with per_trajectory"
+    problem.check_entries(problem.n_trajectories * width, what, limits.PER_TRAJECTORY_ENTRIES)

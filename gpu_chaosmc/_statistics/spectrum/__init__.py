@@ -1,0 +1,5 @@
+"""The spectrum of Lyapunov exponents."""
+
+from .lyapunov import lyapunov
+
+__all__ = ["lyapunov"]

@@ -1,0 +1,79 @@
+"""`lyapunov`."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..._base import checks
+from ..._model.problem import make_problem
+from ..._model.system import System, SystemLike
+from ..._run.files import PathLike
+from ..._run.runner import Resources
+from ..report import answer
+from .result import Spectrum
+from .statistic import Stretching
+
+_DEFAULT_TRAJECTORIES, _DEFAULT_STEPS = 1024, 10_000
+
+
+def lyapunov(
+    system: SystemLike,
+    *,
+    n_trajectories: float | None = None,
+    n_steps: float | None = None,
+    checkpoints: ArrayLike | None = None,
+    burn_in: float = 1000,
+    initial: ArrayLike = "invariant",
+    per_trajectory: bool = False,
+    rng: Any = None,
+    backend: str = "auto",
+    dtype: DTypeLike = "float64",
+    on_nonfinite: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    path: PathLike | None = None,
+    progress: bool | None = None,
+) -> Spectrum:
+    """All Lyapunov exponents, averaged over an ensemble.
+
+    Tangent vectors are pushed forward by the derivative of the traced map. A custom map's default
+    starts are not invariant; the burn-in lets both the orbit and those vectors settle. An exponent
+    is −∞ where the derivative is singular at a share of the steps, as on a superstable orbit.
+
+    Parameters
+    ----------
+    n_trajectories, n_steps
+        By default 1,024 and 10,000.
+    checkpoints
+        Further values of N at which to give the exponents, as `running_exponents`.
+    per_trajectory
+        Keep each trajectory's finite-time exponents.
+
+    Notes
+    -----
+    The other arguments are those of `simulate`.
+
+    Examples
+    --------
+    >>> from gpu_chaosmc import maps
+    >>> lyapunov(maps.ArnoldCat(), n_steps=100, rng=0).exponents.round(5).tolist()
+    [0.96242, -0.96242]
+    """
+    resources = Resources.checked(backend, workers, executor, progress)
+    if n_trajectories is None and isinstance(initial, str):
+        n_trajectories = _DEFAULT_TRAJECTORIES
+    if n_steps is None and checkpoints is None:
+        n_steps = _DEFAULT_STEPS
+    problem = make_problem(
+        System(system),
+        Stretching(per_trajectory=checks.flag("per_trajectory", per_trajectory)),
+        n_trajectories=n_trajectories,
+        n_steps=n_steps,
+        checkpoints=[n_steps] if checkpoints is None else checkpoints,
+        initial=initial,
+        burn_in=burn_in,
+        seed=checks.seed(rng),
+        dtype=dtype,
+        on_nonfinite=on_nonfinite,
+    )
+    return answer(problem, resources, path, any_seed=rng is None)

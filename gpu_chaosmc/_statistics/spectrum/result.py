@@ -1,0 +1,121 @@
+"""The result of `lyapunov`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._backends.moments import mean_and_error
+from ..._base.table import format_table, with_error
+from ..._base.types import Array
+from ..._run.record import Record
+from ..report import Report, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The share of the steps at which rounding alone might put an orbit on a singular point.
+_CHANCE_ZEROS = {"float64": 1e-10, "float32": 1e-4}
+_MOST_COLUMNS = 3
+
+
+class Spectrum(Report):
+    """What `lyapunov` measured. A sweep's axes come first in each array.
+
+    Attributes
+    ----------
+    exponents, stderr : ndarray
+        In descending order, in nats per step. The error is the scatter between trajectories, and
+        does not include the bias of a finite N.
+    n, running_exponents, running_stderr : ndarray
+        The checkpoints, and the same two at each of them, with shape (s, checkpoints).
+    per_trajectory : ndarray or None
+        (M, s) finite-time exponents, in the order of `exponents`. Dropped ones are NaN.
+    """
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        s, self.n = self._problem.system.dimension, self._problem.checkpoints.copy()
+        means, errors = (x.swapaxes(1, 2) for x in mean_and_error(record.total.moments))
+        singular = means[:, s:] > _CHANCE_ZEROS[self._problem.dtype]
+        means = np.where(singular, -np.inf, means[:, :s])
+        errors = np.where(singular, 0 * errors[:, :s], errors[:, :s])
+        order = np.argsort(-means[..., -1:], axis=1, kind="stable")
+        self.running_exponents, self.running_stderr = (
+            self._shaped(np.take_along_axis(x, order, 1), s, len(self.n)) for x in (means, errors)
+        )
+        self.exponents, self.stderr = self.running_exponents[..., -1], self.running_stderr[..., -1]
+        self.per_trajectory: Array | None = None
+        if record.job.layout.keeps_readings:
+            own, zeros = np.split(record.readings()[:, :, -1], 2, axis=-1)
+            own = np.where(singular[:, None, :, -1] & (zeros > 0), -np.inf, own)
+            self.per_trajectory = self._shaped(
+                np.take_along_axis(own, order.swapaxes(1, 2), 2), -1, s
+            )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the exponents against a swept parameter, against N, or else in their order.
+
+        With two swept axes it is an image of the largest. Exponents of −∞ leave gaps.
+        """
+        from .. import plotting
+
+        ax, s = plotting.axes_or_new(ax), self.exponents.shape[-1]
+        labels = [f"λ{i + 1}" for i in range(s)]
+        if self._grid.nodes:
+            values, errors = self.exponents.reshape(-1, s), self.stderr.reshape(-1, s)
+            plotting.plot_over_sweep(ax, self._grid, values, errors, "Lyapunov exponent", labels)
+        elif len(self.n) > 1:
+            for *curve, label in zip(
+                self.running_exponents, self.running_stderr, labels, strict=True
+            ):
+                plotting.draw_band(
+                    ax, self.n, curve[0], curve[1], label if s <= plotting.MOST_IN_LEGEND else None
+                )
+            ax.set(xlabel="N", ylabel="Lyapunov exponent", xscale="log")
+            plotting.add_legend(ax)
+        else:
+            finite = np.isfinite(self.exponents)
+            ax.errorbar(
+                np.arange(1, s + 1)[finite], self.exponents[finite], self.stderr[finite], fmt="o"
+            )
+            ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+            ax.set(xlabel="number", ylabel="Lyapunov exponent", xlim=(0.5, s + 0.5))
+        if not self._grid.nodes or len(plotting.sweep_axes(self._grid)) == 1:
+            ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+        plotting.set_title(ax, self._title)
+        return ax
+
+    @property
+    def _subject(self) -> str:
+        return "Lyapunov exponents"
+
+    def _table(self) -> Table:
+        axes = {"exponent": np.arange(1, self.exponents.shape[-1] + 1)}
+        each = self.per_trajectory
+        others: dict[str, tuple[tuple[str, ...], Array]] = (
+            {} if each is None else {"per_trajectory": (("trajectory", "exponent"), each)}
+        )
+        if len(self.n) == 1:
+            return Table(axes, {"exponents": self.exponents, "stderr": self.stderr}, others)
+        others |= {
+            "exponents": (("exponent",), self.exponents),
+            "stderr": (("exponent",), self.stderr),
+        }
+        running = {
+            "running_exponents": self.running_exponents,
+            "running_stderr": self.running_stderr,
+        }
+        return Table(axes | {"n": self.n}, running, others)
+
+    def _lines(self) -> list[str]:
+        s = self.exponents.shape[-1]
+        values, errors = self.exponents.reshape(-1, s), self.stderr.reshape(-1, s)
+        if not self._grid.nodes:
+            rows = [[with_error(values[0, i], errors[0, i])] for i in range(s)]
+            return [format_table(["exponent"], rows)]
+
+        def cell(i: int, value: int) -> str:
+            return with_error(values[value, i], errors[value, i])
+
+        return self._by_value({f"λ{i + 1}": partial(cell, i) for i in range(min(s, _MOST_COLUMNS))})

@@ -1,0 +1,183 @@
+"""How tangent vectors stretch. kernels/statistics/spectrum.h says how, for each kind of map."""
+
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.types import Value
+from ..._graph.derive import directional, rounding_errors
+from ..._graph.node import Node, literal, substitute, variable
+from ..._graph.symbol import Symbol, as_node, symbols
+from ..._model.job import Job
+from ..._model.model import Routine
+from ..._model.problem import Problem
+from ..._model.site import Site, given
+from ..._model.statistic import Calibration, Layout, Statistic, Tracker
+from ..._model.system import System
+from ..._model.typical import Samples, some_values
+from ..._run.record import Record
+from ..report import check_per_trajectory
+from .result import Spectrum
+from .twin import StretchingTwin
+
+_ROUNDING = 8  # epsilons of its terms, below which a difference counts as zero
+_SAMPLES, _SAMPLE_STEPS, _MOST_VALUES = 16, 32, 2**14
+_FRAME_COST = 60  # of normalising a vector
+
+
+class _Parts:
+    """The maps by their dimension, each as its first coordinate and its step in the system's."""
+
+    def __init__(self, system: System) -> None:
+        self.lines: list[tuple[int, list[Node]]] = []
+        self.planes: list[tuple[int, list[Node]]] = []
+        self.spaces: list[tuple[int, list[Node]]] = []
+        for first, rule in system.parts:
+            size = len(rule.domain) if first in system.custom else 1
+            image = rule(*symbols(size, first))
+            step = [as_node(x) for x in (image if size > 1 else [image])]
+            (self.lines, self.planes, self.spaces)[min(size, 3) - 1].append((first, step))
+        self.frame_sizes = [len(step) for _, step in self.spaces]
+
+    def slopes(self) -> list[Node]:
+        return [directional(step, {c: literal(1)})[0] for c, step in self.lines]
+
+    def jacobians(self) -> list[Node]:
+        """Of the planes, column by column."""
+        return [
+            entry
+            for c, step in self.planes
+            for column in range(2)
+            for entry in directional(step, {c + i: literal(i == column) for i in range(2)})
+        ]
+
+
+class Stretching(Statistic):
+    name = "spectrum"
+    function_name = "the derivative"
+
+    @property
+    def separate_streams(self) -> bool:
+        return True
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        width = problem.system.dimension * len(problem.checkpoints)
+        problem.check_entries(2 * width, f"2 × {width:,} exponents at their checkpoints")
+        if checks.flag("per_trajectory", self.options["per_trajectory"]):
+            check_per_trajectory(problem, 2 * width)
+
+    def reports(self, problem: Problem) -> np.ndarray:
+        return problem.checkpoints
+
+    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+        """Whether orbits come to where a slope is zero up to rounding, which is costly to watch."""
+        system, grid = problem.system, problem.grid
+        slopes = [
+            s
+            for (c, _), s in zip(_Parts(system).lines, _Parts(system).slopes(), strict=True)
+            if c in system.custom
+        ]
+        if not slopes:
+            return {"critical": np.zeros(())}
+        values = some_values(grid, _MOST_VALUES)
+        samples = Samples(system, grid, problem.starts, max(_SAMPLES // len(values), 2), values)
+        points = samples.advance(_SAMPLE_STEPS, keep=_SAMPLE_STEPS // 4)
+        found = samples.at(samples.prepared(slopes + _errors_of(slopes, system)), points)
+        # The samples are nudged by far more than rounding.
+        critical = any(
+            np.any(abs(a) < 1e-8 * b) for a, b in zip(found, found[len(slopes) :], strict=False)
+        )
+        return {"critical": np.array(float(critical))}
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        parts, n = _Parts(problem.system), problem.system.dimension
+        frames = max(parts.frame_sizes, default=0) * sum(parts.frame_sizes)
+        rows = 4 * n + 2 * len(parts.planes) + frames
+        return Layout(rows, 2 * n, keeps_readings=self.options["per_trajectory"])
+
+    def functions(self, job: Job) -> list[Node]:
+        parts = _Parts(job.problem.system)
+        return parts.slopes() + parts.jacobians()
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        parts, epsilon = _Parts(site.system), float(np.finfo(site.dtype).eps)
+        n_lines, n_planes = len(parts.lines), len(parts.planes)
+
+        def at_points(functions: list[Node]) -> list[Symbol]:
+            # On the very points, which share their subexpressions with the step.
+            return list(map(Symbol, site.at_points(functions, off_edges=False)))
+
+        def unless_rounding(value: Value, terms: Value) -> Value:
+            return np.where(abs(value) <= _ROUNDING * epsilon * terms, 0, abs(value))
+
+        entries = at_points(job.functions)
+        slopes = [abs(slope) for slope in entries[:n_lines]]
+        if job.calibration.get("critical"):
+            errors = at_points(_errors_of(job.functions[:n_lines], site.system))
+            slopes = list(map(unless_rounding, slopes, errors))
+        for _ in range(n_planes + n_lines):
+            site.new_slot()  # for the products
+        determinants = []
+        vectors: dict[int, Any] = {}
+        for plane in range(n_planes):
+            a, c, b, d = entries[n_lines + 4 * plane :][:4]
+            u, v = Symbol(site.new_slot()), Symbol(site.new_slot())
+            vectors |= {u.node.attr: _dot((a, u), (b, v)), v.node.attr: _dot((c, u), (d, v))}
+            ad, bc = _dot((a, d)), _dot((b, c))
+            cancels = not (as_node(ad).is_literal(0) or as_node(bc).is_literal(0))
+            determinants.append(unless_rounding(ad - bc, abs(ad)) if cancels else abs(ad - bc))
+
+        framed = [c + i for c, step in parts.spaces for i in range(len(step))]
+        points = site.points(site.dtype)
+        outputs = site.finished(
+            [*vectors.values(), *determinants, *slopes, *(points[c] for c in framed)]
+        )
+        pushed = site.finished(_push_forward(parts, framed))
+        sizes = parts.frame_sizes
+        return Tracker(
+            "Spectrum",
+            ("spectrum.h",),
+            StretchingTwin,
+            Routine(dict(zip(vectors, outputs, strict=False)), outputs[len(vectors) :]),
+            {"push_forward": Routine({}, pushed)},
+            {
+                "kProducts": n_planes + n_lines,
+                "kVectors": n_planes,
+                "kFrames": len(sizes),
+                "kFramed": len(framed),
+                "kLargestFrame": max(sizes, default=0),
+                "kFrameSize": sizes,
+                "kFrameFirst": list(accumulate(sizes[:-1], initial=0)),
+            },
+            cost=4 * site.system.dimension
+            + max(sizes, default=0) * site.target.cost(pushed)
+            + sum(n * (n * n + _FRAME_COST) for n in sizes),
+            most_vectors=2 if sizes else 8,
+        )
+
+    def result(self, record: Record) -> Spectrum:
+        return Spectrum(record)
+
+
+def _dot(*pairs: tuple[Symbol, Symbol]) -> Value:
+    """Without the products that the map's form makes zero."""
+    return sum(a * b for a, b in pairs if not (a.node.is_literal(0) or b.node.is_literal(0)))
+
+
+def _errors_of(slopes: list[Node], system: System) -> list[Node]:
+    inherited = {c: as_node(abs(x)) for c, x in enumerate(symbols(system.dimension))}
+    return rounding_errors(slopes, inherited, abs)
+
+
+def _push_forward(parts: _Parts, framed: list[int]) -> list[Node]:
+    """Its inputs are the framed coordinates of the point, and then those of a vector."""
+    inputs = [x.node for x in given(2 * len(framed))]
+    steps = [root for _, step in parts.spaces for root in step]
+    past = max(framed, default=0) + 1
+    pushed = directional(steps, {c: variable(past + c) for c in framed})
+    return substitute(
+        pushed, dict(zip([*framed, *(past + c for c in framed)], inputs, strict=True))
+    )

@@ -1,0 +1,267 @@
+"""`survival`: the share of the trajectories that have neither entered a hole nor escaped."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._backends.moments import MEAN
+from .._backends.numpy.core import Core
+from .._backends.numpy.twin import Twin
+from .._base import checks, limits
+from .._base.errors import warn
+from .._base.table import format_table, with_error
+from .._base.types import Array, Function
+from .._graph.symbol import Symbol, as_node, is_zero_or_one
+from .._model.job import Job
+from .._model.model import Routine
+from .._model.problem import Problem, make_problem
+from .._model.site import Site
+from .._model.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
+from .._model.system import System, SystemLike
+from .._run.files import PathLike
+from .._run.record import Record
+from .._run.runner import Resources
+from .escape_rate import Rate, fit_rate
+from .report import Report, Table, answer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PER_DECADE = 50  # checkpoints, in a run too long to have one at every step
+_MOST_ROWS = 12
+
+
+class Lifetimes(Statistic):
+    """Its graph, if it has one, is the hole's indicator."""
+
+    name = "survival"
+    escapes_are_losses = False
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if not (self.roots or problem.system.custom):
+            raise ValueError("no orbit of a solvable map escapes, so survival needs a hole")
+        if len(self.roots) > 1 or not all(
+            r.op == "opaque" or is_zero_or_one(r) for r in self.roots
+        ):
+            raise TypeError(
+                "hole must give one condition, such as lambda x: x < 0.25; join several with |"
+            )
+        problem.check_entries(len(problem.checkpoints), f"{len(problem.checkpoints):,} checkpoints")
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        return Layout(n_rows=3, n_own_tallies=len(problem.checkpoints) + 1)
+
+    def lower(self, site: Site, job: Job) -> Tracker:
+        alive, count = Symbol(site.new_slot()), Symbol(site.new_slot())
+        inside = site.inside()
+        still = alive if inside is True else np.where(inside, alive, 0)
+        for hole in site.at_points(job.functions):
+            is_indicator = (
+                hole.op == "where" and hole.args[1].is_literal(1) and hole.args[2].is_literal(0)
+            )
+            still = np.where(Symbol(hole.args[0]) if is_indicator else Symbol(hole) != 0, 0, still)
+        updates = site.finished([still, count + still])
+        checkpoints = job.problem.checkpoints
+        searched = checkpoints[: 0 if len(checkpoints) == checkpoints[-1] else None]
+        return Tracker(
+            "Lifetimes",
+            ("survival.h",),
+            _Twin,
+            Routine({as_node(alive).attr: updates[0], as_node(count).attr: updates[1]}),
+            numbers={"kCheckpoints": len(searched)},
+            parameters=searched[:, None].astype(float),
+            cost=1,
+            most_vectors=4,  # lanes wait for the last of them to escape
+        )
+
+    def is_over(self, moments: Array) -> bool:
+        return not moments[..., MEAN].any()
+
+    def result(self, record: Record) -> "Survival":
+        return Survival(record)
+
+
+class _Twin(Twin):
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._lifetime, self._dead, self._tallied = core.rows
+        core.slots[0] = 1 - self._dead
+
+    def clear(self) -> None:
+        self._lifetime[:], self._dead[:] = 0, np.isnan(self.core.lost)
+        self.core.slots[0], self.core.slots[1] = 1 - self._dead, 0
+
+    def flush(self) -> None:
+        self._lifetime += self.core.slots[1]
+        self._dead[:], self.core.slots[1] = 1 - self.core.slots[0], 0
+
+    def is_over(self) -> bool:
+        return self.core.n_counted >= 0 and not self.core.slots[0].any()
+
+    def read(self) -> Array:
+        self.flush()
+        outlived = self.core.job.problem.checkpoints.searchsorted(self._lifetime, "right")
+        self.core.tally(OWN_TALLIES + outlived, self._dead > self._tallied)
+        self._tallied[:] = self._dead
+        return 1 - self._dead[None]
+
+
+class Survival(Report):
+    """What `survival` measured. A sweep's axes come first in each array.
+
+    Attributes
+    ----------
+    n : ndarray
+        The checkpoints, which are the last axis of the other arrays.
+    fraction, stderr : ndarray
+        The share of the trajectories whose first n points all survive, and its standard error.
+    """
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.n = self._problem.checkpoints.copy()
+        total, deaths = (
+            record.n_finished[:, None],
+            record.total.tallies[:, OWN_TALLIES:-1].astype(np.int64),
+        )
+        self._alive = np.hstack([total, total - deaths.cumsum(axis=1)])
+        with np.errstate(all="ignore"):
+            fraction = self._alive[:, 1:] / total
+            stderr = np.sqrt(fraction * (1 - fraction) / (total - 1))
+        self.fraction, self.stderr = (self._shaped(x, len(self.n)) for x in (fraction, stderr))
+
+    def rate(self, *, n_min: float | None = None) -> Rate:
+        """The escape rate γ in fraction ∝ exp(−γn), as a pair (value, stderr).
+
+        It is the likeliest constant rate from `n_min` on. By default that is chosen to lie past the
+        transient, and a warning comes if the decay does not become exponential.
+        """
+        found, unsteady = self._fit(None if n_min is None else checks.number("n_min", n_min))
+        if unsteady.any():
+            warn(
+                f"the decay has not become exponential{self._where(unsteady)}, "
+                "so the rate depends on n"
+            )
+        return found
+
+    def _fit(self, n_min: float | None = None) -> tuple[Rate, Array]:
+        *pair, unsteady = fit_rate(np.append(0, self.n), self._alive, n_min)
+        return Rate(*(self._shaped(x) if self._grid.nodes else float(x[0]) for x in pair)), unsteady
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the fraction and its fitted decay, or the rate over a sweep."""
+        from . import plotting
+
+        ax, (rate, unsteady) = plotting.axes_or_new(ax), self._fit()
+        if self._grid.nodes:
+            values, errors = (x.reshape(-1, 1) for x in rate)
+            plotting.plot_over_sweep(ax, self._grid, values, errors, "escape rate", [""])
+        else:
+            left = self.fraction > 0
+            n, fraction = self.n[left], self.fraction[left]
+            plotting.draw_band(
+                ax, n, fraction, np.minimum(self.stderr[left], 0.9 * fraction), "measured"
+            )
+            ax.set(xlabel="n", ylabel="surviving fraction", yscale="log" if len(n) else "linear")
+            if len(n) and math.isfinite(rate.value) and not unsteady.any():
+                middle = int(np.argmin(abs(np.log(fraction) - np.log(fraction[[0, -1]]).mean())))
+                ax.set_ylim(ax.get_ylim())
+                decay = fraction[middle] * np.exp(-rate.value * (n - n[middle]))
+                ax.plot(n, decay, ":", color="0.3", linewidth=1, label=f"fitted rate {rate}")
+            plotting.add_legend(ax)
+        plotting.set_title(ax, self._title)
+        return ax
+
+    @property
+    def _subject(self) -> str:
+        return "Survival" + "".join(f" with the hole {hole}" for hole in self._formulas)
+
+    def _table(self) -> Table:
+        return Table({"n": self.n}, {"fraction": self.fraction, "stderr": self.stderr})
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | dict(zip(("rate", "rate_stderr"), self._fit()[0], strict=True))
+
+    def _lines(self) -> list[str]:
+        rate, unsteady = self._fit()
+        note = [f"The decay has not become exponential{self._where(unsteady)}."] * bool(
+            unsteady.any()
+        )
+        if self._grid.nodes:
+            values, errors = (x.ravel() for x in rate)
+            return (
+                self._by_value({"escape rate": lambda p: with_error(values[p], errors[p])}) + note
+            )
+        last = min(int(np.count_nonzero(self.fraction)) + 1, len(self.n))
+        shown = np.unique(np.geomspace(1, last, _MOST_ROWS).round().astype(int)) - 1
+        rows = [[f"{self.n[i]:,}", with_error(self.fraction[i], self.stderr[i])] for i in shown]
+        return [format_table(["n", "surviving fraction"], rows), f"escape rate: {rate}", *note]
+
+
+def survival(
+    system: SystemLike,
+    hole: Function | None = None,
+    *,
+    n_trajectories: float | None = None,
+    n_steps: float | None = None,
+    checkpoints: ArrayLike | None = None,
+    initial: ArrayLike = "invariant",
+    burn_in: float = 0,
+    sampler: str = "chaos",
+    rng: Any = None,
+    backend: str = "auto",
+    dtype: DTypeLike = "float64",
+    workers: int | None = None,
+    executor: Any = None,
+    path: PathLike | None = None,
+    progress: bool | None = None,
+) -> Survival:
+    """The share of the trajectories whose first n points all miss the hole and stay in the domain.
+
+    Work on a batch stops once all of it has escaped, so a generous `n_steps` costs little.
+
+    Parameters
+    ----------
+    hole
+        A condition on the point. A custom map needs none if its orbits leave its domain.
+    n_steps, checkpoints
+        By default every n up to `n_steps` is reported, or past 100,000 steps, log-spaced ones.
+    burn_in
+        Steps during which the hole is shut. An orbit that escapes then is lost from n = 1.
+
+    Notes
+    -----
+    The other arguments are those of `simulate`. A custom map's default starts are uniform.
+
+    Examples
+    --------
+    >>> from gpu_chaosmc import maps
+    >>> doubling = maps.Bernoulli(2)
+    >>> found = survival(doubling, lambda x: x < 0.25, n_trajectories=1e6, n_steps=99, rng=0)
+    >>> round(found.rate().value, 2)
+    0.21
+    """
+    resources = Resources.checked(backend, workers, executor, progress)
+    product = System(system)
+    if checkpoints is None and n_steps is not None:
+        last = checks.count("n_steps", n_steps, most=limits.STEPS)
+        spaced = np.geomspace(1, last, int(_PER_DECADE * math.log10(last)) + 1).round().astype(int)
+        checkpoints = (
+            np.arange(1, last + 1) if last <= limits.CHECKPOINTS else np.append(spaced[:-1], last)
+        )
+    problem = make_problem(
+        product,
+        Lifetimes([] if hole is None else product.trace_as(hole, "hole")[0]),
+        n_trajectories=n_trajectories,
+        n_steps=n_steps,
+        checkpoints=checkpoints,
+        initial=initial,
+        burn_in=burn_in,
+        sampler=sampler,
+        seed=checks.seed(rng),
+        dtype=dtype,
+    )
+    return answer(problem, resources, path, any_seed=rng is None)

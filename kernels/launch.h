@@ -1,0 +1,91 @@
+// What a launch is given, and the part of a trajectory that a statistic may read.
+
+namespace chaos {
+
+// Trajectories are numbered across the values of a sweep: all those of its first value, then all
+// those of the next. A launch has `count` of them, from number `first` on.
+struct Batch {
+  u64 first, count, per_value;
+
+  INLINE u64 first_value() const { return kSwept ? first / per_value : 0; }
+  INLINE u64 value_of(u64 column) const {
+    return kSwept ? (first + column) / per_value - first_value() : 0;
+  }
+  INLINE u64 n_values() const { return value_of(count - 1) + 1; }
+
+  // The column at which one of this batch's values begins, or the batch ends.
+  INLINE u64 start_of(u64 value) const {
+    if (value == 0) return 0;
+    const u64 start = kSwept ? (first_value() + value) * per_value - first : count;
+    return start < count ? start : count;
+  }
+
+  // Which value each lane has, and which of that value's trajectories it is.
+  INLINE void identify(u64 column, Bits& value, Bits& number) const {
+    if (kSwept) divide_lanes(first + column, count - column, per_value, value, number);
+    else value = Bits(0), number = lane_numbers(first + column);
+  }
+};
+
+struct Launch {
+  const u64* state_in;  // (rows, count); reals are stored as doubles
+  u64* state_out;
+  const Scalar* constants;
+  const double* parameters;  // (rows, grid_size): what differs between the values of a sweep
+  const Scalar* step_table;  // the statistic's own numbers for each counted step
+  const Stream* streams;     // by coordinate
+  const u64* checkpoints;    // ascending steps, in (begin, end]
+  const double* shares;      // 1 / N for each of them
+  double* readings;          // (checkpoints, kReadings, readings_width)
+  u64* tallies;              // (n_copies, values, kTallies)
+  Scalar* recorded;          // (count, counted steps, kRecorded)
+  Batch batch;
+  u64 n_checkpoints, begin, end, burn_in, total, grid_size, n_copies, readings_width;
+
+  INLINE u64 first_counted() const { return begin < burn_in ? burn_in : begin; }
+};
+
+// The tallies that every run has. A statistic's own follow them.
+enum CommonTally { kFrozenTally, kRestartTally, kWasteTally, kOwnTallies };
+
+struct Core {
+  Real slot[kSlots];  // the generated code's variables; the statistic's come first
+  Wide lost;          // NaN once the trajectory is lost, and until then its count of restarts
+  Bits value;         // of the sweep
+  u64 column;
+  Tally tally;
+
+  INLINE u64 available(const Launch& launch) const { return launch.batch.count - column; }
+
+  INLINE Wide parameter(const Launch& launch, int row) const {
+    return kSwept ? gather(launch.parameters + row * launch.grid_size, value)
+                  : Wide(launch.parameters[row]);
+  }
+
+  // Where the tallies of this trajectory's value begin.
+  INLINE Wide first_tally(const Launch& launch) const {
+    return to_wide(value - Bits(launch.batch.first_value())) * Wide(kTallies);
+  }
+
+  // Loses the trajectory unless x is finite.
+  INLINE void insist_finite(const Wide& x) { lost = fma(x, Wide(0), lost); }
+};
+
+// A state is listed once, as calls on one of these two.
+struct Loader {
+  const u64* row;
+  u64 row_length, available;
+  INLINE void operator()(Bits& bits) { bits = load_lanes(row, available), row += row_length; }
+  INLINE void operator()(Wide& wide) { Bits bits; (*this)(bits), wide = as_wide(bits); }
+  INLINE void real(Real& real) { Wide wide; (*this)(wide), real = narrow(wide); }
+};
+
+struct Storer {
+  u64* row;
+  u64 row_length, available;
+  INLINE void operator()(const Bits& bits) { store_lanes(row, available, bits), row += row_length; }
+  INLINE void operator()(const Wide& wide) { (*this)(as_bits(wide)); }
+  INLINE void real(const Real& real) { (*this)(widen(real)); }
+};
+
+}  // namespace chaos

@@ -1,0 +1,51 @@
+// The operations of _graph/ops.py that neither C++ nor the platform's header has.
+
+namespace chaos {
+
+// These keep a NaN in either argument, as NumPy's do.
+template <class T> INLINE T minimum(const T& a, const T& b) { return select(b == b, at_most(a, b), b); }
+template <class T> INLINE T maximum(const T& a, const T& b) { return select(b == b, at_least(a, b), b); }
+
+template <class T> INLINE T clamp(const T& x, const T& low, const T& high) {
+  return at_most(at_least(x, low), high);
+}
+
+template <class T> INLINE T modulo(const T& a, const T& b) {
+  const T rest = fma(-floor(a / b), b, a);
+  return select(select(b < T(0), -rest, rest) < T(0), rest + b, rest);
+}
+
+// The same for a positive b, without dividing. The nearest multiple leaves one side to correct.
+template <class T> INLINE T wrap(const T& a, const T& b, const T& reciprocal) {
+  const T rest = fma(-floor(fma(a, reciprocal, T(0.5))), b, a);
+  return select(rest < T(0), rest + b, rest);
+}
+
+// And for an a between 0 and 2b.
+template <class T> INLINE T wrap_once(const T& a, const T& b) { return select(b <= a, a - b, a); }
+
+// Tables begin with their length. It is read at run time, so a new length compiles nothing.
+
+INLINE Real horner(const Real& x, const Scalar* table) {
+  Real sum = fma(Real(table[1]), x, Real(table[2]));
+  const Scalar* const end = table + 1 + int(table[0]);
+  NO_UNROLL for (table += 3; table != end; ++table) sum = fma(sum, x, Real(*table));
+  return sum;
+}
+
+// How many of the table's ascending numbers are at most x.
+INLINE Real locate(const Real& x, const Scalar* table) {
+  return each_lane(x, [&](Scalar value) {
+    int found = 0;
+    for (int left = int(table[0]); left > 1; left -= left / 2) {
+      found += table[found + left / 2] <= value ? left / 2 : 0;
+    }
+    return Scalar(found + (table[found + 1] <= value));
+  });
+}
+
+// For whole numbers from 0 to 2^52.
+INLINE Bits to_integer(const Wide& x) { return as_bits(x + Wide(0x1p52)) & Bits((1ull << 52) - 1); }
+INLINE Wide to_wide(const Bits& n) { return as_wide(n | as_bits(Wide(0x1p52))) - Wide(0x1p52); }
+
+}  // namespace chaos

@@ -1,0 +1,81 @@
+// Sums of y(i) y(i - lag), where y is an observable less its centre. A step only stores y; the
+// products are taken at the flush, when each value that is loaded serves several lags.
+
+namespace chaos {
+
+struct LaggedProducts : Hooks {
+  static constexpr int kGroup = 4;
+  static_assert(kHistory % kGroup == 0 && kHistory >= kLags);
+
+  Total sum[kSums], products[kSums][kLags];
+  Real series[kSums][kHistory + kFlushInterval];  // zeros stand for what came before the first point
+  Real unit[kSums], shift[kSums];
+  u64 flushed;  // the step
+
+  template <class Io> INLINE void exchange(Io& io, Core&) {
+    NO_UNROLL for (int s = 0; s < kSums; ++s) {
+      sum[s].exchange(io);
+      NO_UNROLL for (int lag = 0; lag < kLags; ++lag) products[s][lag].exchange(io);
+      NO_UNROLL for (int i = 0; i < kHistory; ++i) io.real(series[s][i]);
+    }
+  }
+
+  INLINE void begin(const Launch& launch, Core& core) {
+    UNROLL for (int s = 0; s < kSums; ++s) {
+      const Wide scale = core.parameter(launch, 2 * s + 1);
+      unit[s] = narrow(scale), shift[s] = narrow(-core.parameter(launch, 2 * s) * scale);
+    }
+    flushed = launch.first_counted();
+  }
+
+  INLINE void take(const Launch&, Core&, u64 step, Real*, const Real* value) {
+    if (step < flushed) return;
+    UNROLL for (int s = 0; s < kSums; ++s) {
+      series[s][kHistory + (step - flushed)] = fma(value[s], unit[s], shift[s]);
+    }
+  }
+
+  PERIODIC void flush(const Launch&, Core&, u64 step) {
+    if (step <= flushed) return;
+    const int n = int(step - flushed);
+    NO_UNROLL for (int s = 0; s < kSums; ++s) {
+      const Real* const y = series[s] + kHistory;
+      Real plain = Real(0);
+      NO_UNROLL for (int i = 0; i < n; ++i) plain = plain + y[i];
+      sum[s].add(plain);
+      NO_UNROLL for (int first = 0; first < kLags; first += kGroup) {
+        Real part[kGroup];
+        UNROLL for (int g = 0; g < kGroup; ++g) part[g] = Real(0);
+        const auto take_point = [&](int i) {
+          UNROLL for (int g = 0; g < kGroup; ++g) part[g] = fma(y[i], y[i - first - g], part[g]);
+        };
+        int i = 0;
+        NO_UNROLL for (; i + kGroup <= n; i += kGroup) {
+          UNROLL for (int k = 0; k < kGroup; ++k) take_point(i + k);
+        }
+        NO_UNROLL for (; i < n; ++i) take_point(i);
+        UNROLL for (int g = 0; g < kGroup; ++g) {
+          if (first + g < kLags) products[s][first + g].add(part[g]);
+        }
+      }
+      NO_UNROLL for (int i = 0; i < kHistory; ++i) series[s][i] = series[s][i + n];
+    }
+    flushed = step;
+  }
+
+  // For each observable: its mean m, the mean product at each lag, and those plus m, whose scatter
+  // gives their covariance with m. It is read only where a launch ends, so it may flush.
+  INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
+    flush(launch, core, launch.end);
+    const double n = double(launch.end - launch.burn_in);
+    NO_UNROLL for (int s = 0; s < kSums; ++s, reading += 1 + 2 * kLags) {
+      reading[0] = sum[s].whole() * Wide(1 / n);
+      NO_UNROLL for (int lag = 0; lag < kLags; ++lag) {
+        reading[1 + lag] = products[s][lag].whole() * Wide(lag < n ? 1 / (n - lag) : 0);
+        reading[1 + kLags + lag] = reading[1 + lag] + reading[0];
+      }
+    }
+  }
+};
+
+}  // namespace chaos

@@ -1,0 +1,76 @@
+// What the time loop tells a statistic. Each header beside this one defines a struct derived from
+// Hooks, with the hooks that it needs. _backends/numpy/twin.py has the same ones.
+
+namespace chaos {
+
+struct Hooks {
+  static constexpr u32 kLongestRun = 0;  // of steps without asking is_over; 0 if it never is
+
+  // Lists the rows that it keeps from one launch to the next. A new state holds zeros.
+  template <class Io> INLINE void exchange(Io& /*io*/, Core& /*core*/) {}
+
+  // A launch begins.
+  INLINE void begin(const Launch&, Core&) {}
+
+  // The burn-in ends, if there is one.
+  INLINE void clear(const Launch&, Core&) {}
+
+  // Step number `step` has been taken. `now` holds the slots, and `value` the step's outputs.
+  INLINE void take(const Launch&, Core&, u64 /*step*/, Real* /*now*/, const Real* /*value*/) {}
+
+  // Anchors are about to replace the iterated waves, or have just done so.
+  INLINE void close_leg(const Launch&, Core&) {}
+  INLINE void open_leg(const Launch&, Core&) {}
+
+  // Every kFlushInterval steps. Launches end here, so afterwards the rows must hold all its state.
+  INLINE void flush(const Launch&, Core&, u64 /*step*/) {}
+
+  // Whether further steps could change nothing.
+  INLINE bool is_over(const Launch&, const Core&, u64 /*step*/) const { return false; }
+
+  // Its kReadings numbers at a checkpoint. Their moments over the ensemble are the run's result.
+  // One that is not finite loses the trajectory.
+  INLINE void read(const Launch&, Core&, u64 /*checkpoint*/, Wide* reading) { reading[0] = Wide(0); }
+};
+
+// A total whose error does not grow with the number of terms.
+struct Total {
+  Wide high, low;
+
+  template <class Io> INLINE void exchange(Io& io) { io(high), io(low); }
+  INLINE void clear() { high = low = Wide(0); }
+  INLINE Wide whole() const { return high + low; }
+
+  INLINE void add(const Real& part) {
+    if (SCALAR_BITS == 32) {
+      high = high + widen(part);
+    } else {  // Kahan
+      const Wide term = widen(part) + low, total = high + term;
+      low = term - (total - high);
+      high = total;
+    }
+  }
+};
+
+// A sum of logarithms is kept as `logs` + log(`product`), so that a step costs one multiplication.
+// These bounds on the product leave room for the next factor.
+constexpr Scalar kLargeProduct = SCALAR_BITS == 64 ? 0x1p400 : 0x1p60;
+constexpr Scalar kSmallProduct = 1 / kLargeProduct;
+
+INLINE bool any_extreme(const Real& size) {
+  return any_above(size, kLargeProduct) | any_below(size, kSmallProduct);
+}
+
+// Otherwise, and for a factor that is not positive, `spill` gets the old product and the factor.
+template <class Spill>
+INLINE void multiply(Real& product, const Real& factor, Spill spill) {
+  const Real next = product * factor;
+  if (RARELY(any_extreme(next))) {
+    spill(Real(product), Real(factor));
+    product = Real(1);
+  } else {
+    product = next;
+  }
+}
+
+}  // namespace chaos

@@ -1,0 +1,19 @@
+// Writes out the step's outputs.
+
+namespace chaos {
+
+struct Points : Hooks {
+  INLINE void take(const Launch& launch, Core& core, u64 step, Real*, const Real* value) {
+    if (step < launch.burn_in) return;
+    const u64 stride = (launch.end - launch.first_counted()) * kRecorded;
+    Scalar* const to =
+        launch.recorded + core.column * stride + (step - launch.first_counted()) * kRecorded;
+    EACH_COORDINATE for (int i = 0; i < kRecorded; ++i) {
+      const bool blanked = i >= kRecorded - kBlanked;
+      const Real shown = blanked ? fma(narrow(core.lost), Real(0), value[i]) : value[i];
+      store_lanes(to + i, core.available(launch), shown, stride);
+    }
+  }
+};
+
+}  // namespace chaos

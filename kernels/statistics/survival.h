@@ -1,0 +1,54 @@
+// Lifetimes. Slot 0 is 1 while the trajectory lives, and slot 1 counts its points since the flush.
+// One that has died adds to the tally of how many checkpoints it outlived.
+
+namespace chaos {
+
+struct Lifetimes : Hooks {
+  static constexpr u32 kLongestRun = 16;
+
+  Wide lifetime, dead, tallied;
+
+  template <class Io> INLINE void exchange(Io& io, Core&) { io(lifetime), io(dead), io(tallied); }
+
+  INLINE void begin(const Launch&, Core& core) {
+    core.slot[0] = narrow(Wide(1) - dead), core.slot[1] = Real(0);
+  }
+
+  // The hole is shut during the burn-in, but the domain's sides are not.
+  INLINE void clear(const Launch& launch, Core& core) {
+    lifetime = Wide(0), dead = select(is_nan(core.lost), Wide(1), Wide(0));
+    begin(launch, core);
+  }
+
+  INLINE void flush(const Launch&, Core& core, u64) {
+    lifetime = lifetime + widen(core.slot[1]), dead = Wide(1) - widen(core.slot[0]);
+    core.slot[1] = Real(0);
+  }
+
+  INLINE bool is_over(const Launch& launch, const Core& core, u64 step) const {
+    return step >= launch.burn_in && !any_above(core.slot[0], Scalar(0));
+  }
+
+  // It is read only where a launch ends, so it may flush.
+  INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
+    flush(launch, core, launch.end);
+    const Wide cell = core.first_tally(launch) + Wide(kOwnTallies) + outlived(launch);
+    core.tally.add(to_integer(cell), to_integer(dead - tallied));
+    tallied = dead, reading[0] = Wide(1) - dead;
+  }
+
+  // The parameters are the checkpoints, unless every step is one.
+  INLINE Wide outlived(const Launch& launch) const {
+    if (kCheckpoints == 0) return lifetime;
+    const auto passed = [&](const Wide& index) {
+      return gather(launch.parameters, to_integer(index * Wide(double(launch.grid_size)))) <= lifetime;
+    };
+    Wide found = Wide(0);
+    NO_UNROLL for (int left = kCheckpoints; left > 1; left -= left / 2) {
+      found = select(passed(found + Wide(left / 2 - 1)), found + Wide(left / 2), found);
+    }
+    return select(passed(found), found + Wide(1), found);
+  }
+};
+
+}  // namespace chaos

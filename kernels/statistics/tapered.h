@@ -1,0 +1,66 @@
+// Weighted running means, with a sum for each checkpoint, from the last backwards.
+// _statistics/means/tapered.py describes the step table.
+
+namespace chaos {
+
+struct Tapered : Hooks {
+  static constexpr int kRow = 1 + 2 * kTapers;
+
+  Total total[kTapers][kSums + 1];  // and the weights' own sum
+  Real part[kTapers][kSums];        // the first row is in the slots instead
+  u64 flushed;                      // the step
+
+  template <class Io> INLINE void exchange(Io& io, Core&) {
+    NO_UNROLL for (int t = 0; t < kTapers; ++t) {
+      NO_UNROLL for (int s = 0; s <= kSums; ++s) total[t][s].exchange(io);
+    }
+  }
+
+  INLINE void begin(const Launch& launch, Core& core) {
+    EACH_SUM for (int s = 0; s < kSums; ++s) core.slot[s] = Real(0);
+    NO_UNROLL for (int t = 1; t < kTapers; ++t) {
+      EACH_SUM for (int s = 0; s < kSums; ++s) part[t][s] = Real(0);
+    }
+    flushed = launch.first_counted();
+  }
+
+  INLINE static const Scalar* row(const Launch& launch, u64 step) {
+    return launch.step_table + (step - launch.first_counted()) * kRow;
+  }
+
+  INLINE void take(const Launch& launch, Core&, u64 step, Real* now, const Real* value) {
+    if (RARELY(step < launch.burn_in)) return;
+    const Scalar* const weights = row(launch, step);
+    UNROLL for (int s = 0; s < kSums; ++s) now[s] = fma(Real(weights[1]), value[s], now[s]);
+    NO_UNROLL for (int t = 1; kTapers > 1 && t < int(weights[0]); ++t) {
+      UNROLL for (int s = 0; s < kSums; ++s) {
+        part[t][s] = fma(Real(weights[1 + 2 * t]), value[s], part[t][s]);
+      }
+    }
+  }
+
+  INLINE void flush(const Launch& launch, Core& core, u64 step) {
+    if (step <= flushed) return;
+    UNROLL for (int s = 0; s < kSums; ++s) part[0][s] = core.slot[s], core.slot[s] = Real(0);
+    NO_UNROLL for (int t = 0; t < (kTapers > 1 ? int(row(launch, flushed)[0]) : 1); ++t) {
+      EACH_SUM for (int s = 0; s < kSums; ++s) total[t][s].add(part[t][s]), part[t][s] = Real(0);
+      total[t][kSums].add(Real(row(launch, step - 1)[2 + 2 * t]));
+    }
+    flushed = step;
+  }
+
+  // It is read only where a launch ends, so it may flush.
+  INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
+    flush(launch, core, launch.end);
+    NO_UNROLL for (int t = 0; t < kTapers; ++t) {
+      const Wide weight = total[t][kSums].whole();
+      const Wide divisor = select(weight == Wide(0), Wide(1), weight);
+      NO_UNROLL for (int s = 0; s < kSums; ++s) {
+        const Wide deviation = total[t][s].whole() / divisor - core.parameter(launch, 2 * s);
+        reading[s * kTapers + kTapers - 1 - t] = deviation * core.parameter(launch, 2 * s + 1);
+      }
+    }
+  }
+};
+
+}  // namespace chaos

@@ -1,0 +1,198 @@
+"""Faults planted in the CUDA source are caught, and a healthy device is never refused."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from emulator.program import EmulationError
+from jobs import job_for
+from random_formulas import random_function, random_system
+from support import quick_unless
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends.cuda import backend as cuda_backend
+from gpu_chaosmc._base.errors import BackendError
+from gpu_chaosmc._cli.comparisons import COMPARISONS, compare
+from gpu_chaosmc._cli.conformance import CASES, check
+
+# The right text, the wrong text, and the case of `doctor` that catches it.
+FAULTS = [
+    ("0xBB67AE85u", "0xBB67AE87u", "T1 - T2, order 2"),
+    ("if (offset >= 64) held.first = held.second;", "", "T1 - T2, order 2"),
+    ("from % spec.block != 0", "false", "T1 - T2, order 3"),
+    (
+        "low_word(draw), u32(factor)) >> 32",
+        "low_word(draw), u32(factor)) >> 31",
+        "T1 - T2, order 3",
+    ),
+    ("0x1.921fb6p-30f", "0x1.92p-30f", "float32"),
+    ("kIndependent ? random :", "false ? random :", "independent draws"),
+    ("random.second >> 52", "random.first >> 52", "uniform starts"),
+    ("if (step == launch.burn_in) close_leg(), own.clear(launch);", "", "logistic integrand"),
+    ("if (step != flushed) mend<true>(launch, core, part);", "", "two dimensions"),
+    ("as_bits(x) & 0x7ffull << 52", "as_bits(x) & 0x7f0ull << 52", "custom map"),
+    (
+        "(2 * (own_thread() / n_rows) + 1) * stride",
+        "(2 * (own_thread() / n_rows % 128) + 1) * stride",
+        "a batch of real size",
+    ),
+    (
+        "u64(blockIdx.x) * kBlockThreads",
+        "u64(blockIdx.x % 1024) * kBlockThreads",
+        "a batch of real size",
+    ),
+    ("fa * b.m3 - fb * a.m3", "fa * b.m3 + fb * a.m3", "a batch of real size"),
+    ("return ::name(a, b);", "return ::name(b, a);", "many library calls"),
+    ("rest = first - quotient * divisor", "rest = first", "a sweep"),
+    (
+        "if (batch.start_of(value) == right * kTile) return;",
+        "if (batch.start_of(value) > 0) return;",
+        "a sweep",
+    ),
+    ("launch.parameters + row * launch.grid_size", "launch.parameters + row", "a sweep"),
+    (
+        "as_wide(mantissa | Bits(0x400ull << 52 | 1ull << (51 - width))) - Real(3.0)",
+        "as_wide(mantissa | Bits(0x400ull << 52)) - Real(2.9)",
+        "noise",
+    ),
+    ("row(launch, step - 1)[2 + 2 * t]", "row(launch, step - 1)[1 + 2 * t]", "a taper"),
+    ("fma(-overlap, earlier[i], vector[i])", "fma(overlap, earlier[i], vector[i])", "exponents"),
+    (
+        "if (index != held) close(), held = index;",
+        "if (index != held) close(), held = index, run = 1;",
+        "a histogram",
+    ),
+    ("copy < n_copies; ++copy", "copy + 1 < n_copies; ++copy", "a histogram"),
+    ("series[s][i] = series[s][i + n]", "series[s][i] = series[s][i + n - 1]", "correlations"),
+    ("!any_above(core.slot[0], Scalar(0))", "any_above(core.slot[0], Scalar(0))", "survival"),
+]
+
+
+def is_caught(name):
+    try:
+        if name in COMPARISONS:
+            return compare(name, "cuda") != ""
+        return check(next(case for case in CASES if case.name == name), "cuda") != ""
+    except (BackendError, EmulationError):
+        return True
+
+
+def plant(gpu, right, wrong):
+    def tamper(source):
+        assert right in source
+        return source.replace(right, wrong)
+
+    gpu.tamper = tamper
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("right", "wrong", "name"), FAULTS)
+def test_doctor_catches_a_planted_fault(right, wrong, name, gpu):
+    plant(gpu, right, wrong)
+    assert is_caught(name)
+
+
+@pytest.mark.slow
+def test_contraction_is_caught(gpu, monkeypatch):
+    monkeypatch.setattr(cuda_backend, "OPTIONS", ("--fmad=true",))
+    assert is_caught("placed starts")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("right", "wrong", "sanitizer", "report"),
+    [
+        ("if (own_thread() >= count) return;", "", "address,undefined", "heap-buffer-overflow"),
+        ("atomicAdd(counts + index, amount)", "counts[index] += amount", "thread", "data race"),
+    ],
+)
+def test_a_sanitizer_catches_a_planted_fault(right, wrong, sanitizer, report, gpu, monkeypatch):
+    gpu.sanitizer = sanitizer
+    plant(gpu, right, wrong)
+    monkeypatch.setattr(cuda_backend, "_MOST_TALLY_COPIES", 1)
+    with pytest.raises(EmulationError, match=report):
+        COMPARISONS["a histogram"]("cuda")
+
+
+def admit(system, **options):
+    """Raises if the first-use check refuses the kernel."""
+    cuda_backend._trusted.clear()
+    return cuda_backend.CudaKernel(job_for(system, **options), 0)
+
+
+LINE = [(-math.inf, math.inf)]
+HARD = {
+    "infinite sides": (
+        maps.Custom(lambda x: (x - 1 / x) / 2, LINE),
+        {"observable": np.arctan, "initial": [0.3] * 1000},
+    ),
+    "steep": (maps.Standard(1e6), {"observable": lambda x, p: p}),
+    "steep in float32": (maps.Standard(1000), {"observable": lambda x, p: p, "dtype": "float32"}),
+    "oscillating in float32": (
+        maps.Chebyshev(2),
+        {"observable": lambda x: np.cos(1e4 * x), "dtype": "float32"},
+    ),
+    "zero up to rounding": (
+        maps.Chebyshev(3),
+        {"observable": lambda x: np.sin(x) ** 2 + np.cos(x) ** 2 - 1},
+    ),
+    "the sign of rounding": (
+        maps.Chebyshev(3),
+        {"observable": lambda x: np.sign(np.log(np.exp(x)) - x)},
+    ),
+    "mostly escaping": (
+        maps.LogisticFamily(4),
+        {"observable": lambda x: np.log(x - 0.4), "on_nonfinite": "drop"},
+    ),
+    "steep exponents": (maps.Standard(1e6), {"function": cmc.lyapunov}),
+    "steep bins": (maps.Standard(1e6), {"function": cmc.histogram, "dtype": "float32"}),
+}
+
+
+@pytest.mark.parametrize(
+    "name", quick_unless(HARD, ["infinite sides", "steep in float32", "zero up to rounding"])
+)
+def test_a_healthy_device_is_not_refused(name, gpu):
+    system, options = HARD[name]
+    assert admit(system, **options).name == "cuda"
+
+
+def test_a_blunt_verdict_does_not_vouch_for_other_constants(gpu):
+    def run(frequency):
+        size = {"n_trajectories": 9, "n_steps": 99, "backend": "cuda", "dtype": "float32"}
+        return cmc.simulate(maps.Bernoulli(2), observable=lambda x: np.cos(frequency * x), **size)
+
+    plant(gpu, "* Real(0x1p-31f);\n}\n\n#endif", "* Real(0x1.1p-31f);\n}\n\n#endif")
+    run(1e9)
+    with pytest.raises(BackendError, match="sums differ"):
+        run(1.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(30))
+def test_none_of_300_random_maps_and_functions_is_refused(seed, gpu):
+    """Thirty forms, each with ten sets of constants, which mostly share a build."""
+    dtype = ["float64", "float32"][seed % 2]
+    rng = np.random.default_rng(seed)
+    system, dimension = random_system(rng)
+    function, admitted = random_function(rng, dimension), 0
+    for steepness in 10.0 ** rng.uniform(-3, 8, 10):
+        rule = maps.Standard(steepness)
+
+        def observable(*point, k=steepness):
+            (value,) = function(*point[:dimension])
+            return np.arctan(value) if dtype == "float32" else value, np.cos(k * point[0]) * point[
+                -1
+            ]
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                admit([*system, rule], observable=observable, dtype=dtype, n_steps=500)
+            except ValueError as refusal:  # of the function, on any backend
+                assert "range of float32" in str(refusal)
+                admit([*system, rule], observable=observable, n_steps=500)
+        admitted += 1
+    assert admitted == 10

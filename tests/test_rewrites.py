@@ -1,0 +1,132 @@
+"""Rewriting a summand must change its cost and nothing else."""
+
+import numpy as np
+import pytest
+from jobs import job_for
+from random_formulas import random_function, random_system
+from support import quick_unless
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._graph.bounds import bounds
+from gpu_chaosmc._graph.evaluate import evaluate
+from gpu_chaosmc._graph.node import ordered
+from gpu_chaosmc._graph.symbol import as_node, symbols
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._statistics.means import series
+
+TWO = maps.Chebyshev(2)
+CHECKPOINTS = np.array([1, 2, 17, 64, 129, 1000, 1031])
+
+
+def assert_sums_the_orbits(seed, backend):
+    rng = np.random.default_rng(seed)
+    system, dimension = random_system(rng)
+    function = random_function(rng, dimension, n_values=rng.choice([1, 1, 3]))
+    run = {"n_trajectories": 6, "burn_in": rng.choice([0, 7]), "rng": seed, "backend": backend}
+    points = list(np.moveaxis(cmc.orbits(system, n_steps=CHECKPOINTS[-1], **run), -1, 0))
+    values = np.array(np.broadcast_arrays(*function(*points)))
+    result = cmc.simulate(
+        system, observable=function, checkpoints=CHECKPOINTS, per_trajectory=True, **run
+    )
+
+    def means(terms):
+        return terms.cumsum(axis=2)[..., CHECKPOINTS - 1] / CHECKPOINTS
+
+    # A function that may be singular gets more accurate points than `orbits` shows.
+    graphs = map(as_node, function(*symbols(dimension)))
+    regular = all(np.isfinite(bounds(graph, [(-1, 1)] * dimension, 1e-5)).all() for graph in graphs)
+    nudges = [
+        np.array(np.broadcast_arrays(*function(*(x * (1 - s) for x in points))))
+        for s in (1e-15, 2e-7)
+    ]
+    allowed = 1e-12 * abs(values).max(axis=(1, 2), keepdims=True) + 8 * means(
+        abs(nudges[not regular] - values)
+    )
+    assert np.all(abs(result.per_trajectory - means(values)) <= allowed)
+
+
+@pytest.mark.filterwarnings("ignore:.*(floor under V|infinite)")
+@pytest.mark.parametrize("seed", quick_unless(range(30), range(4)))
+def test_compiled_sums_of_random_formulas(seed, fast_backend):
+    assert_sums_the_orbits(seed, fast_backend)
+
+
+@pytest.mark.filterwarnings("ignore:.*(floor under V|infinite)")
+@pytest.mark.parametrize("seed", quick_unless(range(100, 220), range(100, 130)))
+@pytest.mark.parametrize("target", [Target.NUMPY, Target.HOST])
+def test_the_rewrites_alone(seed, target, monkeypatch):
+    """NumPy can run the series that the host would choose too, and needs no compiling."""
+    monkeypatch.setattr(Target.NUMPY, "cost", target.cost, raising=False)
+    assert_sums_the_orbits(seed, "numpy")
+
+
+def step_of(system, observable):
+    return lower(job_for(system, observable=observable), Target.HOST).routines["step"]
+
+
+def operations(system, observable):
+    return {node.op for node in ordered(step_of(system, observable).roots)}
+
+
+def test_each_rewrite_is_reached():
+    assert "exp" not in operations(TWO, lambda x: np.exp(x) * np.cos(x))
+    assert "log" not in operations(maps.Henon(), lambda x, y: 3 * np.log(abs(x)) + y)
+    assert "divide" not in operations([TWO, TWO], lambda x, y: x / (3 + x * y))
+    assert not {"at_most", "at_least"} & operations(maps.LogisticFamily(3.9), lambda x: x)
+    assert "at_least" not in operations(maps.LogisticFamily(4), lambda x: x)
+    polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
+    assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        lambda x: np.exp(-1e8 * (x - 0.3001) ** 2),
+        lambda x: 1e-18 / (1e-18 + (x - 0.3001) ** 2),
+        lambda x: 1e-17 * np.sqrt(1e-20 + (x - 0.3001) ** 2) + 1e-17 / (x - 0.3001),
+    ],
+)
+def test_a_feature_between_the_samples_prevents_a_series(hidden):
+    (x,) = symbols(1)
+    assert series.fit(as_node(np.exp(x)), 1) is not None
+    assert series.fit(as_node(np.exp(x) + hidden(x)), 1) is None
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_series_is_as_accurate_as_it_claims(seed):
+    rng = np.random.default_rng(seed)
+    graph = as_node(random_function(rng, 1)(*symbols(1))[0])
+    x = np.linspace(-1, 1, 20_001)
+    (values,), (low, high) = evaluate([graph], [x]), bounds(graph, [(-1, 1)])
+    finite = values[np.isfinite(values)]
+    assert low <= finite.min() and finite.max() <= high
+    if not graph.is_number and (found := series.fit(graph, 1)):
+        error = np.polynomial.chebyshev.chebval(x, found.coefficients) - values
+        assert abs(error).max() <= 3e-13 * found.size
+
+
+def test_a_longer_series_needs_no_new_kernel():
+    jobs = (job_for(TWO, observable=lambda x, a=a: np.exp(a * x)) for a in (0.3, 0.9, -1.7, 3.5))
+    assert len({host_source(lower(job, Target.HOST))[0].text for job in jobs}) == 1
+
+
+def test_two_negative_factors_hide_no_nan(backend):
+    flipping = maps.Custom(lambda x: -x, [(-9, 9)])
+    with pytest.raises(ValueError, match="the function is nan"):
+        cmc.simulate(
+            flipping,
+            observable=np.log,
+            initial=[-2.0, -3],
+            n_steps=4,
+            checkpoints=[4],
+            backend=backend,
+        )
+
+
+def test_a_quotient_of_whole_numbers_stays_whole(backend):
+    size = {"n_trajectories": 9, "n_steps": 9, "rng": 0, "backend": backend}
+    result = cmc.simulate(TWO, observable=lambda x: np.floor(np.floor(49.5 + x / 9) / 49), **size)
+    assert np.all(result.mean == 1)
