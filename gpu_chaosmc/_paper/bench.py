@@ -37,9 +37,8 @@ class Bench:
         }
 
     def run(self, ax: Axes, label: str, system: SystemLike, **options: Any) -> Result:
-        result = simulate(
-            system, progress=False, **{"n_steps": N_STEPS, **self.options(), **options}
-        )
+        length = {} if "checkpoints" in options else {"n_steps": N_STEPS}
+        result = simulate(system, progress=False, **{**length, **self.options(), **options})
         result.plot(ax, label=label)
         return result
 

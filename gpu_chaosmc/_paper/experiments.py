@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.errors import ChaosWarning
+from .._base.table import with_error
 from .._base.types import Function
 from .._statistics.brownian import brownian
+from .._statistics.correlation import correlation
 from .._statistics.points import orbits
 from .._theory import theory
 from ..maps import Chebyshev, Custom, GeneralizedLogistic, Logistic, RealLine
@@ -25,6 +27,7 @@ _UNIT_MAPS = {
     "generalized 3": GeneralizedLogistic(3, 0.5, 0.3),
 }
 T4 = Chebyshev(4)
+_BEYOND = "Not in the paper:"
 
 
 def t1_minus_t2(x: Any) -> Any:
@@ -172,10 +175,10 @@ def brownian_paths(bench: Bench) -> Figure:
         motion = brownian(
             Chebyshev(p), observable=t1_minus_t2, n_steps=1000, n_paths=5, **bench.options()
         )
-        motion.plot(ax).set(title=f"{name.capitalize()}, order {p}\n{motion}", ylim=(-80, 80))
-        bench.claims.append(
-            Claim(f"§8 {name} motion: D", exact, motion.diffusion, motion.diffusion_stderr)
-        )
+        measured = float(motion.diffusion), float(motion.diffusion_stderr)
+        title = f"{name.capitalize()}, order {p}\nD = {with_error(*measured)}"
+        motion.plot(ax).set(title=title, ylim=(-80, 80))
+        bench.claims.append(Claim(f"§8 {name} motion: D", exact, *measured))
     return figure
 
 
@@ -221,8 +224,50 @@ def plain_iteration_fails(bench: Bench) -> Figure:
     return figure
 
 
+def _second_difference(x: Any) -> Any:
+    return x - 2 * Chebyshev(2)(x) + T4(x)
+
+
+def _quartic(t: Any) -> Any:
+    return (t * (1 - t)) ** 2
+
+
+def taper_not_in_the_paper(bench: Bench) -> Figure:
+    """A boundary term is all the error that T1 − T2 has, and a taper takes it away."""
+    figure, (ax,) = panels()
+    t2, n_steps = Chebyshev(2), 10 * N_STEPS
+    bench.run(ax, "T1 − T2, flat: 1/N²", t2, observable=t1_minus_t2, reference=0, n_steps=n_steps)
+    for label, observable, taper, last, power, constant in (
+        ("T1 − T2, Hann: π²/(N + 1)³", t1_minus_t2, "hann", n_steps, 3, math.pi**2),
+        ("T1 − 2T2 + T4, t²(1 − t)²: 360/N⁵", _second_difference, _quartic, N_STEPS, 5, 360),
+    ):
+        decades = np.geomspace(10, last, round(math.log10(last))).round()
+        result = bench.run(
+            ax, label, t2, observable=observable, reference=0, taper=taper, checkpoints=decades
+        )
+        scale = (last + 1.0) ** power
+        measured = scale * result.v[-1], scale * result.v_stderr[-1]
+        bench.claims.append(Claim(f"{_BEYOND} {label}", constant, *measured))
+    ax.set_title("Not in the paper: tapered means under Chebyshev 2")
+    return figure
+
+
+def correlations_not_in_the_paper(bench: Bench) -> Figure:
+    figure, (ax,) = panels()
+    for p, lag, exact in (2, 2, -1 / 2), (4, 1, -1 / 2), (3, 1, 0):
+        found = correlation(
+            Chebyshev(p), observable=lambda x: x - T4(x), max_lag=6, n_steps=200, **bench.options()
+        )
+        found.plot(ax, label=f"Chebyshev {p}")
+        statement = f"{_BEYOND} T1 − T4, order {p}: C({lag})"
+        bench.claims.append(Claim(statement, exact, found.values[lag], found.stderr[lag]))
+    ax.set_title("Not in the paper: measured C(j) of B = T1 − T4")
+    return figure
+
+
 EXPERIMENTS = (
     *(integral_of_x_cubed, integral_of_parabola, t1_t2, t1_t4, starting_points, two_dimensions),
     *(real_line_maps, real_line_one_dimension, real_line_two_dimensions),
     *(brownian_paths, table_2, plain_iteration_fails),
+    *(taper_not_in_the_paper, correlations_not_in_the_paper),
 )
