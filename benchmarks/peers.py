@@ -1,4 +1,4 @@
-"""The rivals. Each offers several forms, and the benchmark keeps the fastest.
+"""The rivals in Python. Each offers several forms, and the benchmark keeps the fastest.
 
 A form maps (s, M) starts and N to the M running means. Drawing the starts is not timed.
 """
@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -25,8 +26,14 @@ if (_features := get_host_cpu_features()).get("avx512f"):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_prefer_vector_width=512")
     numba.config.reload_config()
 
-_UNROLLED_SHAPES = [(64, 2), (64, 4), (256, 2), (256, 4)]
+_SHAPES = [(64, 1), (64, 2), (64, 4), (256, 2)]  # trajectories in a block, and steps in a pass
 _inline = numba.njit(inline="always", fastmath=True, error_model="numpy")
+
+
+def _functions(module: Any, **own: Any) -> Any:
+    names = ("sqrt", "exp", "log", "sin", "floor", "where")
+    found = {name: getattr(module, name, None) for name in names}
+    return SimpleNamespace(**found | {"inline": lambda function: function} | own)
 
 
 def _array_loop(step: Any, xp: Any, block: int, starts: Any, n_steps: int) -> Any:
@@ -41,28 +48,31 @@ def _array_loop(step: Any, xp: Any, block: int, starts: Any, n_steps: int) -> An
 
 
 def numpy_forms(workload: Workload) -> Forms:
-    step = workload.make_step(np.sqrt, np.exp, np.copysign)
-    for block in (4096, 8192, 16384):
+    step = workload.make_step(_functions(np))
+    for block in (8192, 16384):
         yield f"blocks of {block}", partial(_array_loop, step, np, block)
 
 
 def cupy_forms(workload: Workload) -> Forms:
     import cupy
 
-    step = workload.make_step(cupy.sqrt, cupy.exp, cupy.copysign)
+    step = workload.make_step(_functions(cupy))
     yield "whole arrays", partial(_array_loop, step, cupy, 2**24)
 
 
-def numba_forms(workload: Workload, shapes: list[tuple[int, int]]) -> Forms:
-    step = _inline(workload.make_step(math.sqrt, math.exp, math.copysign))
-    for block, unroll in shapes:
+def numba_forms(workload: Workload) -> Forms:
+    where = _inline(lambda condition, a, b: a if condition else b)
+    step = _inline(
+        workload.make_step(_functions(math, where=where, floor=np.floor, inline=_inline))
+    )
+    for block, unroll in _SHAPES:
         name = f"blocks of {block}" + f", {unroll} steps a pass" * (unroll > 1)
         yield name, _numba_loop(step, workload, block, unroll)
 
 
 def _numba_loop(step: Any, workload: Workload, block: int, unroll: int) -> Form:
     """Trajectories innermost, so that LLVM vectorises across them."""
-    dimension = sum(np.size(rule.domain) // 2 for rule in workload.system)
+    dimension = workload.n_state
     origin = (0.0,) * dimension
 
     @numba.njit(fastmath=True, error_model="numpy")
@@ -98,7 +108,7 @@ def jax_forms(workload: Workload) -> Forms:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    step = workload.make_step(jax.numpy.sqrt, jax.numpy.exp, jax.numpy.copysign)
+    step = workload.make_step(_functions(jax.numpy))
 
     def body(_: int, carry: Any) -> Any:
         point, value = step(carry[0])
@@ -109,46 +119,15 @@ def jax_forms(workload: Workload) -> Forms:
         carry = tuple(starts), jax.numpy.zeros(starts.shape[1])
         return jax.lax.fori_loop(0, n_steps, body, carry, unroll=unroll)[1] / n_steps
 
-    for unroll in (4, 10, 25, 50):
+    for unroll in (10, 50):
         yield f"unrolled {unroll} times", lambda starts, n, k=unroll: np.asarray(loop(starts, n, k))
-
-
-def pynamicalsys_forms(workload: Workload) -> Forms:
-    """It has time averages of a coordinate, so the observable rides along as one more."""
-    from pynamicalsys import DiscreteDynamicalSystem
-
-    step = _inline(workload.make_step(math.sqrt, math.exp, math.copysign))
-    dimension = sum(np.size(rule.domain) // 2 for rule in workload.system)
-    origin = (0.0,) * dimension
-
-    @numba.njit(fastmath=True, error_model="numpy")
-    def mapping(state: Any, parameters: Any) -> Any:
-        point = origin
-        for c in range(dimension):
-            point = tuple_setitem(point, c, state[c])
-        point, state[dimension] = step(point)
-        for c in range(dimension):
-            state[c] = point[c]
-        return state
-
-    system = DiscreteDynamicalSystem(
-        mapping=mapping, system_dimension=dimension + 1, parameters=[0.0]
-    )
-
-    def run(starts: Any, n_steps: int) -> Any:
-        states = np.column_stack([starts.T, np.zeros(starts.shape[1])])
-        return system.ensemble_time_average(states, n_steps, axis=dimension)
-
-    yield "ensemble_time_average", run
 
 
 def installed_peers(with_gpu: bool) -> dict[str, Callable[[Workload], Forms]]:
     peers = {
         "NumPy": ("numpy", numpy_forms),
-        "Numba": ("numba", partial(numba_forms, shapes=[(64, 1), (256, 1)])),
-        "Numba unrolled": ("numba", partial(numba_forms, shapes=_UNROLLED_SHAPES)),
+        "Numba": ("numba", numba_forms),
         "JAX": ("jax", jax_forms),
-        "pynamicalsys": ("pynamicalsys", pynamicalsys_forms),
         **({"CuPy": ("cupy", cupy_forms)} if with_gpu else {}),
     }
     return {
