@@ -5,7 +5,8 @@ namespace chaos {
 #define ENTRY extern "C" __global__ void
 
 ENTRY __launch_bounds__(kBlockThreads)
-start(u64* state, const double* constants, const u64* streams, u64 first, u64 count, u64 per_value) {
+start(u64* state, const double* constants, const u64* streams, u64 first, u64 count,
+      u64 per_value) {
   if (own_thread() >= count) return;
   start_trajectory(state, constants, reinterpret_cast<const Stream*>(streams),
                    {first, count, per_value}, own_thread());
@@ -47,7 +48,8 @@ reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u
 
 // One level of the tree, with a thread for each row of each node.
 ENTRY __launch_bounds__(kBlockThreads)
-merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 per_value, u64 stride) {
+merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 per_value,
+            u64 stride) {
   const Pieces pieces{{first, count, per_value}, n_rows, (Moments*)heads, (Moments*)tails};
   const u64 right = (2 * (own_thread() / n_rows) + 1) * stride, row = own_thread() % n_rows;
   if (right < pieces.n_tiles()) pieces.join(right, stride, row, row + 1);

@@ -1,5 +1,5 @@
-// A variable holds kLanes trajectories in several SIMD vectors. A step is a chain of operations that
-// wait for each other, and the other vectors' chains keep the processor busy meanwhile.
+// A variable holds kLanes trajectories in several SIMD vectors. A step is a chain of operations
+// that wait for each other, and the other vectors' chains keep the processor busy meanwhile.
 
 // Parsing math.h and the whole of immintrin.h would take half of the compile time.
 #if defined(__AVX2__) && defined(__clang__)
@@ -71,7 +71,7 @@ constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(double);
   FOR_VECTOR(6, count, statement) FOR_VECTOR(7, count, statement)
 
 template <class T>
-struct Pack {
+struct Lanes {
   typedef T Vector __attribute__((vector_size(VECTOR_BYTES)));
   typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
   static constexpr int kWidth = VECTOR_BYTES / sizeof(T);
@@ -79,25 +79,25 @@ struct Pack {
   static_assert(1 <= kVectors && kVectors <= 8);
   Vector vector[kVectors];
 
-  Pack() = default;
-  INLINE Pack(T value) { FOR_VECTORS(kVectors, vector[i] = value - Vector{}) }
+  Lanes() = default;
+  INLINE Lanes(T value) { FOR_VECTORS(kVectors, vector[i] = value - Vector{}) }
   // Vector by vector. GCC copies whole structs in narrower pieces, which stalls the next load.
-  INLINE Pack(const Pack& other) { *this = other; }
-  INLINE Pack& operator=(const Pack& other) {
+  INLINE Lanes(const Lanes& other) { *this = other; }
+  INLINE Lanes& operator=(const Lanes& other) {
     FOR_VECTORS(kVectors, vector[i] = other.vector[i])
     return *this;
   }
   INLINE T lane(int i) const { return reinterpret_cast<const T*>(vector)[i]; }
 };
 
-using Real = Pack<Scalar>;
-using Wide = Pack<double>;
-using Bits = Pack<u64>;
+using Real = Lanes<Scalar>;
+using Wide = Lanes<double>;
+using Bits = Lanes<u64>;
 using Word = Bits;  // a 32-bit word in the low half of each lane; the high half is ignored
 
 template <int kBytes> struct SignedOfSize { using Type = long long; };
 template <> struct SignedOfSize<4> { using Type = int; };
-template <class T> using Mask = Pack<typename SignedOfSize<sizeof(T)>::Type>;
+template <class T> using Mask = Lanes<typename SignedOfSize<sizeof(T)>::Type>;
 
 // The body of a function whose result has `expression` as its i-th vector.
 #define EACH_VECTOR(Result, expression)                                                    \
@@ -115,33 +115,33 @@ template <class T> using Mask = Pack<typename SignedOfSize<sizeof(T)>::Type>;
 
 #define OPERATOR(Result, mark, vector_mark)                           \
   template <class T>                                                  \
-  INLINE Result<T> operator mark(const Pack<T>& a, const Pack<T>& b) { \
+  INLINE Result<T> operator mark(const Lanes<T>& a, const Lanes<T>& b) { \
     EACH_VECTOR(Result<T>, a.vector[i] vector_mark b.vector[i]);      \
   }
-OPERATOR(Pack, +, +) OPERATOR(Pack, -, -) OPERATOR(Pack, *, *) OPERATOR(Pack, /, /)
-OPERATOR(Pack, &, &) OPERATOR(Pack, |, |) OPERATOR(Pack, ^, ^)
+OPERATOR(Lanes, +, +) OPERATOR(Lanes, -, -) OPERATOR(Lanes, *, *) OPERATOR(Lanes, /, /)
+OPERATOR(Lanes, &, &) OPERATOR(Lanes, |, |) OPERATOR(Lanes, ^, ^)
 OPERATOR(Mask, <, <) OPERATOR(Mask, <=, <=) OPERATOR(Mask, ==, ==)
-OPERATOR(Pack, &&, &) OPERATOR(Pack, ||, |)
+OPERATOR(Lanes, &&, &) OPERATOR(Lanes, ||, |)
 
 template <class T>
-INLINE Pack<T> operator-(const Pack<T>& a) { EACH_VECTOR(Pack<T>, -a.vector[i]); }
+INLINE Lanes<T> operator-(const Lanes<T>& a) { EACH_VECTOR(Lanes<T>, -a.vector[i]); }
 template <class T>
-INLINE Pack<T> operator!(const Pack<T>& a) { EACH_VECTOR(Pack<T>, ~a.vector[i]); }
+INLINE Lanes<T> operator!(const Lanes<T>& a) { EACH_VECTOR(Lanes<T>, ~a.vector[i]); }
 INLINE Bits operator<<(const Bits& a, int bits) { EACH_VECTOR(Bits, a.vector[i] << bits); }
 INLINE Bits operator>>(const Bits& a, int bits) { EACH_VECTOR(Bits, a.vector[i] >> bits); }
 
 template <class To, class From>
-INLINE Pack<To> reinterpret(const Pack<From>& a) { EACH_VECTOR(Pack<To>, a.vector[i]); }
+INLINE Lanes<To> reinterpret(const Lanes<From>& a) { EACH_VECTOR(Lanes<To>, a.vector[i]); }
 
 template <class T>
-INLINE Pack<T> select(const Mask<T>& condition, const Pack<T>& a, const Pack<T>& b) {
-  EACH_VECTOR(Pack<T>, condition.vector[i] < 0 ? a.vector[i] : b.vector[i]);
+INLINE Lanes<T> select(const Mask<T>& condition, const Lanes<T>& a, const Lanes<T>& b) {
+  EACH_VECTOR(Lanes<T>, condition.vector[i] < 0 ? a.vector[i] : b.vector[i]);
 }
 
 template <class T>
-INLINE Pack<T> fabs(const Pack<T>& a) {
+INLINE Lanes<T> fabs(const Lanes<T>& a) {
   using Signed = typename SignedOfSize<sizeof(T)>::Type;
-  return reinterpret<T>(reinterpret<Signed>(a) & !reinterpret<Signed>(Pack<T>(T(-0.0))));
+  return reinterpret<T>(reinterpret<Signed>(a) & !reinterpret<Signed>(Lanes<T>(T(-0.0))));
 }
 
 // Lanes and memory. `available` counts the trajectories that exist from here on. The lanes past
@@ -167,21 +167,21 @@ INLINE Bits lane_numbers(u64 first) {
 }
 
 template <class T>
-NOINLINE Pack<T> load_lanes(const T* from, u64 available) {
+NOINLINE Lanes<T> load_lanes(const T* from, u64 available) {
   T last[kLanes];
   if (available < kLanes) {
     NO_UNROLL for (u64 i = 0; i < kLanes; ++i) last[i] = from[i < available ? i : available - 1];
     from = last;
   }
-  using Unaligned = typename Pack<T>::Unaligned;
-  EACH_VECTOR(Pack<T>, reinterpret_cast<const Unaligned*>(from)[i]);
+  using Unaligned = typename Lanes<T>::Unaligned;
+  EACH_VECTOR(Lanes<T>, reinterpret_cast<const Unaligned*>(from)[i]);
 }
 
 template <class T>
-NOINLINE void store_lanes(T* to, u64 available, const Pack<T>& value, u64 stride = 1) {
+NOINLINE void store_lanes(T* to, u64 available, const Lanes<T>& value, u64 stride = 1) {
   if (available >= kLanes && stride == 1) {
-    using Unaligned = typename Pack<T>::Unaligned;
-    FOR_VECTORS(Pack<T>::kVectors, reinterpret_cast<Unaligned*>(to)[i] = value.vector[i])
+    using Unaligned = typename Lanes<T>::Unaligned;
+    FOR_VECTORS(Lanes<T>::kVectors, reinterpret_cast<Unaligned*>(to)[i] = value.vector[i])
   } else {
     NO_UNROLL for (int i = 0; i < lanes_in_use(available); ++i) to[i * stride] = value.lane(i);
   }
@@ -230,19 +230,19 @@ class Tally {
 
 #ifdef X86
 #define INTRINSICS(T, suffix)                                                              \
-  INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {               \
-    EACH_VECTOR(Pack<T>, X86(fmadd_##suffix)(a.vector[i], b.vector[i], c.vector[i]));      \
+  INLINE Lanes<T> fma(const Lanes<T>& a, const Lanes<T>& b, const Lanes<T>& c) {               \
+    EACH_VECTOR(Lanes<T>, X86(fmadd_##suffix)(a.vector[i], b.vector[i], c.vector[i]));      \
   }                                                                                        \
-  INLINE Pack<T> sqrt(const Pack<T>& a) {                                                  \
-    EACH_VECTOR(Pack<T>, X86(sqrt_##suffix)(a.vector[i]));                                 \
+  INLINE Lanes<T> sqrt(const Lanes<T>& a) {                                                  \
+    EACH_VECTOR(Lanes<T>, X86(sqrt_##suffix)(a.vector[i]));                                 \
   }                                                                                        \
-  INLINE Pack<T> floor(const Pack<T>& a) {                                                 \
-    EACH_VECTOR(Pack<T>, X86(floor_##suffix)(a.vector[i]));                                \
+  INLINE Lanes<T> floor(const Lanes<T>& a) {                                                 \
+    EACH_VECTOR(Lanes<T>, X86(floor_##suffix)(a.vector[i]));                                \
   }                                                                                        \
-  INLINE Pack<T>::Vector larger(Pack<T>::Vector a, Pack<T>::Vector b) {                    \
+  INLINE Lanes<T>::Vector larger(Lanes<T>::Vector a, Lanes<T>::Vector b) {                    \
     return X86(max_##suffix)(b, a);                                                        \
   }                                                                                        \
-  INLINE Pack<T>::Vector smaller(Pack<T>::Vector a, Pack<T>::Vector b) {                   \
+  INLINE Lanes<T>::Vector smaller(Lanes<T>::Vector a, Lanes<T>::Vector b) {                   \
     return X86(min_##suffix)(b, a);                                                        \
   }
 INTRINSICS(double, pd)
@@ -258,17 +258,17 @@ INLINE float fused(float a, float b, float c) { return __builtin_fmaf(a, b, c); 
 INLINE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }
 
 template <class T>
-INLINE Pack<T> fma(const Pack<T>& a, const Pack<T>& b, const Pack<T>& c) {
+INLINE Lanes<T> fma(const Lanes<T>& a, const Lanes<T>& b, const Lanes<T>& c) {
 #if HAS_FMA
-  EACH_LANE(Pack<T>, fused(a.lane(i), b.lane(i), c.lane(i)));
+  EACH_LANE(Lanes<T>, fused(a.lane(i), b.lane(i), c.lane(i)));
 #else
   return a * b + c;  // a fused one in software would be fifty times slower
 #endif
 }
 template <class T>
-INLINE Pack<T> sqrt(const Pack<T>& a) { EACH_LANE(Pack<T>, T(__builtin_sqrt(a.lane(i)))); }
+INLINE Lanes<T> sqrt(const Lanes<T>& a) { EACH_LANE(Lanes<T>, T(__builtin_sqrt(a.lane(i)))); }
 template <class T>
-INLINE Pack<T> floor(const Pack<T>& a) { EACH_LANE(Pack<T>, T(__builtin_floor(a.lane(i)))); }
+INLINE Lanes<T> floor(const Lanes<T>& a) { EACH_LANE(Lanes<T>, T(__builtin_floor(a.lane(i)))); }
 INLINE Bits multiply_words(const Word& a, u32 b) { return (a & Bits(0xffffffff)) * Bits(b); }
 template <class Vector> INLINE Vector larger(Vector a, Vector b) { return a < b ? b : a; }
 template <class Vector> INLINE Vector smaller(Vector a, Vector b) { return b < a ? b : a; }
@@ -276,12 +276,12 @@ template <class Vector> INLINE Vector smaller(Vector a, Vector b) { return b < a
 
 // A NaN in x passes through, and one in the bound is ignored.
 template <class T>
-INLINE Pack<T> at_least(const Pack<T>& x, const Pack<T>& low) {
-  EACH_VECTOR(Pack<T>, larger(x.vector[i], low.vector[i]));
+INLINE Lanes<T> at_least(const Lanes<T>& x, const Lanes<T>& low) {
+  EACH_VECTOR(Lanes<T>, larger(x.vector[i], low.vector[i]));
 }
 template <class T>
-INLINE Pack<T> at_most(const Pack<T>& x, const Pack<T>& high) {
-  EACH_VECTOR(Pack<T>, smaller(x.vector[i], high.vector[i]));
+INLINE Lanes<T> at_most(const Lanes<T>& x, const Lanes<T>& high) {
+  EACH_VECTOR(Lanes<T>, smaller(x.vector[i], high.vector[i]));
 }
 
 INLINE bool any_nonzero(Bits::Vector bits) {
@@ -296,17 +296,17 @@ INLINE bool any_nonzero(Bits::Vector bits) {
 
 // Whether any lane is above, or below, the bound. A NaN is neither.
 template <class T>
-INLINE bool any_above(const Pack<T>& x, T high) {
-  const auto bound = Pack<T>(high).vector[0];
+INLINE bool any_above(const Lanes<T>& x, T high) {
+  const auto bound = Lanes<T>(high).vector[0];
   auto most = bound;
-  FOR_VECTORS(Pack<T>::kVectors, most = larger(most, x.vector[i]))
+  FOR_VECTORS(Lanes<T>::kVectors, most = larger(most, x.vector[i]))
   return any_nonzero(Bits::Vector(most) ^ Bits::Vector(bound));
 }
 template <class T>
-INLINE bool any_below(const Pack<T>& x, T low) {
-  const auto bound = Pack<T>(low).vector[0];
+INLINE bool any_below(const Lanes<T>& x, T low) {
+  const auto bound = Lanes<T>(low).vector[0];
   auto least = bound;
-  FOR_VECTORS(Pack<T>::kVectors, least = smaller(least, x.vector[i]))
+  FOR_VECTORS(Lanes<T>::kVectors, least = smaller(least, x.vector[i]))
   return any_nonzero(Bits::Vector(least) ^ Bits::Vector(bound));
 }
 
@@ -338,7 +338,9 @@ INLINE Wide as_wide(const Bits& bits) { return reinterpret<double>(bits); }
 INLINE Bits as_bits(const Wide& value) { return reinterpret<u64>(value); }
 INLINE Mask<double> is_nan(const Wide& value) { return !(value == value); }
 INLINE bool is_nan(double value) { return value != value; }
-INLINE double fma(double a, double b, double c) { return HAS_FMA ? __builtin_fma(a, b, c) : a * b + c; }
+INLINE double fma(double a, double b, double c) {
+  return HAS_FMA ? __builtin_fma(a, b, c) : a * b + c;
+}
 
 #if VECTOR_BYTES == 64
 #define HAS_SIGNED_CONVERSION
@@ -352,9 +354,9 @@ INLINE Wide signed_size(const Bits& angle) {
 #if SCALAR_BITS == 32
 INLINE Wide widen(const Real& value) { EACH_LANE(Wide, value.lane(i)); }
 INLINE Real narrow(const Wide& value) { EACH_LANE(Real, float(value.lane(i))); }
-INLINE Pack<int> leading_word(const Bits& value) {
-  using Words = Pack<int>::Vector;
-  Pack<int> result(0);
+INLINE Lanes<int> leading_word(const Bits& value) {
+  using Words = Lanes<int>::Vector;
+  Lanes<int> result(0);
   UNROLL for (int i = 0; i < result.kVectors; ++i) {
     const Words a = Words(value.vector[2 * i]), b = Words(value.vector[2 * i + 1]);
     UNROLL for (int w = 0; w < result.kWidth; ++w)
@@ -362,10 +364,10 @@ INLINE Pack<int> leading_word(const Bits& value) {
   }
   return result;
 }
-INLINE Pack<int> abs(const Pack<int>& a) {
-  EACH_VECTOR(Pack<int>, a.vector[i] < 0 ? -a.vector[i] : a.vector[i]);
+INLINE Lanes<int> abs(const Lanes<int>& a) {
+  EACH_VECTOR(Lanes<int>, a.vector[i] < 0 ? -a.vector[i] : a.vector[i]);
 }
-INLINE Real to_float(const Pack<int>& a) {
+INLINE Real to_float(const Lanes<int>& a) {
   EACH_VECTOR(Real, __builtin_convertvector(a.vector[i], Real::Vector));
 }
 #else

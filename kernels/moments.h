@@ -39,7 +39,7 @@ INLINE Moments moments_of(const double* readings, int n) {
   return {double(count), mean, m2, m3, m4};
 }
 
-// A sweep's values and the tiles cut a batch into pieces. The piece that begins a value is its head,
+// A sweep's values and the tiles cut a batch into pieces. The first of a value is its head,
 // where its total ends up. Any other piece begins a tile.
 struct Pieces {
   Batch batch;
@@ -57,7 +57,8 @@ struct Pieces {
 
   // The rows of the piece of `value` that holds `column`, or of its head if that is earlier.
   INLINE Moments* at(u64 value, u64 column) const {
-    return column <= batch.start_of(value) ? heads + value * n_rows : tails + column / kTile * n_rows;
+    return column <= batch.start_of(value) ? heads + value * n_rows
+                                           : tails + column / kTile * n_rows;
   }
 
   // One node of the tree: what begins at tile `right` joins what begins `stride` tiles before it.

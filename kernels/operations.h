@@ -3,8 +3,10 @@
 namespace chaos {
 
 // These keep a NaN in either argument, as NumPy's do.
-template <class T> INLINE T minimum(const T& a, const T& b) { return select(b == b, at_most(a, b), b); }
-template <class T> INLINE T maximum(const T& a, const T& b) { return select(b == b, at_least(a, b), b); }
+template <class T>
+INLINE T minimum(const T& a, const T& b) { return select(b == b, at_most(a, b), b); }
+template <class T>
+INLINE T maximum(const T& a, const T& b) { return select(b == b, at_least(a, b), b); }
 
 template <class T> INLINE T clamp(const T& x, const T& low, const T& high) {
   return at_most(at_least(x, low), high);

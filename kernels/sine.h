@@ -7,7 +7,8 @@ template <bool kCosine>
 OWN_INLINING Wide own_wave(const Wide& x) {
   // A Chebyshev fit to (sin(r) / r - 1) / r^2 for |r| <= pi / 2.
   constexpr double kFit[] = {2.7312868913092307e-15, -7.643957622560617e-13, 1.6058976915095007e-10,
-                             -2.505210761086116e-08, 2.7557319219115013e-06, -0.00019841269841254795,
+                             -2.505210761086116e-08, 2.7557319219115013e-06,
+                             -0.00019841269841254795,
                              0.008333333333333316,   -0.16666666666666666};
   constexpr double kRounder = 0x1.8p52;  // adding it leaves the nearest integer in the last bits
   const Wide inverse = Wide(0x1.45f306dc9c883p-2);
@@ -27,7 +28,8 @@ OWN_INLINING Wide own_wave(const Wide& x) {
 
 template <bool kCosine>
 NOINLINE Wide any_wave(Wide x) {
-  const Wide slow = each_lane(x, [](double y) { return kCosine ? __builtin_cos(y) : __builtin_sin(y); });
+  const Wide slow =
+      each_lane(x, [](double y) { return kCosine ? __builtin_cos(y) : __builtin_sin(y); });
   return HAS_FMA ? select(Wide(0x1p32) < fabs(x), slow, own_wave<kCosine>(x)) : slow;
 }
 

@@ -133,7 +133,8 @@ class Trajectory {
     const u64 column = kOnDevice || kKeepsReadings ? core.column : core.column % kTile;
     double* const to = launch.readings + checkpoint * kReadings * width + column;
     EACH_SUM for (int r = 0; r < kReadings; ++r) {
-      const Wide shown = kEscapesAreLosses ? select(is_nan(core.lost), core.lost, reading[r]) : reading[r];
+      const Wide shown =
+          kEscapesAreLosses ? select(is_nan(core.lost), core.lost, reading[r]) : reading[r];
       store_lanes(to + r * width, core.available(launch), shown);
     }
   }

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from support import assert_identical, t1_t2
 
@@ -13,6 +14,7 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu import cache as library_cache
 from gpu_chaosmc._backends.cpu import compiler as compiler
 from gpu_chaosmc._cli.conformance import CASES, check
+from gpu_chaosmc._model import recent
 
 RUN = "run --map chebyshev:2 --observable x -M 100 -N 100 --seed 0 --backend cpu --json"
 
@@ -36,6 +38,7 @@ def start():
     )
 
 
+@pytest.mark.slow
 def test_processes_fill_the_cache_at_once_and_survive_damage(cache):
     (expected,) = {process.communicate()[0] for process in [start() for _ in range(3)]}
     assert b'"backend": "cpu"' in expected
@@ -83,3 +86,17 @@ def test_without_a_compiler_auto_says_why_it_uses_numpy(gpu, monkeypatch):
         assert run("auto").backend == "numpy"
     with pytest.raises(RuntimeError, match=r"no C\+\+ compiler"):
         run("cpu")
+
+
+def test_what_is_remembered_between_calls_changes_no_answer():
+    def mean(r=3.9, a=1.0, top=1, **options):
+        rule = maps.Custom(lambda x: r * x * (1 - x), [(0, top)])
+        size = {"n_trajectories": 20, "n_steps": 300, "rng": 0, "backend": "numpy"} | options
+        return cmc.simulate(rule, observable=lambda x: np.exp(a * x), **size).mean[-1]
+
+    changes = [{}, {"r": 3.8}, {"a": 1.5}, {"top": 0.99}, {"rng": 1}, {"burn_in": 3}, {}]
+    changes += [{"initial": np.linspace(0.1, top, 20)} for top in (0.2, 0.4)]
+    changes += [{"taper": taper, "n_steps": n} for taper in ("hann", "bump") for n in (50, 60)]
+    for change, in_a_row in zip(changes, [mean(**change) for change in changes], strict=True):
+        recent._kept.clear()
+        assert mean(**change) == in_a_row

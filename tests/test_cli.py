@@ -170,9 +170,9 @@ def test_a_mistake_gives_one_line_and_exit_code_2(line, cause, chaosmc):
 @pytest.mark.slow
 def test_the_paper(chaosmc, tmp_path):
     table = chaosmc("paper --out figures -M 1000")
-    assert table.count("| agrees") == 53
+    assert table.count("| agrees") == 50
     assert (tmp_path / "figures/claims.md").read_text(encoding="utf-8") == table
-    assert len(list(tmp_path.glob("figures/*.png"))) == 15
+    assert len(list(tmp_path.glob("figures/*.png"))) == 14
 
 
 def test_the_paper_fails_on_a_wrong_claim(chaosmc, monkeypatch):

@@ -131,7 +131,7 @@ def test_batches_fill_a_large_card(system, function, seconds_per_step, slowness,
     monkeypatch.setattr(
         kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]})
     )
-    pool.appetite = kernel.appetite()
+    pool.batching = kernel.batching()
     width = Scheduler(job.problem, pool, Ledger())._cut().count
     assert width >= (resident / 32 if too_slow else resident)
     advance(np.empty((0, width)), 0, 0, kernel.model.period, None)

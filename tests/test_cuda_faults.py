@@ -183,9 +183,8 @@ def test_none_of_300_random_maps_and_functions_is_refused(seed, gpu):
 
         def observable(*point, k=steepness):
             (value,) = function(*point[:dimension])
-            return np.arctan(value) if dtype == "float32" else value, np.cos(k * point[0]) * point[
-                -1
-            ]
+            wave = np.cos(k * point[0]) * point[-1]
+            return np.arctan(value) if dtype == "float32" else value, wave
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

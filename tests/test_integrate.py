@@ -72,6 +72,7 @@ def test_every_evaluation_is_counted():
     assert 0 <= sum(sizes) - found.n_evaluations < 25  # the function is first tried on a few
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dimension"), in_turn(DIFFICULTY, [1, 3, 8]))
 def test_intervals_cover_the_truth(family, dimension):
     f, truth = genz(family, dimension)
@@ -84,6 +85,7 @@ def test_intervals_cover_the_truth(family, dimension):
         assert fewest <= covered <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dimension"), in_turn(SMOOTH, [1, 2]))
 def test_smooth_integrands_gain_a_hundredfold(family, dimension):
     f, truth = genz(family, dimension)

@@ -238,6 +238,7 @@ def test_a_remote_task_may_hold_several_batches():
         assert_identical(run(executor=executor, **options), run(**options))
 
 
+@pytest.mark.slow
 def test_tasks_in_flight_stay_bounded(monkeypatch):
     class Counting(ThreadPoolExecutor):
         def submit(self, *task):
@@ -252,6 +253,7 @@ def test_tasks_in_flight_stay_bounded(monkeypatch):
     assert len(futures) > 20 and max(waiting) <= 4
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_result_though_a_worker_dies(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     size = {"observable": lambda x: x, "n_trajectories": 2e5, "n_steps": 2e4}

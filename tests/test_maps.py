@@ -90,6 +90,7 @@ def test_the_density_is_that_of_the_orbits(rule, backend):
     assert rule.basis(2)(after) == pytest.approx(rule.basis(2 * rule.p)(now), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("dual", [False, True])
 def test_heavy_tails_do_not_overflow(dual, dtype, fast_backend):

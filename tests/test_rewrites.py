@@ -130,3 +130,23 @@ def test_a_quotient_of_whole_numbers_stays_whole(backend):
     size = {"n_trajectories": 9, "n_steps": 9, "rng": 0, "backend": backend}
     result = cmc.simulate(TWO, observable=lambda x: np.floor(np.floor(49.5 + x / 9) / 49), **size)
     assert np.all(result.mean == 1)
+
+
+@pytest.mark.parametrize("name", ["cpu", "numpy"])
+def test_polynomials_that_share_their_powers(name):
+    rng = np.random.default_rng(0)
+    rows = [rng.normal(size=degree + 1) for degree in range(1, 9)]
+
+    def observable(x, y):
+        near_zero = (x - 0.6) ** 8  # multiplied out, it would be lost in rounding
+        return [*(np.polyval(row, x) for row in rows), y * (2 - x * (y + 0.3)), near_zero]
+
+    starts = 0.6 + rng.uniform(0, 1e-3, (9, 2))
+    rule = maps.Custom(lambda x, y: (y, x), [(0, 1)] * 2, noise=0)
+    size = {"initial": starts, "n_steps": 150, "backend": name}
+    values = np.array(observable(*np.moveaxis(cmc.orbits(rule, **size), -1, 0)))
+    result = cmc.simulate(rule, observable=observable, **size)
+    assert result.mean[:8, -1] == pytest.approx(values.mean(axis=(1, 2))[:8], abs=1e-13)
+    assert result.mean[8:, -1] == pytest.approx(values.mean(axis=(1, 2))[8:], rel=1e-9, abs=0)
+    together = job_for(rule, observable=lambda x, y: observable(x, y)[:8])
+    assert lower(together, Target.HOST).step_cost < 20  # Horner's rule would take 36 and more

@@ -47,6 +47,7 @@ def test_a_million_steps_where_plain_iteration_fails(dtype, fast_backend):
     assert_v(result, 0.115871e-6, resolves=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [None, 0.25, 0.3])
 def test_standard_errors_match_the_scatter_over_seeds(reference):
     size = {"n_trajectories": 2000, "checkpoints": [1, 100], "reference": reference}

@@ -128,6 +128,7 @@ def test_correlations_are_those_of_the_orbits(dtype, backend):
         assert errors == pytest.approx(own.std(axis=1, ddof=1) / 70**0.5, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_thousand_lags_beside_a_large_mean(fast_backend):
     size = {"n_trajectories": 2000, "n_steps": 3000, "rng": 0, "backend": fast_backend}
     found = cmc.correlation(DOUBLING, observable=lambda x: 1e9 + x, max_lag=1000, **size)
@@ -141,10 +142,8 @@ def test_a_thousand_lags_beside_a_large_mean(fast_backend):
 def test_the_errors_of_correlations_match_their_scatter():
     size = {"observable": lambda x: np.exp(3 * x), "max_lag": 2, "n_trajectories": 60, "n_steps": 8}
     runs = [cmc.correlation(TWO, rng=seed, backend="numpy", **size) for seed in range(900)]
-    values, claimed = (
-        np.array([run.values for run in runs]),
-        np.sqrt(np.mean([run.stderr**2 for run in runs], axis=0)),
-    )
+    values = np.array([run.values for run in runs])
+    claimed = np.sqrt(np.mean([run.stderr**2 for run in runs], axis=0))
     exact = cmc.theory(TWO, observable=size["observable"]).correlation([0, 1, 2])
     assert_agrees(values.mean(axis=0), values.std(axis=0) / 900**0.5, exact)
     assert_agrees(values.std(axis=0), values.std(axis=0) / 1800**0.5, claimed, resolves=0.2)
@@ -171,10 +170,8 @@ def test_survival_is_that_of_the_orbits(checkpoints, dtype, backend):
 
 def test_exact_survival_curves(fast_backend):
     size = {"n_trajectories": 1e6, "n_steps": 200, "rng": 0, "backend": fast_backend}
-    holed, open_tent = (
-        cmc.survival(DOUBLING, lambda x: x < 0.25, **size),
-        cmc.survival(STEEP_TENT, **size),
-    )
+    holed = cmc.survival(DOUBLING, lambda x: x < 0.25, **size)
+    open_tent = cmc.survival(STEEP_TENT, **size)
     assert_agrees(holed.fraction[9], holed.stderr[9], 233 / 2048)
     assert_agrees(*holed.rate(), 0.211935, resolves=0.02)
     assert_agrees(open_tent.fraction[:9], open_tent.stderr[:9], (2 / 3) ** np.arange(9))

@@ -80,6 +80,7 @@ def test_correlations_of_any_polynomial(p, coefficients):
     assert exact.superefficient == (expected[0] / 2 + sum(expected[1:]) == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "observable", "mean", "variance", "diffusion"),
     [
@@ -112,6 +113,7 @@ def test_theory_agrees_with_simulation(system, observable):
     assert_agrees(result.mean[-1], result.mean_stderr[-1], exact.mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "observable", "cause"),
     [

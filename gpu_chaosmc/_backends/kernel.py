@@ -36,7 +36,7 @@ class Advanced(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Appetite:
+class Batching:
     """The batches that suit a kernel. The sizes are powers of two."""
 
     tile: int  # smaller batches would change how moments round
@@ -125,11 +125,11 @@ class Kernel(ABC):
     def capacity(self) -> int:
         return max(power_of_two_below(self._batch_sizes()[1]), self.tile)
 
-    def appetite(self) -> Appetite:
+    def batching(self) -> Batching:
         rate, capacity = self._operations_per_second / self.model.cost, self.capacity()
         # Even the shortest launch, one period, has to end in time.
         in_time = power_of_two_below(rate * self.launch_seconds() / self.model.period)
-        return Appetite(
+        return Batching(
             self.tile, max(min(self._full_width(), in_time, capacity), self.tile), capacity, rate
         )
 

@@ -153,10 +153,8 @@ def start_state(
     job: Job, model: Model, first: int, count: int, given: Array | None = None
 ) -> Array:
     """The state at step 0, from drawn starts or from the (count, s) points `given`."""
-    solvable, stream = (
-        job.problem.system.solvable,
-        Stream(job.streams, identify(job, first, count)[1]),
-    )
+    solvable = job.problem.system.solvable
+    stream = Stream(job.streams, identify(job, first, count)[1])
     random = [stream.block(c, 0) for c in range(model.dimension)]
     if given is not None:
         with np.errstate(all="ignore"):

@@ -78,7 +78,7 @@ def _lower(job: Job, target: Target) -> Model:
         layout=job.layout,
         swept=bool(problem.grid.nodes),
         independent=problem.sampler != "chaos",
-        relative_accuracy=site.care is Regularity.SINGULAR,
+        relative_accuracy=site.regularity is Regularity.SINGULAR,
         escapes_are_losses=problem.statistic.escapes_are_losses,
         kick_interval=site.kicks.interval,
         noise_bits=site.kicks.bits,

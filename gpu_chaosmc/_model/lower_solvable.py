@@ -21,15 +21,15 @@ class SolvablePart:
         rule: SolvableMap,
         first_variable: int,
         dtype: str,
-        care: Regularity,
+        regularity: Regularity,
         independent: bool,
     ) -> None:
-        self.rule, self.first_variable, self.care = rule, first_variable, care
+        self.rule, self.first_variable, self.regularity = rule, first_variable, regularity
         leg = leg_length(rule.p)
         self.block = 1 if independent else 2 * leg
         self.anchored = (
             dtype == "float64"
-            and care is not Regularity.SINGULAR
+            and regularity is not Regularity.SINGULAR
             and leg >= _SHORTEST_LEG
             and not independent
         )
@@ -38,12 +38,12 @@ class SolvablePart:
         wave = {kind: Symbol(variable(first_variable + kind)) for kind in Wave}
         self.z, self.sine = wave[Wave.TWICE_COSINE], wave[Wave.SINE]
         cosine = self.z / 2 if self.anchored else wave[Wave.COSINE]
-        singular = care is Regularity.SINGULAR
+        singular = regularity is Regularity.SINGULAR
         haversine = wave[Wave.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
         self.phase = Phase(cosine, self.sine, haversine, wave[Wave.TURN])
         self.cosine_range = open_interval(-1, 1, dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
-        as_computed = care is Regularity.SMOOTH and rule.domain[1] == 1
+        as_computed = regularity is Regularity.SMOOTH and rule.domain[1] == 1
         self.point = rule._point(self.phase) if as_computed else self.inner_point(dtype)
 
     def inner_point(self, dtype: str) -> Value:
@@ -51,7 +51,7 @@ class SolvablePart:
 
     def known(self, role: str, from_point: Node) -> Node:
         """The cosine or the weight: from the angle where that is safe, else as computed from x."""
-        if self.care is Regularity.SMOOTH:
+        if self.regularity is Regularity.SMOOTH:
             return as_node(
                 self.phase.cosine if role == "cosine" else self.rule._weight_at(self.phase)
             )

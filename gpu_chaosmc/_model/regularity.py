@@ -1,4 +1,4 @@
-"""How much care a function needs near the edges. Any doubt is settled on the careful side."""
+"""What can be proved of a function near the edges. Any doubt is settled on the careful side."""
 
 from collections.abc import Sequence
 from enum import IntEnum, auto

@@ -45,12 +45,16 @@ class Site:
         self.dtype = "float64" if promoted else problem.dtype
         self.kicks = job.kicks.in_float32() if self.dtype == "float32" else job.kicks
         usable = _keep_usable_shortcuts(job.functions, system)
-        self.care = max([problem.statistic.least_care, *regularity(usable, system.domain)])
+        self.regularity = max(
+            [problem.statistic.best_regularity, *regularity(usable, system.domain)]
+        )
 
         self._numbers = itertools.count(_STRIDE * system.dimension)
         self.own_slots: list[int] = []  # the statistic's
         self.solvable = {
-            c: SolvablePart(rule, _STRIDE * c, self.dtype, self.care, problem.sampler != "chaos")
+            c: SolvablePart(
+                rule, _STRIDE * c, self.dtype, self.regularity, problem.sampler != "chaos"
+            )
             for c, rule in system.solvable.items()
         }
         self.custom = {
@@ -89,7 +93,9 @@ class Site:
         """Functions of the coordinates as functions of the slots."""
         functions = _keep_usable_shortcuts(functions, self.system)
         points = {c: part.point for c, part in self.solvable.items()}
-        off_edges = off_edges and self.care is Regularity.SINGULAR and self._has_poles(functions)
+        off_edges = (
+            off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
+        )
         for c, part in self.custom.items():
             points |= enumerate(part.inner_points() if off_edges else part.state, c)
         by_cosine = {as_node(part.phase.cosine): part for part in self.solvable.values()}

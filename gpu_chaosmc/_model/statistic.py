@@ -79,7 +79,7 @@ class Statistic(ABC):
 
     name: ClassVar[str]
     function_name: ClassVar[str] = "the function"  # in messages
-    least_care: ClassVar[Regularity] = Regularity.SMOOTH
+    best_regularity: ClassVar[Regularity] = Regularity.SMOOTH
     escapes_are_losses: ClassVar[bool] = True
 
     _by_name: ClassVar[dict[str, type[Statistic]]] = {}

@@ -3,13 +3,14 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import Any
 
-from .._backends.kernel import LAUNCH_SECONDS, Appetite, Kernel
+from .._backends.kernel import LAUNCH_SECONDS, Batching, Kernel
 from .._backends.select import available_cores, make_kernels
-from .._base.threads import in_background
+from .._base.threads import Thread
 from .._base.types import Array
 from .._model.job import Job
 from .chunk import Chunk, on_host, work_on
@@ -22,19 +23,19 @@ Outcome = tuple[Chunk, float, str]
 
 
 class Pool(ABC):
-    """Numbered seats, each holding one task at a time."""
+    """Numbered workers, each holding one task at a time."""
 
-    appetite: Appetite
+    batching: Batching
     task_seconds: float
     float32_gain: float | None = None
 
     @abstractmethod
-    def n_seats(self) -> int: ...
+    def n_workers(self) -> int: ...
 
     @abstractmethod
-    def submit(self, seat: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]: ...
+    def submit(self, worker: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]: ...
 
-    def to_host(self, seat: int, chunk: Chunk) -> Chunk:
+    def to_host(self, worker: int, chunk: Chunk) -> Chunk:
         return chunk
 
 
@@ -51,32 +52,33 @@ class LocalPool(Pool):
 
     def __init__(self, job: Job, backend: str, workers: int | None) -> None:
         self._kernels = make_kernels(job, backend, workers)
-        self.appetite = min(
-            (kernel.appetite() for kernel in self._kernels), key=lambda a: a.capacity
+        self.batching = min(
+            (kernel.batching() for kernel in self._kernels), key=lambda a: a.capacity
         )
         self.float32_gain = self._kernels[0].float32_gain()
+        self._threads: defaultdict[int, Thread] = defaultdict(Thread)
 
-    def n_seats(self) -> int:
+    def n_workers(self) -> int:
         return len(self._kernels)
 
-    def submit(self, seat: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
+    def submit(self, worker: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
         def task() -> Outcome:
-            kernel, started = self._kernels[seat], time.perf_counter()
+            kernel, started = self._kernels[worker], time.perf_counter()
             return (
                 work_on(kernel, chunk, starts, self.task_seconds / 2),
                 time.perf_counter() - started,
                 kernel.name,
             )
 
-        return in_background(task)
+        return self._threads[worker].submit(task)
 
-    def to_host(self, seat: int, chunk: Chunk) -> Chunk:
-        return on_host(self._kernels[seat], chunk)
+    def to_host(self, worker: int, chunk: Chunk) -> Chunk:
+        return on_host(self._kernels[worker], chunk)
 
 
-def _remote_appetite(job: Job, backend: str) -> Appetite:
-    appetite = make_kernels(job, backend, 1)[0].appetite()
-    return replace(appetite, capacity=appetite.capacity * _BATCHES_PER_TASK)
+def _remote_batching(job: Job, backend: str) -> Batching:
+    batching = make_kernels(job, backend, 1)[0].batching()
+    return replace(batching, capacity=batching.capacity * _BATCHES_PER_TASK)
 
 
 def _remote_task(
@@ -117,9 +119,9 @@ class RemotePool(Pool):
                 f"got a {type(executor).__name__}"
             )
         self._counted = (-self._RECOUNT_SECONDS, 0)
-        self.appetite = self._executor.submit(_remote_appetite, job, backend).result()
+        self.batching = self._executor.submit(_remote_batching, job, backend).result()
 
-    def n_seats(self) -> int:
+    def n_workers(self) -> int:
         """Two for each worker, so that none waits for its next task. Clusters may grow."""
         if self._workers or not self._client:
             threads: int = getattr(self._executor, "_max_workers", available_cores())
@@ -128,7 +130,7 @@ class RemotePool(Pool):
             self._counted = time.monotonic(), sum(self._client.nthreads().values())
         return 2 * max(self._counted[1], 1)
 
-    def submit(self, seat: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
+    def submit(self, worker: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
         return self._executor.submit(
             _remote_task, self._job, self._backend, chunk, starts, self.task_seconds
         )

@@ -11,7 +11,7 @@ from .ledger import Ledger
 from .pools import Outcome, Pool
 
 _POLL_SECONDS = 0.1
-_SHORTEST_SHARE = 1 / 32  # of a task's time; shorter tasks are mostly overhead
+_SHORTEST_SHARE = 1 / 10  # of a task's time; shorter tasks are mostly overhead
 
 
 class Scheduler:
@@ -21,13 +21,13 @@ class Scheduler:
         self._gaps = deque(ledger.gaps(problem.n_columns))
         self._waiting = deque(ledger.under_way.values())
         self._in_flight: dict[Future[Outcome], tuple[int, Chunk]] = {}
-        self._seat_of: dict[int, int] = {}  # where each unfinished chunk's state lives
-        self._rate, self._capacity = pool.appetite.rate, pool.appetite.capacity
+        self._worker_of: dict[int, int] = {}  # where each unfinished chunk's state lives
+        self._rate, self._capacity = pool.batching.rate, pool.batching.capacity
 
     def run(self, carry_on: Callable[[], bool]) -> None:
         """Work until all is done, or until `carry_on`, which is asked often, says no."""
         try:
-            while self._fill_seats() and carry_on():
+            while self._feed_workers() and carry_on():
                 for future in wait(self._in_flight, _POLL_SECONDS, FIRST_COMPLETED).done:
                     self._collect(future)
         finally:
@@ -37,30 +37,30 @@ class Scheduler:
     def snapshot(self) -> Ledger:
         """The ledger with every state on the host."""
         under_way = {
-            first: self.pool.to_host(self._seat_of.get(first, 0), chunk)
+            first: self.pool.to_host(self._worker_of.get(first, 0), chunk)
             for first, chunk in self.ledger.under_way.items()
         }
         return Ledger(dict(self.ledger.finished), under_way)
 
-    def _fill_seats(self) -> bool:
-        taken = {seat for seat, _ in self._in_flight.values()}
-        for seat in range(self.pool.n_seats()):
-            if seat not in taken and (self._waiting or self._gaps):
-                self._submit(seat, self._waiting.popleft() if self._waiting else self._cut())
+    def _feed_workers(self) -> bool:
+        taken = {worker for worker, _ in self._in_flight.values()}
+        for worker in range(self.pool.n_workers()):
+            if worker not in taken and (self._waiting or self._gaps):
+                self._submit(worker, self._waiting.popleft() if self._waiting else self._cut())
         return bool(self._in_flight)
 
-    def _submit(self, seat: int, chunk: Chunk) -> None:
+    def _submit(self, worker: int, chunk: Chunk) -> None:
         starts = self.problem.starts_of(chunk.first, chunk.count)
-        self._in_flight[self.pool.submit(seat, chunk, starts)] = seat, chunk
-        self._seat_of[chunk.first] = seat
+        self._in_flight[self.pool.submit(worker, chunk, starts)] = worker, chunk
+        self._worker_of[chunk.first] = worker
 
     def _cut(self) -> Chunk:
         """The next subtree: about one task's worth, and smaller towards the end."""
         first, end = self._gaps.popleft()
         per_task = self._rate * self.pool.task_seconds / self.problem.total_steps
-        fair_share = (self.problem.n_columns - first) / (2 * self.pool.n_seats())
+        fair_share = (self.problem.n_columns - first) / (2 * self.pool.n_workers())
         wanted = min(per_task, max(fair_share, per_task * _SHORTEST_SHARE))
-        size = min(max(power_of_two_below(wanted), self.pool.appetite.width), self._capacity)
+        size = min(max(power_of_two_below(wanted), self.pool.batching.width), self._capacity)
         size = min(size, first & -first or size)
         if end < self.problem.n_columns:
             size = min(size, power_of_two_below(end - first))
@@ -69,7 +69,7 @@ class Scheduler:
         return Chunk(first, min(size, end - first))
 
     def _collect(self, future: Future[Outcome]) -> None:
-        seat, before = self._in_flight.pop(future)
+        worker, before = self._in_flight.pop(future)
         try:
             chunk, seconds, backend = future.result()
         except MemoryError as error:
@@ -82,12 +82,12 @@ class Scheduler:
         if chunk.step > before.step:
             self._rate = chunk.count * (chunk.step - before.step) / max(seconds, 1e-6)
         if chunk.summary:
-            del self._seat_of[chunk.first]
+            del self._worker_of[chunk.first]
         else:
-            self._submit(seat, chunk)
+            self._submit(worker, chunk)
 
     def _retry_smaller(self, chunk: Chunk) -> None:
-        if chunk.count <= self.pool.appetite.tile:
+        if chunk.count <= self.pool.batching.tile:
             raise MemoryError(f"there is no memory even for {chunk.count} trajectories at a time")
         self._capacity = min(self._capacity, power_of_two_below(chunk.count - 1))
         self.ledger.under_way.pop(chunk.first, None)

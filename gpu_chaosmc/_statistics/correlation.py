@@ -21,7 +21,6 @@ from .._model.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
 from .._run.runner import Resources
-from .._theory import theory_of
 from .means.statistic import OfObservables
 from .means.summands import cheapest_values
 from .means.tails import heavy_tail_concerns
@@ -203,13 +202,8 @@ class Correlation(Report):
         problem = self._problem
 
         def of(root: Any) -> Array | None:
-            try:
-                exact = theory_of(problem.system, self._statistic.options["kind"], root)
-            except ValueError:
-                return None
-            return (exact if problem.sampler == "chaos" else exact._independent()).correlation(
-                self.lag
-            )
+            exact = self._theory(root)
+            return None if exact is None else exact.correlation(self.lag)
 
         stationary = isinstance(problem.initial, str) and problem.initial == "invariant"
         return [

@@ -68,17 +68,12 @@ def _likeliest(n: Array, alive: Array, starts: Array) -> tuple[Array, Array, Arr
     low, high = np.full(total.shape, -80.0), np.full(total.shape, 5.0)  # logarithms
     with np.errstate(all="ignore"):
         for _ in range(60):
-            rate = np.exp((low + high) / 2)
-            too_low = (escapes * lengths / np.expm1(rate[..., None] * lengths)).sum(
-                axis=2
-            ) > exposure
-            low, high = (
-                np.where(too_low, (low + high) / 2, low),
-                np.where(too_low, high, (low + high) / 2),
-            )
-        information = (escapes * (lengths / (2 * np.sinh(rate[..., None] * lengths / 2))) ** 2).sum(
-            axis=2
-        )
+            middle = (low + high) / 2
+            rate = np.exp(middle)
+            exponents = rate[..., None] * lengths
+            too_low = (escapes * lengths / np.expm1(exponents)).sum(axis=2) > exposure
+            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+        information = (escapes * (lengths / (2 * np.sinh(exponents / 2))) ** 2).sum(axis=2)
         # With no escape, one more would be the next thing to see.
         errors = np.where(total > 0, information**-0.5, 1 / exposure)
     rates = np.where(

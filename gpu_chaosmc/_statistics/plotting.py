@@ -67,11 +67,9 @@ def sweep_axes(grid: Grid) -> list[tuple[str, Array]]:
 
 def draw_band(ax: Axes, x: Array, values: Array, errors: Array, label: str | None) -> None:
     order = np.argsort(x, kind="stable")
-    x, values, errors = (
-        x[order],
-        np.where(np.isfinite(values), values, np.nan)[order],
-        errors[order],
-    )
+    x = x[order]
+    values = np.where(np.isfinite(values), values, np.nan)[order]
+    errors = errors[order]
     few = len(x) <= _MOST_MARKERS
     (line,) = ax.plot(
         x, values, marker="o" * few, markersize=3, linewidth=1 if few else 0.7, label=label

@@ -15,6 +15,7 @@ from .._base import limits
 from .._base.errors import NonFiniteError, warn
 from .._base.table import format_table, spread_rows
 from .._base.types import Array
+from .._graph.node import Node
 from .._graph.text import shortened, to_text
 from .._model.problem import Problem
 from .._model.starts import warn_of_fixed_points
@@ -23,6 +24,7 @@ from .._run import archive
 from .._run.files import PathLike, replacing, sole_writer
 from .._run.record import Record
 from .._run.runner import Resources, run
+from .._theory.exact import Theory, theory_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -208,6 +210,14 @@ class Report(ABC):
     @property
     def _statistic(self) -> Any:
         return self._problem.statistic
+
+    def _theory(self, function: Node) -> Theory | None:
+        """For a run with invariant starts, where theory applies."""
+        try:
+            exact = theory_of(self._problem.system, self._statistic.options["kind"], function)
+        except ValueError:
+            return None
+        return exact if self._problem.sampler == "chaos" else exact._independent()
 
     def _where(self, affected: Array | np.bool) -> str:
         """Names the first of the sweep's values at which something holds."""

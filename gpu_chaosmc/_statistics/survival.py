@@ -123,10 +123,8 @@ class Survival(Report):
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         self.n = self._problem.checkpoints.copy()
-        total, deaths = (
-            record.n_finished[:, None],
-            record.total.tallies[:, OWN_TALLIES:-1].astype(np.int64),
-        )
+        total = record.n_finished[:, None]
+        deaths = record.total.tallies[:, OWN_TALLIES:-1].astype(np.int64)
         self._alive = np.hstack([total, total - deaths.cumsum(axis=1)])
         with np.errstate(all="ignore"):
             fraction = self._alive[:, 1:] / total

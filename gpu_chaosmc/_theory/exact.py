@@ -74,7 +74,8 @@ class Theory:
 
     def _independent(self) -> "Theory":
         """For independent draws of the same function."""
-        return replace(self, diffusion=self.variance / 2, _correlations=self._correlations[:1])
+        uncorrelated = replace(self, _correlations=self._correlations[:1])
+        return replace(uncorrelated, diffusion=self.variance / 2, superefficient=False)
 
 
 def _whole(name: str, value: ArrayLike, least: int) -> Array:

@@ -7,7 +7,9 @@ struct BinnedMeans : Means {
     Means::read(launch, core, checkpoint, reading);
     if (launch.checkpoints[checkpoint] < launch.total) return;
     Real mean[kAxes], bin[kAxes];
-    UNROLL for (int a = 0; a < kAxes; ++a) mean[a] = narrow(reading[a]), core.insist_finite(reading[a]);
+    UNROLL for (int a = 0; a < kAxes; ++a) {
+      mean[a] = narrow(reading[a]), core.insist_finite(reading[a]);
+    }
     model::bins(launch.constants, core.slot, mean, bin);
     Bins bins;
     bins.open(launch, core), bins.count(core, bin);

@@ -8,7 +8,7 @@ struct LaggedProducts : Hooks {
   static_assert(kHistory % kGroup == 0 && kHistory >= kLags);
 
   Total sum[kSums], products[kSums][kLags];
-  Real series[kSums][kHistory + kFlushInterval];  // zeros stand for what came before the first point
+  Real series[kSums][kHistory + kFlushInterval];  // with zeros before the first point
   Real unit[kSums], shift[kSums];
   u64 flushed;  // the step
 

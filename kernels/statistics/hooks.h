@@ -30,7 +30,7 @@ struct Hooks {
 
   // Its kReadings numbers at a checkpoint. Their moments over the ensemble are the run's result.
   // One that is not finite loses the trajectory.
-  INLINE void read(const Launch&, Core&, u64 /*checkpoint*/, Wide* reading) { reading[0] = Wide(0); }
+  INLINE void read(const Launch&, Core&, u64 /*checkpoint*/, Wide* reading) { *reading = Wide(0); }
 };
 
 // A total whose error does not grow with the number of terms.

@@ -74,7 +74,9 @@ struct Means : Hooks {
     if constexpr (kHasBoundary) {
       Real edge[kSums];
       model::boundary(launch.constants, core.slot, nullptr, edge);
-      EACH_SUM for (int s = 0; s < kSums; ++s) sums[s] = kAdd ? sums[s] + edge[s] : sums[s] - edge[s];
+      EACH_SUM for (int s = 0; s < kSums; ++s) {
+        sums[s] = kAdd ? sums[s] + edge[s] : sums[s] - edge[s];
+      }
     }
   }
 };

@@ -40,7 +40,9 @@ struct Spectrum : Hooks {
 
   INLINE void clear(const Launch& launch, Core& core) {
     flush(launch, core, launch.burn_in);
-    EACH_COORDINATE for (int e = 0; e < kExponents; ++e) logs_total[e].clear(), zeros_total[e].clear();
+    EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
+      logs_total[e].clear(), zeros_total[e].clear();
+    }
   }
 
   // `value` holds the products' factors, and then what model::push_forward reads.
@@ -80,11 +82,14 @@ struct Spectrum : Hooks {
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
       Real pending = logs[e];
       if (e < kProducts) pending = pending + log(core.slot[e]);
-      else if (e < kProducts + kVectors) pending = pending + log(length(core.slot + 2 * e - kProducts));
+      else if (e < kProducts + kVectors)
+        pending = pending + log(length(core.slot + 2 * e - kProducts));
       reading[e] = (logs_total[e].whole() + widen(pending)) * share;
       reading[kExponents + e] = (zeros_total[e].whole() + widen(zeros[e])) * share;
     }
-    EACH_COORDINATE for (int v = 0; v < kVectors; ++v) reading[v] = reading[v] - reading[kProducts + v];
+    EACH_COORDINATE for (int v = 0; v < kVectors; ++v) {
+      reading[v] = reading[v] - reading[kProducts + v];
+    }
   }
 
   // A zero enters as the machine epsilon, which is right if only rounding made it one.
@@ -112,7 +117,9 @@ struct Spectrum : Hooks {
   }
 
   // Components that no map is likely to favour, for a vector that has vanished.
-  INLINE static Scalar any_direction(int i) { return Scalar((i + 1) * (i + 8) * 7919 % 1009 - 504); }
+  INLINE static Scalar any_direction(int i) {
+    return Scalar((i + 1) * (i + 8) * 7919 % 1009 - 504);
+  }
 
   INLINE static Real dot(const Real* a, const Real* b, int size) {
     Real sum = a[0] * b[0];

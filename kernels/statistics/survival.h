@@ -41,7 +41,8 @@ struct Lifetimes : Hooks {
   INLINE Wide outlived(const Launch& launch) const {
     if (kCheckpoints == 0) return lifetime;
     const auto passed = [&](const Wide& index) {
-      return gather(launch.parameters, to_integer(index * Wide(double(launch.grid_size)))) <= lifetime;
+      const Bits row = to_integer(index * Wide(double(launch.grid_size)));
+      return gather(launch.parameters, row) <= lifetime;
     };
     Wide found = Wide(0);
     NO_UNROLL for (int left = kCheckpoints; left > 1; left -= left / 2) {

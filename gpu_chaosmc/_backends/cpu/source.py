@@ -31,6 +31,15 @@ def vectors_in_flight(model: Model) -> int:
     return max(min(max(fitting, default=1), model.tracker.most_vectors), fewest)
 
 
+def _steps_per_pass(model: Model) -> int:
+    """Two spare a short step the copies between registers, but make some if it needs none."""
+    step = model.routines["step"]
+    in_place = len(model.frees) == model.dimension == 1
+    # The length of a series is data, which must not change the source.
+    has_series = any(node.op == "horner" for node in ordered(step.roots))
+    return 1 if in_place or has_series or model.step_cost > _SHORT_STEP else 2
+
+
 def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
     """The source, and the compiler options that go with it."""
     calls = library_calls(all_nodes(model))
@@ -45,12 +54,9 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         f"{'VECTOR' if in_vectors else 'SCALAR'}_FUNCTION_{arity}({name})"
         for (name, arity), in_vectors in vectorised.items()
     ]
-    # The length of a series is data, which must not change the source.
-    has_series = any(node.op == "horner" for node in ordered(model.routines["step"].roots))
-    is_short = model.step_cost <= _SHORT_STEP and not has_series
     prelude = (
         f"constexpr int kVectorsInFlight = {vectors_in_flight(model)};\n"
-        f"constexpr int kStepsPerPass = {2 if is_short else 1};\n"
+        f"constexpr int kStepsPerPass = {_steps_per_pass(model)};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )

@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from ..._base.errors import BackendError, DeviceUnusable
-from ..._base.threads import in_background
+from ..._base.threads import Thread
 from ..._base.types import Array
 from ..._codegen.source import Source, all_nodes, join_source, library_calls
 from ..._model.job import Job
@@ -21,7 +21,7 @@ from ..kernel import (
     LAUNCH_SECONDS,
     REPORTS_PER_LAUNCH,
     Advanced,
-    Appetite,
+    Batching,
     Kernel,
     State,
     power_of_two_below,
@@ -82,7 +82,7 @@ def _on_device(
         try:
             if cuda.runtime.getDevice() == self._device:
                 return method(self, *args, **options)
-            return in_background(elsewhere).result()
+            return Thread().submit(elsewhere).result()
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == 2:  # out of memory, in both of CUDA's interfaces
                 raise MemoryError(f"cuda:{self._device} ran out of memory") from error
@@ -174,9 +174,9 @@ class CudaKernel(CompiledKernel):
             _LARGEST_BATCH, _MEMORY_SHARE * self._free_bytes() / each
         )
 
-    def appetite(self) -> Appetite:
+    def batching(self) -> Batching:
         """The first guess at the speed is low, so trial launches widen the batch from there."""
-        guess, period = super().appetite(), self.model.period
+        guess, period = super().batching(), self.model.period
         width, rate = guess.width, guess.rate
         wanted = power_of_two_below(2 * self.job.problem.n_columns - 1)
         widest = min(self._full_width(), guess.capacity, wanted)
@@ -247,10 +247,8 @@ class CudaKernel(CompiledKernel):
         target.data.copy_from_device(source.data, 8 * source.shape[1])
 
     def float32_gain(self) -> float | None:
-        ratio, problem = (
-            self._attributes.get("SingleToDoublePrecisionPerfRatio", 0),
-            self.job.problem,
-        )
+        ratio = self._attributes.get("SingleToDoublePrecisionPerfRatio", 0)
+        problem = self.job.problem
         if problem.dtype == "float32" or ratio < _SLOW_FP64_RATIO or self.model.frees:
             return None
         single = dataclasses.replace(

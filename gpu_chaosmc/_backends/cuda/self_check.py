@@ -91,10 +91,8 @@ class _Trial:
         state = device.upload(np.tile(self.start, -(-count // self.count))[:, :count])
         advanced = device.advance(state, self.first, 0, 1, np.array([1]))
         starts = device.value_starts(self.first, count)
-        got, own = (
-            advanced.moments[:, 0],
-            moments.of_values(advanced.records[:, 0].T, starts, count),
-        )
+        got = advanced.moments[:, 0]
+        own = moments.of_values(advanced.records[:, 0].T, starts, count)
         n, mean, squares = np.moveaxis(own[..., :3], -1, 0)
         size = np.sqrt(squares / np.maximum(n, 1) + mean * mean)
         scale = np.stack([0 * n, size, *(n * size**power for power in (2, 3, 4))], axis=-1)

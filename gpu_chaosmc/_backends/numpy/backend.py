@@ -38,10 +38,8 @@ class NumpyKernel(Kernel):
             loop = self._loop_for(state, first, begin)
             core = loop.core
             core.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
-            core.step_table, core.first_counted = (
-                self.step_table(begin, end),
-                self.counted(begin, end)[0],
-            )
+            core.step_table = self.step_table(begin, end)
+            core.first_counted = self.counted(begin, end)[0]
             core.recorded = []
             for done in range(0, len(reports), at_once):
                 some = slice(done, done + at_once)

@@ -108,11 +108,9 @@ class Loop:
         step = self.core.step
         for angle in self.model.angles:
             if step % angle.block == 0:
-                c, index, factor = (
-                    angle.coordinate,
-                    step // angle.block - 1,
-                    angle.order**angle.block,
-                )
+                c = angle.coordinate
+                index = step // angle.block - 1
+                factor = angle.order**angle.block
                 if self.model.independent:
                     self._block_angle[c] = self._stream.draw(c, index, 64)
                 else:

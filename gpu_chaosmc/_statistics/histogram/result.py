@@ -9,7 +9,6 @@ from ..._base.types import Array
 from ..._graph.node import variable
 from ..._model.statistic import OWN_TALLIES
 from ..._run.record import Record
-from ..._theory import theory_of
 from ..report import Report, Table
 
 if TYPE_CHECKING:
@@ -96,15 +95,11 @@ class Histogram(Report):
         (root,) = statistic.roots
         try:
             if self._of_means:
-                exact = theory_of(problem.system, statistic.options["kind"], root)
-                if exact.superefficient:  # its means are not normal
+                exact = self._theory(root)
+                if exact is None or exact.superefficient:  # then its means are not normal
                     return
-                variance = (exact if problem.sampler == "chaos" else exact._independent()).sigma(
-                    problem.n_steps
-                )
-                density = np.exp(-((x - exact.mean) ** 2) / (2 * variance)) / np.sqrt(
-                    2 * np.pi * variance
-                )
+                spread = np.sqrt(2 * exact.sigma(problem.n_steps))
+                density = np.exp(-(((x - exact.mean) / spread) ** 2)) / (spread * np.sqrt(np.pi))
                 ax.plot(x, density / inside, label="normal law with variance σ(N)", **style)
             for first, rule in problem.system.parts:
                 alone = first in problem.system.solvable or len(rule.domain) == 1
@@ -151,10 +146,8 @@ class Histogram(Report):
         return [axes, f"{self._n_inside.sum():,} values inside, {np.sum(self.n_outside):,} outside"]
 
     def _concerns(self) -> list[str]:
-        outside, chosen = (
-            np.sum(self.n_outside),
-            len(self._problem.statistic.arrays) < len(self._edges),
-        )
+        outside = np.sum(self.n_outside)
+        chosen = len(self._problem.statistic.arrays) < len(self._edges)
         if not chosen or outside <= _NOTABLE_SHARE_OUTSIDE * (outside + self._n_inside.sum()):
             return super()._concerns()
         share = outside / (outside + self._n_inside.sum())

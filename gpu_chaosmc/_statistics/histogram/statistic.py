@@ -87,7 +87,7 @@ class _Binned(OfObservables):
 
 class BinnedPoints(_Binned):
     name = "histogram of points"
-    least_care = Regularity.BOUNDED  # so that no point strays past a range that is the domain
+    best_regularity = Regularity.BOUNDED  # so that no point strays past a range that is the domain
 
     def _sample(self, problem: Problem, backend: str) -> list[Array]:
         values = some_values(problem.grid, _SAMPLED_VALUES)

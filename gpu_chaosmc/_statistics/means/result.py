@@ -11,7 +11,6 @@ from ..._base.errors import NonFiniteError
 from ..._base.table import format_table, spread_rows, style_for, with_error
 from ..._base.types import Array
 from ..._run.record import Record
-from ..._theory import theory_of
 from ..report import Report, Table
 from .tails import heavy_tail_concerns
 
@@ -80,9 +79,8 @@ class Result(Report):
                 fitted = usable & (self.n >= n_min)
             count = fitted.sum(axis=-1, keepdims=True)
             offsets = np.where(fitted, x - (fitted * x).sum(axis=-1, keepdims=True) / count, 0)
-            slopes = (offsets * np.log(np.where(fitted, self.v, 1))).sum(axis=-1) / (
-                offsets**2
-            ).sum(axis=-1)
+            y = np.log(np.where(fitted, self.v, 1))
+            slopes = (offsets * y).sum(axis=-1) / (offsets**2).sum(axis=-1)
         slopes = np.where(count[..., 0] > 1, slopes, np.nan)
         return slopes if slopes.ndim else float(slopes)
 
@@ -181,17 +179,11 @@ class Result(Report):
             return None
         if taper and self.n[-1] > _LONGEST_TAPERED_THEORY:
             return None
-        try:
-            exact = theory_of(
-                problem.system, self._statistic.options["kind"], self._statistic.roots[which]
-            )
-        except ValueError:
+        if (exact := self._theory(self._statistic.roots[which])) is None:
             return None
         bias = 0.0 if self._reference is None else exact.mean - self._reference[0, which, 0]
         bias = 0.0 if abs(bias) <= exact.error else bias
-        return (exact if problem.sampler == "chaos" else exact._independent()).sigma(
-            self.n, taper=taper
-        ) + bias * bias
+        return exact.sigma(self.n, taper=taper) + bias * bias
 
     def _check(self) -> None:
         super()._check()

@@ -115,10 +115,8 @@ class MeansTwin(Twin):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         n = len(core.model.routines["totals"].outputs)
-        self._totals, self._has_boundary = (
-            Totals(core.rows),
-            core.model.tracker.numbers["kHasBoundary"],
-        )
+        self._totals = Totals(core.rows)
+        self._has_boundary = core.model.tracker.numbers["kHasBoundary"]
         self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
         self._seams = np.zeros((n, core.count if self._has_boundary else 1))
         self._restart()

@@ -63,10 +63,8 @@ class Rewriter:
         return min(candidates, key=self._cost)
 
     def _cost(self, summand: Summand) -> float:
-        target, varying = (
-            self._site.target,
-            {t: c for t, c in summand.terms.items() if t is not ONE},
-        )
+        target = self._site.target
+        varying = {t: c for t, c in summand.terms.items() if t is not ONE}
         # One coefficient is applied afterwards.
         scaled = [t for t, c in varying.items() if t.op == "multiply" and c is not ONE]
         varying |= {t: ONE for t in scaled if varying[t] is varying[scaled[0]]}
@@ -78,9 +76,8 @@ class Rewriter:
         groups = defaultdict(list)
         for node in nodes:
             read = variables_of([node])
-            groups[min(read) if len(read) == 1 and read <= set(self._cosines) else None].append(
-                node
-            )
+            alone = len(read) == 1 and read <= set(self._cosines)
+            groups[min(read) if alone else None].append(node)
         return groups
 
     def _with_series(self, terms: Terms) -> Summand | None:
@@ -93,13 +90,8 @@ class Rewriter:
         rest, fitted = dict(terms), Summand({}, {})
         for slot, group in groups.items():
             own = {term: terms[term] for term in group}
-            forms = (
-                []
-                if slot is None
-                else list(
-                    self._forms(total(own), slot, fold=slot in self.images and bool(self._origins))
-                )
-            )
+            folds = slot in self.images and bool(self._origins)
+            forms = () if slot is None else self._forms(total(own), slot, fold=folds)
             best = min(forms, key=self._cost, default=None)
             if best and (
                 self._shares_powers(total(own), slot)
@@ -158,7 +150,7 @@ class Rewriter:
 def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Node]:
     """For a statistic that needs each step's value, and not merely their sum."""
     values = site.finished(site.at_points(functions))
-    if site.care is not Regularity.SMOOTH:
+    if site.regularity is not Regularity.SMOOTH:
         return values
     rewriter = Rewriter(site, variables_of(values), several=False, telescoping=False)
     return [total(rewriter.cheapest({value: ONE}).terms) for value in values]

@@ -40,7 +40,7 @@ class Summation:
         for scaled in lift_powers_of_two(values, site.dtype):
             factor, node = lift_gain(scaled, self._images, site.dtype)
             summand = Summand({node: ONE}, {})
-            if site.care is Regularity.SMOOTH:
+            if site.regularity is Regularity.SMOOTH:
                 summand = rewriter.cheapest(summand.terms)
             summands.append(summand._replace(terms=self._with_special_terms_apart(summand.terms)))
             gains.append(parameter(factor))
