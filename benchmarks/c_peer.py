@@ -18,6 +18,7 @@ from gpu_chaosmc._backends.select import available_cores
 _SHAPES = [(block, steps) for block in (32, 64, 256) for steps in (1, 2, 4)]
 _FLAGS = ["-Ofast", "-march=native", "-fopenmp-simd", "-fPIC"]
 _FLAGS += ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
+_THREADS = ThreadPoolExecutor(available_cores())  # kept, since new threads start slowly
 _LOOP = """
 void loop_{block}_{steps}(const double* starts, long stride, long count, long n, double* means) {{
   for (long first = 0; first < count; first += {block}) {{
@@ -50,8 +51,7 @@ def on_all_cores(count: int, task: Callable[[int, int], Any]) -> list[Any]:
     """`task(first, count)` for equal shares, which are whole blocks for a power of two."""
     cores = available_cores()
     share = -(-count // (256 * cores)) * 256
-    with ThreadPoolExecutor(cores) as pool:
-        return list(pool.map(lambda i: task(i, min(share, count - i)), range(0, count, share)))
+    return list(_THREADS.map(lambda i: task(i, min(share, count - i)), range(0, count, share)))
 
 
 class _Writer:

@@ -1,6 +1,7 @@
 """What surrounds the kernel: start-up, threads, checkpoints, memory and scaling."""
 
 import os
+import random
 import statistics
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from report import print_table, timed
-from workloads import WORKLOADS
+from workloads import APART
 
 import gpu_chaosmc as cmc
 
@@ -32,19 +33,29 @@ def in_fresh_process(size: str, **environment: str) -> tuple[float, float, float
     return float(imported), float(ran), float(peak) / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def seconds(**options: Any) -> float:
-    system, function = WORKLOADS[0].system, WORKLOADS[0].function
-    options = {"n_trajectories": 2**19, "checkpoints": [10**4], "backend": "cpu"} | options
-    return timed(lambda: cmc.simulate(system, rng=0, progress=False, **function, **options))[0]
+def seconds(system: Any = APART[0].system, **options: Any) -> float:
+    usual = {"n_trajectories": 2**19, "checkpoints": [10**4], "backend": "cpu"} | APART[0].function
+    return timed(lambda: cmc.simulate(system, rng=0, progress=False, **usual | options))[0]
 
 
-def median(measure: Callable[[], float], rounds: int = 21) -> float:
+def median(measure: Callable[[], float], rounds: int = 9) -> float:
     return statistics.median(measure() for _ in range(rounds))
 
 
 def first_call() -> float:
     with tempfile.TemporaryDirectory() as empty:
         return in_fresh_process("n_trajectories=2, n_steps=2", CHAOSMC_CACHE_DIR=empty)[1]
+
+
+def with_a_new_constant(**size: Any) -> float:
+    """Nothing is compiled, but the function has to be lowered again."""
+    a = 2 + random.random()
+    return seconds(observable=lambda x: x - (a * x**2 - 1), **size)
+
+
+def with_a_new_map(**size: Any) -> float:
+    rule = cmc.maps.Henon(1.3 + random.random() / 10)
+    return seconds(rule, observable=lambda x, y: x * x, **size)
 
 
 def main() -> None:
@@ -55,9 +66,10 @@ def main() -> None:
         "import gpu_chaosmc, s": lambda: in_fresh_process("n_trajectories=2, n_steps=2")[0],
         "first call with an empty cache, s": first_call,
         "warm call with M = 1,000 and N = 100, ms": lambda: 1e3 * seconds(**small),
+        "the same with a new constant, ms": lambda: 1e3 * with_a_new_constant(**small),
+        "the same on Hénon's map with a new a, ms": lambda: 1e3 * with_a_new_map(**small),
         "speed of two threads / one": lambda: seconds(workers=1) / seconds(workers=2),
         f"time with {len(sixty)} checkpoints / one": lambda: seconds(checkpoints=sixty) / seconds(),
-        "speed of float32 / float64": lambda: seconds() / seconds(dtype="float32"),
     }
     print_table(["T1 − T2 on cpu", "median"], [[k, f"{median(f):.2f}"] for k, f in figures.items()])
 
@@ -65,7 +77,6 @@ def main() -> None:
     for size in (
         "n_trajectories=1e6, n_steps=1e4",
         "n_trajectories=1e7, n_steps=1e4",
-        "n_trajectories=1e6, n_steps=1e5",
         "n_trajectories=1e8, n_steps=1e3",
         "n_trajectories=1e5, checkpoints=range(1, 10_001)",
         "n_trajectories=1e5, checkpoints=range(1, 100_001)",

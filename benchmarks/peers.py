@@ -26,7 +26,7 @@ if (_features := get_host_cpu_features()).get("avx512f"):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_prefer_vector_width=512")
     numba.config.reload_config()
 
-_SHAPES = [(64, 1), (64, 2), (64, 4), (256, 2)]  # trajectories in a block, and steps in a pass
+_SHAPES = [(64, 2), (64, 4), (256, 2)]  # trajectories in a block, and steps in a pass
 _inline = numba.njit(inline="always", fastmath=True, error_model="numpy")
 
 

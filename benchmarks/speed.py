@@ -23,7 +23,7 @@ from gpu_chaosmc._base.errors import BackendUnavailable
 
 N_STEPS, LONG_STEPS, TRIAL_STEPS = 10_000, 1_000_000, 1000
 BLOCK, NUMPY_BATCH = 2**14, 2**17  # the second gives each of two threads a full batch
-SECONDS, CAP = 0.4, 4.0
+SECONDS, ROUNDS, CAP = 0.4, 3, 4.0
 OURS = ("cuda", "cpu", "cpu, float32", "numpy")
 ON_GPU = ("CuPy", "JAX")
 
@@ -54,7 +54,7 @@ def ours(workload: Workload, name: str) -> Entrant:
         return Entrant(run, NUMPY_BATCH, TRIAL_STEPS)
     run(64, N_STEPS)
     count = BLOCK
-    while timed(partial(run, count, N_STEPS))[0] < 0.7 * SECONDS:
+    while timed(partial(run, count, N_STEPS))[0] < SECONDS:
         count *= 2
     return Entrant(run, count)
 
@@ -71,6 +71,9 @@ def best_of(workload: Workload, forms: Any, batch: int, n_steps: int) -> Entrant
     trials = [[timed(partial(e.run, batch, n_steps // 5))[0] for e in entrants] for _ in range(4)]
     best = entrants[int(np.min(trials, axis=0).argmin())]
     best.run(batch, n_steps)  # JAX compiles for each N
+    # Waking threads would be much of a short call.
+    while timed(partial(best.run, best.batch, n_steps))[0] < SECONDS / 4 and n_steps == N_STEPS:
+        starts, best.batch = np.tile(starts, 2), 2 * best.batch
     return best
 
 
@@ -115,6 +118,7 @@ def long_runs() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--without", action="append", default=[], help="a column to leave out")
     parser.add_argument("words", nargs="*")
     arguments, with_gpu = parser.parse_args(), has_gpu()
     names = [
@@ -127,6 +131,8 @@ def main() -> None:
         from peers import installed_peers
 
         peers |= installed_peers(with_gpu)
+    names = [name for name in names if name not in arguments.without]
+    peers = {name: forms for name, forms in peers.items() if name not in arguments.without}
     rivals = [name for name in peers if not (with_gpu and name in ON_GPU)]
 
     for group in WORKLOADS, APART:
@@ -134,7 +140,7 @@ def main() -> None:
         for workload in group:
             if arguments.words and not any(word in workload.name for word in arguments.words):
                 continue
-            speeds = {k: e.median for k, e in race(workload, names, peers, 5).items()}
+            speeds = {k: e.median for k, e in race(workload, names, peers, ROUNDS).items()}
             ratio = speeds["cpu"] / max(speeds[name] for name in rivals)
             rows.append(
                 [workload.name, *(f"{speed:.3g}" for speed in speeds.values()), f"{ratio:.2f}"]

@@ -43,7 +43,8 @@ class Workload:
         """(state, count)"""
         size = {"n_trajectories": count, "n_steps": 1, "burn_in": self.burn_in}
         points = cmc.orbits(self.system, rng=0, backend="numpy", **size)[:, 0].T
-        return np.vstack([points, *(np.full(count, x) for x in self.tangent)])
+        rows = [points, *(np.full(count, x) for x in self.tangent)]
+        return np.ascontiguousarray(np.vstack(rows))
 
 
 def _one_dimension(rule: StepMaker, observable: StepMaker) -> StepMaker:
