@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Modules are compiled when first imported, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slow lint docs pictures bench bench-quick
 
 demo: .venv/with-nothing
 	$(BIN)/python docs/demo.py
@@ -12,24 +12,43 @@ demo: .venv/with-nothing
 test: .venv/with-dev
 	$(BIN)/python -m pytest -n auto
 
+test-slow: .venv/with-dev
+	$(BIN)/python -m pytest -n auto -m slow
+
 lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/with-dev
+	$(BIN)/mkdocs build --strict
+
+pictures: .venv/with-dev
+	$(BIN)/python docs/redraw.py
+
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/other_questions.py
 	$(BIN)/python benchmarks/overheads.py
 
-# Where an NVIDIA driver is installed, the CuPy that suits it comes too.
-CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: *\([0-9]*\).*/\1/p')
-GPU_EXTRA := $(if $(CUDA),$(if $(filter 12,$(CUDA)),cuda12,cuda13))
-EXTRAS_nothing := $(GPU_EXTRA)
-EXTRAS_bench := bench,dask$(if $(GPU_EXTRA),$(shell echo ,)$(GPU_EXTRA))
+bench-quick: .venv/with-nothing
+	$(BIN)/python benchmarks/speed.py --quick
+
+# Where an NVIDIA driver is installed, the CuPy that suits it comes too. CUDA 13 needs driver 580,
+# and cannot compile for cards before sm_75.
+GPU_EXTRA := $(shell nvidia-smi --query-gpu=driver_version,compute_cap --format=csv,noheader 2>/dev/null \
+	| awk -F, '/^[0-9]/ { seen = 1; if ($$1 + 0 < 580 || $$2 + 0 < 7.5) old = 1 } \
+	           END { if (seen) print (old ? "cuda12" : "cuda13") }')
+HAS_COMPILER := $(shell for c in c++ g++ clang++; do $$c --version >/dev/null 2>&1 && echo yes; done)
+EXTRAS_nothing := $(GPU_EXTRA) $(if $(HAS_COMPILER),,compiler)
+EXTRAS_bench := bench dask $(EXTRAS_nothing)
 # The tests compile through NVRTC even without a GPU.
-EXTRAS_dev := dev$(if $(filter Linux,$(shell uname)),$(shell echo ,)$(or $(GPU_EXTRA),cuda13))
+EXTRAS_dev := dev $(if $(filter Linux,$(shell uname)),$(or $(GPU_EXTRA),cuda13))
+
+comma := ,
+bracketed = $(if $1,[$(subst $() ,$(comma),$1)])
 
 .venv/with-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable '.$(if $(EXTRAS_$*),[$(EXTRAS_$*)])'
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable '.$(call bracketed,$(strip $(EXTRAS_$*)))'
 	touch $@

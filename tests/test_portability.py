@@ -1,0 +1,98 @@
+"""The host kernel under other compilers and for other machines, and the Makefile's choices."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import job_for
+from support import quick_unless
+
+import gpu_chaosmc as cmc
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends.cpu import compiler
+from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
+
+ROOT = Path(__file__).parent.parent
+SYSTEM = [maps.Chebyshev(3), maps.Standard(5)]
+SIZE = {"n_trajectories": 70, "n_steps": 4, "rng": 0}
+# How a library for each machine begins.
+TARGETS = {
+    "-target x86_64-windows-gnu -mcpu=x86_64_v3": b"MZ",
+    "-target aarch64-macos": b"\xcf\xfa\xed\xfe",
+    "-target x86_64-macos -mcpu=x86_64_v3": b"\xcf\xfa\xed\xfe",
+    "-target aarch64-linux-gnu": b"\x7fELF",
+    "-target x86_64-linux-gnu -mcpu=x86_64_v4": b"\x7fELF",
+}
+
+
+def observable(x, angle, p):
+    return np.log(2 + x) * np.exp(-p) + np.sqrt(angle) * np.floor(4 * x)
+
+
+def assert_cpu_agrees_with_numpy():
+    cpu, plain = (
+        cmc.simulate(SYSTEM, observable=observable, backend=name, **SIZE)
+        for name in ("cpu", "numpy")
+    )
+    assert cpu.v == pytest.approx(plain.v, rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", TARGETS)
+def test_the_kernel_compiles_and_links_for(target, tmp_path):
+    pytest.importorskip("ziglang")
+    model = lower(job_for(SYSTEM, observable=observable), Target.HOST)
+    source, options = host_source(model, vector_library=False)
+    library = tmp_path / ("kernel.dll" if "windows" in target else "kernel.so")
+    compiler.probe((*compiler.ZIG, *target.split())).build(source.text, options, library)
+    assert library.read_bytes().startswith(TARGETS[target])
+    assert b"advance" in library.read_bytes()
+
+
+@pytest.mark.slow
+def test_zig_steps_in_when_there_is_no_other_compiler(monkeypatch, tmp_path):
+    pytest.importorskip("ziglang")
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert compiler.find_compiler().command[: len(compiler.ZIG)] == compiler.ZIG
+    assert_cpu_agrees_with_numpy()
+
+
+COMMANDS = ["c++ -march=x86-64-v3", "c++ -march=x86-64", "clang++"]
+
+
+@pytest.mark.parametrize("command", quick_unless(COMMANDS, COMMANDS[:1]))
+def test_other_vector_widths_and_compilers_agree(command, monkeypatch):
+    words = shlex.split(command)
+    if not (shutil.which(words[0]) and compiler.probe(tuple(words))):
+        pytest.skip(f"{command} does not work here")
+    monkeypatch.setenv("CXX", command)
+    assert_cpu_agrees_with_numpy()
+
+
+@pytest.mark.skipif(not shutil.which("make") or os.name == "nt", reason="it needs make and sh")
+@pytest.mark.parametrize(
+    ("cards", "has_compiler", "requirement"),
+    [
+        ("610.43.02, 8.9", True, ".[cuda13]"),
+        ("580.65, 12.0", True, ".[cuda13]"),
+        ("575.57, 8.9", True, ".[cuda12]"),
+        ("580.65, 8.9\n580.65, 6.1", False, ".[cuda12,compiler]"),
+        ("NVIDIA-SMI has failed", True, "."),
+        ("", False, ".[compiler]"),
+    ],
+)
+def test_make_demo_installs_what_the_machine_needs(cards, has_compiler, requirement, tmp_path):
+    scripts = dict.fromkeys(["c++", "g++", "clang++"], f"exit {int(not has_compiler)}")
+    for name, script in (scripts | {"nvidia-smi": f"echo '{cards}'"}).items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    planned = subprocess.check_output(["make", "-nB", "demo"], cwd=ROOT, env=environment, text=True)
+    assert f"--editable '{requirement}'" in planned
