@@ -6,6 +6,7 @@ import pytest
 from emulator import stand_in
 from hypothesis import settings
 
+from gpu_chaosmc._backends.cpu import source as cpu_source
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda import probe as cuda_probe
 from gpu_chaosmc._base.errors import BackendUnavailable
@@ -16,6 +17,16 @@ os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.register_profile("long", max_examples=20_000, deadline=None, database=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of the tests for every backend, only the conformance suite is quick on the emulator."""
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        names = given.get("backend"), given.get("float32_backend")
+        if "emulated" in names and item.path.stem != "test_conformance":
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -62,7 +73,10 @@ def _available(request):
 
 
 @pytest.fixture(params=["numpy", "cpu", "emulated", "cuda"])
-def backend(request):
+def backend(request, monkeypatch):
+    # Wide kernels take twice as long to compile. The conformance suite and large runs have them.
+    if request.path.stem != "test_conformance":
+        monkeypatch.setattr(cpu_source, "_WIDTHS", {2: cpu_source._WIDTHS[2]})
     return _available(request)
 
 

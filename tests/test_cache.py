@@ -68,6 +68,7 @@ def test_another_processor_has_its_own_entry(cache, monkeypatch):
     assert len(list(cache.glob("*/*.so"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["c++ -march=x86-64", "clang++"])
 @pytest.mark.parametrize("case", [CASES[i] for i in (2, 6, 11)], ids=lambda case: case.name)
 def test_other_compilers_and_plain_vectors_conform(case, command, monkeypatch):

@@ -81,6 +81,7 @@ def test_sweeps_and_lists(chaosmc, tmp_path):
     assert rows[0] == "a,trajectory,step,x1" and float(rows[2][8:]) == float(rows[1][8:]) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "field", "expected"),
     [
@@ -122,6 +123,7 @@ def test_compensate_prints_a_usable_observable(chaosmc):
     assert chaosmc(f"theory --map chebyshev:2 --observable '{better}' --json")["diffusion"] < 5e-16
 
 
+@pytest.mark.slow
 def test_integrate_and_brownian(chaosmc):
     found = chaosmc("integrate exp(-x^2-y) -a -inf,0 -b inf,inf --seed 0 --json")
     assert abs(found["integral"] - math.pi**0.5) < 4 * found["standard_error"] < 1e-4

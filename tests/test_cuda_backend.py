@@ -99,6 +99,7 @@ def test_a_device_that_computes_wrongly_is_refused(right, wrong, report, gpu):
         run(backend="auto")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "function", "seconds_per_step"),
     [
@@ -143,7 +144,7 @@ def test_batches_fill_a_large_card(system, function, seconds_per_step, slowness,
     [
         (
             {"architecture": "61"},
-            "sm_61 card, and CUDA 13 begins at sm_75; replace the extra cuda13 by cuda12",
+            "sm_61, and CUDA 13 begins at sm_75; replace the extra cuda13 by cuda12",
         ),
         ({"busy": True}, "another program holds the device"),
         ({"stack": 52_000, "multiprocessors": 128}, "stack takes 3.2 GiB"),

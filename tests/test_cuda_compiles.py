@@ -120,6 +120,7 @@ def test_real_numbers_are_never_added_in_an_order_that_could_vary():
     assert atomics and all(".ADD.64" in opcode for opcode in atomics)
 
 
+@pytest.mark.slow
 def test_the_emulator_sees_the_parameters_that_nvrtc_does():
     job = job_for(maps.Chebyshev(2), observable=t1_t2, dtype="float64")
     sections = compile_job(job, 89).dump("-elf").split("\n.nv.info.")

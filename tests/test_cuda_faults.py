@@ -159,6 +159,7 @@ def test_a_healthy_device_is_not_refused(name, gpu):
     assert admit(system, **options).name == "cuda"
 
 
+@pytest.mark.filterwarnings("ignore:float32 rounding")
 def test_a_blunt_verdict_does_not_vouch_for_other_constants(gpu):
     def run(frequency):
         size = {"n_trajectories": 9, "n_steps": 99, "backend": "cuda", "dtype": "float32"}

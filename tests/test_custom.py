@@ -16,6 +16,7 @@ def doubling(x):
     return 2 * x % 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "function", "mean", "limit"),
     [
@@ -51,6 +52,7 @@ def test_noise_has_its_size_and_stays_in_the_domain(dtype, backend):
     assert_agrees(np.mean(moves**2), np.std(moves**2) / moves.size**0.5, 0.05**2 / 3)
 
 
+@pytest.mark.slow
 def test_32_coupled_coordinates_in_a_product(backend):
     def ring(*x):
         f = [3.9 * t * (1 - t) for t in x]
@@ -121,6 +123,7 @@ def test_ready_made_maps(rule, point, image):
     assert rule(*point) == pytest.approx(image)
 
 
+@pytest.mark.slow
 def test_intermittency_slows_v_down():
     size = {"n_trajectories": 2000, "n_steps": 1e4, "burn_in": 2e5, "rng": 0}  # it settles slowly
     assert -0.5 < cmc.simulate(maps.PomeauManneville(), observable=cube, **size).slope() < -0.15

@@ -157,6 +157,7 @@ def places(tree):
 ODD_VALUES = [None, True, -1, 0, 1, 3, 2**70, 0.5, "nan", "inf", "", "x);abort();(", [], {}, [[]]]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(sorted(DATA.glob("*.npz"))), st.data())
 def test_changed_metadata_is_refused_or_usable(tmp_path_factory, source, data):

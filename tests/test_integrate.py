@@ -104,6 +104,7 @@ def test_exact_cases_and_the_rounding_floor():
     assert found.standard_error >= np.spacing(1.0) / 2
 
 
+@pytest.mark.slow
 def test_a_tolerance_is_met_or_the_miss_is_announced():
     f, truth = genz("Gaussian", 3)
     found = on_cube(f, 3, rtol=1e-4, rng=0)

@@ -128,6 +128,7 @@ def test_an_interrupted_cell_keeps_its_work(short_launches, monkeypatch):
     assert_identical(run(n_trajectories=64), unbroken)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "size"),
     [

@@ -1,7 +1,7 @@
 """The host kernel under other compilers and for other machines, and the Makefile's choices."""
 
 import os
-import shlex
+import platform
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jobs import job_for
-from support import quick_unless
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -64,15 +63,9 @@ def test_zig_steps_in_when_there_is_no_other_compiler(monkeypatch, tmp_path):
     assert_cpu_agrees_with_numpy()
 
 
-COMMANDS = ["c++ -march=x86-64-v3", "c++ -march=x86-64", "clang++"]
-
-
-@pytest.mark.parametrize("command", quick_unless(COMMANDS, COMMANDS[:1]))
-def test_other_vector_widths_and_compilers_agree(command, monkeypatch):
-    words = shlex.split(command)
-    if not (shutil.which(words[0]) and compiler.probe(tuple(words))):
-        pytest.skip(f"{command} does not work here")
-    monkeypatch.setenv("CXX", command)
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
+def test_avx2_agrees(monkeypatch):
+    monkeypatch.setenv("CXX", "c++ -march=x86-64-v3")
     assert_cpu_agrees_with_numpy()
 
 

@@ -28,7 +28,8 @@ CASES = {
     "cancelling": ([TWO], t1_t2),
     "the paper's family": ([TWO, THREE], family(0.7, -1.9, 0.4)),
     "inside functions": ([THREE], lambda x: np.exp(x) - 0.3 * np.exp(THREE(x)) + x**2),
-    "beside other maps": (
+    "beside a custom map": ([TWO, maps.LogisticFamily(3.9)], lambda x, u: x - T(4)(x) + u),
+    "beside a high order": (
         [TWO, HUNDRED, maps.Custom(lambda u: 3.9 * u * (1 - u), [(0, 1)])],
         lambda x, y, u: x - T(4)(x) + y * u + HUNDRED(y),
     ),
@@ -54,7 +55,8 @@ def test_means_are_those_of_the_orbits(name, burn_in, backend):
     assert_sums_the_orbit(*CASES[name], burn_in, backend)
 
 
-@pytest.mark.parametrize("name", CASES)
+# A high order is anchored so often that a boundary term would cost more than it saves.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "beside a high order"])
 def test_terms_are_collected(name):
     assert model_of(*CASES[name]).tracker.numbers["kHasBoundary"]
 

@@ -16,6 +16,7 @@ TWO, THREE = maps.Chebyshev(2), maps.Chebyshev(3)
 N = np.array([1, 2, 3, 10, 10**6, 10**12])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "of_cube", "of_parabola"),
     [
@@ -142,6 +143,7 @@ def test_four_terms_make_exp_superefficient(fast_backend):
     assert_v(result, cmc.theory(TWO, observable=better).sigma(1e6), resolves=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "function", "mean", "gain"),
     [

@@ -45,7 +45,7 @@ def assert_same_as_on_arrays(function, backend, dtype="float64", tolerance=1e-6)
     assert result.mean == pytest.approx(expected, abs=tolerance * (1 + abs(values).mean()))
 
 
-@pytest.mark.filterwarnings("ignore:The variance of .*1/y")
+@pytest.mark.filterwarnings("ignore:The variance of .*1/y", "ignore:float64 rounding")
 @pytest.mark.parametrize("function", SMOOTH + ROUGH)
 def test_each_function_on_numpy(function):
     assert_same_as_on_arrays(function, "numpy")

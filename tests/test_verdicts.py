@@ -46,6 +46,7 @@ def test_theory_is_not_fooled_by_a_frequency_that_all_its_grids_share(hidden):
         assert abs(exact.mean) <= exact.error
 
 
+@pytest.mark.slow
 def test_theory_of_a_box_in_three_dimensions():
     system = [maps.Bernoulli(2)] * 3
     exact = cmc.theory(
@@ -138,6 +139,7 @@ def quietly(*arguments, **options):
         return cmc.integrate(*arguments, backend="numpy", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "a", "b"),
     [
@@ -155,6 +157,7 @@ def test_integrate_never_claims_a_strong_singularity_or_a_slow_tail(f, a, b):
     assert not any(quietly(f, a, b, n_points=5e4, rng=seed).converged for seed in range(12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "a", "b", "truth"),
     [

@@ -13,11 +13,12 @@ from .._graph.bounds import bounds, is_finite
 from .._graph.node import Node, ordered
 from .._graph.rescale import split_affine
 from .._graph.sweep import Grid
+from .._model.recent import key_of_system, remembered
 from .._model.system import System, SystemLike
 from ..maps._custom import Box
 from .axis import Axis
 from .estimates import by_factors, on_full_grid
-from .refine import Grids, converge
+from .refine import Converged, Grids, converge
 from .separate import HIGH_ORDER, separate
 from .series import coordinates_of
 from .taper import Taper
@@ -115,16 +116,21 @@ def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
     return {c: Axis(system.solvable[c]) for c in coordinates_of(function) or [0]}
 
 
-def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-5) -> Theory:
+def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7) -> Theory:
     """The default tolerance is ample beside a measurement."""
     solvable_axes(system, function, "theory")
     offset, gain, core = split_affine(system.observable(kind, function, guarded=False))
     if core.is_number and math.isfinite(core.attr):
         return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
-    with np.errstate(all="ignore"):
+
+    def refine() -> Converged:
         grids = _grids(core, solvable_axes(system, core, "theory"), system.domain)
-        bounded = is_finite(bounds(core, system.domain))
-        found = converge(grids, bounded=bounded, tolerance=tolerance)
+        return converge(grids, bounded=is_finite(bounds(core, system.domain)), tolerance=tolerance)
+
+    # A rough function takes seconds, and a table and a plot both ask for it.
+    traced = all(node.op != "opaque" for node in ordered([core])) or None
+    with np.errstate(all="ignore"):
+        found = remembered(("theory", key_of_system(system), core, tolerance, traced), refine)
         correlations = found.correlations * gain * gain
     if not np.isfinite(correlations).all():
         raise ConvergenceError("the function's variance does not fit in float64")

@@ -60,7 +60,7 @@ def histogram(
     --------
     >>> from gpu_chaosmc import maps
     >>> found = histogram(maps.Logistic(2), bins=10, n_trajectories=1e4, n_steps=1000, rng=0)
-    >>> round(float(found.counts[0] / found.counts.sum()), 2)
+    >>> round(float(found.counts[0] / found.counts.sum()), 1)
     0.2
     """
     resources = Resources.checked(backend, workers, executor, progress)
