@@ -171,7 +171,7 @@ def test_a_mistake_gives_one_line_and_exit_code_2(line, cause, chaosmc):
 
 @pytest.mark.slow
 def test_the_paper(chaosmc, tmp_path):
-    table = chaosmc("paper --out figures -M 1000")
+    table = chaosmc("paper --out figures -M 1000 --seed 0")
     assert table.count("| agrees") == 50
     assert (tmp_path / "figures/claims.md").read_text(encoding="utf-8") == table
     assert len(list(tmp_path.glob("figures/*.png"))) == 14

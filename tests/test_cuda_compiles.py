@@ -1,6 +1,5 @@
 """Every kind of kernel through CuPy's NVRTC, which needs no device."""
 
-import itertools
 import re
 
 import numpy as np
@@ -27,7 +26,7 @@ ARCHITECTURES = [75, 86, 89, 90, 120]
 
 def builds(kernels):
     """The first is quick, and the rest are slow."""
-    typed = itertools.product(kernels, ["float64", "float32"])
+    typed = in_turn(kernels, ["float64", "float32"])
     return [
         pytest.param(*kernel, architecture, marks=[pytest.mark.slow] * (i > 0))
         for i, (kernel, architecture) in enumerate(in_turn(typed, ARCHITECTURES))

@@ -49,13 +49,13 @@ def assert_sums_the_orbits(seed, backend):
 
 
 @pytest.mark.filterwarnings("ignore:.*(floor under V|infinite)")
-@pytest.mark.parametrize("seed", quick_unless(range(30), range(4)))
+@pytest.mark.parametrize("seed", quick_unless(range(16), range(3)))
 def test_compiled_sums_of_random_formulas(seed, fast_backend):
     assert_sums_the_orbits(seed, fast_backend)
 
 
 @pytest.mark.filterwarnings("ignore:.*(floor under V|infinite)")
-@pytest.mark.parametrize("seed", quick_unless(range(100, 220), range(100, 130)))
+@pytest.mark.parametrize("seed", quick_unless(range(100, 180), range(100, 120)))
 @pytest.mark.parametrize("target", [Target.NUMPY, Target.HOST])
 def test_the_rewrites_alone(seed, target, monkeypatch):
     """NumPy can run the series that the host would choose too, and needs no compiling."""

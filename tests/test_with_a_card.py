@@ -77,10 +77,11 @@ def python(folder, *arguments, codes=(0,)):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples(page, launched, tmp_path):
-    python(tmp_path, "-c", "".join(blocks(page, "python")))
+    script = [*blocks(page, "python"), "from gpu_chaosmc._cli import main"]
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("chaosmc"):
-            python(tmp_path, "-m", "gpu_chaosmc", *shlex.split(line)[1:])
+            script.append(f"assert not main({shlex.split(line)[1:]})")
+    python(tmp_path, "-c", "\n".join(script))
     assert launched.exists()
 
 

@@ -12,6 +12,7 @@ from .. import plotting
 _MOST_MARKERS = 200
 _MARKERS = "o^sx+vD"  # hollow and different, since curves often coincide
 _SUPERSCRIPTS = dict(enumerate(["", "", *"²³⁴⁵⁶⁷⁸⁹"]))
+_LEAST_FALL = -0.25  # a flatter curve gets no guide
 _GUIDE_OFFSET, _GUIDE_SHARE = 4, 0.45  # above the curve, and along the axis
 
 
@@ -86,7 +87,7 @@ def _draw_guide(ax: Axes, n: Array, v: Array, slope: float) -> None:
 
     It is labelled in place, and does not widen the axes.
     """
-    power = max(round(-slope), 1) if np.isfinite(slope) else 0
+    power = max(round(-slope), 1) if slope < _LEAST_FALL else 0
     name = f"_∝ 1/N{_SUPERSCRIPTS.get(power)}"
     if (
         power not in _SUPERSCRIPTS
