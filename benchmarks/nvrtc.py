@@ -19,6 +19,7 @@ CUPY_OPTIONS = ("--std=c++17", "-ftz=true", "--device-as-default-execution-space
 class Compiled:
     cubin: bytes
     log: str
+    constants: list[float]
 
     def usage(self, entry_point: str) -> dict[str, int]:
         """Registers, and bytes of stack and of spills."""
@@ -50,13 +51,14 @@ class Compiled:
 def compile_job(job: Job, architecture: int) -> Compiled:
     from cupy.cuda import nvrtc
 
-    program = nvrtc.createProgram(device_source(lower(job, Target.DEVICE)).text, "chaos.cu", [], [])
+    source = device_source(lower(job, Target.DEVICE))
+    program = nvrtc.createProgram(source.text, "chaos.cu", [], [])
     options = [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     try:
         try:
             nvrtc.compileProgram(program, options)
         except nvrtc.NVRTCError as error:
             raise RuntimeError(nvrtc.getProgramLog(program)) from error
-        return Compiled(nvrtc.getCUBIN(program), nvrtc.getProgramLog(program))
+        return Compiled(nvrtc.getCUBIN(program), nvrtc.getProgramLog(program), source.constants)
     finally:
         nvrtc.destroyProgram(program)

@@ -6,6 +6,7 @@ mathematical library's slow paths. So the counts err a little on the high side.
 """
 
 import re
+import struct
 from collections import Counter, deque
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -207,7 +208,11 @@ class Walk:
             return self._read_pair(inputs[0]) if has("64") else read(inputs[0])
         if name == "LDG":
             register, _, offset = inputs[0].strip("[]").replace(".64", "").partition("+")
+            if has("128"):
+                raise KeyError
             return self.known[self._read_pair(register) + int(offset or "0", 16)]
+        if name == "F2I" and has("F64"):
+            return int(struct.unpack("<d", self._read_pair(inputs[0]).to_bytes(8, "little"))[0])
         if name == "IADD3":
             return sum(map(read, inputs))
         if name == "IMAD":

@@ -2,6 +2,9 @@
 
 #ifdef _WIN32
 #define ENTRY extern "C" __declspec(dllexport)
+#ifdef WITHOUT_RUNTIME  // see _backends/cpu/compiler.py
+extern "C" int DllMainCRTStartup(void*, unsigned, void*) { return 1; }
+#endif
 #else
 #define ENTRY extern "C" __attribute__((visibility("default")))
 #endif

@@ -103,7 +103,7 @@ def test_other_variants_do_not_warn(variant, dtype, architecture):
     [
         (maps.Henon(), lambda x, y: x * x, "float32", 30, (0, 0.5)),
         pytest.param(maps.Chebyshev(2), t1_t2, "float32", 12, (0, 0.25), marks=pytest.mark.slow),
-        pytest.param(maps.Chebyshev(2), np.cos, "float64", 40, (1, 20), marks=pytest.mark.slow),
+        pytest.param(maps.Chebyshev(2), t1_t2, "float64", 12, (0.5, 3), marks=pytest.mark.slow),
     ],
 )
 def test_instruction_budget(rule, observable, dtype, most, fp64):

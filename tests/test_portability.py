@@ -14,6 +14,8 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu import compiler
 from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._graph.ops import OPS
+from gpu_chaosmc._graph.symbol import apply
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 
@@ -34,6 +36,11 @@ def observable(x, angle, p):
     return np.log(2 + x) * np.exp(-p) + np.sqrt(angle) * np.floor(4 * x)
 
 
+def with_every_library_function(x, angle, p):
+    called = [apply(name, *(angle, p)[: len(op.takes)]) for name, op in OPS.items() if op.library]
+    return sum(called, observable(x, angle, p))
+
+
 def assert_cpu_agrees_with_numpy():
     cpu, plain = (
         cmc.simulate(SYSTEM, observable=observable, backend=name, **SIZE)
@@ -46,7 +53,7 @@ def assert_cpu_agrees_with_numpy():
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_kernel_compiles_and_links_for(target, tmp_path):
     pytest.importorskip("ziglang")
-    model = lower(job_for(SYSTEM, observable=observable), Target.HOST)
+    model = lower(job_for(SYSTEM, observable=with_every_library_function), Target.HOST)
     source, options = host_source(model, vector_library=False)
     library = tmp_path / ("kernel.dll" if "windows" in target else "kernel.so")
     compiler.probe((*compiler.ZIG, *target.split())).build(source.text, options, library)

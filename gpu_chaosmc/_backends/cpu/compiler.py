@@ -27,6 +27,12 @@ _FLAGS = (
 _GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
+# For Windows it would spend minutes building a C runtime, of which they need only Windows' own
+# mathematics. The macro keeps immintrin.h from asking for stdlib.h.
+_ZIG_FOR_WINDOWS = (
+    *("-nostdlib", "-DWITHOUT_RUNTIME", "-D__MM_MALLOC_H"),
+    *("-rtlib=compiler-rt", "-lapi-ms-win-crt-math-l1-1-0"),
+)
 _TRIAL = '#include <stddef.h>\nextern "C" double trial(double x) { return __builtin_log(x); }\n'
 
 
@@ -38,7 +44,7 @@ class Compiler:
     @property
     def links_system_libraries(self) -> bool:
         """Zig brings its own C library, and does not look where the system's are."""
-        return not any(Path(word).stem in ("zig", "ziglang") for word in self.command)
+        return not _is_zig(self.command)
 
     def build(self, source: str, options: tuple[str, ...], output: Path) -> None:
         # A file, since not every compiler reads standard input.
@@ -57,6 +63,10 @@ class Compiler:
         if done.returncode:
             errors = [line for line in done.stderr.splitlines() if "error" in line] or [done.stderr]
             raise BuildFailed(f"{shlex.join(command)} failed: {errors[0].strip()}")
+
+
+def _is_zig(command: tuple[str, ...]) -> bool:
+    return any(Path(word).stem in ("zig", "ziglang") for word in command)
 
 
 class BuildFailed(BackendUnavailable):
@@ -95,7 +105,8 @@ def probe(command: tuple[str, ...]) -> Compiler | None:
             asking = [*command, *target, "-dM", "-E", str(empty)]
             macros = subprocess.run(asking, capture_output=True, stdin=subprocess.DEVNULL).stdout
             if b"__cplusplus" in macros:
-                flags = _FLAGS if b"__clang__" in macros else _FLAGS + _GCC_FLAGS
+                flags: tuple[str, ...] = _FLAGS if b"__clang__" in macros else _FLAGS + _GCC_FLAGS
+                flags += _ZIG_FOR_WINDOWS if _is_zig(command) and b" _WIN32 " in macros else ()
                 digest = hashlib.sha256(b"".join(sorted(macros.splitlines()))).hexdigest()
                 return Compiler((*command, *target, *flags), digest)
     return None

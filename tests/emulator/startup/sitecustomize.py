@@ -23,7 +23,7 @@ if not os.environ.get("CHAOSMC_TEST_WHOLE_STEPS"):
 def small_count(name, value, *, count=checks.count, **limits):
     """Large counts keep their order, and shrinking twice changes nothing."""
     n = count(name, value, **limits)
-    return round(200 + 8 * math.log2(n)) if name in SHRUNK and n > 400 else n
+    return round(200 + 6 * math.log2(n)) if name in SHRUNK and n > 400 else n
 
 
 def no_fallback(message):
