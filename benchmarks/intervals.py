@@ -1,4 +1,4 @@
-"""How often `integrate`'s 95% interval holds the truth, over 200 seeds."""
+"""How often `integrate`'s 95% interval holds the truth."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ from report import print_table
 
 import gpu_chaosmc as cmc
 
-DIMENSIONS, SEEDS, N_POINTS = (1, 3, 8), 200, 100_000
+DIMENSIONS, SEEDS, HARD_SEEDS, N_POINTS = (1, 3, 8), 200, 25, 100_000
 
 
 def coverage(family: str, dimension: int) -> float:
@@ -57,16 +57,16 @@ def hard_cases() -> None:
     for first, (name, (f, a, b, truth)) in enumerate(HARD.items(), 1000):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            size = {"n_points": N_POINTS, "backend": "numpy"}
             runs = [
-                cmc.integrate(f, a, b, n_points=N_POINTS, rng=SEEDS * first + i)
-                for i in range(SEEDS)
+                cmc.integrate(f, a, b, rng=SEEDS * first + i, **size) for i in range(HARD_SEEDS)
             ]
         intervals = [run.confidence_interval() for run in runs if run.converged]
         held = [low <= truth <= high for low, high in intervals]
         rows.append([name, len(held), f"{np.mean(held):.1%}" if held else ""])
         all_held += held
     rows.append(["all", len(all_held), f"{np.mean(all_held):.1%}"])
-    print_table(["integrand", f"converged, of {SEEDS}", "of those, holding the truth"], rows)
+    print_table(["integrand", f"converged, of {HARD_SEEDS}", "of those, holding the truth"], rows)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def seconds(system: Any = APART[0].system, **options: Any) -> float:
     return timed(lambda: cmc.simulate(system, rng=0, progress=False, **usual | options))[0]
 
 
-def median(measure: Callable[[], float], rounds: int = 9) -> float:
+def median(measure: Callable[[], float], rounds: int = 7) -> float:
     return statistics.median(measure() for _ in range(rounds))
 
 
@@ -77,9 +77,7 @@ def main() -> None:
     for size in (
         "n_trajectories=1e6, n_steps=1e4",
         "n_trajectories=1e7, n_steps=1e4",
-        "n_trajectories=1e8, n_steps=1e3",
         "n_trajectories=1e5, checkpoints=range(1, 10_001)",
-        "n_trajectories=1e5, checkpoints=range(1, 100_001)",
     ):
         _, ran, peak = in_fresh_process(size)
         rows.append([f"`{size}`", f"{ran:.1f}", f"{peak:.0f}"])

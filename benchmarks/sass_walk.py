@@ -2,7 +2,7 @@
 
 Integer instructions are computed, since they decide the loops and when the generator runs. Real
 numbers are unknown. At a branch on them the walk takes the longer side, unless that is one of the
-mathematical library's slow paths. So the counts err a little on the high side.
+mathematical library's slow paths. So the counts err on the high side.
 """
 
 import re
