@@ -176,7 +176,7 @@ def _error_growth(
 
 
 def _refill(rule: Custom, samples: Samples, points: list[Array]) -> tuple[int, float]:
-    history = np.array(_error_growth(rule, samples, points, _REFILL_INTERVALS[-1])[0])
+    history: Array = np.array(_error_growth(rule, samples, points, _REFILL_INTERVALS[-1])[0])
     spreads = np.array([_quantile(x, 0.9) - _quantile(x, 0.1) for x in points])
 
     def worst(ratios: Array) -> float:

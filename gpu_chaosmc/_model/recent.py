@@ -57,6 +57,6 @@ def key_of_problem(problem: Problem) -> Hashable:
         return None
     return (
         (key_of_system(problem.system), statistic.name, *statistic.roots, repr(statistic.options)),
-        (arrays, problem.starts is None and problem.initial, problem.n_trajectories),
+        (arrays, isinstance(problem.initial, str) and problem.initial, problem.n_trajectories),
         (problem.burn_in, problem.sampler, problem.dtype, problem.on_nonfinite),
     )
