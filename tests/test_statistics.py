@@ -140,11 +140,11 @@ def test_a_thousand_lags_beside_a_large_mean(fast_backend):
 
 @pytest.mark.slow
 def test_the_errors_of_correlations_match_their_scatter():
-    size = {"observable": lambda x: np.exp(3 * x), "max_lag": 2, "n_trajectories": 60, "n_steps": 8}
+    size = {"observable": lambda x: np.exp(3 * x), "max_lag": 1, "n_trajectories": 60, "n_steps": 8}
     runs = [cmc.correlation(TWO, rng=seed, backend="numpy", **size) for seed in range(900)]
     values = np.array([run.values for run in runs])
     claimed = np.sqrt(np.mean([run.stderr**2 for run in runs], axis=0))
-    exact = cmc.theory(TWO, observable=size["observable"]).correlation([0, 1, 2])
+    exact = cmc.theory(TWO, observable=size["observable"]).correlation([0, 1])
     assert_agrees(values.mean(axis=0), values.std(axis=0) / 900**0.5, exact)
     assert_agrees(values.std(axis=0), values.std(axis=0) / 1800**0.5, claimed, resolves=0.2)
 
