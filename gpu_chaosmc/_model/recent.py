@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 from .._base.types import Array
-from .._graph.node import ordered
+from .._graph.node import is_opaque
 from .problem import Problem
 from .system import System
 
@@ -52,7 +52,7 @@ def key_of_problem(problem: Problem) -> Hashable:
     """All but the seed. An untraced function may have changed since, so it has no key."""
     statistic = problem.statistic
     arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": problem.starts})
-    untraced = any(node.op == "opaque" for node in ordered(statistic.roots))
+    untraced = is_opaque(*statistic.roots)
     if arrays is None or untraced or problem.grid.size > _MOST_NUMBERS:
         return None
     return (

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import ConvergenceError
 from .._base.types import Array, Function, Value
 from .._graph.bounds import bounds, is_finite
-from .._graph.node import Node, ordered
+from .._graph.node import Node, is_opaque, ordered
 from .._graph.rescale import split_affine
 from .._graph.sweep import Grid
 from .._model.recent import key_of_system, remembered
@@ -128,7 +128,7 @@ def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7
         return converge(grids, bounded=is_finite(bounds(core, system.domain)), tolerance=tolerance)
 
     # A rough function takes seconds, and a table and a plot both ask for it.
-    traced = all(node.op != "opaque" for node in ordered([core])) or None
+    traced = None if is_opaque(core) else True
     with np.errstate(all="ignore"):
         found = remembered(("theory", key_of_system(system), core, tolerance, traced), refine)
         correlations = found.correlations * gain * gain
