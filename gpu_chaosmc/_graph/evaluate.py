@@ -40,11 +40,16 @@ def evaluate(roots: Sequence[Node], inputs: Sequence[Value] | Mapping[int, Value
                 values[node] = node.attr.array
                 shapes.add(node.attr.array.shape)
             else:
-                values[node] = numpy_function(node)(*(values[arg] for arg in node.args))
+                values[node] = numpy_function(node)(*[values[arg] for arg in node.args])
             for arg in spent:
                 del values[arg]
     shape = np.broadcast_shapes(*shapes) if len(shapes) != 1 else shapes.pop()
-    return [np.broadcast_to(values[root], shape) for root in roots]
+    found = (values[root] for root in roots)
+    return [x if _is_array_of(x, shape) else np.broadcast_to(x, shape) for x in found]
+
+
+def _is_array_of(value: Value, shape: tuple[int, ...]) -> bool:
+    return isinstance(value, np.ndarray) and value.shape == shape
 
 
 @lru_cache(maxsize=4)

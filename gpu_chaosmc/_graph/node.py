@@ -33,31 +33,27 @@ class Node:
     locate     how many of some ascending numbers are at most the argument; those numbers
     """
 
-    __slots__ = ("__weakref__", "args", "attr", "op")
+    __slots__ = ("__weakref__", "args", "attr", "is_boolean", "is_number", "op")
     op: str
     args: tuple[Node, ...]
     attr: Any
+    is_number: bool
+    is_boolean: bool
 
     def __new__(cls, op: str, args: tuple[Node, ...] = (), attr: Any = None) -> Node:
         # repr tells -0.0 from 0.0 and makes NaN equal to itself.
         key = (op, id(attr) if op == "opaque" else repr(attr), *map(id, args))
+        if (node := _interned.get(key)) is not None:
+            return node
+        node = super().__new__(cls)
+        node.op, node.args, node.attr = op, args, attr
+        node.is_number = op in ("literal", "parameter")
+        node.is_boolean = op in OPS and OPS[op].gives == "b"
         with _interning:
-            node = _interned.get(key)
-            if node is None:
-                node = _interned[key] = super().__new__(cls)
-                node.op, node.args, node.attr = op, args, attr
-        return node
+            return _interned.setdefault(key, node)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_rows, (to_rows([self])[0],)
-
-    @property
-    def is_number(self) -> bool:
-        return self.op in ("literal", "parameter")
-
-    @property
-    def is_boolean(self) -> bool:
-        return self.op in OPS and OPS[self.op].gives == "b"
 
     def is_literal(self, value: float) -> bool:
         return self.op == "literal" and self.attr == value
@@ -87,16 +83,18 @@ TRUE = Node("logical_not", (FALSE,))
 
 def build(op: str, *args: Node) -> Node:
     """The node for `op`, after the simplifications that change no value and hide no NaN."""
-    if all(arg.is_number for arg in args) and OPS[op].gives == "r":
-        with np.errstate(all="ignore"):
-            value = OPS[op].numpy(*(np.float64(arg.attr) for arg in args))
-        return parameter(value) if any(arg.op == "parameter" for arg in args) else constant(value)
-    if op in ("add", "multiply") and args[1].is_number:
-        args = args[::-1]
-    if op in ("add", "multiply") and args[0].is_literal(0 if op == "add" else 1):
-        return args[1]
-    if op in ("subtract", "divide") and args[1].is_literal(0 if op == "subtract" else 1):
-        return args[0]
+    if args[0].is_number or args[-1].is_number:
+        if all(arg.is_number for arg in args) and OPS[op].gives == "r":
+            with np.errstate(all="ignore"):
+                value = OPS[op].numpy(*(np.float64(arg.attr) for arg in args))
+            varies = any(arg.op == "parameter" for arg in args)
+            return parameter(value) if varies else constant(value)
+        if op in ("add", "multiply") and args[1].is_number:
+            args = args[::-1]
+        if op in ("add", "multiply") and args[0].is_literal(0 if op == "add" else 1):
+            return args[1]
+        if op in ("subtract", "divide") and args[1].is_literal(0 if op == "subtract" else 1):
+            return args[0]
     if op in ("logical_and", "logical_or") and any(arg in (TRUE, FALSE) for arg in args):
         neutral = TRUE if op == "logical_and" else FALSE
         return next(
@@ -110,20 +108,28 @@ def build(op: str, *args: Node) -> Node:
 
 def rebuild(node: Node, args: Sequence[Node]) -> Node:
     """The same operation on other arguments."""
-    return build(node.op, *args) if node.op in OPS else Node(node.op, tuple(args), node.attr)
+    if (given := tuple(args)) == node.args:
+        return node
+    return build(node.op, *given) if node.op in OPS else Node(node.op, given, node.attr)
 
 
 def ordered(roots: Iterable[Node], stop_at: str = "") -> list[Node]:
     """Each node under `roots` once, arguments first. Iterative, since long sums are deep."""
     done: dict[Node, None] = {}
-    stack = list(roots)[::-1]
-    while stack:
-        node = stack[-1]
-        waiting = [] if node.op == stop_at else [arg for arg in node.args if arg not in done]
-        if waiting:
-            stack += waiting[::-1]
+    path: list[Node] = []
+    unvisited = [iter(roots)]  # the roots, and the arguments of each node on the path
+    while unvisited:
+        for node in unvisited[-1]:
+            if node not in done:
+                if node.args and node.op != stop_at:
+                    path.append(node)
+                    unvisited.append(iter(node.args))
+                    break
+                done[node] = None
         else:
-            done[stack.pop()] = None
+            unvisited.pop()
+            if path:
+                done[path.pop()] = None
     return list(done)
 
 

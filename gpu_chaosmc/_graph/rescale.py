@@ -28,6 +28,8 @@ def lift_powers_of_two(roots: Sequence[Node], dtype: str) -> list[Scaled]:
 
 def applied(scaled: Scaled) -> Node:
     factor, node = scaled
+    if factor == 1:
+        return node
     return build("negative", node) if factor == -1 else build("multiply", literal(factor), node)
 
 

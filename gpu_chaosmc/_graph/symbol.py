@@ -17,6 +17,7 @@ from .node import FALSE, TRUE, Node, build, constant, literal, variable
 from .ops import OPS
 
 _LARGEST_UNROLLED_POWER = 64
+_REAL = float, int, np.bool_, numbers.Real  # the last is slow to test
 COMPLEX_ADVICE = "it gives a complex value; return its real and imaginary parts, as z.real, z.imag"
 
 # While branches are explored (adapt.py), what decides an `if`.
@@ -27,9 +28,11 @@ def as_node(value: Value, kind: str = "r") -> Node:
     """`value` as a real (r) or a boolean (b) node."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, Symbol | Node):
-        node = value.node if isinstance(value, Symbol) else value
-    elif isinstance(value, numbers.Real | np.bool_):
+    if isinstance(value, Symbol):
+        node = value.node
+    elif isinstance(value, Node):
+        node = value
+    elif isinstance(value, _REAL):
         node = constant(float(value))
     elif is_complex(value):
         raise Untraceable(COMPLEX_ADVICE)
@@ -187,6 +190,8 @@ ARRAY_FUNCTIONS: dict[str, Function] = {
 
 def elementwise(name: str, function: Function, *values: Value) -> Value:
     """`function` of the values, element by element where one is a vector."""
+    if {Symbol, float, int}.issuperset(map(type, values)):
+        return function(*values)
     if not any(isinstance(v, np.ndarray | list | tuple) and np.ndim(v) for v in values):
         return apply_complex(name, *values) if any(map(is_complex, values)) else function(*values)
     boxed = [np.array(value, dtype=object) for value in values]

@@ -24,7 +24,7 @@ from .._graph.node import variable
 from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
 from .digits import loses_digits, telling_values
-from .recent import key_of_arrays, key_of_system, remembered
+from .recent import key_of_arrays, key_of_size, key_of_system, remembered
 from .system import System
 from .typical import Samples
 
@@ -40,7 +40,6 @@ _REFILL_INTERVALS = (1, 2, 4, 8)
 _MOST_GROWTH = {True: 130, False: 10}
 _LEAST_GAIN, _REFILL_GAINS, _FLOAT32_GAIN = 4, (2**8, 2**14), 2.0
 _LARGEST_KICK = 2.0**-22  # of the orbits' spread, if a choice can keep it so
-_MOST_REMEMBERED_VALUES = 2**14
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -114,7 +113,7 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
     for first, rule in system.custom.items():
         if rule._noise is None:
             own = None if starts is None else starts[:, first : first + len(rule.domain)]
-            small = Grid(rule._step).size <= _MOST_REMEMBERED_VALUES or None
+            small = key_of_size(Grid(rule._step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
             interval, noise[first] = remembered(key, partial(_default_noise, rule, own))
             intervals.append(interval)

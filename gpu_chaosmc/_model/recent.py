@@ -31,9 +31,14 @@ def remembered(key: tuple[Hashable, ...], work_out: Callable[[], T]) -> T:
     return found
 
 
+def key_of_size(n_numbers: int) -> Hashable:
+    """None for more numbers than are worth keeping."""
+    return n_numbers <= _MOST_NUMBERS or None
+
+
 def key_of_arrays(arrays: Mapping[str, Array | None]) -> Hashable:
     given = {name: array for name, array in arrays.items() if array is not None}
-    if sum(array.size for array in given.values()) > _MOST_NUMBERS:
+    if not key_of_size(sum(array.size for array in given.values())):
         return None
     return tuple((name, array.shape, array.tobytes()) for name, array in given.items())
 
@@ -53,7 +58,7 @@ def key_of_problem(problem: Problem) -> Hashable:
     statistic = problem.statistic
     arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": problem.starts})
     untraced = is_opaque(*statistic.roots)
-    if arrays is None or untraced or problem.grid.size > _MOST_NUMBERS:
+    if arrays is None or untraced or not key_of_size(problem.grid.size):
         return None
     return (
         (key_of_system(problem.system), statistic.name, *statistic.roots, repr(statistic.options)),

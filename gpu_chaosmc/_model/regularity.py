@@ -27,8 +27,8 @@ def regularity(functions: Sequence[Node], domain: Box) -> list[Regularity]:
 
 def _of(function: Node, domain: Box) -> Regularity:
     orders = [node.attr for node in ordered([function]) if node.op == "chebyshev"]
-    if max(orders, default=0) > _HIGHEST_ANCHORED_BASIS or not is_finite(bounds(function, domain)):
+    if max(orders, default=0) > _HIGHEST_ANCHORED_BASIS:
         return Regularity.SINGULAR
     if is_continuous(function) and is_finite(bounds(function, domain, SLACK)):
         return Regularity.SMOOTH
-    return Regularity.BOUNDED
+    return Regularity.BOUNDED if is_finite(bounds(function, domain)) else Regularity.SINGULAR

@@ -231,7 +231,7 @@ class Correlation(Report):
     def _concerns(self) -> list[str]:
         means = np.moveaxis(self._moments[:, :, :1], -1, 0)
         return super()._concerns() + heavy_tail_concerns(
-            self._problem, self._statistic.observables(self._problem), self._formulas, means
+            self._problem, self._statistic.observables(self._problem), self._formula, means
         )
 
     def _lines(self) -> list[str]:

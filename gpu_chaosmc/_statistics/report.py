@@ -148,10 +148,11 @@ class Report(ABC):
 
     @cached_property
     def _formulas(self) -> list[str]:
-        texts = (
-            to_text(root, digits=_TITLE_DIGITS) for root in self._problem.statistic.given_functions
-        )
-        return [shortened(text, _LONGEST_TITLE) for text in texts]
+        return list(map(self._formula, range(len(self._problem.statistic.given_functions))))
+
+    def _formula(self, index: int) -> str:
+        root = self._problem.statistic.given_functions[index]
+        return shortened(to_text(root, digits=_TITLE_DIGITS), _LONGEST_TITLE)
 
     @property
     def _system_text(self) -> str:

@@ -195,7 +195,7 @@ class Result(Report):
     @cached_property
     def _heavy_tails(self) -> list[str]:
         observables = self._statistic.observables(self._problem)
-        return heavy_tail_concerns(self._problem, observables, self._formulas, self._moments)
+        return heavy_tail_concerns(self._problem, observables, self._formula, self._moments)
 
     def _concerns(self) -> list[str]:
         dtype, v, floor = self._problem.dtype, self._flat(self.v), self._flat(self.rounding_floor)

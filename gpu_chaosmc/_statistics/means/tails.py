@@ -1,6 +1,7 @@
 """Whether an observable's variance is infinite, so that V measures nothing."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,17 +23,17 @@ _FEWEST_CONTRIBUTORS = 20
 
 
 def heavy_tail_concerns(
-    problem: Problem, observables: list[Node], formulas: list[str], moments: Array
+    problem: Problem, observables: list[Node], formula: Callable[[int], str], moments: Array
 ) -> list[str]:
     """`moments` are of the running means: (fields, values, observables, checkpoints)."""
     concerns = []
-    for i, (observable, formula) in enumerate(zip(observables, formulas, strict=True)):
+    for i, observable in enumerate(observables):
         if found := _infinite_variance(problem, observable, moments[:, :, i]):
             value, index = next(iter(found.items()))
             where = f" at {problem.grid.describe(value)}" if problem.grid.nodes else ""
             concerns.append(
-                f"The variance of {formula} appears to be infinite{where}: the chance of a value "
-                f"beyond b falls only as b^−{index:.1f}. Second moments and standard errors "
+                f"The variance of {formula(i)} appears to be infinite{where}: the chance of a "
+                f"value beyond b falls only as b^−{index:.1f}. Second moments and standard errors "
                 "then rest on the few largest values, and do not settle as M grows."
             )
     return concerns
