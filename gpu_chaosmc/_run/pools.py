@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import Any
 
-from .._backends.kernel import LAUNCH_SECONDS, Batching, Kernel
+from .._backends.kernel import Batching, Kernel
 from .._backends.select import available_cores, make_kernels
 from .._base.threads import Thread
 from .._base.types import Array
@@ -26,8 +26,11 @@ class Pool(ABC):
     """Numbered workers, each holding one task at a time."""
 
     batching: Batching
-    task_seconds: float
     float32_gain: float | None = None
+
+    @property
+    @abstractmethod
+    def task_seconds(self) -> float: ...
 
     @abstractmethod
     def n_workers(self) -> int: ...
@@ -48,8 +51,6 @@ def make_pool(job: Job, backend: str, workers: int | None, executor: Any) -> Poo
 
 
 class LocalPool(Pool):
-    task_seconds = LAUNCH_SECONDS
-
     def __init__(self, job: Job, backend: str, workers: int | None) -> None:
         self._kernels = make_kernels(job, backend, workers)
         self.batching = min(
@@ -57,6 +58,10 @@ class LocalPool(Pool):
         )
         self.float32_gain = self._kernels[0].float32_gain()
         self._threads: defaultdict[int, Thread] = defaultdict(Thread)
+
+    @property
+    def task_seconds(self) -> float:
+        return self._kernels[0].launch_seconds()
 
     def n_workers(self) -> int:
         return len(self._kernels)

@@ -11,7 +11,7 @@ from .ledger import Ledger
 from .pools import Outcome, Pool
 
 _POLL_SECONDS = 0.1
-_SHORTEST_SHARE = 1 / 10  # of a task's time; shorter tasks are mostly overhead
+_SHORTEST_SHARE = 1 / 16  # of a task's time; shorter tasks are mostly overhead
 
 
 class Scheduler:
@@ -58,7 +58,7 @@ class Scheduler:
         """The next subtree: about one task's worth, and smaller towards the end."""
         first, end = self._gaps.popleft()
         per_task = self._rate * self.pool.task_seconds / self.problem.total_steps
-        fair_share = (self.problem.n_columns - first) / (2 * self.pool.n_workers())
+        fair_share = (self.problem.n_columns - first) / self.pool.n_workers()
         wanted = min(per_task, max(fair_share, per_task * _SHORTEST_SHARE))
         size = min(max(power_of_two_below(wanted), self.pool.batching.width), self._capacity)
         size = min(size, first & -first or size)

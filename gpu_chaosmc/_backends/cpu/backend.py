@@ -11,16 +11,17 @@ from ..._model.job import Job
 from ..._model.model import Model
 from ..._model.target import Target
 from ..compiled import CompiledKernel, Outputs
-from ..kernel import LAUNCH_SECONDS
 from ..stream import aligned_rows
 from .cache import load_library
 from .compiler import Compiler, find_compiler
 from .source import host_source
 
-_LARGEST_BATCH = 2**16
+_LAUNCH_SECONDS = 0.2  # each costs a core 2 ms of Python and of waiting
+_LARGEST_BATCH = 2**17
 _STATE_WORDS, _ANSWER_WORDS = 2**20, 2**23
-_TALLIES_PER_LAUNCH = 2**20  # that can be cleared and added up in a small part of a usual launch
+_TALLIES_PER_LAUNCH = 2**21  # that can be cleared and added up in a small part of a usual launch
 
+# Kept for as long as _model/recent.py keeps the model.
 _sources: WeakKeyDictionary[Model, tuple[Compiler, Source, tuple[str, ...]]] = WeakKeyDictionary()
 
 
@@ -46,13 +47,16 @@ class CpuKernel(CompiledKernel):
         return self.tile, min(_LARGEST_BATCH, fits)
 
     def launch_seconds(self) -> float:
-        return LAUNCH_SECONDS * max(1, self.model.layout.n_tallies / _TALLIES_PER_LAUNCH)
+        return _LAUNCH_SECONDS * max(1, self.model.layout.n_tallies / _TALLIES_PER_LAUNCH)
 
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
         return np.zeros(shape, dtype) if zeroed else np.empty(shape, dtype)
 
     def _readings_width(self, count: int) -> int:
         return count if self.model.layout.keeps_readings else self.tile
+
+    def _n_tails(self, count: int) -> int:
+        return self.n_tiles(count).bit_length()
 
     def _run(self, inputs: list[Any], out: Outputs, batch: list[Any], extent: list[Any]) -> Any:
         tallies = np.zeros((len(out.heads), self.model.layout.n_tallies), np.uint64)
