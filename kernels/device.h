@@ -1,6 +1,7 @@
 // One thread holds one trajectory, so the lane types of the shared body are plain scalars.
 
 #define INLINE __device__ __forceinline__
+#define INLINE_LAMBDA
 #define NOINLINE __device__ __noinline__
 #define PERIODIC INLINE  // so that the state stays in registers
 #define RARELY(condition) __builtin_expect(condition, false)
@@ -23,6 +24,14 @@ constexpr bool kOnDevice = true;
 
 INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 
+template <int kSlots, int kOutputs, class Routine>
+INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
+
+INLINE int n_groups() { return 1; }
+template <class T> INLINE T& group(T& bits, int) { return bits; }
+
+INLINE u64 place_of_tail(u64 tile) { return tile; }
+
 // Threads past the last trajectory have returned, so `available` is never 0.
 INLINE void divide_lanes(u64 first, u64 /*available*/, u64 divisor, Bits& quotient, Bits& rest) {
   quotient = first / divisor, rest = first - quotient * divisor;
@@ -32,6 +41,7 @@ template <class T>
 INLINE T load_lanes(const T* from, u64 /*available*/) { return *from; }
 template <class T>
 INLINE void store_lanes(T* to, u64 /*available*/, T value, u64 /*stride*/ = 1) { *to = value; }
+INLINE void store_all_lanes(double* to, Wide value) { *to = value; }
 INLINE Wide gather(const double* table, Bits index) { return table[index]; }
 
 // Atomic additions to one address queue up. So neighbouring threads use different copies of the
@@ -41,10 +51,13 @@ class Tally {
   INLINE void open(u64* all, u64 size, u64 n_copies, u64 /*available*/) {
     counts = all + (own_thread() & (n_copies - 1)) * size, held = run = 0;
   }
+  INLINE bool is_full() const { return true; }
   INLINE void add(Bits index, Bits amount) {
     if (amount > 0) atomicAdd(counts + index, amount);
   }
-  INLINE void add_one(Bits index) {
+  // The index is the sum of two whole numbers.
+  INLINE void add_one(Wide origin, Wide offset) {
+    const Bits index = u64(__double_as_longlong(offset + (origin + 0x1p52))) << 12 >> 12;
     if (index != held) close(), held = index;
     ++run;
   }
@@ -74,6 +87,8 @@ INLINE T select(bool condition, T a, T b) {
 
 // On the bits, since a comparison would take a turn of the slow FP64 unit.
 INLINE bool is_nan(Wide value) { return high_word(as_bits(value)) << 1 > 0xffe00000u; }
+
+INLINE Wide nan_if_nan(Wide flag, Wide value) { return is_nan(flag) ? flag : value; }
 
 // A NaN in x passes through, and one in the bound is ignored.
 template <class T> INLINE T at_least(T x, T low) { return x < low ? low : x; }

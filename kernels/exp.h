@@ -18,15 +18,20 @@ OWN_INLINING Wide exp(Wide x) {
   const Wide k = rounded - Wide(kRounder);
   const Wide r = fma(k, Wide(-0x1.a39ef35793c76p-33), fma(k, Wide(-0x1.62e42feep-1), x));
 
-  // The terms go in pairs, which shortens the chain of dependent operations.
+  // Even and odd terms go side by side, which halves the chain of dependent operations.
   const Wide square = r * r;
-  Wide sum = fma(Wide(kFit[0]), r, Wide(kFit[1]));
+  Wide odd = Wide(kFit[0]), even = Wide(kFit[1]);
   UNROLL for (int i = 2; i < 10; i += 2) {
-    sum = fma(sum, square, fma(Wide(kFit[i]), r, Wide(kFit[i + 1])));
+    odd = fma(odd, square, Wide(kFit[i])), even = fma(even, square, Wide(kFit[i + 1]));
   }
+  const Wide near_one = fma(fma(odd, r, even), square, r) + Wide(1);
+#if VECTOR_BYTES == 64
+  EACH_VECTOR(Wide, _mm512_scalef_pd(near_one.vector[i], k.vector[i]));
+#else
   // 2^k comes as two factors, so that the result overflows and underflows as it should.
   const Bits both = as_bits(rounded), half = both >> 1;
-  return (fma(sum, square, r) + Wide(1)) * as_wide(half << 52) * as_wide((both - half) << 52);
+  return near_one * as_wide(half << 52) * as_wide((both - half) << 52);
+#endif
 }
 
 }  // namespace chaos

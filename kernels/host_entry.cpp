@@ -13,23 +13,34 @@ namespace chaos {
 
 static_assert(kTile % kLanes == 0);
 
+template <class T, int kBytes>
+struct VectorOf {
+  typedef T Type __attribute__((vector_size(kBytes)));
+};
+
+template <class Vector>
+INLINE double across(const Vector& lanes) {
+  if constexpr (sizeof lanes == 2 * sizeof(double)) {
+    return lanes[0] + lanes[1];
+  } else {
+    typename VectorOf<double, sizeof lanes / 2>::Type half[2];
+    __builtin_memcpy(half, &lanes, sizeof lanes);
+    return across(half[0] + half[1]);
+  }
+}
+
 // moments_of for a whole tile, in vectors. Losses are rare, so it first tries without looking.
 static Moments tile_moments(const double* readings) {
   using Vector = Wide::Vector;
   constexpr int kCount = kTile / Wide::kWidth;
   const auto* const vectors = reinterpret_cast<const Wide::Unaligned*>(readings);
-  const auto across = [](Vector lanes) {
-    double half[] = {lanes[0], lanes[1]};
-    UNROLL for (int w = 2; w < Wide::kWidth; ++w) half[w % 2] += lanes[w];
-    return half[0] + half[1];
-  };
   Vector sum = {}, m2 = {}, m3 = {}, m4 = {};
   UNROLL for (int v = 0; v < kCount; ++v) sum += vectors[v];
   const double mean = across(sum) / kTile;
   if (mean != mean) return moments_of(readings, kTile);
   UNROLL for (int v = 0; v < kCount; ++v) {
     const Vector gap = vectors[v] - mean, square = gap * gap;
-    m2 += square, m3 += square * gap, m4 += square * square;
+    m2 += square, m3 = fused(square, gap, m3), m4 = fused(square, square, m4);
   }
   return {kTile, mean, across(m2), across(m3), across(m4)};
 }

@@ -32,7 +32,7 @@ struct Launch {
   u64* state_out;
   const Scalar* constants;
   const double* parameters;  // (rows, grid_size): what differs between the values of a sweep
-  const Scalar* step_table;  // the statistic's own numbers for each counted step
+  const Scalar* step_table;  // the statistic's own numbers for each step
   const Stream* streams;     // by coordinate
   const u64* checkpoints;    // ascending steps, in (begin, end]
   const double* shares;      // 1 / N for each of them
@@ -46,13 +46,14 @@ struct Launch {
 };
 
 // The tallies that every run has. A statistic's own follow them.
-enum CommonTally { kFrozenTally, kRestartTally, kWasteTally, kOwnTallies };
+enum CommonTally { kFrozenTally, kRestartTally, kSpareTally, kOwnTallies };
 
 struct Core {
   Real slot[kSlots];  // the generated code's variables; the statistic's come first
   Wide lost;          // NaN once the trajectory is lost, and until then its count of restarts
   Bits value;         // of the sweep
   u64 column;
+  bool leg_is_open;
   Tally tally;
 
   INLINE u64 available(const Launch& launch) const { return launch.batch.count - column; }

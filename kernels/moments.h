@@ -45,7 +45,7 @@ struct Pieces {
   Batch batch;
   u64 n_rows;      // checkpoints * kReadings
   Moments* heads;  // (values, rows)
-  Moments* tails;  // (tiles, rows)
+  Moments* tails;  // (place_of_tail, rows)
 
   INLINE u64 n_tiles() const { return (batch.count + kTile - 1) / kTile; }
 
@@ -55,10 +55,11 @@ struct Pieces {
     return tile_end < value_end ? tile_end : value_end;
   }
 
+  INLINE Moments* tail(u64 tile) const { return tails + place_of_tail(tile) * n_rows; }
+
   // The rows of the piece of `value` that holds `column`, or of its head if that is earlier.
   INLINE Moments* at(u64 value, u64 column) const {
-    return column <= batch.start_of(value) ? heads + value * n_rows
-                                           : tails + column / kTile * n_rows;
+    return column <= batch.start_of(value) ? heads + value * n_rows : tail(column / kTile);
   }
 
   // One node of the tree: what begins at tile `right` joins what begins `stride` tiles before it.
@@ -67,7 +68,7 @@ struct Pieces {
     if (batch.start_of(value) == right * kTile) return;
     Moments* const left = at(value, (right - stride) * kTile);
     for (u64 row = first_row; row < end_row; ++row) {
-      left[row] = merge(left[row], tails[right * n_rows + row]);
+      left[row] = merge(left[row], tail(right)[row]);
     }
   }
 };

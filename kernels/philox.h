@@ -9,21 +9,22 @@ struct Block {
   Bits first, second;
 };
 
-INLINE Block philox(u64 key, const Bits& trajectory, u64 position) {
-  Word a = low_word(trajectory), b = high_word(trajectory);
-  Word c = Word(u32(position)), d = Word(u32(position >> 32));
-  Bits from_a, from_c;
-  UNROLL for (int round = 0; round < kRounds; ++round) {
-    if (round > 0) {
-      a = high_word(from_c) ^ b, b = low_word(from_c);
-      c = high_word(from_a) ^ d, d = low_word(from_a);
-    }
-    from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
-    b = b ^ Word(u32(key) + round * 0x9E3779B9u);
-    d = d ^ Word(u32(key >> 32) + round * 0xBB67AE85u);
+// Whole is Bits, or a group of its lanes.
+template <class Whole>
+INLINE void philox(u64 key, const Whole& trajectory, u64 position, Whole& first, Whole& second) {
+  using Half = decltype(low_word(trajectory));
+  Half a = low_word(trajectory), b = high_word(trajectory);
+  Half c = Half(u32(position)), d = Half(u32(position >> 32));
+  u32 key_b = u32(key), key_d = u32(key >> 32);
+  UNROLL for (int round = 1; round < kRounds; ++round) {
+    const Whole from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
+    a = high_word(from_c) ^ (b ^ Half(key_b)), b = low_word(from_c);
+    c = high_word(from_a) ^ (d ^ Half(key_d)), d = low_word(from_a);
+    key_b += 0x9E3779B9u, key_d += 0xBB67AE85u;
   }
-  // The last round's words are already where they belong.
-  return {from_c ^ (Bits(b) << 32), from_a ^ (Bits(d) << 32)};
+  // The last round's products are already where they belong.
+  first = multiply_words(c, 0xCD9E8D57u) ^ (Whole(b) << 32 ^ Whole(u64(key_b) << 32));
+  second = multiply_words(a, 0xD2511F53u) ^ (Whole(d) << 32 ^ Whole(u64(key_d) << 32));
 }
 
 // Where a coordinate's random bits come from. Block 0 starts it; the later ones drive it.
@@ -37,7 +38,10 @@ PER_COORDINATE
 NOINLINE
 #endif
 void fill(Block& block, Stream stream, const Bits& trajectory, u64 index) {
-  block = philox(stream.key, trajectory, stream.first_position | index);
+  NO_UNROLL for (int g = 0; g < n_groups(); ++g) {
+    philox(stream.key, group(trajectory, g), stream.first_position | index, group(block.first, g),
+           group(block.second, g));
+  }
 }
 
 // Draw number `index`, of `width` bits, in the leading bits of the result. `held` keeps the rest of
@@ -46,8 +50,7 @@ INLINE Bits draw(const Stream& stream, const Bits& trajectory, Block& held, bool
                  int width) {
   const int offset = int(index * width % 128);
   if (offset == 0 || stale) fill(held, stream, trajectory, 1 + index * width / 128);
-  if (offset >= 64) held.first = held.second;
-  return held.first << offset % 64;
+  return (offset < 64 ? held.first : held.second) << offset % 64;
 }
 
 }  // namespace chaos

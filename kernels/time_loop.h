@@ -16,7 +16,7 @@ class TimeLoop {
       if (kFrees > 0 && step < last_point && last_point < stop) stop = last_point;
       advance_to(stop);
       if (kFrees > 0 && step == last_point) own.look_for_escape(launch);
-      if (step == launch.burn_in) close_leg(), own.clear(launch);
+      if (step == launch.burn_in) own.clear(launch);
       if (step == checkpoint) own.report(launch, reached++);
     }
     own.store(launch);
@@ -29,20 +29,18 @@ class TimeLoop {
   Trajectory& own;
   u64 step = launch.begin;
   u32 phase = 0;  // step mod kPeriod
-  bool leg_is_open = false;
 
   INLINE void advance_to(u64 stop) {
     NO_UNROLL while (step < stop) {
       if (own.is_over(launch, step)) {
         step = stop;
       } else if (kUnrolled && phase == 0 && stop - step >= kPeriod) {
-        leg_is_open = false;  // as it is; this tells the compiler
+        own.close_leg(launch);  // as it is; this tells the compiler
         if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
-        const u32 quiet = steps_to_next_event();
-        const u32 steps = stop - step < quiet ? u32(stop - step) : quiet;
-        run_steps(phase, steps);
-        phase = phase + steps == kPeriod ? 0 : phase + steps;
+        phase += block_fits(stop - step) ? take_block() : take_run(phase, run_length(stop - step));
+        end_run(phase);
+        if (phase == kPeriod) phase = 0;
       }
     }
   }
@@ -52,14 +50,15 @@ class TimeLoop {
   template <u32 kFrom, u32 kTo>
   INLINE void run_unrolled() {
     if constexpr (kTo - kFrom == 1) {
-      run_steps(kFrom, 1);
+      take_run(kFrom, 1), end_run(kTo);
     } else {
       run_unrolled<kFrom, (kFrom + kTo) / 2>();
       run_unrolled<(kFrom + kTo) / 2, kTo>();
     }
   }
 
-  INLINE u32 steps_to_next_event() const {
+  // To the next periodic event.
+  INLINE u32 run_length(u64 most) const {
     u32 steps = kFlushInterval - phase % kFlushInterval;
     const auto shorten = [&](u32 interval) {
       const u32 left = interval - phase % interval;
@@ -70,40 +69,50 @@ class TimeLoop {
     }
     if (kKickInterval > 1) shorten(kKickInterval);
     if (STATISTIC::kLongestRun > 0) shorten(STATISTIC::kLongestRun);
-    return steps;
+    return most < steps ? u32(most) : steps;
   }
 
-  INLINE void close_leg() {
-    if (leg_is_open) own.close_leg(launch);
-    leg_is_open = false;
+  // Where all coordinates are angles with the same legs, nothing else happens within a block.
+  INLINE bool block_fits(u64 most) const {
+    return kWholeLeg > 0 && phase % kAngleTable[0].block == 0 && most >= 2 * kWholeLeg;
   }
 
-  // Takes `steps` steps from phase `from`. Periodic events may fall only at the two ends.
-  INLINE void run_steps(u32 from, u32 steps) {
+  INLINE u32 take_block() {
+    if constexpr (kWholeLeg > 0) {
+      own.take_leg(launch, step, false), own.take_leg(launch, step + kWholeLeg, true);
+    }
+    step += 2 * kWholeLeg;
+    return 2 * kWholeLeg;
+  }
+
+  // Periodic events may fall only at the two ends of these steps.
+  INLINE u32 take_run(u32 from, u32 steps) {
+    bool ends_leg = false;
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const Angle& spec = kAngleTable[a];
       if (spec.leg == 1) {
         if (from % spec.block == 0) own.open_block(a);
-      } else if (from % spec.leg == 0) {
-        close_leg();
-        own.anchor(a, from % spec.block != 0);
+      } else {
+        if (from % spec.leg == 0) own.anchor(a, from % spec.block != 0);
+        ends_leg |= (from + steps) % spec.leg == 0;
       }
     }
-    if (!leg_is_open) own.open_leg(launch);
-    leg_is_open = true;
+    own.open_leg(launch);
     if (kQuickNoise && from % kFlushInterval == 0) own.seed_quick_noise(launch, step);
-
     own.take_steps(launch, step, steps);
+    if (ends_leg) own.close_leg(launch);
     step += steps;
+    return steps;
+  }
 
-    const u32 to = from + steps;
+  INLINE void end_run(u32 to) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (to % kAngleTable[a].block == 0) own.close_block(launch, step, a);
     }
     if constexpr (kKickInterval > 1) {
       if (to % (kKickInterval + !kKickInterval) == 0) own.kick(launch, step);
     }
-    if (to % kFlushInterval == 0) close_leg(), own.flush(launch, step);
+    if (to % kFlushInterval == 0) own.flush(launch, step);
   }
 };
 

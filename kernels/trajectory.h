@@ -35,7 +35,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 class Trajectory {
  public:
   INLINE void load(const Launch& launch, u64 column) {
-    core.column = column;
+    core.column = column, core.leg_is_open = false;
     launch.batch.identify(column, core.value, number);
     core.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
                     core.available(launch));
@@ -59,12 +59,7 @@ class Trajectory {
   INLINE void open_block(int a) { step_angle[a] = block_angle[a] | Bits(1); }
 
   // For any other angle, whose block has two legs.
-  INLINE void anchor(int a, bool second_leg) {
-    const Angle& spec = kAngleTable[a];
-    Bits angle = block_angle[a];
-    if (second_leg) angle = times(angle | Bits(1), spec.leg_factor);
-    set_waves(spec, angle, core.slot);
-  }
+  INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
 
   INLINE void close_block(const Launch& launch, u64 step, int a) {
     const Angle& spec = kAngleTable[a];
@@ -87,20 +82,29 @@ class Trajectory {
     Real copy[kCopied + 1];  // which the compiler can keep in registers
     Real* const now = kCopied ? copy : core.slot;
     UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = core.slot[i];
-    int taken = 0;
-    // Several steps a pass spare the copies from one step's registers to the next's.
-    NO_UNROLL for (; kStepsPerPass > 1 && taken + kStepsPerPass <= steps; taken += kStepsPerPass) {
-      UNROLL for (int i = 0; i < kStepsPerPass; ++i) take_step(launch, from + taken + i, now);
-    }
-    NO_UNROLL for (; taken < steps; ++taken) take_step(launch, from + taken, now);
+    repeat_step<kWholeLeg ? 1 : kStepsPerPass>(launch, from, steps, now);
     model::settle(launch.constants, now, nullptr, nullptr);
     UNROLL for (int i = 0; i < kCopied - kParameters; ++i) core.slot[i] = copy[i];
+  }
+
+  // From one anchor of every angle to the next. The waves never reach memory, and the compiler
+  // drops their last values unless the statistic reads them.
+  NOINLINE void take_leg(const Launch& launch, u64 from, bool second_leg) {
+    Real now[kSlots];
+    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) anchor(a, second_leg, now);
+    UNROLL for (int i = 0; i < kOwnSlots; ++i) now[i] = core.slot[i];
+    UNROLL for (int i = kSlots - kParameters; i < kSlots; ++i) now[i] = core.slot[i];
+    statistic.open_leg(launch, now);
+    repeat_step<kStepsPerPass>(launch, from, kWholeLeg - 1, now);
+    take_step(launch, from + kWholeLeg - 1, now);
+    UNROLL for (int i = 0; i < kOwnSlots; ++i) core.slot[i] = now[i];
+    statistic.close_leg(launch, now);
   }
 
   PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, core.slot); }
 
   PERIODIC void flush(const Launch& launch, u64 step) {
-    statistic.flush(launch, core, step);
+    close_leg(launch), statistic.flush(launch, core, step);
     if (kFrees == 0 || step == launch.total) return;
     Real calm;
     model::calm(launch.constants, core.slot, nullptr, &calm);
@@ -123,9 +127,11 @@ class Trajectory {
     core.lost = core.lost + widen(escaped);
   }
 
-  // Writes the statistic's readings, or NaN if the trajectory is lost.
+  // Writes the statistic's readings, or NaN if the trajectory is lost. A launch ends with a
+  // report, and if that one shows a new loss the others are not used.
   PERIODIC void report(const Launch& launch, u64 checkpoint) {
-    if (kFrees > 0 && launch.checkpoints[checkpoint] < launch.total) look_for_escape(launch);
+    const u64 step = launch.checkpoints[checkpoint];
+    if (kFrees > 0 && step == launch.end && step < launch.total) look_for_escape(launch);
     Wide reading[kReadings];
     statistic.read(launch, core, checkpoint, reading);
     EACH_SUM for (int r = 0; r < kReadings; ++r) core.insist_finite(reading[r]);
@@ -133,15 +139,21 @@ class Trajectory {
     const u64 column = kOnDevice || kKeepsReadings ? core.column : core.column % kTile;
     double* const to = launch.readings + checkpoint * kReadings * width + column;
     EACH_SUM for (int r = 0; r < kReadings; ++r) {
-      const Wide shown =
-          kEscapesAreLosses ? select(is_nan(core.lost), core.lost, reading[r]) : reading[r];
-      store_lanes(to + r * width, core.available(launch), shown);
+      const Wide shown = kEscapesAreLosses ? nan_if_nan(core.lost, reading[r]) : reading[r];
+      if (kKeepsReadings) store_lanes(to + r * width, core.available(launch), shown);
+      else store_all_lanes(to + r * width, shown);
     }
   }
 
-  INLINE void clear(const Launch& launch) { statistic.clear(launch, core); }
-  INLINE void open_leg(const Launch& launch) { statistic.open_leg(launch, core); }
-  INLINE void close_leg(const Launch& launch) { statistic.close_leg(launch, core); }
+  PERIODIC void clear(const Launch& launch) { close_leg(launch), statistic.clear(launch, core); }
+  INLINE void open_leg(const Launch& launch) {
+    if (!core.leg_is_open) statistic.open_leg(launch, core.slot);
+    core.leg_is_open = true;
+  }
+  INLINE void close_leg(const Launch& launch) {
+    if (core.leg_is_open) statistic.close_leg(launch, core.slot);
+    core.leg_is_open = false;
+  }
   INLINE bool is_over(const Launch& launch, u64 step) const {
     return statistic.is_over(launch, core, step);
   }
@@ -161,6 +173,23 @@ class Trajectory {
                        step / interval - 1, width);
   }
 
+  INLINE void anchor(int a, bool second_leg, Real* now) {
+    const Angle& spec = kAngleTable[a];
+    Bits angle = block_angle[a];
+    if (second_leg) angle = times(angle | Bits(1), spec.leg_factor);
+    set_waves(spec, angle, now);
+  }
+
+  // Several steps a pass spare the copies from one step's registers to the next's.
+  template <int kPass>
+  INLINE void repeat_step(const Launch& launch, u64 from, int steps, Real* now) {
+    int taken = 0;
+    NO_UNROLL for (; kPass > 1 && taken + kPass <= steps; taken += kPass) {
+      UNROLL for (int i = 0; i < kPass; ++i) take_step(launch, from + taken + i, now);
+    }
+    NO_UNROLL for (; taken < steps; ++taken) take_step(launch, from + taken, now);
+  }
+
   // With whatever is due at every single step.
   INLINE void take_step(const Launch& launch, u64 step, Real* now) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
@@ -169,7 +198,9 @@ class Trajectory {
       step_angle[a] = times(step_angle[a], kAngleTable[a].leg_factor);
     }
     Real value[kValues + !kValues];
-    model::step(launch.constants, now, nullptr, value);
+    run_on_lanes<kSlots, kValues>(now, value, [&](auto* slot, auto* out) INLINE_LAMBDA {
+      model::step(launch.constants, slot, slot, out);
+    });
     statistic.take(launch, core, step, now, value);
     if (kKickInterval == 1) kick(launch, step + 1, now);
   }

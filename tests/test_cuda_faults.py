@@ -20,7 +20,7 @@ from gpu_chaosmc._cli.conformance import CASES, check
 # The right text, the wrong text, and the case of `doctor` that catches it.
 FAULTS = [
     ("0xBB67AE85u", "0xBB67AE87u", "T1 - T2, order 2"),
-    ("if (offset >= 64) held.first = held.second;", "", "T1 - T2, order 3"),
+    ("offset < 64 ? held.first : held.second", "held.first", "T1 - T2, order 3"),
     ("from % spec.block != 0", "false", "T1 - T2, order 3"),
     (
         "low_word(draw), u32(factor)) >> 32",
@@ -30,8 +30,8 @@ FAULTS = [
     ("0x1.921fb6p-30f", "0x1.92p-30f", "float32"),
     ("kIndependent ? random :", "false ? random :", "independent draws"),
     ("random.second >> 52", "random.first >> 52", "uniform starts"),
-    ("if (step == launch.burn_in) close_leg(), own.clear(launch);", "", "logistic integrand"),
-    ("if (step != flushed) mend<true>(launch, core, part);", "", "two dimensions"),
+    ("if (step == launch.burn_in) own.clear(launch);", "", "logistic integrand"),
+    ("if (core.leg_is_open) mend<true>(launch, core.slot, part);", "", "two dimensions"),
     ("as_bits(x) & 0x7ffull << 52", "as_bits(x) & 0x7f0ull << 52", "custom map"),
     (
         "(2 * (own_thread() / n_rows) + 1) * stride",

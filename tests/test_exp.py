@@ -15,7 +15,7 @@ from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 
-EXPOSE = 'extern "C" double expose(double x) { return chaos::exp(chaos::Wide(x)).lane(1); }'
+EXPOSE = "ENTRY double expose(double x) { return chaos::exp(chaos::Wide(x)).lane(1); }"
 
 
 @pytest.fixture(params=["", "c++ -march=x86-64"], ids=["native", "without FMA"])

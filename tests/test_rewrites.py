@@ -75,6 +75,7 @@ def test_each_rewrite_is_reached():
     assert "exp" not in operations(TWO, lambda x: np.exp(x) * np.cos(x))
     assert "log" not in operations(maps.Henon(), lambda x, y: 3 * np.log(abs(x)) + y)
     assert "divide" not in operations([TWO, TWO], lambda x, y: x / (3 + x * y))
+    assert not {"divide", "horner"} & operations(maps.Chebyshev(3), lambda x: x / (1.5 + x * x))
     assert not {"at_most", "at_least"} & operations(maps.LogisticFamily(3.9), lambda x: x)
     assert "at_least" not in operations(maps.LogisticFamily(4), lambda x: x)
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]

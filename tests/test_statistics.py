@@ -50,6 +50,18 @@ def test_the_last_bin_is_closed_and_all_points_may_share_one(backend):
     assert found.counts.tolist() == [0, 20_000]
 
 
+@pytest.mark.parametrize("high", [1, 0.9])
+def test_a_range_at_or_within_the_domains_edge(high, backend):
+    rule = maps.Custom(lambda x: 4 * x * (1 - x), UNIT, noise=0)
+    starts = np.append([0.5, 0.9, 0.25], np.random.default_rng(0).random(130))
+    size = {"initial": starts, "n_steps": 21, "backend": backend}
+    with pytest.warns(UserWarning, match="frozen"):
+        found = cmc.histogram(rule, bins=8, range=(0, high), **size)
+    points = cmc.orbits(rule, **size)
+    assert np.array_equal(found.counts, np.histogram(points, 8, (0, high))[0])
+    assert found.n_outside == np.sum(points > high)
+
+
 def test_dropped_trajectories_count_towards_nothing(backend):
     size = {"n_trajectories": 200, "n_steps": 150, "rng": 0, "backend": backend}
     x = cmc.orbits(TWO, **size)[..., 0]
@@ -228,6 +240,15 @@ def test_tapered_means_are_those_of_the_orbits(burn_in, dtype, backend):
         assert result.per_trajectory[..., i] == pytest.approx(
             expected, abs=1e-12 if dtype == "float64" else 3e-6
         )
+
+
+def test_a_taper_ignores_what_the_burn_in_meets(backend):
+    halving = maps.Custom(lambda x: x / 2, UNIT, noise=0)
+    size = {"initial": [1.0, 0.9], "burn_in": 3, "checkpoints": [4, 9], "backend": backend}
+    result = cmc.simulate(halving, observable=lambda x: np.sqrt(0.2 - x), taper="hann", **size)
+    weights = np.sin(np.pi * np.arange(1, 10) / 10) ** 2
+    values = np.sqrt(0.2 - np.outer([1.0, 0.9], 0.5 ** np.arange(3, 12)))
+    assert result.mean[-1] == pytest.approx(np.mean(values @ weights) / weights.sum(), rel=1e-13)
 
 
 def second_difference(x):

@@ -26,8 +26,9 @@ KNOWN_ANSWERS = [
     ),
 ]
 EXPOSE = """
-extern "C" chaos::u64 expose(chaos::u64 key, chaos::u64 trajectory, chaos::u64 position, int half) {
-  const chaos::Block block = chaos::philox(key, chaos::Bits(trajectory), position);
+ENTRY chaos::u64 expose(chaos::u64 key, chaos::u64 trajectory, chaos::u64 position, int half) {
+  chaos::Block block;
+  chaos::fill(block, {key, position}, chaos::Bits(trajectory), 0);
   return (half ? block.second : block.first).lane(1);
 }
 """

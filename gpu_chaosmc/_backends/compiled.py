@@ -42,6 +42,9 @@ class CompiledKernel(Kernel):
     @abstractmethod
     def _readings_width(self, count: int) -> int: ...
 
+    def _n_tails(self, count: int) -> int:
+        return self.n_tiles(count)
+
     @abstractmethod
     def _run(self, inputs: list[Any], out: Outputs, batch: list[Any], extent: list[Any]) -> Any:
         """Advance and reduce. Gives the (values, tallies) counts."""
@@ -66,7 +69,7 @@ class CompiledKernel(Kernel):
             heads=self._allocate(
                 (len(self.value_starts(first, count)), *rows, N_FIELDS), np.float64
             ),
-            tails=self._allocate((self.n_tiles(count), *rows, N_FIELDS), np.float64),
+            tails=self._allocate((self._n_tails(count), *rows, N_FIELDS), np.float64),
         )
         inputs = [
             *(state, out.state, self._constants, self._parameters),

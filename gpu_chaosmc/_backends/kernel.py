@@ -173,6 +173,5 @@ class Kernel(ABC):
 
     def step_table(self, begin: int, end: int) -> Array:
         table = self.model.tracker.step_table
-        burn_in = self.job.problem.burn_in
-        rows = table(*self.counted(begin, end), burn_in) if table else np.empty((0, 0))
+        rows = table(begin, end) if table else np.empty((0, 0))
         return rows.astype(self.model.dtype, copy=False)

@@ -32,10 +32,12 @@ def kernel_file(name: str) -> str:
     return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="utf-8")
 
 
-def join_source(model: Model, platform: str, extras: list[str], entry: str, prelude: str) -> Source:
+def join_source(
+    model: Model, platform: list[str], extras: list[str], entry: str, prelude: str
+) -> Source:
     constants: list[float] = []
     start_constants: list[float] = []
-    before = (platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
+    before = (*platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
     statistic = [f"statistics/{name}" for name in ("hooks.h", *model.tracker.headers)]
     after = ("launch.h", *statistic, "trajectory.h", "time_loop.h", "moments.h", entry)
     text = "\n".join(
@@ -90,6 +92,7 @@ def _tables(model: Model) -> str:
         "kAngles": len(model.angles),
         "kFrees": len(model.frees),
         "kSlots": max(model.n_slots, 1),
+        "kOwnSlots": model.n_own_slots,
         "kParameters": model.n_parameter_slots,
         "kFirstParameter": len(model.tracker.parameters),
         "kValues": len(routines["step"].outputs),
@@ -151,9 +154,9 @@ def _define(name: str, routine: Routine, model: Model, constants: list[float]) -
         constants,
         as_if_alone=model.images if name == "step" else (),
     )
-    return _function(
-        f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)", body
-    )
+    signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
+    # The step may be given only some of the lanes.
+    return "template <class Real>\n" * (name == "step") + _function(signature, body)
 
 
 def _place_start(model: Model, constants: list[float]) -> str:

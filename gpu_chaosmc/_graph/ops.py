@@ -89,6 +89,7 @@ OPS: dict[str, Op] = {
     "clamp": _internal(np.clip, "clamp", 3, cost=2),
     "at_least": _internal(np.maximum, "at_least", 2),
     "at_most": _internal(np.minimum, "at_most", 2),
+    "capped": Op("rr", "r", np.fmin, "at_most({1}, {0})", internal=True),  # a NaN gives the cap
     "binade": _internal(_binade, "binade", 1),
     "wrap": _internal(_wrap, "wrap", 3, cost=6),
     "wrap_once": _internal(_wrap, "wrap_once", 2, cost=2),

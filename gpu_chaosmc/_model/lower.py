@@ -70,6 +70,7 @@ def _lower(job: Job, target: Target) -> Model:
             for c, x in enumerate(part.state, first)
         ],
         n_slots=len(slot_of) + len(swept),
+        n_own_slots=len(own),
         routines=routines,
         images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
         starts=_starts(problem.system, is_uniform(problem.initial)),

@@ -108,6 +108,7 @@ class Model:
     angles: list[Angle]
     frees: list[Free]
     n_slots: int
+    n_own_slots: int  # the statistic's
     routines: dict[str, Routine]
     images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
     starts: dict[int, Node]  # turns or points, from a uniform variable 0

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 # What a statistic chooses from samples before a run. It is stored, so that the run keeps to it.
 Calibration: TypeAlias = Mapping[str, Array]
 
-FROZEN_TALLY, RESTART_TALLY, WASTE_TALLY, OWN_TALLIES = range(4)  # as in launch.h
+FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, OWN_TALLIES = range(4)  # as in launch.h
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ class Tracker:
     parameters: Array = field(default_factory=lambda: np.empty((0, 1)))  # (rows, values)
     cost: float = 0  # of its hooks, in rough instructions per step
     most_vectors: int = 8  # in flight on a CPU
-    # For the counted steps from one number up to another, a row of `table_width` numbers each.
-    step_table: Callable[[int, int, int], Array] | None = None  # of (start, stop, burn_in)
+    # For the steps from one number up to another, a row of `table_width` numbers each.
+    step_table: Callable[[int, int], Array] | None = None
     table_width: int = 0
 
 

@@ -24,6 +24,7 @@ from .._run.runner import Resources
 from .means.statistic import OfObservables
 from .means.summands import cheapest_values
 from .means.tails import heavy_tail_concerns
+from .means.terms import total
 from .report import Report, Table, answer
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ class LaggedProducts(OfObservables):
             "LaggedProducts",
             ("correlation.h",),
             _Twin,
-            Routine({}, cheapest_values(site, job.functions)),
+            Routine({}, list(map(total, cheapest_values(site, job.functions)))),
             numbers={"kSums": self.n_observables, "kLags": self.n_lags, "kHistory": self.history},
             parameters=self.scaling(job.problem, job.calibration).parameters(),
             cost=2 * self.n_observables * self.history,

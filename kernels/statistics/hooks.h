@@ -18,9 +18,9 @@ struct Hooks {
   // Step number `step` has been taken. `now` holds the slots, and `value` the step's outputs.
   INLINE void take(const Launch&, Core&, u64 /*step*/, Real* /*now*/, const Real* /*value*/) {}
 
-  // Anchors are about to replace the iterated waves, or have just done so.
-  INLINE void close_leg(const Launch&, Core&) {}
-  INLINE void open_leg(const Launch&, Core&) {}
+  // Anchors have just replaced the iterated waves, or are about to.
+  INLINE void open_leg(const Launch&, Real* /*now*/) {}
+  INLINE void close_leg(const Launch&, Real* /*now*/) {}
 
   // Every kFlushInterval steps. Launches end here, so afterwards the rows must hold all its state.
   INLINE void flush(const Launch&, Core&, u64 /*step*/) {}

@@ -6,8 +6,8 @@ namespace chaos {
 struct Means : Hooks {
   Total total[kSums];
   Real seams[kSums];  // what the partial sums lack, less model::boundary while a leg is open
-  Real inputs[1 + kProducts];  // of model::totals: the steps taken, and each product's logarithms
-  u64 flushed;                 // the step
+  Real logs[kProducts + !kProducts];  // what each product has spilled
+  u64 flushed;                        // the step
 
   template <class Io> INLINE void exchange(Io& io, Core&) {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].exchange(io);
@@ -23,13 +23,13 @@ struct Means : Hooks {
   INLINE void take(const Launch&, Core&, u64, Real* now, const Real* factor) {
     UNROLL for (int p = 0; p < kProducts; ++p) {
       multiply(now[p], factor[p], [&](const Real& product, const Real& last) {
-        inputs[1 + p] = inputs[1 + p] + (log(product) + log(last));
+        logs[p] = logs[p] + (log(product) + log(last));
       });
     }
   }
 
-  INLINE void close_leg(const Launch& launch, Core& core) { mend<true>(launch, core, seams); }
-  INLINE void open_leg(const Launch& launch, Core& core) { mend<false>(launch, core, seams); }
+  INLINE void open_leg(const Launch& launch, Real* now) { mend<false>(launch, now, seams); }
+  INLINE void close_leg(const Launch& launch, Real* now) { mend<true>(launch, now, seams); }
 
   INLINE void flush(const Launch& launch, Core& core, u64 step) {
     Real part[kSums];
@@ -43,7 +43,7 @@ struct Means : Hooks {
     const u64 step = launch.checkpoints[checkpoint];
     Real part[kSums];
     unflushed(launch, core, step, part);
-    if (step != flushed) mend<true>(launch, core, part);
+    if (core.leg_is_open) mend<true>(launch, core.slot, part);
     EACH_SUM for (int s = 0; s < kSums; ++s) {
       const Wide centre = core.parameter(launch, 2 * s), unit = core.parameter(launch, 2 * s + 1);
       const Wide share = Wide(launch.shares[checkpoint]);
@@ -51,7 +51,7 @@ struct Means : Hooks {
         reading[s] = fma(total[s].high + widen(part[s]), share, -centre) * unit;
       } else {
         const Wide excess = fma(Wide(-double(step - launch.burn_in)), centre, total[s].high);
-        reading[s] = (excess + (widen(part[s]) + total[s].low)) * share * unit;
+        reading[s] = (excess + (widen(part[s]) + total[s].low)) * (share * unit);
       }
     }
   }
@@ -59,21 +59,23 @@ struct Means : Hooks {
   INLINE void restart(const Launch& launch, Core& core, u64 step) {
     model::reset(launch.constants, core.slot, nullptr, nullptr);
     EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) seams[s] = Real(0);
-    UNROLL for (int p = 0; p < kProducts; ++p) inputs[1 + p] = Real(0);
+    UNROLL for (int p = 0; p < kProducts; ++p) logs[p] = Real(0);
     flushed = step;
   }
 
   INLINE void unflushed(const Launch& launch, Core& core, u64 step, Real* part) {
+    Real inputs[1 + kProducts];
     inputs[0] = Real(Scalar(int(step - flushed)));
+    UNROLL for (int p = 0; p < kProducts; ++p) inputs[1 + p] = logs[p];
     model::totals(launch.constants, core.slot, inputs, part);
     EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) part[s] = part[s] + seams[s];
   }
 
   template <bool kAdd>
-  PERIODIC void mend(const Launch& launch, Core& core, Real* sums) {
+  INLINE void mend(const Launch& launch, Real* now, Real* sums) {
     if constexpr (kHasBoundary) {
       Real edge[kSums];
-      model::boundary(launch.constants, core.slot, nullptr, edge);
+      model::boundary(launch.constants, now, nullptr, edge);
       EACH_SUM for (int s = 0; s < kSums; ++s) {
         sums[s] = kAdd ? sums[s] + edge[s] : sums[s] - edge[s];
       }

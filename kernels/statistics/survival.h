@@ -4,7 +4,7 @@
 namespace chaos {
 
 struct Lifetimes : Hooks {
-  static constexpr u32 kLongestRun = 16;
+  static constexpr u32 kLongestRun = 32;
 
   Wide lifetime, dead, tallied;
 

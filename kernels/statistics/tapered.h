@@ -24,12 +24,13 @@ struct Tapered : Hooks {
     flushed = launch.first_counted();
   }
 
+  INLINE void clear(const Launch& launch, Core& core) { begin(launch, core); }
+
   INLINE static const Scalar* row(const Launch& launch, u64 step) {
-    return launch.step_table + (step - launch.first_counted()) * kRow;
+    return launch.step_table + (step - launch.begin) * kRow;
   }
 
   INLINE void take(const Launch& launch, Core&, u64 step, Real* now, const Real* value) {
-    if (RARELY(step < launch.burn_in)) return;
     const Scalar* const weights = row(launch, step);
     UNROLL for (int s = 0; s < kSums; ++s) now[s] = fma(Real(weights[1]), value[s], now[s]);
     NO_UNROLL for (int t = 1; kTapers > 1 && t < int(weights[0]); ++t) {
@@ -43,8 +44,12 @@ struct Tapered : Hooks {
     if (step <= flushed) return;
     UNROLL for (int s = 0; s < kSums; ++s) part[0][s] = core.slot[s], core.slot[s] = Real(0);
     NO_UNROLL for (int t = 0; t < (kTapers > 1 ? int(row(launch, flushed)[0]) : 1); ++t) {
-      EACH_SUM for (int s = 0; s < kSums; ++s) total[t][s].add(part[t][s]), part[t][s] = Real(0);
-      total[t][kSums].add(Real(row(launch, step - 1)[2 + 2 * t]));
+      Real given[kSums + 1], sum[kSums];
+      EACH_SUM for (int s = 0; s < kSums; ++s) given[s] = part[t][s], part[t][s] = Real(0);
+      given[kSums] = Real(row(launch, step - 1)[2 + 2 * t]);
+      model::totals(launch.constants, core.slot, given, sum);
+      EACH_SUM for (int s = 0; s < kSums; ++s) total[t][s].add(sum[s]);
+      total[t][kSums].add(given[kSums]);
     }
     flushed = step;
   }

@@ -22,9 +22,8 @@ _ADVICE = (
 _FLAGS = (
     *("-std=c++17", "-shared", "-fPIC", "-O2", "-ffp-contract=off", "-fno-math-errno"),
     *("-fno-exceptions", "-fno-rtti", "-fno-strict-aliasing", "-Wno-psabi"),
+    "-fvisibility=hidden",
 )
-# Interleave a variable's vectors only as far as the registers allow.
-_GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
 # For Windows it would spend minutes building a C runtime, of which they need only Windows' own
@@ -105,8 +104,8 @@ def probe(command: tuple[str, ...]) -> Compiler | None:
             asking = [*command, *target, "-dM", "-E", str(empty)]
             macros = subprocess.run(asking, capture_output=True, stdin=subprocess.DEVNULL).stdout
             if b"__cplusplus" in macros:
-                flags: tuple[str, ...] = _FLAGS if b"__clang__" in macros else _FLAGS + _GCC_FLAGS
-                flags += _ZIG_FOR_WINDOWS if _is_zig(command) and b" _WIN32 " in macros else ()
+                bare = _is_zig(command) and b" _WIN32 " in macros
+                flags = _FLAGS + _ZIG_FOR_WINDOWS if bare else _FLAGS
                 digest = hashlib.sha256(b"".join(sorted(macros.splitlines()))).hexdigest()
                 return Compiler((*command, *target, *flags), digest)
     return None

@@ -8,7 +8,8 @@ from ..._graph.node import ordered
 from ..._model.model import Model
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
-_MOST_INLINED_CALLS, _SHORT_STEP = 4, 8
+_MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
+_SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
 # more latency, but take longer to compile and run out of registers.
 _WIDTHS = {8: (150, 4), 4: (400, 12), 2: (1000, 10**6)}
@@ -22,22 +23,36 @@ def _has_vector_form(name: str, arity: int) -> bool:
         return False
 
 
+def _busy_slots(model: Model) -> int:
+    return len(model.routines["step"].roots)
+
+
 def vectors_in_flight(model: Model) -> int:
+    """At most; the header takes fewer if the processor has too few registers."""
     step = model.routines["step"]
     size = len(ordered(step.roots)) + len(all_nodes(model)) // 4 + 10 * model.dimension
-    busy = len(step.updates) + len(step.outputs)
+    busy = _busy_slots(model)
     fitting = [n for n, (nodes, slots) in _WIDTHS.items() if size <= nodes and busy <= slots]
     fewest = 2 if model.dtype == "float32" else 1  # one vector of floats
     return max(min(max(fitting, default=1), model.tracker.most_vectors), fewest)
 
 
-def _steps_per_pass(model: Model) -> int:
-    """Two spare a short step the copies between registers, but make some if it needs none."""
-    step = model.routines["step"]
-    in_place = len(model.frees) == model.dimension == 1
+def _is_plain(model: Model, most_instructions: int) -> bool:
+    """Whether the step is that short, with no loop or call in it."""
+    roots = model.routines["step"].roots
+    nodes = ordered(roots)
     # The length of a series is data, which must not change the source.
-    has_series = any(node.op == "horner" for node in ordered(step.roots))
-    return 1 if in_place or has_series or model.step_cost > _SHORT_STEP else 2
+    if library_calls(nodes) or any(node.op in ("horner", "locate") for node in nodes):
+        return False
+    return model.target.cost(roots) <= most_instructions and model.tracker.cost <= _PLAIN_HOOKS
+
+
+def _whole_leg(model: Model) -> int:
+    """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
+    legs = {angle.leg for angle in model.angles}
+    shared = len(legs) == 1 and legs != {1} and not model.frees and model.dimension <= _FEW_ANGLES
+    short = _is_plain(model, _PLAIN_STEP) and model.step_cost <= _PLAIN_STEP
+    return legs.pop() if shared and short else 0
 
 
 def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
@@ -55,11 +70,14 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         for (name, arity), in_vectors in vectorised.items()
     ]
     prelude = (
-        f"constexpr int kVectorsInFlight = {vectors_in_flight(model)};\n"
-        f"constexpr int kStepsPerPass = {_steps_per_pass(model)};\n"
+        f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
+        f"constexpr int kBusySlots = {_busy_slots(model)};\n"
+        f"constexpr int kStepsPerPass = {2 if _is_plain(model, _SHORT_STEP) else 1};\n"
+        f"constexpr int kWholeLeg = {_whole_leg(model)};\n"
+        f"constexpr bool kVectorByVector = {str(_is_plain(model, _PLAIN_STEP)).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
     extras = sorted({_OWN_FUNCTIONS[name] for name in own})
     options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
-    return join_source(model, "host.h", extras, "host_entry.cpp", prelude), options
+    return join_source(model, ["lanes.h", "host.h"], extras, "host_entry.cpp", prelude), options

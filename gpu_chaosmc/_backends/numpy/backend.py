@@ -39,7 +39,7 @@ class NumpyKernel(Kernel):
             core = loop.core
             core.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
             core.step_table = self.step_table(begin, end)
-            core.first_counted = self.counted(begin, end)[0]
+            core.launch_begin = begin
             core.recorded = []
             for done in range(0, len(reports), at_once):
                 some = slice(done, done + at_once)

@@ -26,7 +26,7 @@ class Core:
         self._scratch: list[Array] = []
         # These belong to one launch.
         self.tallies, self.step_table = np.empty((0, 0), np.uint64), np.empty((0, 0))
-        self.first_counted = 0
+        self.launch_begin = 0
         self.recorded: list[Array] = []
 
     @property

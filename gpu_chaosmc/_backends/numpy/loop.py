@@ -45,7 +45,7 @@ class Loop:
                 self._close_leg()
                 self._twin.clear()
             if stop in wanted:
-                readings.append(self._report())
+                readings.append(self._report(ends_launch=stop == end))
         for free in self.model.frees:
             self._points[free.coordinate] = core.slots[free.slot]
         if self.model.frees and end == self._problem.total_steps:
@@ -72,9 +72,9 @@ class Loop:
             if end % flush_interval == 0:
                 self._flush()
 
-    def _report(self) -> Array:
+    def _report(self, *, ends_launch: bool) -> Array:
         core = self.core
-        if core.step < self._problem.total_steps:
+        if ends_launch and core.step < self._problem.total_steps:
             self._look_for_escape()
         readings = self._twin.read()
         core.lost += (readings * 0).sum(axis=0)

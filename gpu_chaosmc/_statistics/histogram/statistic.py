@@ -103,17 +103,19 @@ class BinnedPoints(_Binned):
 
     def lower(self, site: Site, job: Job) -> Tracker:
         values, poison = site.finished(site.at_points(job.functions)), site.new_slot()
+        possible = [bounds(function, site.system.domain) for function in job.functions]
         doubtful = [
             Symbol(value)
-            for value, function in zip(values, job.functions, strict=True)
-            if function.op != "variable" and not is_finite(bounds(function, site.system.domain))
+            for value, function, side in zip(values, job.functions, possible, strict=True)
+            if function.op != "variable" and not is_finite(side)
         ]
         updates = (
             {poison.attr: as_node(sum((0 * x for x in doubtful), Symbol(poison)))}
             if doubtful
             else {}
         )
-        step = Routine(updates, list(map(bin_of, values, self.edges(job.calibration))))
+        highest = [side[1] for side in possible]
+        step = Routine(updates, list(map(bin_of, values, self.edges(job.calibration), highest)))
         headers = "bins.h", "binned_points.h"
         return Tracker(
             "BinnedPoints",
@@ -161,9 +163,9 @@ class BinnedMeans(_Binned):
 
 
 def _count(core: Core, bins: list[Array], kept: Array) -> None:
-    cell = bins[0].astype(np.intp)
+    cell = bins[0].astype(np.intp) + 1
     if bins[1:]:
-        cell = cell * core.model.tracker.numbers["kRowLength"] + bins[1].astype(np.intp)
+        cell = cell * core.model.tracker.numbers["kRowLength"] + bins[1].astype(np.intp) + 1
     core.tally(OWN_TALLIES + cell, kept)
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from ..._graph.node import Node, variable, variables_of
@@ -10,6 +11,7 @@ from ..._model.regularity import Regularity
 from ..._model.site import Site
 from ..._model.target import Target
 from . import series
+from .products import FRACTION_COST, Products
 from .reindex import reindex
 from .terms import ONE, Terms, collect, factors, open_up, product, total, without_zeros
 
@@ -33,12 +35,13 @@ class Summand(NamedTuple):
 
 
 class Rewriter:
+    """Without `products`, each step's value is wanted, and not merely their sum."""
+
     def __init__(
-        self, site: Site, used: set[int], *, several: bool, telescoping: bool = True
+        self, site: Site, images: dict[int, Node], products: Products | None, *, several: bool
     ) -> None:
-        self._site, self._several = site, several
-        self.images = site.iterated(used)
-        self._origins = {x: variable(i) for i, x in self.images.items()} if telescoping else {}
+        self._site, self._images, self._products, self._several = site, images, products, several
+        self._origins = {x: variable(i) for i, x in images.items()} if products else {}
         legs = {part.leg for part in site.solvable.values() if part.anchored}
         self._anchor_rate = sum(1 / leg for leg in legs)
         # The slots that hold a cosine, each with its radius and its map's order.
@@ -50,7 +53,7 @@ class Rewriter:
         }
 
     def cheapest(self, terms: Terms) -> Summand:
-        opened = without_zeros(open_up(terms, self.images.values()))
+        opened = without_zeros(open_up(terms, self._images.values()))
         reindexed = Summand(*reindex(opened, self._origins))
         candidates = [Summand(terms, {})]
         # Reordering a custom map's terms could lose a small difference of two exact coordinates.
@@ -64,11 +67,17 @@ class Rewriter:
 
     def _cost(self, summand: Summand) -> float:
         target = self._site.target
-        varying = {t: c for t, c in summand.terms.items() if t is not ONE}
+        fractions = {
+            term: found
+            for term in summand.terms
+            if self._products and (found := self._products.as_fraction(term))
+        }
+        varying = {t: c for t, c in summand.terms.items() if t is not ONE and t not in fractions}
         # One coefficient is applied afterwards.
         scaled = [t for t, c in varying.items() if t.op == "multiply" and c is not ONE]
         varying |= {t: ONE for t in scaled if varying[t] is varying[scaled[0]]}
-        step = target.cost([*self.images.values(), total(varying, _SUM)])
+        roots = [*self._images.values(), total(varying, _SUM), *chain(*fractions.values())]
+        step = target.cost(roots) + FRACTION_COST * len(fractions)
         return step + 2 * self._anchor_rate * target.cost([total(summand.boundary, _SUM)])
 
     def _by_cosine(self, nodes: list[Node]) -> dict[int | None, list[Node]]:
@@ -90,7 +99,7 @@ class Rewriter:
         rest, fitted = dict(terms), Summand({}, {})
         for slot, group in groups.items():
             own = {term: terms[term] for term in group}
-            folds = slot in self.images and bool(self._origins)
+            folds = slot in self._images and bool(self._origins)
             forms = () if slot is None else self._forms(total(own), slot, fold=folds)
             best = min(forms, key=self._cost, default=None)
             if best and (
@@ -134,7 +143,7 @@ class Rewriter:
                 yield Summand(whole, {})
 
     def _with_fitted_factors(self, term: Node) -> Node:
-        groups, target = self._by_cosine(factors(term, self.images.values())), self._site.target
+        groups, target = self._by_cosine(factors(term, self._images.values())), self._site.target
         if len(groups) == 1:
             return term
         parts = {slot: product(group) for slot, group in groups.items()}
@@ -147,10 +156,10 @@ class Rewriter:
         return product(parts.values()) if changed else term
 
 
-def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Node]:
+def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
     """For a statistic that needs each step's value, and not merely their sum."""
     values = site.finished(site.at_points(functions))
     if site.regularity is not Regularity.SMOOTH:
-        return values
-    rewriter = Rewriter(site, variables_of(values), several=False, telescoping=False)
-    return [total(rewriter.cheapest({value: ONE}).terms) for value in values]
+        return [{value: ONE} for value in values]
+    rewriter = Rewriter(site, site.iterated(variables_of(values)), None, several=False)
+    return [rewriter.cheapest({value: ONE}).terms for value in values]

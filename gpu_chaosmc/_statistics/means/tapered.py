@@ -12,11 +12,12 @@ from ..._base.types import Array
 from ..._model.job import Job
 from ..._model.model import Routine
 from ..._model.problem import Problem
-from ..._model.site import Site
+from ..._model.site import Site, given
 from ..._model.statistic import Calibration, Layout, Statistic, Tracker
 from ..._theory.taper import Taper
 from .statistic import Means
 from .summands import cheapest_values
+from .terms import ONE, ZERO, factored, total
 
 
 class Tapered(Means):
@@ -52,9 +53,16 @@ class Tapered(Means):
         )
 
     def lower(self, site: Site, job: Job) -> Tracker:
-        values = cheapest_values(site, job.functions)
-        for _ in values:
-            site.new_slot()  # for the sums of the last checkpoint
+        values, totals = [], []
+        *sums, weight = (x.node for x in given(len(job.functions) + 1))
+        for terms, partial_sum in zip(cheapest_values(site, job.functions), sums, strict=True):
+            site.new_slot()  # for the sum of the last checkpoint
+            # The constant and one coefficient wait for the flush.
+            varying = {term: c for term, c in terms.items() if term is not ONE}
+            gain = next(iter(varying.values()), ONE) if site.dtype == "float64" else ONE
+            gain, varying = factored(varying, gain)
+            values.append(total(varying))
+            totals.append(total({partial_sum: gain, weight: terms.get(ONE, ZERO)}))
         n_tapers = len(job.problem.checkpoints)
         numbers: dict[str, Any] = {"kSums": len(values), "kTapers": n_tapers}
         return Tracker(
@@ -62,6 +70,7 @@ class Tapered(Means):
             ("tapered.h",),
             _Twin,
             Routine({}, values),
+            {"totals": Routine({}, totals)},
             numbers=numbers,
             parameters=self.parameters(job),
             cost=len(values) * min(n_tapers, 4),
@@ -73,11 +82,14 @@ class Tapered(Means):
     def by_checkpoint(self, readings: Array) -> Array:
         return readings.reshape(*readings.shape[:-2], self.n_observables, -1)
 
-    def _weights(self, job: Job, start: int, stop: int, burn_in: int) -> Array:
+    def _weights(self, job: Job, begin: int, end: int) -> Array:
         """Each step's row has how many checkpoints lie ahead, and then for each from the last
         backwards its weight, and the sum of its weights since the last flush."""
         checkpoints, interval = job.problem.checkpoints[::-1], job.rhythm.flush_interval
-        table = np.zeros((stop - start, 1 + 2 * len(checkpoints)))
+        burn_in = job.problem.burn_in
+        start, stop = max(begin - burn_in, 0), max(end - burn_in, 0)
+        rows = np.zeros((end - begin, 1 + 2 * len(checkpoints)))
+        table = rows[len(rows) - (stop - start) :]  # those of the burn-in stay empty
         before = (burn_in + start) % interval
         for k, n in enumerate(checkpoints[checkpoints > start].tolist()):
             weights = self.taper.weights(n, start, min(stop, n))
@@ -85,7 +97,7 @@ class Tapered(Means):
             sums = padded.reshape(-1, interval).cumsum(axis=1).ravel()[before:][: len(table)]
             table[: len(weights), 0] += 1
             table[: len(weights), 1 + 2 * k], table[: len(sums), 2 + 2 * k] = weights, sums
-        return table
+        return rows
 
 
 class _Twin(Twin):
@@ -99,16 +111,22 @@ class _Twin(Twin):
 
     def take(self, values: list[Array]) -> None:
         if self.core.n_counted >= 0:
-            row = self.core.step_table[self.core.n_counted - self.core.first_counted]
+            row = self.core.step_table[self.core.step - self.core.launch_begin]
             for parts, weight in zip(self._parts[: int(row[0])], row[1::2], strict=False):
                 parts[:-1] += weight * np.array(values)
                 parts[-1] += weight
 
     def flush(self) -> None:
-        self._totals.add(self._parts.reshape(-1, self.core.count))
+        self._totals.add(self._unflushed().reshape(-1, self.core.count))
         self._parts[:] = 0
 
     def read(self) -> Array:
-        sums = (self._totals.whole().reshape(self._parts.shape) + self._parts)[::-1]
+        sums = (self._totals.whole().reshape(self._parts.shape) + self._unflushed())[::-1]
         means = sums[:, :-1] / np.where(sums[:, -1:] == 0, 1, sums[:, -1:])
         return ((means - self._centre) * self._unit).swapaxes(0, 1).reshape(-1, self.core.count)
+
+    def _unflushed(self) -> Array:
+        sums = self._parts.copy()
+        for own, parts in zip(sums, self._parts, strict=True):
+            own[:-1] = self.core.run("totals", list(parts))
+        return sums

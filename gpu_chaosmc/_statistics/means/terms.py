@@ -12,6 +12,7 @@ from ..._graph.ops import OPS
 Terms: TypeAlias = dict[Node, Node]
 
 ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
+MODERATE_NUMBER = 2.0**100
 _MOST_FACTORS = 64
 
 
@@ -62,6 +63,15 @@ def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
             enter(node.args[0], weight)
             enter(node.args[1], combine("multiply", sign, weight))
     return opened
+
+
+def factored(terms: Terms, outside: Node) -> tuple[Node, Terms]:
+    """A factor and the terms that it multiplies. It is `outside` if dividing by that is safe."""
+    moderate = outside.is_number and 1 / MODERATE_NUMBER < abs(outside.attr) < MODERATE_NUMBER
+    if outside is ONE or not moderate:
+        return ONE, terms
+    rest = {t: ONE if c is outside else combine("divide", c, outside) for t, c in terms.items()}
+    return outside, rest
 
 
 def total(terms: Terms, start: Node = ZERO) -> Node:
