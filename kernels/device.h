@@ -96,6 +96,8 @@ template <class T> INLINE T at_most(T x, T high) { return high < x ? high : x; }
 template <class T> INLINE bool any_above(T x, T high) { return high < x; }
 template <class T> INLINE bool any_below(T x, T low) { return x < low; }
 
+template <class T> INLINE T near_sqrt(T x) { return sqrt(x); }
+
 // The power of two at or below |x|.
 INLINE double binade(double x) { return as_wide(as_bits(x) & 0x7ffull << 52); }
 INLINE float binade(float x) { return __int_as_float(__float_as_int(x) & 0xff << 23); }

@@ -249,6 +249,22 @@ INLINE double fma(double a, double b, double c) {
   return HAS_FMA ? __builtin_fma(a, b, c) : a * b + c;
 }
 
+// Within a last place. Newton's method takes a third of the time of AVX-512's divider.
+ON_LANES L near_sqrt(const L& x) {
+#if VECTOR_BYTES == 64 && SCALAR_BITS == 64
+  L guess;
+  FOR_VECTORS(L::kVectors, guess.vector[i] = _mm512_rsqrt14_pd(x.vector[i]))
+  L close = x * guess, half = guess * L(0.5);  // of the reciprocal
+  const L error = fma(-close, half, L(0.5));
+  close = fma(close, error, close), half = fma(half, error, half);
+  close = fma(fma(-close, close, x), half, close);
+  const NativeInteger own_roots = _mm512_set1_epi64(0x100100);  // zero and infinity
+  EACH_VECTOR(L, _mm512_fixupimm_pd(close.vector[i], x.vector[i], own_roots, 0));
+#else
+  return sqrt(x);
+#endif
+}
+
 #if VECTOR_BYTES == 64
 #define HAS_SIGNED_CONVERSION
 // |angle|, with the angle taken as signed.

@@ -7,11 +7,17 @@ from .node import Node, build, fold, rebuild
 
 
 def polish(roots: Sequence[Node], *, fusing: bool) -> list[Node]:
-    """Signs sink to where they are free. If `fusing`, a·(1 − x) becomes the fused a − a·x."""
+    """Signs sink to where they are free.
+
+    If `fusing`, last places may change: a·(1 − x) becomes the fused a − a·x, and a square root need
+    not be correctly rounded.
+    """
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "negative":
             return _negated(args[0]) or rebuild(node, args)
+        if node.op == "sqrt" and fusing:
+            return build("near_sqrt", *args)
         if node.op == "multiply" and fusing and args[0] is not args[1]:
             return _distributed(*args) or _distributed(*args[::-1]) or rebuild(node, args)
         return rebuild(node, args)

@@ -7,7 +7,7 @@ from ..._codegen.source import Source, all_nodes, join_source, library_calls
 from ..._graph.node import ordered
 from ..._model.model import Model
 
-_OWN_FUNCTIONS = {"exp": "exp.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
+_OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
@@ -58,11 +58,12 @@ def _whole_leg(model: Model) -> int:
 def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
     """The source, and the compiler options that go with it."""
     calls = library_calls(all_nodes(model))
-    calls["log", 1] += 0  # the statistics' headers call it
+    # The statistics' headers call log too, but seldom enough for the library's.
+    calls["log", 1] = library_calls(ordered(model.routines["step"].roots))["log", 1]
     own = {
         name: calls.pop((name, 1))
         for name in _OWN_FUNCTIONS
-        if (name, 1) in calls and model.dtype == "float64"
+        if calls[name, 1] and model.dtype == "float64"
     }
     vectorised = {call: vector_library and _has_vector_form(*call) for call in sorted(calls)}
     definitions = [

@@ -1,0 +1,88 @@
+"""The cpu backend's own exponential, logarithm and square root, against mpmath."""
+
+import ctypes
+import platform
+
+import mpmath
+import numpy as np
+import pytest
+from jobs import job_for
+
+from gpu_chaosmc import maps
+from gpu_chaosmc._backends.cpu.cache import load_library
+from gpu_chaosmc._backends.cpu.compiler import find_compiler
+from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
+
+FUNCTIONS = {"exp": "exp", "log": "log", "sqrt": "near_sqrt"}  # NumPy's name, and the kernel's
+# Only lane 1 has the argument, so that a special value meets ordinary neighbours.
+EXPOSE = """
+ENTRY double own_{name}(double x, double beside) {{
+  chaos::Wide lanes(beside);
+  lanes.vector[0][1] = x;
+  return chaos::{called}(lanes).lane(1);
+}}
+"""
+
+
+@pytest.fixture(params=["", "c++ -march=x86-64"], ids=["native", "without FMA"])
+def own(request, monkeypatch):
+    if request.param:
+        if platform.machine() != "x86_64":
+            pytest.skip("needs an x86-64 compiler")
+        monkeypatch.setenv("CXX", request.param)
+    job = job_for(maps.Bernoulli(2), observable=lambda x: np.exp(x) * np.log(x), dtype="float64")
+    source, options = host_source(lower(job, Target.HOST))
+    exposed = "".join(EXPOSE.format(name=name, called=c) for name, c in FUNCTIONS.items())
+    library = load_library(find_compiler(), source.text + exposed, options)
+
+    def call(name, x, beside=1.0):
+        function = getattr(library, f"own_{name}")
+        function.argtypes, function.restype = [ctypes.c_double] * 2, ctypes.c_double
+        return function(x, beside)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("name", "spacing", "low", "high", "allowed"),
+    [
+        ("exp", np.linspace, -1e-9, 1e-9, 1.1),
+        ("exp", np.linspace, -2, 2, 1.1),
+        ("exp", np.linspace, -708, 709.78, 1.1),
+        ("exp", np.linspace, -746, -708, 1.1),
+        ("log", np.linspace, 1 - 1e-9, 1 + 2e-9, 1.1),
+        ("log", np.linspace, 0.3, 3, 1.5),
+        ("log", np.geomspace, 1e-320, 1e308, 1.1),
+        ("sqrt", np.linspace, 1, 4, 1),
+        ("sqrt", np.geomspace, 1e-300, 1e308, 1),
+    ],
+)
+def test_the_error_is_about_one_unit_in_the_last_place(own, name, spacing, low, high, allowed):
+    with mpmath.workprec(100):
+        errors = [
+            abs(own(name, x) - getattr(mpmath, name)(x)) / abs(np.spacing(getattr(np, name)(x)))
+            for x in spacing(low, high, 3001).tolist()
+        ]
+    assert max(errors) < allowed
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("exp", [0, -0.0, 709.79, 711, 1e300, np.inf, -745.2, -751, -1e300, -np.inf, -745.1]),
+        ("log", [1, 0, -0.0, -1, -1e-320, np.inf, -np.inf]),
+        ("sqrt", [0, -0.0, -1, np.inf, -np.inf, 5e-324, *np.arange(1, 3000.0) ** 2]),
+    ],
+)
+def test_limits_and_special_values(own, name, arguments):
+    arguments = [*arguments, np.nan, -np.nan]
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(arguments)
+    assert np.array_equal([own(name, x) for x in arguments], expected, equal_nan=True)
+
+
+def test_a_logarithm_does_not_depend_on_its_neighbours(own):
+    arguments = np.linspace(0.3, 3, 300).tolist()
+    assert [own("log", x, 0.0) for x in arguments] == [own("log", x) for x in arguments]
