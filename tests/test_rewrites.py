@@ -12,6 +12,7 @@ from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._graph.bounds import bounds
 from gpu_chaosmc._graph.evaluate import evaluate
 from gpu_chaosmc._graph.node import ordered
+from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
@@ -71,13 +72,41 @@ def operations(system, observable):
     return {node.op for node in ordered(step_of(system, observable).roots)}
 
 
+def coupled(r):
+    def step(x, y):
+        return 0.9 * r * x * (1 - x) + 0.1 * r * y * (1 - y), r * y * (1 - y) * (0.9 + 0.1 * x)
+
+    return maps.Custom(step, [(0, 1)] * 2)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_what_splitting_proves_is_true(seed):
+    rng = np.random.default_rng(seed)
+    dimension = seed % 3 + 1
+    graph = as_node(random_function(rng, dimension)(*symbols(dimension))[0])
+    box = [(-1.0, 1.0)] * dimension
+    (values,) = evaluate([graph], list(rng.uniform(-1, 1, (dimension, 20_000))))
+    low, high = np.quantile(values[np.isfinite(values)], [0, 1])
+    if high - low > 1e-9 * abs(high):
+        cut = 1e-3 * (high - low)
+        for wanted in (low + cut, high + 1e3 * cut), (low - 1e3 * cut, high - cut):
+            assert not stays_within(graph, box, wanted)
+            assert refined_reach(graph, box, wanted) != wanted
+    middle = (low + high) / 2
+    reach = refined_reach(graph, box, (middle, middle)) or (low, high)
+    assert reach[0] <= low and high <= reach[1]
+
+
 def test_each_rewrite_is_reached():
     assert "exp" not in operations(TWO, lambda x: np.exp(x) * np.cos(x))
     assert "log" not in operations(maps.Henon(), lambda x, y: 3 * np.log(abs(x)) + y)
     assert "divide" not in operations([TWO, TWO], lambda x, y: x / (3 + x * y))
     assert not {"divide", "horner"} & operations(maps.Chebyshev(3), lambda x: x / (1.5 + x * x))
+    assert not {"divide", "clamp"} & operations(TWO, lambda x: 1 / (1 + 25 * x * x))
     assert not {"at_most", "at_least"} & operations(maps.LogisticFamily(3.9), lambda x: x)
     assert "at_least" not in operations(maps.LogisticFamily(4), lambda x: x)
+    assert "at_most" not in operations(coupled(3.9), lambda x, y: x)
+    assert "at_most" in operations(coupled(4.0001), lambda x, y: x)
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
 

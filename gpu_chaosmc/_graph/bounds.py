@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import TypeAlias
@@ -17,6 +18,7 @@ Interval: TypeAlias = tuple[Value, Value]
 Intervals: TypeAlias = Sequence[Interval] | Mapping[int, Interval]  # by variable
 
 ANYTHING: Interval = (-math.inf, math.inf)  # NaN included
+FINITE: Interval = (-sys.float_info.max, sys.float_info.max)
 
 _MONOTONE = {
     *("negative", "sqrt", "floor", "erf", "erfc", "exp", "exp2", "expm1", "cbrt"),
@@ -45,6 +47,12 @@ def magnitude(interval: Interval) -> Interval:
     return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
 
 
+def widened(interval: Interval, slack: float) -> Interval:
+    low, high = interval
+    margin = slack * (high - low) if slack and np.all(_finite(interval)) else 0.0
+    return low - margin, high + margin
+
+
 def bounds(root: Node, box: Intervals, slack: float = 0.0) -> Interval:
     """The range of `root` over `box`, where finite sides and cosines are widened by `slack`."""
     return all_bounds([root], box, slack)[root]
@@ -58,14 +66,12 @@ def all_bounds(
     with np.errstate(all="ignore"):
         for node in ordered(roots, stop_at="known"):
             if node.op == "variable":
-                low, high = box[node.attr]
-                margin = slack * (high - low) if slack and is_finite((low, high)) else 0.0
-                found[node] = (low - margin, high + margin)
+                found[node] = widened(box[node.attr], slack)
             elif node.op == "known":
                 # A finite chart's weight is bounded; the number itself is never used.
                 coordinate = node.args[1]
                 bounded = coordinate.op == "variable" and (
-                    node.attr.startswith("cosine") or is_finite(box[coordinate.attr])
+                    node.attr.startswith("cosine") or np.all(_finite(box[coordinate.attr]))
                 )
                 found[node] = (-1 - slack, 1 + slack) if bounded else ANYTHING
             else:

@@ -37,7 +37,7 @@ def side_guards(
     for root, (low, high) in zip(step, box, strict=True):
         plain = refined = found[root]
         if thorough and not low <= plain[0] <= plain[1] <= high:
-            refined = refined_reach(root, tuple(box), (low, high)) or plain
+            refined = refined_reach(root, box, (low, high)) or plain
         allowed = margin((low, high), dtype) / 2
         pair = []
         for sign, edge, loose, tight in zip((-1, 1), (low, high), plain, refined, strict=True):

@@ -1,10 +1,10 @@
 """What can be proved of a function near the edges. Any doubt is settled on the careful side."""
 
-from collections.abc import Sequence
 from enum import IntEnum, auto
 
-from .._graph.bounds import bounds, is_continuous, is_finite
+from .._graph.bounds import FINITE, bounds, is_continuous, is_finite
 from .._graph.node import Node, ordered
+from .._graph.reach import stays_within
 from ..maps._custom import Box
 
 SLACK = 1e-5  # how far a computed point may stray
@@ -21,14 +21,15 @@ class Regularity(IntEnum):
     SINGULAR = auto()
 
 
-def regularity(functions: Sequence[Node], domain: Box) -> list[Regularity]:
-    return [_of(function, domain) for function in functions]
+def regularity(function: Node, domain: Box, *, thorough: bool) -> Regularity:
+    def is_bounded(slack: float) -> bool:
+        if thorough:
+            return stays_within(function, domain, FINITE, slack)
+        return is_finite(bounds(function, domain, slack))
 
-
-def _of(function: Node, domain: Box) -> Regularity:
     orders = [node.attr for node in ordered([function]) if node.op == "chebyshev"]
     if max(orders, default=0) > _HIGHEST_ANCHORED_BASIS:
         return Regularity.SINGULAR
-    if is_continuous(function) and is_finite(bounds(function, domain, SLACK)):
+    if is_continuous(function) and is_bounded(SLACK):
         return Regularity.SMOOTH
-    return Regularity.BOUNDED if is_finite(bounds(function, domain)) else Regularity.SINGULAR
+    return Regularity.BOUNDED if is_bounded(0) else Regularity.SINGULAR

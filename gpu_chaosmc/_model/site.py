@@ -10,6 +10,7 @@ from .._base.types import Value
 from .._graph.bounds import Interval, bounds, is_finite
 from .._graph.node import Node, fold, rebuild, variable
 from .._graph.polynomials import expand_chebyshev
+from .._graph.reach import stays_within
 from .._graph.rescale import applied, lift_powers_of_two
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, as_node
@@ -25,6 +26,7 @@ from .target import Target
 _STRIDE = len(Wave)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
 _LARGE = 2.0**20
+_EXPONENT_ROOM = 800
 
 
 def given(count: int) -> list[Symbol]:
@@ -36,6 +38,7 @@ class Site:
     def __init__(self, job: Job, target: Target) -> None:
         problem, system = job.problem, job.problem.system
         self.system, self.target = system, target
+        self._flush_interval = job.rhythm.flush_interval
         self.thorough = problem.total_steps >= _LONG_RUN
         # On a CPU float64 is the faster, since it needs fewer anchors and kicks. But a map without
         # noise is there to show its dtype's own orbits.
@@ -45,9 +48,8 @@ class Site:
         self.dtype = "float64" if promoted else problem.dtype
         self.kicks = job.kicks.in_float32() if self.dtype == "float32" else job.kicks
         usable = _keep_usable_shortcuts(job.functions, system)
-        self.regularity = max(
-            [problem.statistic.best_regularity, *regularity(usable, system.domain)]
-        )
+        proved = (regularity(f, system.domain, thorough=self.thorough) for f in usable)
+        self.regularity = max([problem.statistic.best_regularity, *proved])
 
         self._numbers = itertools.count(_STRIDE * system.dimension)
         self.own_slots: list[int] = []  # the statistic's
@@ -135,6 +137,16 @@ class Site:
         for custom in self.custom.values():
             ranges |= zip((x.node.attr for x in custom.state), custom.sides, strict=True)
         return ranges
+
+    def is_moderate(self, factor: Node) -> bool:
+        """Whether it is positive, and its product from one flush to the next fits in a float."""
+        if self.dtype != "float64":
+            return False
+        largest = 2.0 ** (_EXPONENT_ROOM / self._flush_interval)
+        if self.thorough:
+            return stays_within(factor, self.ranges, (1 / largest, largest))
+        low, high = bounds(factor, self.ranges)
+        return bool(1 / largest <= low and high <= largest)
 
     def _has_poles(self, functions: Sequence[Node]) -> bool:
         """Whether they may be unbounded at a finite point, and not merely far away."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from ..._graph.bounds import Interval, bounds, magnitude
-from ..._graph.node import Node, variables_of
+from ..._graph.node import Node, build, variables_of
 from ..._model.site import Site
 from ..._model.target import Target
 from .terms import MODERATE_NUMBER, factors, product
@@ -12,14 +12,12 @@ from .terms import MODERATE_NUMBER, factors, product
 LOGARITHMS = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
 FRACTION_COST = 3  # instructions, to add one to another
 
-_EXPONENT_ROOM = 800  # in float64, between two flushes
 _LEAST_VARIATION = 1.001  # of a factor; nearer to a constant, its logarithm would lose digits
 
 
 class Products:
-    def __init__(self, site: Site, images: Collection[Node], flush_interval: int) -> None:
+    def __init__(self, site: Site, images: Collection[Node]) -> None:
         self._site, self._images = site, images
-        self._largest_factor = 2.0 ** (_EXPONENT_ROOM / flush_interval)
         self._fractions: dict[Node, tuple[Node, Node] | None] = {}
 
     def is_logarithm(self, term: Node) -> bool:
@@ -27,12 +25,12 @@ class Products:
             return False
         low, high = self._range(term.args[0])
         # NumPy takes a logarithm in less time than it would take to watch the product.
-        affordable = self._site.target is not Target.NUMPY or self._is_moderate((low, high))
+        affordable = self._site.target is not Target.NUMPY or not self.needs_watching(term)
         return affordable and not 0 < high < _LEAST_VARIATION * low
 
     def needs_watching(self, logarithm: Node) -> bool:
         """Whether its product might leave the range."""
-        return not self._is_moderate(self._range(logarithm.args[0]))
+        return not self._site.is_moderate(logarithm.args[0])
 
     def as_fraction(self, term: Node) -> tuple[Node, Node] | None:
         if term not in self._fractions:
@@ -50,16 +48,8 @@ class Products:
         fits = 1 / MODERATE_NUMBER < magnitude(self._range(top))[1] < MODERATE_NUMBER
         # Something else may need the quotient all the same.
         saves = cost([*self._images, top, below]) + FRACTION_COST < cost([*self._images, term])
-        safe = fits and saves and self._is_moderate(magnitude(self._range(below)))
+        safe = fits and saves and self._site.is_moderate(build("absolute", below))
         return (top, below) if safe else None
 
     def _range(self, node: Node) -> Interval:
         return bounds(node, self._site.ranges)
-
-    def _is_moderate(self, interval: Interval) -> bool:
-        """Whether a product of such factors fits from one flush to the next."""
-        least, most = interval
-        return (
-            self._site.dtype == "float64"
-            and 1 / self._largest_factor < least <= most < self._largest_factor
-        )

@@ -100,7 +100,7 @@ class Means(OfObservables):
 
 def track_means(site: Site, job: Job, parameters: Array) -> Tracker:
     """`parameters` has each function's centre and unit."""
-    summation = Summation(site, job.functions, job.rhythm.flush_interval)
+    summation = Summation(site, job.functions)
     numbers: dict[str, Any] = {
         "kSums": len(job.functions),
         "kProducts": len(summation.step.outputs),

@@ -26,11 +26,11 @@ _WORTH_SHARING = 0.75
 class Summation:
     """The routines of kernels/statistics/means.h."""
 
-    def __init__(self, site: Site, functions: Sequence[Node], flush_interval: int) -> None:
+    def __init__(self, site: Site, functions: Sequence[Node]) -> None:
         values = site.at_points(functions)
         images = site.iterated(variables_of(values))
         self._site, self._images = site, list(images.values())
-        self._products = Products(site, self._images, flush_interval)
+        self._products = Products(site, self._images)
         rewriter = Rewriter(site, images, self._products, several=len(values) > 1)
         summands, gains = [], []
         for scaled in lift_powers_of_two(values, site.dtype):
