@@ -141,6 +141,15 @@ def test_solvable_exponents_are_ln_p(backend):
     assert_agrees(found.exponents, found.stderr + 1e-14, np.log([7, 6, 5, 3, 2]), resolves=0.005)
 
 
+@pytest.mark.parametrize("peak", [0.37, 1e-7], ids=["moderate", "too steep to go unwatched"])
+def test_the_exponent_of_a_piecewise_linear_map_is_its_orbits(peak, backend):
+    rule = maps.Custom(lambda x: np.where(x < peak, x / peak, -(x - 1) / (1 - peak)), [(0, 1)])
+    size = {"initial": [peak / 3, 0.21, 0.77], "n_steps": 1100, "burn_in": 0, "rng": 0}
+    x = cmc.orbits(rule, backend=backend, **size)
+    expected = np.mean(-np.log(np.where(x < peak, peak, 1 - peak)))
+    assert cmc.lyapunov(rule, backend=backend, **size).exponents == pytest.approx([expected])
+
+
 def test_the_cat_and_henon_on_every_backend(backend):
     size = {"n_trajectories": 100, "n_steps": 2000, "rng": 0, "backend": backend}
     golden = math.log((3 + math.sqrt(5)) / 2)

@@ -48,7 +48,8 @@ struct Spectrum : Hooks {
   // `value` holds the products' factors, and then what model::push_forward reads.
   INLINE void take(const Launch& launch, Core&, u64, Real* now, const Real* value) {
     EACH_COORDINATE for (int p = 0; p < kProducts; ++p) {
-      multiply(now[p], value[p], [&](const Real& product, const Real& last) {
+      if (kIsModerate[p]) now[p] = now[p] * value[p];
+      else multiply(now[p], value[p], [&](const Real& product, const Real& last) {
         stretch(p, product), stretch(p, last);
       });
     }

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.types import Value
 from ..._graph.derive import directional, rounding_errors
-from ..._graph.node import Node, literal, substitute, variable
+from ..._graph.node import Node, build, fold, literal, substitute, variable
 from ..._graph.symbol import Symbol, as_node, symbols
 from ..._model.job import Job
 from ..._model.model import Routine
@@ -114,7 +114,10 @@ class Stretching(Statistic):
             return np.where(abs(value) <= _ROUNDING * epsilon * terms, 0, abs(value))
 
         entries = at_points(job.functions)
-        slopes = [abs(slope) for slope in entries[:n_lines]]
+        slopes = [
+            Symbol(_constant_sizes(slope.node) or as_node(abs(slope)))
+            for slope in entries[:n_lines]
+        ]
         if job.calibration.get("critical"):
             errors = at_points(_errors_of(job.functions[:n_lines], site.system))
             slopes = list(map(unless_rounding, slopes, errors))
@@ -135,6 +138,7 @@ class Stretching(Statistic):
         outputs = site.finished(
             [*vectors.values(), *determinants, *slopes, *(points[c] for c in framed)]
         )
+        factors = outputs[len(vectors) :][: n_planes + n_lines]
         pushed = site.finished(_push_forward(parts, framed))
         sizes = parts.frame_sizes
         return Tracker(
@@ -145,6 +149,7 @@ class Stretching(Statistic):
             {"push_forward": Routine({}, pushed)},
             {
                 "kProducts": n_planes + n_lines,
+                "kIsModerate": [int(site.is_moderate(factor)) for factor in factors],
                 "kVectors": n_planes,
                 "kFrames": len(sizes),
                 "kFramed": len(framed),
@@ -160,6 +165,22 @@ class Stretching(Statistic):
 
     def result(self, record: Record) -> Spectrum:
         return Spectrum(record)
+
+
+def _constant_sizes(slope: Node) -> Node | None:
+    """|slope| if it is piecewise constant, in a form whose bounds can leave out zero."""
+
+    def visit(node: Node, sizes: list[Node | None]) -> Node | None:
+        if node.is_number or node.op == "swept":
+            return build("absolute", node)
+        known = [size for size in sizes[node.op == "where" :] if size is not None]
+        if node.op == "where" and len(known) == 2:
+            return known[0] if known[0] is known[1] else build("where", node.args[0], *known)
+        if node.op in ("multiply", "divide") and len(known) == 2:
+            return build(node.op, *known)
+        return known[0] if node.op == "negative" and known else None
+
+    return fold([slope], visit)[0]
 
 
 def _dot(*pairs: tuple[Symbol, Symbol]) -> Value:
