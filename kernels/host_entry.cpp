@@ -29,17 +29,23 @@ INLINE double across(const Vector& lanes) {
   }
 }
 
-// moments_of for a whole tile, in vectors. Losses are rare, so it first tries without looking.
-static Moments tile_moments(const double* readings) {
-  using Vector = Wide::Vector;
-  constexpr int kCount = kTile / Wide::kWidth;
-  const auto* const vectors = reinterpret_cast<const Wide::Unaligned*>(readings);
-  Vector sum = {}, m2 = {}, m3 = {}, m4 = {};
-  UNROLL for (int v = 0; v < kCount; ++v) sum += vectors[v];
-  const double mean = across(sum) / kTile;
-  if (mean != mean) return moments_of(readings, kTile);
-  UNROLL for (int v = 0; v < kCount; ++v) {
-    const Vector gap = vectors[v] - mean, square = gap * gap;
+constexpr int kTileVectors = kTile / Wide::kWidth;
+
+INLINE const Wide::Unaligned* vectors_of(const double* readings) {
+  return reinterpret_cast<const Wide::Unaligned*>(readings);
+}
+
+INLINE double tile_mean(const double* readings) {
+  Wide::Vector sum[2] = {vectors_of(readings)[0], vectors_of(readings)[1]};
+  UNROLL for (int v = 2; v < kTileVectors; ++v) sum[v % 2] += vectors_of(readings)[v];
+  return across(sum[0] + sum[1]) / kTile;
+}
+
+// moments_of for a whole tile without losses, in vectors.
+INLINE Moments tile_moments(const double* readings, double mean) {
+  Wide::Vector m2 = {}, m3 = {}, m4 = {};
+  UNROLL for (int v = 0; v < kTileVectors; ++v) {
+    const Wide::Vector gap = vectors_of(readings)[v] - mean, square = gap * gap;
     m2 += square, m3 = fused(square, gap, m3), m4 = fused(square, square, m4);
   }
   return {kTile, mean, across(m2), across(m3), across(m4)};
@@ -48,12 +54,18 @@ static Moments tile_moments(const double* readings) {
 // While the tile's readings are still in the cache.
 static void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) {
   const u64 end = column + kTile < launch.batch.count ? column + kTile : launch.batch.count;
+  const u64 width = launch.readings_width;
   for (u64 value = launch.batch.value_of(column); column < end; ++value) {
     const int n = int(pieces.end_of(value, column) - column);
     const double* readings = launch.readings + (kKeepsReadings ? column : column % kTile);
     Moments* const rows = pieces.at(value, column);
-    for (u64 row = 0; row < pieces.n_rows; ++row, readings += launch.readings_width) {
-      rows[row] = n == kTile ? tile_moments(readings) : moments_of(readings, n);
+    // The means come first, so that the processor has other rows to work on while it waits.
+    for (u64 row = 0; n == kTile && row < pieces.n_rows; ++row) {
+      rows[row].mean = tile_mean(readings + row * width);
+    }
+    for (u64 row = 0; row < pieces.n_rows; ++row, readings += width) {
+      const bool whole = n == kTile && !is_nan(rows[row].mean);
+      rows[row] = whole ? tile_moments(readings, rows[row].mean) : moments_of(readings, n);
     }
     column += n;
   }

@@ -1,6 +1,7 @@
 """The `cpu` backend: the GPU's kernel body, compiled for the host's vector lanes."""
 
 import ctypes
+import math
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -50,7 +51,9 @@ class CpuKernel(CompiledKernel):
         return _LAUNCH_SECONDS * max(1, self.model.layout.n_tallies / _TALLIES_PER_LAUNCH)
 
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
-        return np.zeros(shape, dtype) if zeroed else np.empty(shape, dtype)
+        if zeroed:
+            return np.zeros(shape, dtype)
+        return aligned_rows(1, math.prod(shape), dtype).reshape(shape)
 
     def _readings_width(self, count: int) -> int:
         return count if self.model.layout.keeps_readings else self.tile
