@@ -22,7 +22,7 @@ from gpu_chaosmc import maps
 Task = Callable[[], Any]
 Row = tuple[str, str, Task, list[Task]]  # the job, its yardstick, and the tasks for each
 
-ROUNDS, N_STEPS = 5, 10_000
+ROUNDS, N_STEPS = 9, 10_000
 RUN = {"rng": 0, "backend": "cpu", "progress": False}
 FAMILY = maps.LogisticFamily(3.9)
 
@@ -75,19 +75,28 @@ def tapers() -> Iterator[Row]:
         ("exp x, Chebyshev 3", maps.Chebyshev(3), np.exp),
         ("x³ + x, Chebyshev 2", maps.Chebyshev(2), lambda x: x**3 + x),
         ("x², Hénon", maps.Henon(), lambda x, y: x * x),
+        ("x², logistic family", FAMILY, lambda x: x * x),
+        ("exp x, Chebyshev 2", maps.Chebyshev(2), np.exp),
     ):
         tapered, flat = (means(rule, observable, 2**17, taper=t) for t in ("hann", None))
         yield f"a Hann taper on {name}", "a flat mean", tapered, [flat]
 
 
 def other_statistics() -> Iterator[Row]:
+    from numba_loops import LOOPS
+
     source = Path(__file__).with_name("loops.c").read_text()
     library = build(source)
+
+    def in_c(name: str) -> Any:
+        loop = getattr(library, name)
+        loop.argtypes = [ctypes.c_void_p, ctypes.c_long, ctypes.c_long, ctypes.c_void_p]
+        return lambda starts, n, out: loop(starts.ctypes.data, len(starts), n, out.ctypes.data)
 
     def run(loop: Any, starts: Any) -> Any:
         def share(first: int, count: int) -> Any:
             out = np.zeros(N_STEPS + 1)
-            loop(starts[first:].ctypes.data, count, N_STEPS, out.ctypes.data)
+            loop(starts[first : first + count], N_STEPS, out)
             return out
 
         return sum(on_all_cores(len(starts), share))
@@ -97,13 +106,12 @@ def other_statistics() -> Iterator[Row]:
         ("32 lags", cmc.correlation, 2**16, {"observable": lambda x: x, "max_lag": 32}),
         ("a hole of 0.002", cmc.survival, 2**21, {"hole": lambda x: abs(x - 0.3) < 0.001}),
     ):
-        starts, forms = np.random.default_rng(0).random(count), []
-        for form in re.findall(rf"\b{function.__name__}_\w+", source):
-            loop = getattr(library, form)
-            loop.argtypes = [ctypes.c_void_p, ctypes.c_long, ctypes.c_long, ctypes.c_void_p]
-            forms.append(partial(run, loop, starts))
+        job, starts = function.__name__, np.random.default_rng(0).random(count)
         ours = partial(function, FAMILY, n_trajectories=count, n_steps=N_STEPS, **options | RUN)
-        yield f"{function.__name__}, {name}", "the best loop in C", ours, forms
+        written = map(in_c, re.findall(rf"\b{job}_\w+", source))
+        for language, loops in ("C", written), ("Numba", LOOPS[job]):
+            forms: list[Task] = [partial(run, loop, starts) for loop in loops]
+            yield f"{job}, {name}", f"the best loop in {language}", ours, forms
 
 
 def main() -> None:
@@ -116,9 +124,8 @@ def main() -> None:
             best = min(forms, key=lambda form: min(timed(form)[0] for _ in range(2)))
             pairs = [(timed(ours)[0], timed(best)[0]) for _ in range(ROUNDS)]
             seconds, theirs = map(statistics.median, zip(*pairs, strict=True))
-            rows.append(
-                [name, yardstick, f"{seconds:.3g}", f"{theirs:.3g}", f"{theirs / seconds:.2f}"]
-            )
+            ratio = statistics.median(b / a for a, b in pairs)
+            rows.append([name, yardstick, f"{seconds:.3g}", f"{theirs:.3g}", f"{ratio:.2f}"])
             print(*rows[-1], sep="  ", file=sys.stderr)
     print_table(["job", "yardstick", "our seconds", "its seconds", "our speed / its"], rows)
 

@@ -7,14 +7,17 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from report import print_table, timed
-from workloads import APART
+from workloads import APART, WORKLOADS, Workload
 
 import gpu_chaosmc as cmc
 
+_SIXTY = np.unique(np.geomspace(1, 1e4, 69).round())
+_CHEAPEST = "x³ + x, Chebyshev 2", "x², logistic family", "x², Hénon", "T1 − T2, Chebyshev 2"
 _FRESH = """
 import resource, time
 started = time.perf_counter()
@@ -58,9 +61,13 @@ def with_a_new_map(**size: Any) -> float:
     return seconds(rule, observable=lambda x, y: x * x, **size)
 
 
+def with_checkpoints(workload: Workload) -> float:
+    run = partial(workload.run, 2**18, 10**4, backend="cpu")
+    return timed(partial(run, checkpoints=_SIXTY))[0] / timed(run)[0]
+
+
 def main() -> None:
     seconds()
-    sixty = np.unique(np.geomspace(1, 1e4, 69).round())
     small = {"n_trajectories": 1000, "n_steps": 100, "checkpoints": None}
     figures = {
         "import gpu_chaosmc, s": lambda: in_fresh_process("n_trajectories=2, n_steps=2")[0],
@@ -69,9 +76,14 @@ def main() -> None:
         "the same with a new constant, ms": lambda: 1e3 * with_a_new_constant(**small),
         "the same on Hénon's map with a new a, ms": lambda: 1e3 * with_a_new_map(**small),
         "speed of two threads / one": lambda: seconds(workers=1) / seconds(workers=2),
-        f"time with {len(sixty)} checkpoints / one": lambda: seconds(checkpoints=sixty) / seconds(),
     }
     print_table(["T1 − T2 on cpu", "median"], [[k, f"{median(f):.2f}"] for k, f in figures.items()])
+
+    rows = []
+    for workload in WORKLOADS + APART:
+        if workload.name in _CHEAPEST:
+            rows.append([workload.name, f"{median(partial(with_checkpoints, workload), 21):.2f}"])
+    print_table(["N = 10⁴", f"time with {len(_SIXTY)} checkpoints / one"], rows)
 
     rows = []
     for size in (

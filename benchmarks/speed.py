@@ -23,7 +23,9 @@ from gpu_chaosmc._base.errors import BackendUnavailable
 
 N_STEPS, LONG_STEPS, TRIAL_STEPS = 10_000, 1_000_000, 1000
 BLOCK, NUMPY_BATCH = 2**14, 2**17  # the second gives each of two threads a full batch
-SECONDS, ROUNDS, CAP = 0.4, 3, 4.0
+SECONDS, CAP = 0.4, 4.0
+ROUNDS, QUICK_ROUNDS = 9, 3
+SELDOM_RACED = ("cpu, float32", "numpy", "NumPy", "JAX")  # they seldom decide a ratio
 OURS = ("cuda", "cpu", "cpu, float32", "numpy")
 ON_GPU = ("CuPy", "JAX")
 
@@ -87,10 +89,16 @@ def race(
         entrants[name] = best_of(
             workload, forms(workload), batch, TRIAL_STEPS if name in ("NumPy", "JAX") else N_STEPS
         )
-    for _ in range(rounds):
-        for entrant in entrants.values():
-            entrant.measure()
+    for turn in range(rounds):
+        for name, entrant in entrants.items():
+            if turn < QUICK_ROUNDS or name not in SELDOM_RACED:
+                entrant.measure()
     return entrants
+
+
+def lead(ours: Entrant, peer: Entrant) -> float:
+    """The median over the rounds, whose two runs met much the same machine."""
+    return statistics.median(a / b for a, b in zip(ours.rates, peer.rates, strict=False))
 
 
 def has_gpu() -> bool:
@@ -140,8 +148,9 @@ def main() -> None:
         for workload in group:
             if arguments.words and not any(word in workload.name for word in arguments.words):
                 continue
-            speeds = {k: e.median for k, e in race(workload, names, peers, ROUNDS).items()}
-            ratio = speeds["cpu"] / max(speeds[name] for name in rivals)
+            entrants = race(workload, names, peers, QUICK_ROUNDS if arguments.quick else ROUNDS)
+            speeds = {name: entrant.median for name, entrant in entrants.items()}
+            ratio = min(lead(entrants["cpu"], entrants[name]) for name in rivals)
             rows.append(
                 [workload.name, *(f"{speed:.3g}" for speed in speeds.values()), f"{ratio:.2f}"]
             )

@@ -24,6 +24,8 @@ _FLAGS = (
     *("-fno-exceptions", "-fno-rtti", "-fno-strict-aliasing", "-Wno-psabi"),
     "-fvisibility=hidden",
 )
+# Keep each vector's operations together, or a step with three variables spills.
+_GCC_FLAGS = ("-fno-tree-ter",)
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
 # For Windows it would spend minutes building a C runtime, of which they need only Windows' own
@@ -104,8 +106,8 @@ def probe(command: tuple[str, ...]) -> Compiler | None:
             asking = [*command, *target, "-dM", "-E", str(empty)]
             macros = subprocess.run(asking, capture_output=True, stdin=subprocess.DEVNULL).stdout
             if b"__cplusplus" in macros:
-                bare = _is_zig(command) and b" _WIN32 " in macros
-                flags = _FLAGS + _ZIG_FOR_WINDOWS if bare else _FLAGS
+                flags: tuple[str, ...] = _FLAGS if b"__clang__" in macros else _FLAGS + _GCC_FLAGS
+                flags += _ZIG_FOR_WINDOWS if _is_zig(command) and b" _WIN32 " in macros else ()
                 digest = hashlib.sha256(b"".join(sorted(macros.splitlines()))).hexdigest()
                 return Compiler((*command, *target, *flags), digest)
     return None
