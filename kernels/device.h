@@ -24,7 +24,7 @@ constexpr bool kOnDevice = true;
 
 INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 
-template <int kSlots, int kOutputs, class Routine>
+template <int kSlots, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
 
 INLINE int n_groups() { return 1; }

@@ -11,17 +11,16 @@ INLINE T opaque(T value) {
   return value;
 }
 
-// Runs `routine` on slots and outputs, for a short step one vector at a time. The processor still
-// overlaps those, and the compiler needs so few registers that it neither spills nor copies them.
-template <int kSlots, int kOutputs, class Routine>
+// Runs `routine` on the slots, for a short step one vector at a time. The processor still overlaps
+// those, and the compiler needs so few registers that it neither spills nor copies them.
+template <int kSlots, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
   if constexpr (kVectorByVector) {
     UNROLL for (int v = 0; v < Real::kVectors; ++v) {
-      Lanes<Scalar, Real::kWidth> own[kSlots + kOutputs];
+      Lanes<Scalar, Real::kWidth> own[kSlots];
       UNROLL for (int i = 0; i < kSlots; ++i) own[i].vector[0] = slot[i].vector[v];
-      routine(own, own + kSlots);
+      routine(own, own);  // such a step has no outputs
       UNROLL for (int i = 0; i < kSlots; ++i) slot[i].vector[v] = own[i].vector[0];
-      UNROLL for (int i = 0; i < kOutputs; ++i) out[i].vector[v] = own[kSlots + i].vector[0];
     }
   } else {
     routine(slot, out);

@@ -198,8 +198,10 @@ class Trajectory {
       step_angle[a] = times(step_angle[a], kAngleTable[a].leg_factor);
     }
     Real value[kValues + !kValues];
-    run_on_lanes<kSlots, kValues>(now, value, [&](auto* slot, auto* out) INLINE_LAMBDA {
-      model::step(launch.constants, slot, slot, out);
+    const Scalar input = statistic.input(launch, step);
+    run_on_lanes<kSlots>(now, value, [&](auto* slot, auto* out) INLINE_LAMBDA {
+      const decltype(-*slot) in(input);
+      model::step(launch.constants, slot, &in, out);
     });
     statistic.take(launch, core, step, now, value);
     if (kKickInterval == 1) kick(launch, step + 1, now);

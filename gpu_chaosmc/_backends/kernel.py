@@ -173,5 +173,5 @@ class Kernel(ABC):
 
     def step_table(self, begin: int, end: int) -> Array:
         table = self.model.tracker.step_table
-        rows = table(begin, end) if table else np.empty((0, 0))
+        rows = table(begin, end, self.job.problem.burn_in) if table else np.empty((0, 0))
         return rows.astype(self.model.dtype, copy=False)

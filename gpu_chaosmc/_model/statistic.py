@@ -67,7 +67,7 @@ class Tracker:
     cost: float = 0  # of its hooks, in rough instructions per step
     most_vectors: int = 8  # in flight on a CPU
     # For the steps from one number up to another, a row of `table_width` numbers each.
-    step_table: Callable[[int, int], Array] | None = None
+    step_table: Callable[[int, int, int], Array] | None = None  # of (begin, end, burn_in)
     table_width: int = 0
 
 

@@ -15,6 +15,9 @@ struct Hooks {
   // The burn-in ends, if there is one.
   INLINE void clear(const Launch&, Core&) {}
 
+  // The one input of step number `step`.
+  INLINE Scalar input(const Launch&, u64 /*step*/) const { return 0; }
+
   // Step number `step` has been taken. `now` holds the slots, and `value` the step's outputs.
   INLINE void take(const Launch&, Core&, u64 /*step*/, Real* /*now*/, const Real* /*value*/) {}
 

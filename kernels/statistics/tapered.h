@@ -7,7 +7,7 @@ struct Tapered : Hooks {
   static constexpr int kRow = 1 + 2 * kTapers;
 
   Total total[kTapers][kSums + 1];  // and the weights' own sum
-  Real part[kTapers][kSums];        // the first row is in the slots instead
+  Real part[kTapers][kSums];        // the step adds the first row up in the slots
   u64 flushed;                      // the step
 
   template <class Io> INLINE void exchange(Io& io, Core&) {
@@ -30,9 +30,10 @@ struct Tapered : Hooks {
     return launch.step_table + (step - launch.begin) * kRow;
   }
 
-  INLINE void take(const Launch& launch, Core&, u64 step, Real* now, const Real* value) {
+  INLINE Scalar input(const Launch& launch, u64 step) const { return row(launch, step)[1]; }
+
+  INLINE void take(const Launch& launch, Core&, u64 step, Real*, const Real* value) {
     const Scalar* const weights = row(launch, step);
-    UNROLL for (int s = 0; s < kSums; ++s) now[s] = fma(Real(weights[1]), value[s], now[s]);
     NO_UNROLL for (int t = 1; kTapers > 1 && t < int(weights[0]); ++t) {
       UNROLL for (int s = 0; s < kSums; ++s) {
         part[t][s] = fma(Real(weights[1 + 2 * t]), value[s], part[t][s]);

@@ -70,12 +70,13 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         f"{'VECTOR' if in_vectors else 'SCALAR'}_FUNCTION_{arity}({name})"
         for (name, arity), in_vectors in vectorised.items()
     ]
+    by_vector = _is_plain(model, _PLAIN_STEP) and not model.routines["step"].outputs
     prelude = (
         f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
         f"constexpr int kBusySlots = {_busy_slots(model)};\n"
         f"constexpr int kStepsPerPass = {2 if _is_plain(model, _SHORT_STEP) else 1};\n"
         f"constexpr int kWholeLeg = {_whole_leg(model)};\n"
-        f"constexpr bool kVectorByVector = {str(_is_plain(model, _PLAIN_STEP)).lower()};\n"
+        f"constexpr bool kVectorByVector = {str(by_vector).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )

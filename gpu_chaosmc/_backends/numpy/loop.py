@@ -64,7 +64,7 @@ class Loop:
             self._open_legs()
             end = min(stop, *(core.step + interval - core.step % interval for interval in events))
             while core.step < end:
-                self._twin.take(core.run("step"))
+                self._twin.take(core.run("step", self._twin.inputs()))
                 core.step += 1
             self._draw_digits()
             if model.kick_interval and end % model.kick_interval == 0:

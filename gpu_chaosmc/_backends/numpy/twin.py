@@ -13,6 +13,9 @@ class Twin:
 
     def clear(self) -> None: ...
 
+    def inputs(self) -> list[Value]:
+        return []
+
     def take(self, values: list[Array]) -> None:
         """`core.step` is still the number of the step just taken."""
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from ..._graph.node import Node, variable, variables_of
+from ..._graph.node import Node, constant, variable, variables_of
+from ..._graph.rescale import lift_gain, lift_powers_of_two
 from ..._model.model import Wave
 from ..._model.regularity import Regularity
 from ..._model.site import Site
@@ -13,7 +14,7 @@ from ..._model.target import Target
 from . import series
 from .products import FRACTION_COST, Products
 from .reindex import reindex
-from .terms import ONE, Terms, collect, factors, open_up, product, total, without_zeros
+from .terms import ONE, Terms, collect, combine, factors, open_up, product, total, without_zeros
 
 _SUM = variable(-1)
 _SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2
@@ -158,8 +159,13 @@ class Rewriter:
 
 def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
     """For a statistic that needs each step's value, and not merely their sum."""
-    values = site.finished(site.at_points(functions))
-    if site.regularity is not Regularity.SMOOTH:
-        return [{value: ONE} for value in values]
-    rewriter = Rewriter(site, site.iterated(variables_of(values)), None, several=False)
-    return [rewriter.cheapest({value: ONE}).terms for value in values]
+    lifted = lift_powers_of_two(site.at_points(functions), site.dtype)
+    images = site.iterated(variables_of(node for _, node in lifted))
+    rewriter, values = Rewriter(site, images, None, several=False), []
+    for scaled in lifted:
+        gain, node = lift_gain(scaled, list(images.values()), site.dtype)
+        terms = {node: ONE}
+        if site.regularity is Regularity.SMOOTH:
+            terms = rewriter.cheapest(terms).terms
+        values.append({t: combine("multiply", constant(gain), c) for t, c in terms.items()})
+    return values

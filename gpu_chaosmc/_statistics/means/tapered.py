@@ -8,7 +8,7 @@ import numpy as np
 from ..._backends.numpy.core import Core
 from ..._backends.numpy.twin import Totals, Twin
 from ..._base import limits
-from ..._base.types import Array
+from ..._base.types import Array, Value
 from ..._model.job import Job
 from ..._model.model import Routine
 from ..._model.problem import Problem
@@ -53,15 +53,16 @@ class Tapered(Means):
         )
 
     def lower(self, site: Site, job: Job) -> Tracker:
-        values, totals = [], []
+        values, totals, updates = [], [], {}
         *sums, weight = (x.node for x in given(len(job.functions) + 1))
         for terms, partial_sum in zip(cheapest_values(site, job.functions), sums, strict=True):
-            site.new_slot()  # for the sum of the last checkpoint
             # The constant and one coefficient wait for the flush.
             varying = {term: c for term, c in terms.items() if term is not ONE}
             gain = next(iter(varying.values()), ONE) if site.dtype == "float64" else ONE
             gain, varying = factored(varying, gain)
             values.append(total(varying))
+            last = site.new_slot()  # the last checkpoint's sum, whose weight is the step's input
+            updates[last.attr] = total({values[-1]: given(1)[0].node}, last)
             totals.append(total({partial_sum: gain, weight: terms.get(ONE, ZERO)}))
         n_tapers = len(job.problem.checkpoints)
         numbers: dict[str, Any] = {"kSums": len(values), "kTapers": n_tapers}
@@ -69,7 +70,7 @@ class Tapered(Means):
             "Tapered",
             ("tapered.h",),
             _Twin,
-            Routine({}, values),
+            Routine(updates, values if n_tapers > 1 else []),
             {"totals": Routine({}, totals)},
             numbers=numbers,
             parameters=self.parameters(job),
@@ -82,11 +83,10 @@ class Tapered(Means):
     def by_checkpoint(self, readings: Array) -> Array:
         return readings.reshape(*readings.shape[:-2], self.n_observables, -1)
 
-    def _weights(self, job: Job, begin: int, end: int) -> Array:
+    def _weights(self, job: Job, begin: int, end: int, burn_in: int) -> Array:
         """Each step's row has how many checkpoints lie ahead, and then for each from the last
         backwards its weight, and the sum of its weights since the last flush."""
         checkpoints, interval = job.problem.checkpoints[::-1], job.rhythm.flush_interval
-        burn_in = job.problem.burn_in
         start, stop = max(begin - burn_in, 0), max(end - burn_in, 0)
         rows = np.zeros((end - begin, 1 + 2 * len(checkpoints)))
         table = rows[len(rows) - (stop - start) :]  # those of the burn-in stay empty
@@ -107,26 +107,38 @@ class _Twin(Twin):
         n = numbers["kSums"]
         self._totals = Totals(core.rows)
         self._parts = np.zeros((numbers["kTapers"], n + 1, core.count))  # and the weights' own sum
+        self._last = core.slots[:n]
         self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
 
+    def inputs(self) -> list[Value]:
+        return [self._row()[1]]
+
+    def clear(self) -> None:
+        self._parts[:] = self._last[:] = 0
+
     def take(self, values: list[Array]) -> None:
-        if self.core.n_counted >= 0:
-            row = self.core.step_table[self.core.step - self.core.launch_begin]
-            for parts, weight in zip(self._parts[: int(row[0])], row[1::2], strict=False):
-                parts[:-1] += weight * np.array(values)
-                parts[-1] += weight
+        row = self._row()
+        n_ahead, weights = int(row[0]), row[1::2]
+        self._parts[:n_ahead, -1] += weights[:n_ahead, None]
+        for parts, weight in zip(self._parts[1:n_ahead], weights[1:], strict=False):
+            parts[:-1] += weight * np.array(values)
 
     def flush(self) -> None:
-        self._totals.add(self._unflushed().reshape(-1, self.core.count))
-        self._parts[:] = 0
+        if self.core.n_counted > 0:
+            self._totals.add(self._unflushed().reshape(-1, self.core.count))
+        self.clear()
 
     def read(self) -> Array:
         sums = (self._totals.whole().reshape(self._parts.shape) + self._unflushed())[::-1]
         means = sums[:, :-1] / np.where(sums[:, -1:] == 0, 1, sums[:, -1:])
         return ((means - self._centre) * self._unit).swapaxes(0, 1).reshape(-1, self.core.count)
 
+    def _row(self) -> Array:
+        return self.core.step_table[self.core.step - self.core.launch_begin]
+
     def _unflushed(self) -> Array:
         sums = self._parts.copy()
-        for own, parts in zip(sums, self._parts, strict=True):
-            own[:-1] = self.core.run("totals", list(parts))
+        sums[0, :-1] = self._last
+        for parts in sums:
+            parts[:-1] = self.core.run("totals", list(parts.copy()))
         return sums
