@@ -8,6 +8,7 @@
 #define HAS_FMA 1
 #define TABLE static __device__ constexpr
 #define UNROLL _Pragma("unroll")
+#define PARTLY_UNROLL _Pragma("unroll 4")
 #define NO_UNROLL _Pragma("unroll 1")
 
 namespace chaos {

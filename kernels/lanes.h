@@ -22,6 +22,7 @@
 #define RARELY(condition) __builtin_expect(condition, false)
 #define TABLE constexpr
 #define UNROLL _Pragma("GCC unroll 16")
+#define PARTLY_UNROLL NO_UNROLL  // a pass already covers several vectors
 #define NO_UNROLL _Pragma("GCC unroll 1")
 
 #if SCALAR_BITS == 32

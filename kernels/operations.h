@@ -30,8 +30,8 @@ template <class T> INLINE T wrap_once(const T& a, const T& b) { return select(b 
 
 INLINE Real horner(const Real& x, const Scalar* table) {
   Real sum = fma(Real(table[1]), x, Real(table[2]));
-  const Scalar* const end = table + 1 + int(table[0]);
-  NO_UNROLL for (table += 3; table != end; ++table) sum = fma(sum, x, Real(*table));
+  const int length = int(table[0]);
+  PARTLY_UNROLL for (int i = 3; i <= length; ++i) sum = fma(sum, x, Real(table[i]));
   return sum;
 }
 
