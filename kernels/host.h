@@ -122,11 +122,11 @@ class Tally {
   }
   INLINE void close() {
     constexpr int kPerPass = kLanes < 16 ? kLanes : 16;  // more would outgrow the decoded cache
-    u64* const* cell = reinterpret_cast<u64* const*>(&pending);
-    u64* const* const end = cell + kLanes * has_pending;
+    const u64* address = reinterpret_cast<const u64*>(&pending);
+    const u64* const end = address + kLanes * has_pending;
     // Adding a register to memory is quicker than an increment.
-    for (const u64 one = opaque(1ull); cell != end; cell = opaque(cell + kPerPass)) {
-      UNROLL for (int i = 0; i < kPerPass; ++i) *cell[i] += one;
+    for (const u64 one = opaque(1ull); address != end; address = opaque(address + kPerPass)) {
+      UNROLL for (int i = 0; i < kPerPass; ++i) *reinterpret_cast<u64*>(address[i]) += one;
     }
     has_pending = false;
   }

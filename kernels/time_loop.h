@@ -35,7 +35,7 @@ class TimeLoop {
       if (own.is_over(launch, step)) {
         step = stop;
       } else if (kUnrolled && phase == 0 && stop - step >= kPeriod) {
-        own.close_leg(launch);  // as it is; this tells the compiler
+        own.close_leg(launch);  // it is closed already, but the compiler has to be told
         if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
         phase += block_fits(stop - step) ? take_block() : take_run(phase, run_length(stop - step));
