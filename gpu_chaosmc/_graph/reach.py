@@ -24,12 +24,14 @@ def refined_reach(root: Node, box: Intervals, wanted: Interval) -> Interval | No
     return _refine(root, _sides(root, box), wanted, 0.0, hasty=False)
 
 
-def stays_within(root: Node, box: Intervals, wanted: Interval, slack: float = 0.0) -> bool:
+def stays_within(
+    root: Node, box: Intervals, wanted: Interval, slack: float = 0.0, *, splitting: bool = True
+) -> bool:
     """Whether that is soon proved. `slack` is as in `bounds`."""
     low, high = all_bounds([root], box, slack)[root]
     if wanted[0] <= low and high <= wanted[1]:
         return True
-    return _refine(root, _sides(root, box), wanted, slack, hasty=True) == wanted
+    return splitting and _refine(root, _sides(root, box), wanted, slack, hasty=True) == wanted
 
 
 def _sides(root: Node, box: Intervals) -> tuple[tuple[int, Interval], ...]:

@@ -2,7 +2,7 @@
 
 from enum import IntEnum, auto
 
-from .._graph.bounds import FINITE, bounds, is_continuous, is_finite
+from .._graph.bounds import FINITE, is_continuous
 from .._graph.node import Node, ordered
 from .._graph.reach import stays_within
 from ..maps._custom import Box
@@ -23,9 +23,7 @@ class Regularity(IntEnum):
 
 def regularity(function: Node, domain: Box, *, thorough: bool) -> Regularity:
     def is_bounded(slack: float) -> bool:
-        if thorough:
-            return stays_within(function, domain, FINITE, slack)
-        return is_finite(bounds(function, domain, slack))
+        return stays_within(function, domain, FINITE, slack, splitting=thorough)
 
     orders = [node.attr for node in ordered([function]) if node.op == "chebyshev"]
     if max(orders, default=0) > _HIGHEST_ANCHORED_BASIS:

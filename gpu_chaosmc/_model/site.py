@@ -143,10 +143,7 @@ class Site:
         if self.dtype != "float64":
             return False
         largest = 2.0 ** (_EXPONENT_ROOM / self._flush_interval)
-        if self.thorough:
-            return stays_within(factor, self.ranges, (1 / largest, largest))
-        low, high = bounds(factor, self.ranges)
-        return bool(1 / largest <= low and high <= largest)
+        return stays_within(factor, self.ranges, (1 / largest, largest), splitting=self.thorough)
 
     def _has_poles(self, functions: Sequence[Node]) -> bool:
         """Whether they may be unbounded at a finite point, and not merely far away."""

@@ -1,6 +1,7 @@
 """The host's source: how many vectors are in flight, and where its functions come from."""
 
 import ctypes
+import math
 from functools import cache
 
 from ..._codegen.source import Source, all_nodes, join_source, library_calls
@@ -37,22 +38,21 @@ def vectors_in_flight(model: Model) -> int:
     return max(min(max(fitting, default=1), model.tracker.most_vectors), fewest)
 
 
-def _is_plain(model: Model, most_instructions: int) -> bool:
-    """Whether the step is that short, with no loop or call in it."""
+def _plain_cost(model: Model) -> float:
+    """The step's instructions; infinite if it has a loop or a call in it, or long hooks."""
     roots = model.routines["step"].roots
     nodes = ordered(roots)
     # The length of a series is data, which must not change the source.
     if library_calls(nodes) or any(node.op in ("horner", "locate") for node in nodes):
-        return False
-    return model.target.cost(roots) <= most_instructions and model.tracker.cost <= _PLAIN_HOOKS
+        return math.inf
+    return model.target.cost(roots) if model.tracker.cost <= _PLAIN_HOOKS else math.inf
 
 
-def _whole_leg(model: Model) -> int:
+def _whole_leg(model: Model, plain_cost: float) -> int:
     """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
     legs = {angle.leg for angle in model.angles}
     shared = len(legs) == 1 and legs != {1} and not model.frees and model.dimension <= _FEW_ANGLES
-    short = _is_plain(model, _PLAIN_STEP) and model.step_cost <= _PLAIN_STEP
-    return legs.pop() if shared and short else 0
+    return legs.pop() if shared and plain_cost + model.tracker.cost <= _PLAIN_STEP else 0
 
 
 def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
@@ -70,12 +70,13 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         f"{'VECTOR' if in_vectors else 'SCALAR'}_FUNCTION_{arity}({name})"
         for (name, arity), in_vectors in vectorised.items()
     ]
-    by_vector = _is_plain(model, _PLAIN_STEP) and not model.routines["step"].outputs
+    cost = _plain_cost(model)
+    by_vector = cost <= _PLAIN_STEP and not model.routines["step"].outputs
     prelude = (
         f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
         f"constexpr int kBusySlots = {_busy_slots(model)};\n"
-        f"constexpr int kStepsPerPass = {2 if _is_plain(model, _SHORT_STEP) else 1};\n"
-        f"constexpr int kWholeLeg = {_whole_leg(model)};\n"
+        f"constexpr int kStepsPerPass = {2 if cost <= _SHORT_STEP else 1};\n"
+        f"constexpr int kWholeLeg = {_whole_leg(model, cost)};\n"
         f"constexpr bool kVectorByVector = {str(by_vector).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"

@@ -53,7 +53,15 @@ class Rewriter:
             if site.thorough and site.dtype == "float64"
         }
 
-    def cheapest(self, terms: Terms) -> Summand:
+    def rewritten(self, values: Sequence[Node]) -> Iterator[tuple[float, Summand]]:
+        """Each value as a constant factor, and the cheapest summand that it multiplies."""
+        site, images = self._site, list(self._images.values())
+        for scaled in lift_powers_of_two(values, site.dtype):
+            gain, node = lift_gain(scaled, images, site.dtype)
+            smooth = site.regularity is Regularity.SMOOTH
+            yield gain, self._cheapest({node: ONE}) if smooth else Summand({node: ONE}, {})
+
+    def _cheapest(self, terms: Terms) -> Summand:
         opened = without_zeros(open_up(terms, self._images.values()))
         reindexed = Summand(*reindex(opened, self._origins))
         candidates = [Summand(terms, {})]
@@ -159,13 +167,9 @@ class Rewriter:
 
 def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
     """For a statistic that needs each step's value, and not merely their sum."""
-    lifted = lift_powers_of_two(site.at_points(functions), site.dtype)
-    images = site.iterated(variables_of(node for _, node in lifted))
-    rewriter, values = Rewriter(site, images, None, several=False), []
-    for scaled in lifted:
-        gain, node = lift_gain(scaled, list(images.values()), site.dtype)
-        terms = {node: ONE}
-        if site.regularity is Regularity.SMOOTH:
-            terms = rewriter.cheapest(terms).terms
-        values.append({t: combine("multiply", constant(gain), c) for t, c in terms.items()})
-    return values
+    values = site.at_points(functions)
+    rewriter = Rewriter(site, site.iterated(variables_of(values)), None, several=False)
+    return [
+        {term: combine("multiply", constant(gain), c) for term, c in summand.terms.items()}
+        for gain, summand in rewriter.rewritten(values)
+    ]

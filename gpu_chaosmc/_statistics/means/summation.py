@@ -9,10 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._graph.node import Node, build, parameter, variables_of
-from ..._graph.rescale import lift_gain, lift_powers_of_two
 from ..._graph.symbol import Symbol, as_node
 from ..._model.model import Routine
-from ..._model.regularity import Regularity
 from ..._model.site import Site, given
 from .monomials import multiplied_out
 from .products import LOGARITHMS, Products
@@ -33,11 +31,7 @@ class Summation:
         self._products = Products(site, self._images)
         rewriter = Rewriter(site, images, self._products, several=len(values) > 1)
         summands, gains = [], []
-        for scaled in lift_powers_of_two(values, site.dtype):
-            factor, node = lift_gain(scaled, self._images, site.dtype)
-            summand = Summand({node: ONE}, {})
-            if site.regularity is Regularity.SMOOTH:
-                summand = rewriter.cheapest(summand.terms)
+        for factor, summand in rewriter.rewritten(values):
             summands.append(summand._replace(terms=self._with_special_terms_apart(summand.terms)))
             gains.append(parameter(factor))
 
@@ -135,8 +129,6 @@ class Summation:
                 together[term] = coefficient
         if together:
             outside = next((terms[term] for term in scaled if term in together), ONE)
-            outside, together = factored(
-                together, outside if self._site.dtype == "float64" else ONE
-            )
+            outside, together = factored(together, outside, self._site.dtype)
             totals[self._plain_sum(together)] = outside
         return total(totals)

@@ -58,8 +58,7 @@ class Tapered(Means):
         for terms, partial_sum in zip(cheapest_values(site, job.functions), sums, strict=True):
             # The constant and one coefficient wait for the flush.
             varying = {term: c for term, c in terms.items() if term is not ONE}
-            gain = next(iter(varying.values()), ONE) if site.dtype == "float64" else ONE
-            gain, varying = factored(varying, gain)
+            gain, varying = factored(varying, next(iter(varying.values()), ONE), site.dtype)
             values.append(total(varying))
             last = site.new_slot()  # the last checkpoint's sum, whose weight is the step's input
             updates[last.attr] = total({values[-1]: given(1)[0].node}, last)

@@ -65,10 +65,10 @@ def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
     return opened
 
 
-def factored(terms: Terms, outside: Node) -> tuple[Node, Terms]:
+def factored(terms: Terms, outside: Node, dtype: str) -> tuple[Node, Terms]:
     """A factor and the terms that it multiplies. It is `outside` if dividing by that is safe."""
     moderate = outside.is_number and 1 / MODERATE_NUMBER < abs(outside.attr) < MODERATE_NUMBER
-    if outside is ONE or not moderate:
+    if outside is ONE or not moderate or dtype != "float64":
         return ONE, terms
     rest = {t: ONE if c is outside else combine("divide", c, outside) for t, c in terms.items()}
     return outside, rest
