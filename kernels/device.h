@@ -43,6 +43,8 @@ INLINE T load_lanes(const T* from, u64 /*available*/) { return *from; }
 template <class T>
 INLINE void store_lanes(T* to, u64 /*available*/, T value, u64 /*stride*/ = 1) { *to = value; }
 INLINE void store_all_lanes(double* to, Wide value) { *to = value; }
+template <class T> INLINE T load_numbers(const double* from) { return *from; }
+INLINE void store_numbers(double* to, double value) { *to = value; }
 INLINE Wide gather(const double* table, Bits index) { return table[index]; }
 
 // Atomic additions to one address queue up. So neighbouring threads use different copies of the

@@ -35,7 +35,7 @@ ENTRY __launch_bounds__(kBlockThreads)
 reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u64 first, u64 count,
              u64 per_value) {
   const Batch batch{first, count, per_value};
-  const Pieces pieces{batch, n_rows, (Moments*)heads, (Moments*)tails};
+  const Pieces pieces{batch, n_rows, heads, tails};
   const u64 piece = own_thread() / n_rows, row = own_thread() % n_rows, n_heads = batch.n_values();
   if (piece >= n_heads + pieces.n_tiles()) return;
   const bool is_head = piece < n_heads;
@@ -43,16 +43,17 @@ reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u
   const u64 value = batch.value_of(column);
   if (!is_head && column == batch.start_of(value)) return;
   const int n = int(pieces.end_of(value, column) - column);
-  pieces.at(value, column)[row] = moments_of(readings + row * count + column, n);
+  pieces.at(value, column).set(row, moments_of(readings + row * count + column, n));
 }
 
 // One level of the tree, with a thread for each row of each node.
 ENTRY __launch_bounds__(kBlockThreads)
 merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 per_value,
             u64 stride) {
-  const Pieces pieces{{first, count, per_value}, n_rows, (Moments*)heads, (Moments*)tails};
+  const Pieces pieces{{first, count, per_value}, n_rows, heads, tails};
   const u64 right = (2 * (own_thread() / n_rows) + 1) * stride, row = own_thread() % n_rows;
-  if (right < pieces.n_tiles()) pieces.join(right, stride, row, row + 1);
+  if (right >= pieces.n_tiles()) return;
+  pieces.join(right, stride, [&](Piece left, Piece later) { left.absorb<double>(later, row); });
 }
 
 // One thread for each tally.

@@ -84,6 +84,18 @@ NOINLINE void store_lanes(T* to, u64 available, const Lanes<T>& value, u64 strid
   }
 }
 
+// One number or a vector of them, at any address.
+template <class T>
+INLINE T load_numbers(const double* from) {
+  T value;
+  __builtin_memcpy(&value, from, sizeof value);
+  return value;
+}
+template <class T>
+INLINE void store_numbers(double* to, const T& value) {
+  __builtin_memcpy(to, &value, sizeof value);
+}
+
 NOINLINE Wide gather(const double* table, const Bits& index) {
   double values[kLanes];
   NO_UNROLL for (int i = 0; i < kLanes; ++i) values[i] = table[index.lane(i)];

@@ -42,7 +42,7 @@ INLINE double tile_mean(const double* readings) {
 }
 
 // moments_of for a whole tile without losses, in vectors.
-INLINE Moments tile_moments(const double* readings, double mean) {
+INLINE Moments<double> tile_moments(const double* readings, double mean) {
   Wide::Vector m2 = {}, m3 = {}, m4 = {};
   UNROLL for (int v = 0; v < kTileVectors; ++v) {
     const Wide::Vector gap = vectors_of(readings)[v] - mean, square = gap * gap;
@@ -58,17 +58,27 @@ static void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) 
   for (u64 value = launch.batch.value_of(column); column < end; ++value) {
     const int n = int(pieces.end_of(value, column) - column);
     const double* readings = launch.readings + (kKeepsReadings ? column : column % kTile);
-    Moments* const rows = pieces.at(value, column);
+    const Piece piece = pieces.at(value, column);
     // The means come first, so that the processor has other rows to work on while it waits.
+    double* const means = piece.table;  // as scratch space
     for (u64 row = 0; n == kTile && row < pieces.n_rows; ++row) {
-      rows[row].mean = tile_mean(readings + row * width);
+      means[row] = tile_mean(readings + row * width);
     }
     for (u64 row = 0; row < pieces.n_rows; ++row, readings += width) {
-      const bool whole = n == kTile && !is_nan(rows[row].mean);
-      rows[row] = whole ? tile_moments(readings, rows[row].mean) : moments_of(readings, n);
+      const bool whole = n == kTile && !is_nan(means[row]);
+      piece.set(row, whole ? tile_moments(readings, means[row]) : moments_of(readings, n));
     }
     column += n;
   }
+}
+
+static void absorb_rows(Piece left, Piece later) {
+  constexpr int kWidth = Wide::kWidth;
+  using Pair = VectorOf<double, 2 * sizeof(double)>::Type;
+  u64 row = 0;
+  for (; row + kWidth <= left.n_rows; row += kWidth) left.absorb<Wide::Vector>(later, row);
+  for (; row + 2 <= left.n_rows; row += 2) left.absorb<Pair>(later, row);
+  if (row < left.n_rows) left.absorb<double>(later, row);
 }
 
 ENTRY void start(u64* state, const double* constants, const Stream* streams, u64 first, u64 count,
@@ -86,8 +96,8 @@ ENTRY void advance(const u64* state_in, u64* state_out, const Scalar* __restrict
                    const double* parameters, const Scalar* step_table, const Stream* streams,
                    const u64* checkpoints, const double* shares, double* readings, u64* tallies,
                    Scalar* recorded, u64 first, u64 count, u64 per_value, u64 n_checkpoints,
-                   u64 begin, u64 end, u64 burn_in, u64 total, u64 grid_size, Moments* heads,
-                   Moments* tails, Trajectory* __restrict workspace) {
+                   u64 begin, u64 end, u64 burn_in, u64 total, u64 grid_size, double* heads,
+                   double* tails, Trajectory* __restrict workspace) {
   const Batch batch{first, count, per_value};
   const Launch launch{state_in, state_out, constants, parameters, step_table, streams, checkpoints,
                       shares, readings, tallies, recorded, batch, n_checkpoints, begin, end,
@@ -102,7 +112,7 @@ ENTRY void advance(const u64* state_in, u64* state_out, const Scalar* __restrict
     reduce_tile(launch, pieces, tile * kTile);
     // The nodes of the tree that this tile completes.
     for (u64 stride = 1; stride <= tile; stride *= 2) {
-      if (tile & stride) pieces.join(tile & ~(stride - 1), stride, 0, pieces.n_rows);
+      if (tile & stride) pieces.join(tile & ~(stride - 1), stride, absorb_rows);
       else if (tile + 1 < n_tiles) break;
     }
   }

@@ -5,14 +5,17 @@
 
 namespace chaos {
 
+// T is a double, or a vector of them with the moments of neighbouring rows.
+template <class T>
 struct Moments {
-  double count, mean, m2, m3, m4;
+  T count, mean, m2, m3, m4;
 };
 
-INLINE Moments merge(const Moments& a, const Moments& b) {
-  const double count = a.count + b.count, divisor = count > 0 ? count : 1;
-  const double fa = a.count / divisor, fb = b.count / divisor;
-  const double gap = b.mean - a.mean, gap2 = gap * gap, between = gap2 * (a.count * fb);
+template <class T>
+INLINE Moments<T> merge(const Moments<T>& a, const Moments<T>& b) {
+  const T count = a.count + b.count, divisor = count > 0 ? count : count + 1;
+  const T fa = a.count / divisor, fb = b.count / divisor;
+  const T gap = b.mean - a.mean, gap2 = gap * gap, between = gap2 * (a.count * fb);
   return {
       count,
       a.mean + gap * fb,
@@ -24,7 +27,7 @@ INLINE Moments merge(const Moments& a, const Moments& b) {
 }
 
 // In order, leaving out the NaNs of lost trajectories.
-INLINE Moments moments_of(const double* readings, int n) {
+INLINE Moments<double> moments_of(const double* readings, int n) {
   int count = 0;
   double sum = 0, m2 = 0, m3 = 0, m4 = 0;
   for (int i = 0; i < n; ++i) {
@@ -39,13 +42,37 @@ INLINE Moments moments_of(const double* readings, int n) {
   return {double(count), mean, m2, m3, m4};
 }
 
+// The moments of some trajectories, as (fields, rows).
+struct Piece {
+  static constexpr int kFields = 5;
+  double* table;
+  u64 n_rows;
+
+  template <class T>
+  INLINE Moments<T> get(u64 row) const {
+    const auto field = [&](int i) { return load_numbers<T>(table + i * n_rows + row); };
+    return {field(0), field(1), field(2), field(3), field(4)};
+  }
+
+  template <class T>
+  INLINE void set(u64 row, const Moments<T>& to) const {
+    const T field[] = {to.count, to.mean, to.m2, to.m3, to.m4};
+    UNROLL for (int i = 0; i < kFields; ++i) store_numbers(table + i * n_rows + row, field[i]);
+  }
+
+  template <class T>
+  INLINE void absorb(const Piece& later, u64 row) const {
+    set(row, merge(get<T>(row), later.get<T>(row)));
+  }
+};
+
 // A sweep's values and the tiles cut a batch into pieces. The first of a value is its head,
 // where its total ends up. Any other piece begins a tile.
 struct Pieces {
   Batch batch;
-  u64 n_rows;      // checkpoints * kReadings
-  Moments* heads;  // (values, rows)
-  Moments* tails;  // (place_of_tail, rows)
+  u64 n_rows;     // checkpoints * kReadings
+  double* heads;  // by value
+  double* tails;  // by place_of_tail
 
   INLINE u64 n_tiles() const { return (batch.count + kTile - 1) / kTile; }
 
@@ -55,21 +82,22 @@ struct Pieces {
     return tile_end < value_end ? tile_end : value_end;
   }
 
-  INLINE Moments* tail(u64 tile) const { return tails + place_of_tail(tile) * n_rows; }
+  INLINE Piece piece(double* all, u64 i) const {
+    return {all + i * Piece::kFields * n_rows, n_rows};
+  }
+  INLINE Piece tail(u64 tile) const { return piece(tails, place_of_tail(tile)); }
 
-  // The rows of the piece of `value` that holds `column`, or of its head if that is earlier.
-  INLINE Moments* at(u64 value, u64 column) const {
-    return column <= batch.start_of(value) ? heads + value * n_rows : tail(column / kTile);
+  // The piece of `value` that holds `column`, or its head if that is earlier.
+  INLINE Piece at(u64 value, u64 column) const {
+    return column <= batch.start_of(value) ? piece(heads, value) : tail(column / kTile);
   }
 
   // One node of the tree: what begins at tile `right` joins what begins `stride` tiles before it.
-  INLINE void join(u64 right, u64 stride, u64 first_row, u64 end_row) const {
+  template <class Absorb>
+  INLINE void join(u64 right, u64 stride, Absorb absorb) const {
     const u64 value = batch.value_of(right * kTile);
     if (batch.start_of(value) == right * kTile) return;
-    Moments* const left = at(value, (right - stride) * kTile);
-    for (u64 row = first_row; row < end_row; ++row) {
-      left[row] = merge(left[row], tail(right)[row]);
-    }
+    absorb(at(value, (right - stride) * kTile), tail(right));
   }
 };
 

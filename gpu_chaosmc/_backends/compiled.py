@@ -67,9 +67,9 @@ class CompiledKernel(Kernel):
             readings=self._allocate((*rows, self._readings_width(count)), np.float64),
             recorded=self._allocate((count, stop - start, layout.n_recorded), self.model.dtype),
             heads=self._allocate(
-                (len(self.value_starts(first, count)), *rows, N_FIELDS), np.float64
+                (len(self.value_starts(first, count)), N_FIELDS, *rows), np.float64
             ),
-            tails=self._allocate((self._n_tails(count), *rows, N_FIELDS), np.float64),
+            tails=self._allocate((self._n_tails(count), N_FIELDS, *rows), np.float64),
         )
         inputs = [
             *(state, out.state, self._constants, self._parameters),
@@ -82,4 +82,5 @@ class CompiledKernel(Kernel):
             records = self.download(out.readings).transpose(2, 0, 1)
         else:
             records = self.download(out.recorded).astype(problem.dtype, copy=False)
-        return Advanced(out.state, self.download(out.heads), self.download(tallies), records)
+        moments = self.download(out.heads).transpose(0, 2, 3, 1)
+        return Advanced(out.state, moments, self.download(tallies), records)

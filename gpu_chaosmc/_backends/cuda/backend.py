@@ -206,7 +206,7 @@ class CudaKernel(CompiledKernel):
         return count
 
     def _run(self, inputs: list[Any], out: Outputs, batch: list[Any], extent: list[Any]) -> Any:
-        n_values, n_reports, n_readings, _ = out.heads.shape
+        n_values, _, n_reports, n_readings = out.heads.shape
         count, n_tiles, n_rows = int(batch[1]), out.tails.shape[0], n_reports * n_readings
         layout = self.model.layout
         shape, size = (n_values, layout.n_tallies), n_values * layout.n_tallies
