@@ -110,6 +110,7 @@ def _routines_of_custom_maps(site: Site) -> dict[str, Routine]:
         if part.rule._noise != 0:
             kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
         noise = noise[len(part.state) :]
+    calm = [part.calm() for part in parts]
     restarts = [part.restart() for part in parts]
     return {
         "step": routine([part.step() for part in parts]),
@@ -118,7 +119,7 @@ def _routines_of_custom_maps(site: Site) -> dict[str, Routine]:
         "kick": routine(kicks),
         "escape": routine([], sum(part.escaped() for part in parts)),
         "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),
-        "calm": routine([], np.where(either([part.needs_attention() for part in parts]), 0, 1)),
+        "calm": routine([], np.where(reduce(operator.and_, calm, True), 1, 0)),
         "frozen": routine([], either([part.frozen() for part in parts if part.rule._noise == 0])),
     }
 

@@ -196,19 +196,23 @@ class CustomPart:
         for slot, x, gone in zip(self._errors, points, vanished, strict=False):
             updates[_index(slot)] = np.where(gone, apply("at_least", slot, abs(x)), slot)
         for i, lag in self._fresh_lags(points).items():
-            updates[i] = np.where(self.needs_attention(), lag, Symbol(variable(i)))
+            updates[i] = np.where(self.calm(), Symbol(variable(i)), lag)
         return updates, reduce(operator.or_, counted, False)
 
-    def needs_attention(self) -> Value:
-        """Whether it has escaped, or `restart` could change anything."""
-        zeros = self.noise.zeros if self.noise else ()
+    def calm(self) -> Value:
+        """Whether it is in the domain, and `restart` could change nothing."""
+        zeros = self.noise.zeros if self.noise else ("passes",) * len(self.state)
         smallest = float(np.finfo(self.dtype).smallest_normal)
-        vanished = (
-            abs(x) < smallest
-            for x, zero in zip(self.state, zeros, strict=False)
-            if zero != "passes"
-        )
-        return reduce(operator.or_, vanished, np.logical_not(self._in_domain()))
+        holds = []
+        for x, side, zero in zip(self.state, self.sides, zeros, strict=True):
+            signs = [sign for sign in (-1, 1) if math.isfinite(side[sign > 0])]
+            if zero != "passes" and side[0] == 0:
+                signs.remove(-1)
+                holds.append(x >= smallest)
+            elif zero != "passes":
+                holds.append(abs(x) >= smallest)
+            holds += [self._within(x, sign, side) for sign in signs]
+        return reduce(operator.and_, holds, self.inside())
 
     def _restart_point(self, i: int) -> float:
         assert self.noise

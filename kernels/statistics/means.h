@@ -32,6 +32,7 @@ struct Means : Hooks {
   INLINE void close_leg(const Launch& launch, Real* now) { mend<true>(launch, now, seams); }
 
   INLINE void flush(const Launch& launch, Core& core, u64 step) {
+    if (kSumsLastAPeriod && step % kPeriod != 0) return;
     Real part[kSums];
     unflushed(launch, core, step, part);
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].add(part[s]);

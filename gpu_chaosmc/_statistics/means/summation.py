@@ -64,6 +64,7 @@ class Summation:
                 ],
             ),
         }
+        self.has_products = ONE in self._resets.values()
         self.has_boundary = any(summand.boundary for summand in summands)
 
     def _with_special_terms_apart(self, terms: Terms) -> Terms:
