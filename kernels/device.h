@@ -22,6 +22,7 @@ using Bits = u64;
 using Word = u32;
 
 constexpr bool kOnDevice = true;
+constexpr int kHeldBlocks = 1;
 
 INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 

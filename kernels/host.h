@@ -27,6 +27,9 @@ INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
   }
 }
 
+// Blocks of random bits that are drawn together share their keys, and half of two rounds.
+constexpr int kHeldBlocks = 8;
+
 // As many lanes as Philox has registers for.
 constexpr int kGroupVectors = VECTOR_REGISTERS / 8;
 constexpr int kGroups = (kVectorsInFlight + kGroupVectors - 1) / kGroupVectors;

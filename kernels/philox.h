@@ -11,10 +11,11 @@ struct Block {
 
 // Whole is Bits, or a group of its lanes.
 template <class Whole>
-INLINE void philox(u64 key, const Whole& trajectory, u64 position, Whole& first, Whole& second) {
+INLINE void philox(u64 key, const Whole& trajectory, u32 position_low, u32 position_high,
+                   Whole& first, Whole& second) {
   using Half = decltype(low_word(trajectory));
   Half a = low_word(trajectory), b = high_word(trajectory);
-  Half c = Half(u32(position)), d = Half(u32(position >> 32));
+  Half c = Half(position_low), d = Half(position_high);
   u32 key_b = u32(key), key_d = u32(key >> 32);
   UNROLL for (int round = 1; round < kRounds; ++round) {
     const Whole from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
@@ -32,25 +33,35 @@ struct Stream {
   u64 key, first_position;
 };
 
+// Sets held[i % kHeldBlocks] for `count` blocks i from `index` on, which must not wrap around.
 #if defined(__CUDACC__)
 PER_COORDINATE
 #else
 NOINLINE
 #endif
-void fill(Block& block, Stream stream, const Bits& trajectory, u64 index) {
+void fill(Block* held, Stream stream, const Bits& trajectory, u64 index, u32 count) {
+  const u64 position = stream.first_position | index;
   NO_UNROLL for (int g = 0; g < n_groups(); ++g) {
-    philox(stream.key, group(trajectory, g), stream.first_position | index, group(block.first, g),
-           group(block.second, g));
+    const auto own = group(trajectory, g);
+    NO_UNROLL for (u32 i = 0; i < count; ++i) {
+      Block& block = held[index % kHeldBlocks + i];
+      philox(stream.key, own, u32(position) + i, u32(position >> 32), group(block.first, g),
+             group(block.second, g));
+    }
   }
 }
 
-// Draw number `index`, of `width` bits, in the leading bits of the result. `held` keeps the rest of
-// the block for the draws that follow; it is `stale` in a new launch.
-INLINE Bits draw(const Stream& stream, const Bits& trajectory, Block& held, bool stale, u64 index,
-                 int width) {
-  const int offset = int(index * width % 128);
-  if (offset == 0 || stale) fill(held, stream, trajectory, 1 + index * width / 128);
-  return (offset < 64 ? held.first : held.second) << offset % 64;
+// Draw number `index`, of `width` bits, in the leading bits of the result. `held` keeps bits for
+// the draws that follow, up to number `last`; it is `stale` in a new launch.
+INLINE Bits draw(const Stream& stream, const Bits& trajectory, Block* held, bool stale, u64 index,
+                 u64 last, int width) {
+  const u64 block = 1 + index * width / 128;
+  const int offset = int(index * width % 128), place = int(block % kHeldBlocks);
+  if ((offset == 0 && place == 0) || stale) {
+    const u64 room = kHeldBlocks - 1 - place, wanted = 1 + last * width / 128 - block;
+    fill(held, stream, trajectory, block, 1 + u32(wanted < room ? wanted : room));
+  }
+  return (offset < 64 ? held[place].first : held[place].second) << offset % 64;
 }
 
 }  // namespace chaos

@@ -38,7 +38,8 @@ class TimeLoop {
         own.close_leg(launch);  // it is closed already, but the compiler has to be told
         if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
-        phase += block_fits(stop - step) ? take_block() : take_run(phase, run_length(stop - step));
+        const u32 most = until_flush(stop - step);
+        phase += blocks_fit(most) ? take_blocks(most) : take_run(phase, run_length(most));
         end_run(phase);
         if (phase == kPeriod) phase = 0;
       }
@@ -57,9 +58,13 @@ class TimeLoop {
     }
   }
 
+  INLINE u32 until_flush(u64 most) const {
+    const u32 steps = kFlushInterval - phase % kFlushInterval;
+    return most < steps ? u32(most) : steps;
+  }
+
   // To the next periodic event.
-  INLINE u32 run_length(u64 most) const {
-    u32 steps = kFlushInterval - phase % kFlushInterval;
+  INLINE u32 run_length(u32 steps) const {
     const auto shorten = [&](u32 interval) {
       const u32 left = interval - phase % interval;
       if (left < steps) steps = left;
@@ -69,20 +74,22 @@ class TimeLoop {
     }
     if (kKickInterval > 1) shorten(kKickInterval);
     if (STATISTIC::kLongestRun > 0) shorten(STATISTIC::kLongestRun);
-    return most < steps ? u32(most) : steps;
+    return steps;
   }
 
   // Where all coordinates are angles with the same legs, nothing else happens within a block.
-  INLINE bool block_fits(u64 most) const {
+  INLINE bool blocks_fit(u32 most) const {
     return kWholeLeg > 0 && phase % kAngleTable[0].block == 0 && most >= 2 * kWholeLeg;
   }
 
-  INLINE u32 take_block() {
-    if constexpr (kWholeLeg > 0) {
-      own.take_leg(launch, step, false), own.take_leg(launch, step + kWholeLeg, true);
+  INLINE u32 take_blocks(u32 most) {
+    constexpr u32 kLeg = kWholeLeg + !kWholeLeg, kBlock = 2 * kLeg;
+    const u64 first = step / kBlock, end = first + most / kBlock;
+    NO_UNROLL for (u64 block = first; block < end; ++block, step += kBlock) {
+      own.take_leg<kLeg>(launch, step, false), own.take_leg<kLeg>(launch, step + kLeg, true);
+      EACH_COORDINATE for (int a = 0; a < kAngles; ++a) own.close_block(launch, block, a);
     }
-    step += 2 * kWholeLeg;
-    return 2 * kWholeLeg;
+    return most / kBlock * kBlock;
   }
 
   // Periodic events may fall only at the two ends of these steps.
@@ -102,13 +109,14 @@ class TimeLoop {
     own.take_steps(launch, step, steps);
     if (ends_leg) own.close_leg(launch);
     step += steps;
+    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
+      const u32 block = kAngleTable[a].block;
+      if ((from + steps) % block == 0) own.close_block(launch, step / block - 1, a);
+    }
     return steps;
   }
 
   INLINE void end_run(u32 to) {
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      if (to % kAngleTable[a].block == 0) own.close_block(launch, step, a);
-    }
     if constexpr (kKickInterval > 1) {
       if (to % (kKickInterval + !kKickInterval) == 0) own.kick(launch, step);
     }

@@ -19,7 +19,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
   const u64 available = batch.count - column;
   NO_UNROLL for (int c = 0; c < kDimension; ++c) {
     Block random;
-    fill(random, streams[c], number, 0);
+    fill(&random, streams[c], number, 0, 1);
     Bits start = random.first;
     if (kPlacesStarts) {
       Wide place = one_plus_turn(random.first) - Wide(1.0 - 0x1p-53);  // uniform in (0, 1)
@@ -61,11 +61,11 @@ class Trajectory {
   // For any other angle, whose block has two legs.
   INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
 
-  INLINE void close_block(const Launch& launch, u64 step, int a) {
+  INLINE void close_block(const Launch& launch, u64 block, int a) {
     const Angle& spec = kAngleTable[a];
     const u64 factor = spec.block_factor;
     const int width = kIndependent ? 64 : carry_width(factor);
-    const Bits random = draw(launch, step, spec.coordinate, spec.block, width);
+    const Bits random = draw(launch, block, spec.coordinate, spec.block, width);
     block_angle[a] = kIndependent ? random : times(block_angle[a], factor) + carry(random, factor);
   }
 
@@ -73,11 +73,11 @@ class Trajectory {
     EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
       if (!kFreeTable[f].noisy) continue;
       const int c = kFreeTable[f].coordinate;
-      quick_noise[f] = high_word(draw(launch, step + kFlushInterval, c, kFlushInterval, 32));
+      quick_noise[f] = high_word(draw(launch, step / kFlushInterval, c, kFlushInterval, 32));
     }
   }
 
-  INLINE void take_steps(const Launch& launch, u64 from, int steps) {
+  INLINE void take_steps(const Launch& launch, u64 from, u32 steps) {
     constexpr int kCopied = !kOnDevice && kSlots <= 16 ? kSlots : 0;
     Real copy[kCopied + 1];  // which the compiler can keep in registers
     Real* const now = kCopied ? copy : core.slot;
@@ -89,14 +89,15 @@ class Trajectory {
 
   // From one anchor of every angle to the next. The waves never reach memory, and the compiler
   // drops their last values unless the statistic reads them.
+  template <int kSteps>
   NOINLINE void take_leg(const Launch& launch, u64 from, bool second_leg) {
     Real now[kSlots];
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) anchor(a, second_leg, now);
     UNROLL for (int i = 0; i < kOwnSlots; ++i) now[i] = core.slot[i];
     UNROLL for (int i = kSlots - kParameters; i < kSlots; ++i) now[i] = core.slot[i];
     statistic.open_leg(launch, now);
-    repeat_step<kStepsPerPass>(launch, from, kWholeLeg - 1, now);
-    take_step(launch, from + kWholeLeg - 1, now);
+    repeat_step<kStepsPerPass>(launch, from, kSteps - 1, now);
+    take_step(launch, from + kSteps - 1, now);
     UNROLL for (int i = 0; i < kOwnSlots; ++i) core.slot[i] = now[i];
     statistic.close_leg(launch, now);
   }
@@ -163,14 +164,14 @@ class Trajectory {
   STATISTIC statistic;
   Bits number;  // among the trajectories of its value
   Bits block_angle[kAngles + !kAngles], step_angle[kAngles + !kAngles];
-  Block held[kDimension];
+  Block held[kDimension][kHeldBlocks];
   Word quick_noise[kQuickNoise ? kFrees : 1];
 
-  // The draw for the `interval` steps that end at `step`.
-  INLINE Bits draw(const Launch& launch, u64 step, int coordinate, int interval, int width) {
-    const bool stale = step == launch.begin + interval;
-    return chaos::draw(launch.streams[coordinate], number, held[coordinate], stale,
-                       step / interval - 1, width);
+  // Of draws that serve `interval` steps each.
+  INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
+    const bool stale = index * interval == launch.begin;
+    return chaos::draw(launch.streams[coordinate], number, held[coordinate], stale, index,
+                       (launch.end - 1) / interval, width);
   }
 
   INLINE void anchor(int a, bool second_leg, Real* now) {
@@ -182,12 +183,11 @@ class Trajectory {
 
   // Several steps a pass spare the copies from one step's registers to the next's.
   template <int kPass>
-  INLINE void repeat_step(const Launch& launch, u64 from, int steps, Real* now) {
-    int taken = 0;
-    NO_UNROLL for (; kPass > 1 && taken + kPass <= steps; taken += kPass) {
-      UNROLL for (int i = 0; i < kPass; ++i) take_step(launch, from + taken + i, now);
+  INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
+    NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
+      UNROLL for (int i = 0; i < kPass; ++i) take_step(launch, from++, now);
     }
-    NO_UNROLL for (; taken < steps; ++taken) take_step(launch, from + taken, now);
+    NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) take_step(launch, from++, now);
   }
 
   // With whatever is due at every single step.
@@ -218,7 +218,8 @@ class Trajectory {
       }
 #endif
       const int coordinate = kFreeTable[f].coordinate, interval = kKickInterval + !kKickInterval;
-      noise[f] = symmetric_noise(draw(launch, step, coordinate, interval, kNoiseBits), kNoiseBits);
+      const Bits random = draw(launch, step / interval - 1, coordinate, interval, kNoiseBits);
+      noise[f] = symmetric_noise(random, kNoiseBits);
     }
     model::kick(launch.constants, now, noise, nullptr);
   }
