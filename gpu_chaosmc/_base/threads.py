@@ -29,6 +29,12 @@ class Thread:
         return future
 
 
+def done_at_once(task: Callable[[], T]) -> Future[T]:
+    future: Future[T] = Future()
+    _settle(task, future)
+    return future
+
+
 def _serve(tasks: SimpleQueue[Any]) -> None:
     while given := tasks.get():
         _settle(*given)

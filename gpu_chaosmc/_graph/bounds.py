@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.types import Value
 from .node import Node, ordered
-from .ops import OPS
+from .ops import ARITHMETIC, OPS
 
 # The two ends. They may be arrays, to bound many boxes at once.
 Interval: TypeAlias = tuple[Value, Value]
@@ -44,6 +44,8 @@ def is_continuous(root: Node) -> bool:
 
 def magnitude(interval: Interval) -> Interval:
     low, high = interval
+    if isinstance(low, float) and isinstance(high, float) and low <= high:
+        return np.float64(max(0.0, low, -high)), np.float64(max(high, -low))
     return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
 
 
@@ -113,10 +115,14 @@ def _bound(node: Node, args: list[Interval], nan_matters: bool) -> Interval:
         args = [magnitude(arg) for arg in args]
     elif op not in _MONOTONE:
         return ANYTHING
-    corners = [OPS[op].numpy(*corner) for corner in itertools.product(*args)]
-    if op == "multiply" and not nan_matters:  # zero times a side that is open
-        corners = [np.where(corner == corner, corner, 0.0) for corner in corners]
-    low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
+    function = ARITHMETIC.get(op) or OPS[op].numpy
+    corners = [function(*corner) for corner in itertools.product(*args)]
+    if all(isinstance(corner, float) and corner == corner for corner in corners):
+        low, high = np.float64(min(corners)), np.float64(max(corners))
+    else:
+        if op == "multiply" and not nan_matters:  # zero times a side that is open
+            corners = [np.where(corner == corner, corner, 0.0) for corner in corners]
+        low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
     valid = low <= high
     if op == "divide":
         valid &= magnitude(args[1])[0] > 0
@@ -132,7 +138,7 @@ def _fixed_range(node: Node, args: list[Interval]) -> Interval | None:
         return (-math.pi, math.pi) if node.op == "arctan2" else (-1.0, 1.0)
     if node.op in ("remainder", "wrap", "wrap_once"):
         return _only_if(args[1][0] > 0, (0.0, args[1][1]))
-    if node.op == "subtract" and node.args[1] is Node("floor", node.args[:1]):
+    if node.op == "subtract" and node.args[1].op == "floor" and node.args[1].args == node.args[:1]:
         return 0.0, 1.0
     return None
 

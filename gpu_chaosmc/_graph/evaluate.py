@@ -28,23 +28,12 @@ def numpy_function(node: Node) -> Function:
 
 def evaluate(roots: Sequence[Node], inputs: Sequence[Value] | Mapping[int, Value]) -> list[Array]:
     """The roots' values, broadcast with the inputs and sweeps. NaN and infinity pass in silence."""
-    shapes = set(map(np.shape, inputs.values() if isinstance(inputs, Mapping) else inputs))
-    values: dict[Node, Value] = {}
+    program = _program(tuple(roots))
+    given = inputs.values() if isinstance(inputs, Mapping) else inputs
+    shapes = {*map(np.shape, given), *program.swept_shapes}
     with np.errstate(all="ignore"):
-        for node, spent in _schedule(tuple(roots)):
-            if node.op == "variable":
-                values[node] = inputs[node.attr]
-            elif node.is_number:
-                values[node] = node.attr
-            elif node.op == "swept":
-                values[node] = node.attr.array
-                shapes.add(node.attr.array.shape)
-            else:
-                values[node] = numpy_function(node)(*[values[arg] for arg in node.args])
-            for arg in spent:
-                del values[arg]
+        found = program(inputs)
     shape = np.broadcast_shapes(*shapes) if len(shapes) != 1 else shapes.pop()
-    found = (values[root] for root in roots)
     return [x if _is_array_of(x, shape) else np.broadcast_to(x, shape) for x in found]
 
 
@@ -52,12 +41,34 @@ def _is_array_of(value: Value, shape: tuple[int, ...]) -> bool:
     return isinstance(value, np.ndarray) and value.shape == shape
 
 
-@lru_cache(maxsize=4)
-def _schedule(roots: tuple[Node, ...]) -> list[tuple[Node, set[Node]]]:
-    """Each node in order, with the arguments that nothing needs after it."""
-    nodes = ordered(roots)
-    last_reader = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
-    return [(node, {arg for arg in node.args if last_reader[arg] is node}) for node in nodes]
+class Program:
+    """Graphs made ready to be evaluated often. It neither broadcasts nor silences NumPy."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        nodes = ordered(roots)
+        last_reader = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
+        swept = {node: node.attr.array for node in nodes if node.op == "swept"}
+        self.swept_shapes = {array.shape for array in swept.values()}
+        self._roots = roots
+        self._fixed = {node: node.attr for node in nodes if node.is_number} | swept
+        self._variables = [node for node in nodes if node.op == "variable"]
+        # Each with the arguments that nothing needs after it.
+        self._steps = [
+            (node, numpy_function(node), {arg for arg in node.args if last_reader[arg] is node})
+            for node in nodes
+            if node.args
+        ]
+
+    def __call__(self, inputs: Sequence[Value] | Mapping[int, Value] | Array) -> list[Value]:
+        values = self._fixed | {node: inputs[node.attr] for node in self._variables}
+        for node, function, spent in self._steps:
+            values[node] = function(*map(values.__getitem__, node.args))
+            for arg in spent:
+                del values[arg]
+        return [values[root] for root in self._roots]
+
+
+_program = lru_cache(maxsize=4)(Program)
 
 
 def call(roots: Sequence[Node], inputs: Sequence[Value]) -> list[Value]:

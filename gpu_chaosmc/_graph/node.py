@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
-import numpy as np
-
-from .ops import OPS
+from .ops import OPS, on_numbers
 
 T = TypeVar("T")
 
@@ -84,9 +82,8 @@ TRUE = Node("logical_not", (FALSE,))
 def build(op: str, *args: Node) -> Node:
     """The node for `op`, after the simplifications that change no value and hide no NaN."""
     if args[0].is_number or args[-1].is_number:
-        if all(arg.is_number for arg in args) and OPS[op].gives == "r":
-            with np.errstate(all="ignore"):
-                value = OPS[op].numpy(*(np.float64(arg.attr) for arg in args))
+        if args[0].is_number and all(arg.is_number for arg in args) and OPS[op].gives == "r":
+            value = on_numbers(op, *(arg.attr for arg in args))
             varies = any(arg.op == "parameter" for arg in args)
             return parameter(value) if varies else constant(value)
         if op in ("add", "multiply") and args[1].is_number:
@@ -137,8 +134,8 @@ def fold(roots: Sequence[Node], visit: Callable[[Node, list[T]], T]) -> list[T]:
     """The value of each root, where a node's value is `visit(node, its arguments' values)`."""
     values: dict[Node, T] = {}
     for node in ordered(roots):
-        values[node] = visit(node, [values[arg] for arg in node.args])
-    return [values[root] for root in roots]
+        values[node] = visit(node, [*map(values.__getitem__, node.args)])
+    return [*map(values.__getitem__, roots)]
 
 
 def substitute(roots: Sequence[Node], inputs: Sequence[Node] | Mapping[int, Node]) -> list[Node]:

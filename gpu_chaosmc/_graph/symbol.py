@@ -26,12 +26,12 @@ deciding: ContextVar[Callable[[Node], bool] | None] = ContextVar("deciding", def
 
 def as_node(value: Value, kind: str = "r") -> Node:
     """`value` as a real (r) or a boolean (b) node."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
     if isinstance(value, Symbol):
         node = value.node
     elif isinstance(value, Node):
         node = value
+    elif isinstance(value, np.ndarray) and value.ndim == 0:
+        return as_node(value.item(), kind)
     elif isinstance(value, _REAL):
         node = constant(float(value))
     elif is_complex(value):
@@ -51,9 +51,10 @@ def as_node(value: Value, kind: str = "r") -> Node:
 
 def apply(op: str, *values: Value) -> Value:
     """A primitive operation, recorded on symbols and computed on numbers."""
-    if not any(isinstance(value, Symbol) for value in values):
-        return OPS[op].numpy(*values)
-    return Symbol(build(op, *map(as_node, values, OPS[op].takes)))
+    for value in values:
+        if isinstance(value, Symbol):
+            return Symbol(build(op, *map(as_node, values, OPS[op].takes)))
+    return OPS[op].numpy(*values)
 
 
 def symbols(count: int, first: int = 0) -> list[Symbol]:
@@ -65,8 +66,8 @@ def _power(base: Value, exponent: Value) -> Value:
     if not (node.is_number and abs(node.attr) <= _LARGEST_UNROLLED_POWER and node.attr % 1 == 0):
         return apply("power", base, exponent)
     whole = int(node.attr)
-    result = Symbol(literal(1))
-    for bit in f"{abs(whole):b}":
+    result = Symbol(as_node(base if whole else 1))
+    for bit in f"{abs(whole):b}"[1:]:
         result = result * result * base if bit == "1" else result * result
     return result if whole >= 0 else 1 / result
 

@@ -1,6 +1,7 @@
 """The part that a solvable map plays in one step."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 from .._base.types import Value
 from .._graph.node import Node, variable
@@ -72,9 +73,13 @@ class SolvablePart:
         """The next values of the waves in use, between anchors."""
         if not self.anchored or self.first_variable + Wave.TURN in used:
             return {}
-        updates: dict[int, Value] = {}
+        updates = {}
         if self.first_variable + Wave.SINE in used:
-            updates[Wave.SINE] = self.sine * sine_ratio(self.rule.p, self.z)
+            updates[Wave.SINE] = as_node(self.sine * sine_ratio(self.rule.p, self.z))
         if updates or self.first_variable + Wave.TWICE_COSINE in used:
-            updates[Wave.TWICE_COSINE] = multiples(self.z)(self.rule.p)
-        return {self.first_variable + kind: as_node(value) for kind, value in updates.items()}
+            updates[Wave.TWICE_COSINE] = self._next_z
+        return {self.first_variable + kind: node for kind, node in updates.items()}
+
+    @cached_property
+    def _next_z(self) -> Node:
+        return as_node(multiples(self.z)(self.rule.p))

@@ -4,7 +4,7 @@ import itertools
 import math
 import operator
 from collections.abc import Collection, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 from .._base.types import Value
 from .._graph.bounds import Interval, bounds, is_finite
@@ -54,7 +54,7 @@ class Site:
         self._numbers = itertools.count(_STRIDE * system.dimension)
         self.own_slots: list[int] = []  # the statistic's
         self.solvable = {
-            c: SolvablePart(
+            c: _solvable_part(
                 rule, _STRIDE * c, self.dtype, self.regularity, problem.sampler != "chaos"
             )
             for c, rule in system.solvable.items()
@@ -117,7 +117,7 @@ class Site:
 
     def finished(self, roots: Sequence[Value]) -> list[Node]:
         """In the form in which equal values are one node, as the maps' own are."""
-        return [applied(scaled) for scaled in lift_powers_of_two(expand(roots), self.dtype)]
+        return list(_finished(tuple(map(as_node, roots)), self.dtype))
 
     def iterated(self, used: Collection[int]) -> dict[int, Node]:
         """The next values of the waves that are carried from one anchor to the next."""
@@ -152,6 +152,15 @@ class Site:
             for low, high in self.system.domain
         ]
         return bool(self.custom) and not all(is_finite(bounds(f, near)) for f in functions)
+
+
+# Much of a step does not depend on the constants that change from call to call.
+_solvable_part = lru_cache(maxsize=32)(SolvablePart)
+
+
+@lru_cache(maxsize=32)
+def _finished(roots: tuple[Node, ...], dtype: str) -> tuple[Node, ...]:
+    return tuple(map(applied, lift_powers_of_two(expand(roots), dtype)))
 
 
 def expand(roots: Sequence[Value]) -> list[Node]:

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ Map: TypeAlias = SolvableMap | Custom
 SystemLike: TypeAlias = Map | Sequence[Map]
 
 TRACE_SAMPLES = 16
+_MOST_KEPT_SAMPLES = 1024
 
 
 @cache
@@ -40,6 +41,17 @@ def spread_over(box: Box, n: int, first: int = 0) -> list[Array]:
             middle = np.clip(0, low + 1, high - 1)
             points.append(middle + 2 * share - 1)
     return points
+
+
+def _nudge(n: int, first: int, shift: float) -> Array:
+    return shift * np.sign(scatter(n, limits.DIMENSION + first) - 0.5)
+
+
+def _sample(rule: SolvableMap, n: int, first: int, shift: float) -> Array:
+    return rule._at(scatter(n, first) + _nudge(n, first, shift))
+
+
+_kept_sample = lru_cache(maxsize=64)(_sample)
 
 
 class System:
@@ -72,11 +84,12 @@ class System:
         """n fixed, typical points. `shift` nudges each by that share of a turn or of its side."""
         points = []
         for first, rule in self.parts:
-            nudge = shift * np.sign(scatter(n, limits.DIMENSION + first) - 0.5)
             if isinstance(rule, Custom):
+                nudge = _nudge(n, first, shift)
                 points += [x * (1 + nudge) for x in spread_over(rule._start_box, n, first)]
             else:
-                points.append(rule._at(scatter(n, first) + nudge))
+                sample = _kept_sample if n <= _MOST_KEPT_SAMPLES else _sample
+                points.append(sample(rule, n, first, shift).copy())
         return points
 
     def trace(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from .._graph.evaluate import evaluate
+from .._graph.bounds import FINITE
+from .._graph.evaluate import Program, evaluate
 from .._graph.node import Node
 from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
@@ -49,26 +50,31 @@ class Samples:
 
     def advance(self, n_steps: int, keep: int = 1) -> list[Array]:
         """Move the custom maps on, with NaN for escapes. Gives each coordinate's last points."""
-        history = [[x] * keep for x in self.points]
-        for first, rule in self.system.custom.items():
-            own = slice(first, first + len(rule.domain))
-            step, now = self.prepared(rule._step), self.points[own]
-            low, high = np.transpose(rule.domain)[..., None, None]
-            width = np.where(np.isfinite(high - low), high - low, np.inf)
-            nudge = _NUDGE * (scatter(self.shape[0], first)[:, None] - 0.5)
-            kept = []
-            with np.errstate(all="ignore"):
-                for taken in range(n_steps):
-                    image = np.array(self.at(step, now))
-                    inside = ((low <= image) & (image <= high) & np.isfinite(image)).all(axis=0)
-                    image += nudge * np.minimum(abs(image), width)
-                    now = list(np.where(inside, image.clip(low, high), np.nan))
-                    if taken >= n_steps - keep:
-                        kept.append(now)
-            if kept:
-                self.points[own] = now
-                history[own] = [list(column) for column in zip(*kept, strict=True)]
-        return [np.array([np.broadcast_to(x, self.shape) for x in past]) for past in history]
+        history = np.empty((len(self.points), keep, *self.shape))
+        for past, x in zip(history, self.points, strict=True):
+            past[:] = x
+        for first, rule in self.system.custom.items() if n_steps else ():
+            own = history[first : first + len(rule.domain)]
+            self._follow(rule, first, own, n_steps)
+            self.points[first : first + len(own)] = own[:, -1].copy()
+        return list(history)
+
+    def _follow(self, rule: Custom, first: int, history: Array, n_steps: int) -> None:
+        step, now = Program(self.prepared(rule._step)), history[:, 0].copy()
+        # In full, since NumPy is slow to broadcast small arrays.
+        low, high = np.transpose(rule.domain).clip(*FINITE)[..., None, None] + np.zeros_like(now)
+        width = np.diff(rule.domain)[..., None] + np.zeros_like(now)
+        nudge = _NUDGE * (scatter(self.shape[0], first)[:, None] - 0.5) + np.zeros_like(now)
+        image = np.empty_like(now)
+        with np.errstate(all="ignore"):
+            for left in range(n_steps, 0, -1):
+                for i, x in enumerate(step([*now, *self._swept])):
+                    image[i] = x
+                inside = ((low <= image) & (image <= high)).all(axis=0)
+                image += nudge * np.minimum(abs(image), width)
+                now = np.where(inside, np.minimum(np.maximum(image, low), high), np.nan)
+                if left <= history.shape[1]:
+                    history[:, -left] = now
 
 
 def some_values(grid: Grid, most: int) -> Array:

@@ -10,13 +10,14 @@ from typing import Any
 
 from .._backends.kernel import Batching, Kernel
 from .._backends.select import available_cores, make_kernels
-from .._base.threads import Thread
+from .._base.threads import Thread, done_at_once
 from .._base.types import Array
 from .._model.job import Job
 from .chunk import Chunk, on_host, work_on
 from .ledger import Ledger
 
 _BATCHES_PER_TASK = 16  # at most; one batch of short trajectories is not worth sending
+_THREAD_SECONDS = 0.002  # of work, below which starting a thread takes longer
 
 # The chunk, the seconds it was worked on, and the backend that did it.
 Outcome = tuple[Chunk, float, str]
@@ -57,6 +58,8 @@ class LocalPool(Pool):
             (kernel.batching() for kernel in self._kernels), key=lambda a: a.capacity
         )
         self.float32_gain = self._kernels[0].float32_gain()
+        seconds = job.problem.n_columns * job.problem.total_steps / self.batching.rate
+        self._is_brief = self._kernels[0].name == "cpu" and seconds < _THREAD_SECONDS
         self._threads: defaultdict[int, Thread] = defaultdict(Thread)
 
     @property
@@ -75,7 +78,7 @@ class LocalPool(Pool):
                 kernel.name,
             )
 
-        return self._threads[worker].submit(task)
+        return done_at_once(task) if self._is_brief else self._threads[worker].submit(task)
 
     def to_host(self, worker: int, chunk: Chunk) -> Chunk:
         return on_host(self._kernels[worker], chunk)

@@ -66,6 +66,7 @@ class Compiler:
             raise BuildFailed(f"{shlex.join(command)} failed: {errors[0].strip()}")
 
 
+@cache
 def _is_zig(command: tuple[str, ...]) -> bool:
     return any(Path(word).stem in ("zig", "ziglang") for word in command)
 
@@ -75,12 +76,12 @@ class BuildFailed(BackendUnavailable):
 
 
 def find_compiler() -> Compiler:
-    has_zig = importlib.util.find_spec("ziglang") is not None
-    return _find(os.environ.get("CXX", ""), os.environ.get("PATH", ""), has_zig)
+    return _find(os.environ.get("CXX", ""), os.environ.get("PATH", ""))
 
 
 @cache
-def _find(chosen: str, path: str, has_zig: bool) -> Compiler:
+def _find(chosen: str, path: str) -> Compiler:
+    has_zig = importlib.util.find_spec("ziglang") is not None
     if chosen.strip():
         candidates = [tuple(word.strip('"') for word in shlex.split(chosen, posix=os.name != "nt"))]
     else:

@@ -52,9 +52,7 @@ class Scaling:
         for name, array in vars(scaling).items():
             if array.shape != (1 if name in ("offset", "gain") else n_values, n_observables):
                 raise ValueError(f"the scaling's {name} has the wrong shape")
-        if not all(
-            np.all((abs(x) > 0) & (abs(x) < math.inf)) for x in (scaling.gain, scaling.unit)
-        ):
+        if not all(x.all() and np.isfinite(x).all() for x in (scaling.gain, scaling.unit)):
             raise ValueError("the scaling is singular")
         return scaling
 

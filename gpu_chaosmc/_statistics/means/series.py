@@ -139,11 +139,12 @@ class Powers:
         (y,) = self.finish([u * u - self.shift / scale**2])
         parts, gross = [], 0
         for matrix, reach in zip(_to_powers(self.shift), (1, 2), strict=True):
-            powers = np.tensordot(matrix[:, : len(coefficients)], coefficients, 1)
+            powers = (coefficients.T @ matrix[:, : len(coefficients)].T).T
             used = np.flatnonzero(powers.reshape(len(powers), -1).any(axis=1))
             powers = powers[: used.max(initial=-1) + 1]
-            gross += sum(reach * abs(c) * self.shift**j for j, c in enumerate(powers))
-            parts.append([_number(c * scale ** (2 * j + reach - 1)) for j, c in enumerate(powers)])
+            j = np.arange(len(powers))
+            gross += reach * (abs(powers.T) @ self.shift**j).T
+            parts.append(list(map(_number, (powers.T * scale ** (2 * j + reach - 1)).T)))
         if not np.all(gross <= _MOST_CANCELLATION * series.size):
             return None
 

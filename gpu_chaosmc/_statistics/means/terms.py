@@ -3,10 +3,8 @@
 from collections.abc import Collection
 from typing import TypeAlias
 
-import numpy as np
-
 from ..._graph.node import Node, build, fold, literal, ordered
-from ..._graph.ops import OPS
+from ..._graph.ops import on_numbers
 
 # Each term with its coefficient, which reads no variable. The constant's term is ONE.
 Terms: TypeAlias = dict[Node, Node]
@@ -20,8 +18,7 @@ def combine(op: str, a: Node, b: Node) -> Node:
     """What depends on a parameter stays one, so that its value never shapes the kernel."""
     if not (a.is_number and b.is_number):
         return build(op, a, b)
-    with np.errstate(all="ignore"):
-        value = float(OPS[op].numpy(a.attr, b.attr))
+    value = on_numbers(op, a.attr, b.attr)
     return Node(a.op if a.op == b.op and op != "divide" else "parameter", attr=value)
 
 
