@@ -78,6 +78,10 @@ def test_an_exponent_does_not_depend_on_how_generous_the_domain_is():
         maps.LogisticFamily(4),
         ZOO["skew tent"].rule,
         ZOO["Ricker"].rule,
+        ZOO["delayed 4x(1 - x)"].rule,
+        ZOO["driven rotation"].rule,
+        maps.Custom(lambda x, y: (y, 2.75 * y - y**3 - 0.2 * x), [(-2, 2)] * 2),
+        maps.Custom(lambda x, y, z: (y, z, 1.76 - y * y - 0.1 * x), [(-2, 2)] * 3),
     ],
     ids=repr,
 )

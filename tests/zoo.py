@@ -166,6 +166,15 @@ ZOO = {
     "the same in other units": on_square(
         lambda x, y: ((3 * x + y / 70) % 0.1, (70 * x + 3 * y) % 7), size=(0.1, 7)
     ),
+    "delayed doubling": on_square(lambda x, y: (y, 2 * x % 1)),
+    "that in other units": on_square(lambda x, y: (y / 0.37, 0.37 * (2 * x % 1)), size=(1, 0.37)),
+    "Fibonacci": on_square(lambda x, y: (y, (x + y) % 1)),
+    "delayed 4x(1 - x)": Specimen(
+        lambda x, y: (y, 4 * x * (1 - x)), UNIT * 2, lambda x, y: (x, x * y), [1 / 2, 1 / 4]
+    ),
+    "driven rotation": Specimen(
+        lambda x, y: ((x + y) % 1, 4 * y * (1 - y)), UNIT * 2, lambda x, y: of_uniform(x), UNIFORM
+    ),
     "multibaker": Specimen(
         multibaker,
         [*LINE, *UNIT],

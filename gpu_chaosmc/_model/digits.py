@@ -6,16 +6,19 @@ binary digits. It may be a coordinate, as in 2x mod 1, or any value along the wa
 which only costs speed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._base.types import Array
 from .._graph.derive import directional
-from .._graph.node import Node, literal, ordered, variable, variables_of
+from .._graph.node import Node, ordered, variable, variables_of
 from .._graph.sweep import Grid
 from ..maps._custom import Custom
 from .typical import Samples, some_values
 
 _MOST_VALUES = 2048
+_MOST_FOLLOWED = 8  # coordinates; the work grows with their cube
 _BINARY_PLACES, _TOLERANCE, _STEEPEST = 4, 1e-6, 2.0**26
 _NOTABLE_SHARE = 0.02
 # What could undo a change of variables, and what could fold a line between the two.
@@ -62,18 +65,28 @@ def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complet
     def stretches_plainly(factor: Array) -> bool:
         return is_common(_is_short(factor) & (abs(factor) > 1 + _TOLERANCE))
 
-    pushed = now[n : 2 * n]
-    if any(stretches_plainly(b / a) for a, b in zip(now[2 * n :], later[2 * n :], strict=True)):
+    def own_slopes(i: int) -> Iterator[Array]:
+        """Of coordinate i on itself, one step later, two steps later, and so on."""
+        state = [*orbits, *np.eye(n)[i]]
+        for _ in range(n):
+            state = samples.at(roots, state[:n], state[n : 2 * n])
+            yield state[n + i]
+
+    # These are the same in any units, and so is the trace.
+    slopes = [list(own_slopes(i)) for i in range(n)] if 1 < n <= _MOST_FOLLOWED else []
+    if any(stretches_plainly(delayed) for own in slopes for delayed in own[1:]):
         return True
+    if n == 2 and stretches_plainly(slopes[0][0] + slopes[1][0]):
+        return True
+    # Such a coordinate, like x in x ← x + y, is stretched only by way of the others.
+    followers = [{i} for i, own in enumerate(slopes) if not np.any(abs(own[0]) > 1 + _TOLERANCE)]
+    for node, a, b in zip(nodes, now[2 * n :], later[2 * n :], strict=True):
+        if stretches_plainly(b / a) and variables_of([node]) not in followers:
+            return True
+
+    pushed = now[n : 2 * n]
     if any(np.median(abs(change[valid])) > _STEEPEST for change in pushed):
         return True
-    if n == 2:  # the trace is the same in any units
-        diagonal = [
-            directional([step], [literal(i == j) for j in range(n)])[0]
-            for i, step in enumerate(rule._step)
-        ]
-        if stretches_plainly(np.add(*samples.at(samples.prepared(diagonal), orbits))):
-            return True
     plain = {i for i in range(n) if is_common(_is_short(pushed[i]) & (abs(pushed[i]) > _TOLERANCE))}
     reads = [variables_of([step]) for step in rule._step]
     for _ in range(n):  # a coordinate also gets digits from those that it reads
