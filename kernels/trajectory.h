@@ -35,7 +35,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 class Trajectory {
  public:
   INLINE void load(const Launch& launch, u64 column) {
-    core.column = column, core.leg_is_open = false;
+    core.column = column, core.leg_is_open = false, trusted = true;
     launch.batch.identify(column, core.value, number);
     core.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
                     core.available(launch));
@@ -77,14 +77,10 @@ class Trajectory {
     }
   }
 
+  // Steps without clamps are taken back if they needed one, so the orbits are the same.
   INLINE void take_steps(const Launch& launch, u64 from, u32 steps) {
-    constexpr int kCopied = !kOnDevice && kSlots <= 16 ? kSlots : 0;
-    Real copy[kCopied + 1];  // which the compiler can keep in registers
-    Real* const now = kCopied ? copy : core.slot;
-    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = core.slot[i];
-    repeat_step<kWholeLeg ? 1 : kStepsPerPass>(launch, from, steps, now);
-    model::settle(launch.constants, now, nullptr, nullptr);
-    UNROLL for (int i = 0; i < kCopied - kParameters; ++i) core.slot[i] = copy[i];
+    if constexpr (kTrusts) trusted = trusted && try_steps<true>(launch, from, steps);
+    if (!kTrusts || !trusted) try_steps<false>(launch, from, steps);
   }
 
   // From one anchor of every angle to the next. The waves never reach memory, and the compiler
@@ -166,6 +162,7 @@ class Trajectory {
   Bits block_angle[kAngles + !kAngles], step_angle[kAngles + !kAngles];
   Block held[kDimension][kHeldBlocks];
   Word quick_noise[kQuickNoise ? kFrees : 1];
+  bool trusted;
 
   // Of draws that serve `interval` steps each.
   INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
@@ -181,16 +178,36 @@ class Trajectory {
     set_waves(spec, angle, now);
   }
 
+  template <bool kTrusting>
+  INLINE bool try_steps(const Launch& launch, u64 from, u32 steps) {
+    constexpr int kCopied = kTrusting || (!kOnDevice && kSlots <= 16) ? kSlots : 0;
+    Real copy[kCopied + 1];  // which the compiler can keep in registers
+    Real* const now = kCopied ? copy : core.slot;
+    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = core.slot[i];
+    repeat_step<kWholeLeg ? 1 : kStepsPerPass, kTrusting>(launch, from, steps, now);
+    if constexpr (kTrusting) {
+      Real unclamped;
+      model::unclamped(launch.constants, now, nullptr, &unclamped);
+      if (RARELY(any_below(unclamped, Scalar(1)))) return false;
+    }
+    model::settle(launch.constants, now, nullptr, nullptr);
+    UNROLL for (int i = 0; i < kCopied - kParameters; ++i) core.slot[i] = copy[i];
+    return true;
+  }
+
   // Several steps a pass spare the copies from one step's registers to the next's.
-  template <int kPass>
+  template <int kPass, bool kTrusting = false>
   INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
     NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
-      UNROLL for (int i = 0; i < kPass; ++i) take_step(launch, from++, now);
+      UNROLL for (int i = 0; i < kPass; ++i) take_step<kTrusting>(launch, from++, now);
     }
-    NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) take_step(launch, from++, now);
+    NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
+      take_step<kTrusting>(launch, from++, now);
+    }
   }
 
   // With whatever is due at every single step.
+  template <bool kTrusting = false>
   INLINE void take_step(const Launch& launch, u64 step, Real* now) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (kAngleTable[a].leg > 1) continue;
@@ -201,7 +218,8 @@ class Trajectory {
     const Scalar input = statistic.input(launch, step);
     run_on_lanes<kSlots>(now, value, [&](auto* slot, auto* out) INLINE_LAMBDA {
       const decltype(-*slot) in(input);
-      model::step(launch.constants, slot, &in, out);
+      if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
+      else model::step(launch.constants, slot, &in, out);
     });
     statistic.take(launch, core, step, now, value);
     if (kKickInterval == 1) kick(launch, step + 1, now);

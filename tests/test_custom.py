@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from jobs import job_for
 from support import assert_agrees, assert_v, cube
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
+from gpu_chaosmc._model.lower import lower
+from gpu_chaosmc._model.target import Target
 
 UNIT = [(0, 1)]
 
@@ -177,3 +180,34 @@ def test_simulate_averages_the_points_of_orbits_though_they_share_products(obser
     result = cmc.simulate(system, observable=lambda x, y: observable(x) + observable(y), **run)
     expected = 2 * observable(cmc.orbits(system, **run)).mean()
     assert result.mean[-1] == pytest.approx(expected, abs=1e-13)
+
+
+def with_rare_jumps(x):
+    """Now and then it lands a last place outside, where an unclamped point would go astray."""
+    image = np.where(x < -1, 0.5, 1 - 1.9 * x * x)
+    image = np.where(abs(x - 0.3) < 2e-5, -1 - 2e-16, image)
+    return np.where(abs(x - 0.7) < 2e-5, -3, image)
+
+
+@pytest.mark.filterwarnings("ignore:.*escaped")
+@pytest.mark.parametrize(
+    ("step", "domain", "some_escape"),
+    [
+        (with_rare_jumps, [(-1, 1)], True),
+        (lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], False),
+        pytest.param(lambda x: 2.8 * x - x**3, [(-2, 2)], False, marks=pytest.mark.slow),
+        pytest.param(
+            lambda x: 2.8 * x - x**3, [(-1.8033713, 1.8033713)], True, marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_steps_tried_without_clamps_give_the_same_orbits(step, domain, some_escape, fast_backend):
+    rule = maps.Custom(step, domain)
+    starts = np.random.default_rng(0).uniform(-0.1, 0.1, (1000, len(domain)))
+    run = {"initial": starts, "n_steps": 1500, "rng": 0, "backend": fast_backend}
+    options = {"observable": lambda x, *_: x * x, "per_trajectory": True, "on_nonfinite": "drop"}
+    assert lower(job_for(rule, **run, **options), Target.HOST).routines["trusting_step"].updates
+    expected = (cmc.orbits(rule, **run)[..., 0] ** 2).mean(axis=1)
+    assert np.isnan(expected).any() == some_escape and np.isnan(expected).mean() < 0.9
+    found = cmc.simulate(rule, **run, **options).per_trajectory[:, -1]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._graph.node import Node, ordered
 from .._graph.ops import OPS
-from .._model.model import Model, Routine, Wave
+from .._model.model import STEPS, Model, Routine, Wave
 from .render import render
 
 TILE = 64  # trajectories whose readings are reduced together
@@ -107,6 +107,7 @@ def _tables(model: Model) -> str:
         "kKeepsReadings": layout.keeps_readings,
         "kEscapesAreLosses": model.escapes_are_losses,
         "kHasRestarts": bool(routines["restart"].updates),
+        "kTrusts": bool(routines["trusting_step"].updates),
         "kMayFreeze": not routines["frozen"].outputs[0].is_number,
         "kQuickNoise": model.quick_noise,
         "kIndependent": model.independent,
@@ -152,11 +153,11 @@ def _define(name: str, routine: Routine, model: Model, constants: list[float]) -
         targets,
         lambda i: f"slot[{i}]" if i >= 0 else f"in[{-1 - i}]",
         constants,
-        as_if_alone=model.images if name == "step" else (),
+        as_if_alone=model.images if name in STEPS else (),
     )
     signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
     # The step may be given only some of the lanes.
-    return "template <class Real>\n" * (name == "step") + _function(signature, body)
+    return "template <class Real>\n" * (name in STEPS) + _function(signature, body)
 
 
 def _place_start(model: Model, constants: list[float]) -> str:

@@ -14,13 +14,17 @@ from .._graph.symbol import as_node, symbols
 from .job import Job
 from .lower_custom import Updates
 from .lower_solvable import SolvablePart
-from .model import Angle, Free, Model, Routine, Wave
+from .model import STEPS, Angle, Free, Model, Routine, Wave
+from .noise import LONGEST_INTERVAL
 from .recent import key_of_arrays, key_of_problem, remembered
 from .regularity import Regularity
 from .site import Site, given
 from .starts import is_uniform
+from .statistic import Tracker
 from .system import System
 from .target import Target
+
+_MOST_TRUSTED_COST = 24  # instructions
 
 
 def lower(job: Job, target: Target) -> Model:
@@ -31,7 +35,7 @@ def lower(job: Job, target: Target) -> Model:
 def _lower(job: Job, target: Target) -> Model:
     problem, site = job.problem, Site(job, target)
     tracker = problem.statistic.lower(site, job)
-    routines = _routines_of_custom_maps(site) | tracker.routines
+    routines = _routines_of_custom_maps(site, trusting=_may_trust(site, tracker)) | tracker.routines
     used = variables_of(
         root for r in (tracker.step, *tracker.routines.values()) for root in r.roots
     )
@@ -44,6 +48,8 @@ def _lower(job: Job, target: Target) -> Model:
     routines["settle"] = Routine(idle)
     busy = {i: x for i, x in routines["step"].updates.items() if i not in idle}
     routines["step"] = replace(routines["step"], updates=busy)
+    if trusted := routines["trusting_step"].updates:
+        routines["trusting_step"] = Routine({i: trusted.get(i, x) for i, x in busy.items()})
 
     states = {x.node.attr for part in site.custom.values() for x in part.state}
     own = site.own_slots
@@ -52,7 +58,7 @@ def _lower(job: Job, target: Target) -> Model:
     swept: dict[Node, Node] = {}
     fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
     routines = {
-        name: r.with_roots(polish(r.roots, fusing=fusing and name == "step"))
+        name: r.with_roots(polish(r.roots, fusing=fusing and name in STEPS))
         for name, r in routines.items()
     }
     routines = {name: _renumbered(routine, slot_of, swept) for name, routine in routines.items()}
@@ -91,7 +97,21 @@ def _has_quick_noise(site: Site) -> bool:
     return site.dtype == "float32" and bool(site.kicks.noise)
 
 
-def _routines_of_custom_maps(site: Site) -> dict[str, Routine]:
+def _may_trust(site: Site, tracker: Tracker) -> bool:
+    """Whether long runs of steps can be taken again, and clamps are a good part of their cost."""
+    images = [as_node(x) for part in site.custom.values() for x in part.image]
+    return (
+        site.target is Target.HOST
+        and site.thorough
+        and tracker.only_in_slots
+        and not site.solvable
+        and not 0 < site.kicks.interval < LONGEST_INTERVAL
+        and any(part.unclamped() is not True for part in site.custom.values())
+        and site.target.cost([*images, *tracker.step.roots]) <= _MOST_TRUSTED_COST
+    )
+
+
+def _routines_of_custom_maps(site: Site, *, trusting: bool) -> dict[str, Routine]:
     def routine(parts: list[Updates], *outputs: Value) -> Routine:
         updates = {index: value for part in parts for index, value in part.items()}
         nodes = site.finished([*updates.values(), *outputs])
@@ -103,6 +123,9 @@ def _routines_of_custom_maps(site: Site) -> dict[str, Routine]:
     def either(conditions: list[Value]) -> Value:
         return reduce(operator.or_, conditions, False)
 
+    def flag(conditions: list[Value]) -> Value:
+        return np.where(reduce(operator.and_, conditions, True), 1, 0)
+
     parts, kicks = list(site.custom.values()), []
     unit = 2.0**-31 if _has_quick_noise(site) else 1
     noise = given(sum(len(part.state) for part in parts))
@@ -110,16 +133,18 @@ def _routines_of_custom_maps(site: Site) -> dict[str, Routine]:
         if part.rule._noise != 0:
             kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
         noise = noise[len(part.state) :]
-    calm = [part.calm() for part in parts]
+    trusted = parts if trusting else []
     restarts = [part.restart() for part in parts]
     return {
         "step": routine([part.step() for part in parts]),
+        "trusting_step": routine([part.step(trusting=True) for part in trusted]),
+        "unclamped": routine([], flag([part.unclamped() for part in trusted])),
         "settle": routine([part.settle() for part in parts]),
         "prepare": routine([part.prepare() for part in parts]),
         "kick": routine(kicks),
         "escape": routine([], sum(part.escaped() for part in parts)),
         "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),
-        "calm": routine([], np.where(reduce(operator.and_, calm, True), 1, 0)),
+        "calm": routine([], flag([part.calm() for part in parts])),
         "frozen": routine([], either([part.frozen() for part in parts if part.rule._noise == 0])),
     }
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._base.types import Value
+from .._base.types import Function, Value
 from .._graph.bounds import all_bounds
 from .._graph.derive import rounding_errors
 from .._graph.evaluate import call
@@ -45,14 +45,14 @@ class CustomPart:
         self.sides = rule.domain
         self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
         self._guards = side_guards(self._step, self.sides, dtype, thorough=thorough)
+        self._watches = [_watches(*pair) for pair in zip(self.sides, self._guards, strict=True)]
         # The furthest point beyond each watched edge, by the side's sign and the side.
-        watched = {
-            (sign, side): None
-            for side, pair in zip(self.sides, self._guards, strict=True)
-            for sign, guard in zip((-1, 1), pair, strict=True)
-            if guard is Guard.WATCH
-        }
-        self._furthest = {key: new_slot() for key in watched}
+        watched = [
+            (sign, side)
+            for side, watches in zip(self.sides, self._watches, strict=True)
+            for sign in watches
+        ]
+        self._furthest = {key: new_slot() for key in dict.fromkeys(watched)}
         self._may_be_nonfinite = may_be_nonfinite(self._step, self.sides)
         self._healing = healing_coordinates(self._step) if self._may_be_nonfinite else []
         self._poison = new_slot() if self._healing else None  # 0 until a point is not finite
@@ -87,15 +87,15 @@ class CustomPart:
         points = [updates[_index(x)] for x in self.state]
         return updates | self._fresh_errors(points) | self._fresh_lags(points)
 
-    def step(self) -> Updates:
+    def step(self, *, trusting: bool = False) -> Updates:
+        """If `trusting`, it only watches the sides that it would otherwise watch and clamp."""
         updates: Updates = {}
         for i, (x, image) in enumerate(zip(self.state, self.image, strict=True)):
-            updates[_index(x)] = self._clamped(i, image)
-            for sign, guard in zip((-1, 1), self._guards[i], strict=True):
-                if guard is Guard.WATCH:
-                    slot = self._furthest[sign, self.sides[i]]
-                    so_far = updates.get(_index(slot), slot)
-                    updates[_index(slot)] = apply(_BOUNDING[-sign], so_far, image)
+            updates[_index(x)] = self._clamped(i, image, Guard.WATCH if trusting else Guard.NONE)
+            for sign, measure in self._watches[i].items():
+                slot = self._furthest[sign, self.sides[i]]
+                so_far = updates.get(_index(slot), slot)
+                updates[_index(slot)] = apply(_BOUNDING[-sign], so_far, measure(image))
         if self._poison is not None:
             zeros = (0 * self.state[i] for i in self._healing)
             updates[_index(self._poison)] = sum(zeros, self._poison)
@@ -115,6 +115,11 @@ class CustomPart:
             poison = 0 if self._poison is None else self._poison
             holds.append(sum((0 * x for x in self.state), poison) == 0)
         return reduce(operator.and_, holds) if holds else True
+
+    def unclamped(self) -> Value:
+        """Whether no point since `prepare` has crossed a watched side, even by rounding."""
+        holds = (slot == side[sign > 0] for (sign, side), slot in self._furthest.items())
+        return reduce(operator.and_, holds, True)
 
     def escaped(self) -> Value:
         """0, or NaN."""
@@ -263,14 +268,22 @@ class CustomPart:
         grown = substitute(grown, [x.node for x in self.state + self._errors])
         return dict(zip(map(_index, self._errors), grown, strict=True))
 
-    def _clamped(self, i: int, x: Value) -> Value:
+    def _clamped(self, i: int, x: Value, without: Guard = Guard.NONE) -> Value:
         for sign, edge, guard in zip((-1, 1), self.sides[i], self._guards[i], strict=True):
-            x = apply(_BOUNDING[sign], x, edge) if guard else x
+            x = apply(_BOUNDING[sign], x, edge) if guard not in (Guard.NONE, without) else x
         return x
 
     def _within(self, x: Symbol, sign: int, side: tuple[float, float]) -> Value:
         allowed = side[sign > 0] + sign * margin(side, self.dtype)
         return x <= allowed if sign > 0 else x >= allowed
+
+
+def _watches(side: tuple[float, float], guards: tuple[Guard, Guard]) -> dict[int, Function]:
+    """What is held against each watched edge, by the edge's sign."""
+    signs = [sign for sign, guard in zip((-1, 1), guards, strict=True) if guard is Guard.WATCH]
+    if len(signs) == 2 and side[0] == -side[1]:
+        return {1: abs}
+    return dict.fromkeys(signs, operator.pos)
 
 
 def _index(slot: Symbol) -> int:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .statistic import Layout, Tracker
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
+STEPS = "step", "trusting_step"  # of the routines
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
 _SHORTEST_FLOAT32_FLUSH = 24
@@ -100,6 +101,11 @@ class Model:
     restart  moves orbits off an absorbing zero, and gives 1 if it did
     calm     gives 1 if neither of those two has anything to do
     frozen   gives 1 if a map without noise stands still
+
+    Where clamps are a good part of a step, the host first tries without them:
+
+    trusting_step  the step, which only watches the sides that an orbit may escape through
+    unclamped      gives 1 if it has seen nothing that `step` would have clamped
     """
 
     target: Target

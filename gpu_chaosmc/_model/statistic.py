@@ -65,6 +65,7 @@ class Tracker:
     numbers: dict[str, int | list[int]] = field(default_factory=dict)  # compiled in
     parameters: Array = field(default_factory=lambda: np.empty((0, 1)))  # (rows, values)
     cost: float = 0  # of its hooks, in rough instructions per step
+    only_in_slots: bool = False  # a step changes nothing else, so it can be taken back
     most_vectors: int = 8  # in flight on a CPU
     # For the steps from one number up to another, a row of `table_width` numbers each.
     step_table: Callable[[int, int, int], Array] | None = None  # of (begin, end, burn_in)

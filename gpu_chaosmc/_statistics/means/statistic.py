@@ -111,7 +111,14 @@ def track_means(site: Site, job: Job, parameters: Array) -> Tracker:
         ),
     }
     return Tracker(
-        "Means", ("means.h",), MeansTwin, summation.step, summation.routines, numbers, parameters
+        "Means",
+        ("means.h",),
+        MeansTwin,
+        summation.step,
+        summation.routines,
+        numbers,
+        parameters,
+        only_in_slots=not summation.step.outputs,
     )
 
 
