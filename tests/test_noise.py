@@ -77,6 +77,7 @@ def test_an_exponent_does_not_depend_on_how_generous_the_domain_is():
         maps.Standard(5),
         maps.LogisticFamily(4),
         ZOO["skew tent"].rule,
+        ZOO["slope 5/2"].rule,
         ZOO["Ricker"].rule,
         ZOO["delayed 4x(1 - x)"].rule,
         ZOO["driven rotation"].rule,

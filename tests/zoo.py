@@ -111,6 +111,8 @@ ZOO = {
     "65536-fold": uniform(lambda x: 65536 * x % 1),
     "tent": uniform(tent),
     "skew tent": uniform(lambda x: np.where(x < 0.37, x / 0.37, (1 - x) / 0.63)),
+    "slope 5/2": uniform(lambda x: np.where(x < 0.4, 2.5 * x, (1 - x) / 0.6)),
+    "skew tent + 10^7": uniform(lambda x: (np.where(x < 0.37, x / 0.37, (1 - x) / 0.63) + 1e7) % 1),
     "a quarter and the rest": uniform(lambda x: np.where(x < 0.25, 4 * x, (x - 0.25) / 0.75)),
     "nine branches": uniform(nine_branches),
     "2x + 10": uniform(lambda x: (2 * x + 10) % 1),

@@ -1,9 +1,10 @@
 """Whether a map's rounding fails to refill the digits that its stretching shifts out.
 
-That takes a quantity which is stored as a float, and which a step multiplies by a number with few
-binary digits. It may be a coordinate, as in 2x mod 1, or any value along the way, as x² is in
-√(2x² mod 1). Any other slope scrambles the last digits. A doubt is settled on the careful side,
-which only costs speed.
+That takes a quantity which is stored as a float, and which a step multiplies by a whole number. It
+may be a coordinate, as in 2x mod 1, or any value along the way, as x² is in √(2x² mod 1). Any other
+slope, even 3/2, feeds the last digits from the earlier ones. But a matrix of numbers with few
+binary digits may stretch some line by a whole number. A doubt is settled on the careful side, which
+only costs speed.
 """
 
 from collections.abc import Iterator
@@ -62,8 +63,10 @@ def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complet
         count = (hits & valid).sum(axis=(0, 1))
         return bool(np.any((count > 1) & (count > _NOTABLE_SHARE * valid.sum(axis=(0, 1)))))
 
+    places = _BINARY_PLACES if n > 1 else 0
+
     def stretches_plainly(factor: Array) -> bool:
-        return is_common(_is_short(factor) & (abs(factor) > 1 + _TOLERANCE))
+        return is_common(_is_short(factor, places) & (abs(factor) > 1 + _TOLERANCE))
 
     def own_slopes(i: int) -> Iterator[Array]:
         """Of coordinate i on itself, one step later, two steps later, and so on."""
@@ -87,15 +90,19 @@ def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complet
     pushed = now[n : 2 * n]
     if any(np.median(abs(change[valid])) > _STEEPEST for change in pushed):
         return True
-    plain = {i for i in range(n) if is_common(_is_short(pushed[i]) & (abs(pushed[i]) > _TOLERANCE))}
+    plain = {
+        i
+        for i in range(n)
+        if is_common(_is_short(pushed[i], places) & (abs(pushed[i]) > _TOLERANCE))
+    }
     reads = [variables_of([step]) for step in rule._step]
     for _ in range(n):  # a coordinate also gets digits from those that it reads
         plain = {i for i in plain if reads[i] <= plain}
     return any(is_common(abs(pushed[i]) > direction[i]) for i in plain)
 
 
-def _is_short(values: Array) -> Array:
-    scaled = values * 2**_BINARY_PLACES
+def _is_short(values: Array, places: int = _BINARY_PLACES) -> Array:
+    scaled = values * 2**places
     return (abs(scaled - np.rint(scaled)) < _TOLERANCE) & (abs(values) < _STEEPEST)
 
 

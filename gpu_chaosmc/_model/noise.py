@@ -3,11 +3,11 @@
 Most maps refill their own last digits by rounding. They only have to be shaken off fixed points and
 cycles, by a rare kick of a few last places of the coordinate itself.
 
-Others shift digits out of a float and zeros in (digits.py tells which). Their orbits are confined
-to a lattice that widens at every step, and a kick must cover its gaps. So the kernel carries a
-first-order bound on the rounding error since the last kick, and kicks by a multiple of that. The
-multiple is a power of two, which covers a binary lattice exactly, and is large, which covers any
-other nearly. Neither kind of kick depends on the domain.
+Others shift digits out of a float and zeros in (digits.py tells which), or round away many digits
+at once. Their orbits are confined to a wide lattice, and a kick must cover its gaps. So the kernel
+carries a first-order bound on the rounding error since the last kick, and kicks by a multiple of
+that. The multiple is a power of two, which covers a binary lattice exactly, and is large, which
+covers any other nearly. Neither kind of kick depends on the domain.
 """
 
 import math
@@ -40,6 +40,7 @@ _REFILL_INTERVALS = (1, 2, 4, 8)
 _MOST_GROWTH = {True: 130, False: 10}
 _LEAST_GAIN, _REFILL_GAINS, _FLOAT32_GAIN = 4, (2**8, 2**14), 2.0
 _LARGEST_KICK = 2.0**-22  # of the orbits' spread, if a choice can keep it so
+_COARSEST_ROUNDING = 2**14  # of a step, in last places, that leaves orbits enough points to visit
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -141,8 +142,9 @@ def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise]:
         if not loses_digits(rule, samples, orbits, complete=len(values) == grid.size):
             (errors,), image = _error_growth(rule, samples, settled, 1)
             ratio = max(_quantile(e / abs(x), 0.5) for e, x in zip(errors, image, strict=True))
-            gain = _power_of_two(min(max(2 * ratio, _LEAST_GAIN), 1 / _LARGEST_KICK))
-            return LONGEST_INTERVAL, Noise(False, gain, scales, zeros)
+            if ratio <= _COARSEST_ROUNDING:
+                gain = _power_of_two(max(2 * ratio, _LEAST_GAIN))
+                return LONGEST_INTERVAL, Noise(False, gain, scales, zeros)
         interval, gain = _refill(rule, samples, settled)
     return interval, Noise(True, gain, scales, zeros)
 
