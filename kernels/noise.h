@@ -5,7 +5,7 @@ namespace chaos {
 // Uniform in (-1, 1), from the leading `width` bits of a draw.
 INLINE Real symmetric_noise(const Bits& draw, int width) {
 #if SCALAR_BITS == 64
-  const Bits mantissa = draw >> (64 - width) << (52 - width);
+  const Bits mantissa = draw >> 12 & Bits(((1ull << width) - 1) << (52 - width));
   return as_wide(mantissa | Bits(0x400ull << 52 | 1ull << (51 - width))) - Real(3.0);
 #else
   const Bits centred = ((draw & Bits(~0ull << (64 - width))) ^ Bits(1ull << 63)) | Bits(1ull << 32);
