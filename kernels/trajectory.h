@@ -92,7 +92,7 @@ class Trajectory {
     UNROLL for (int i = 0; i < kOwnSlots; ++i) now[i] = core.slot[i];
     UNROLL for (int i = kSlots - kParameters; i < kSlots; ++i) now[i] = core.slot[i];
     statistic.open_leg(launch, now);
-    repeat_step<kStepsPerPass>(launch, from, kSteps - 1, now);
+    repeat_step(launch, from, kSteps - 1, now);
     take_step(launch, from + kSteps - 1, now);
     UNROLL for (int i = 0; i < kOwnSlots; ++i) core.slot[i] = now[i];
     statistic.close_leg(launch, now);
@@ -184,7 +184,7 @@ class Trajectory {
     Real copy[kCopied + 1];  // which the compiler can keep in registers
     Real* const now = kCopied ? copy : core.slot;
     UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = core.slot[i];
-    repeat_step<kWholeLeg ? 1 : kStepsPerPass, kTrusting>(launch, from, steps, now);
+    repeat_step<kTrusting>(launch, from, steps, now);
     if constexpr (kTrusting) {
       Real unclamped;
       model::unclamped(launch.constants, now, nullptr, &unclamped);
@@ -196,12 +196,12 @@ class Trajectory {
   }
 
   // Several steps a pass spare the copies from one step's registers to the next's.
-  template <int kPass, bool kTrusting = false>
+  template <bool kTrusting = false>
   INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
-    NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
-      UNROLL for (int i = 0; i < kPass; ++i) take_step<kTrusting>(launch, from++, now);
+    NO_UNROLL for (u32 passes = steps / kStepsPerPass; passes > 0; --passes) {
+      UNROLL for (int i = 0; i < kStepsPerPass; ++i) take_step<kTrusting>(launch, from++, now);
     }
-    NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
+    NO_UNROLL for (u32 rest = steps % kStepsPerPass; rest > 0; --rest) {
       take_step<kTrusting>(launch, from++, now);
     }
   }

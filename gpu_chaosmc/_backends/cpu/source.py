@@ -75,7 +75,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     prelude = (
         f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
         f"constexpr int kBusySlots = {_busy_slots(model)};\n"
-        f"constexpr int kStepsPerPass = {2 if cost <= _SHORT_STEP else 1};\n"
+        f"constexpr int kStepsPerPass = {2 if cost <= _SHORT_STEP and not model.angles else 1};\n"
         f"constexpr int kWholeLeg = {_whole_leg(model, cost)};\n"
         f"constexpr bool kVectorByVector = {str(by_vector).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
