@@ -112,7 +112,7 @@ OPS: dict[str, Op] = {
 }
 
 
-# These give what NumPy gives, and on plain numbers they do so ten times sooner.
+# These give what NumPy gives, and are much quicker on plain numbers.
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,

@@ -1,8 +1,6 @@
 """Join the maps and the statistic into one step, so that they share what they have in common."""
 
-import operator
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -11,20 +9,16 @@ from .._graph.evaluate import evaluate
 from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
 from .._graph.polish import polish
 from .._graph.symbol import as_node, symbols
+from .custom_routines import has_quick_noise, routines_of_custom_maps
 from .job import Job
-from .lower_custom import Updates
 from .lower_solvable import SolvablePart
 from .model import STEPS, Angle, Free, Model, Routine, Wave
-from .noise import LONGEST_INTERVAL
 from .recent import key_of_arrays, key_of_problem, remembered
 from .regularity import Regularity
-from .site import Site, given
+from .site import Site
 from .starts import is_uniform
-from .statistic import Tracker
 from .system import System
 from .target import Target
-
-_MOST_TRUSTED_COST = 24  # instructions
 
 
 def lower(job: Job, target: Target) -> Model:
@@ -35,7 +29,7 @@ def lower(job: Job, target: Target) -> Model:
 def _lower(job: Job, target: Target) -> Model:
     problem, site = job.problem, Site(job, target)
     tracker = problem.statistic.lower(site, job)
-    routines = _routines_of_custom_maps(site, trusting=_may_trust(site, tracker)) | tracker.routines
+    routines = routines_of_custom_maps(site, tracker) | tracker.routines
     used = variables_of(
         root for r in (tracker.step, *tracker.routines.values()) for root in r.roots
     )
@@ -89,64 +83,8 @@ def _lower(job: Job, target: Target) -> Model:
         escapes_are_losses=problem.statistic.escapes_are_losses,
         kick_interval=site.kicks.interval,
         noise_bits=site.kicks.bits,
-        quick_noise=_has_quick_noise(site),
+        quick_noise=has_quick_noise(site),
     )
-
-
-def _has_quick_noise(site: Site) -> bool:
-    return site.dtype == "float32" and bool(site.kicks.noise)
-
-
-def _may_trust(site: Site, tracker: Tracker) -> bool:
-    """Whether long runs of steps can be taken again, and clamps are a good part of their cost."""
-    images = [as_node(x) for part in site.custom.values() for x in part.image]
-    return (
-        site.target is Target.HOST
-        and site.thorough
-        and tracker.only_in_slots
-        and not site.solvable
-        and not 0 < site.kicks.interval < LONGEST_INTERVAL
-        and any(part.unclamped() is not True for part in site.custom.values())
-        and site.target.cost([*images, *tracker.step.roots]) <= _MOST_TRUSTED_COST
-    )
-
-
-def _routines_of_custom_maps(site: Site, *, trusting: bool) -> dict[str, Routine]:
-    def routine(parts: list[Updates], *outputs: Value) -> Routine:
-        updates = {index: value for part in parts for index, value in part.items()}
-        nodes = site.finished([*updates.values(), *outputs])
-        changed = {
-            i: node for i, node in zip(updates, nodes, strict=False) if node is not variable(i)
-        }
-        return Routine(changed, nodes[len(updates) :])
-
-    def either(conditions: list[Value]) -> Value:
-        return reduce(operator.or_, conditions, False)
-
-    def flag(conditions: list[Value]) -> Value:
-        return np.where(reduce(operator.and_, conditions, True), 1, 0)
-
-    parts, kicks = list(site.custom.values()), []
-    unit = 2.0**-31 if _has_quick_noise(site) else 1
-    noise = given(sum(len(part.state) for part in parts))
-    for first, part in site.custom.items():
-        if part.rule._noise != 0:
-            kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
-        noise = noise[len(part.state) :]
-    trusted = parts if trusting else []
-    restarts = [part.restart() for part in parts]
-    return {
-        "step": routine([part.step() for part in parts]),
-        "trusting_step": routine([part.step(trusting=True) for part in trusted]),
-        "unclamped": routine([], flag([part.unclamped() for part in trusted])),
-        "settle": routine([part.settle() for part in parts]),
-        "prepare": routine([part.prepare() for part in parts]),
-        "kick": routine(kicks),
-        "escape": routine([], sum(part.escaped() for part in parts)),
-        "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),
-        "calm": routine([], flag([part.calm() for part in parts])),
-        "frozen": routine([], either([part.frozen() for part in parts if part.rule._noise == 0])),
-    }
 
 
 def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Node]) -> Routine:

@@ -25,7 +25,7 @@ struct Hooks {
   INLINE void open_leg(const Launch&, Real* /*now*/) {}
   INLINE void close_leg(const Launch&, Real* /*now*/) {}
 
-  // Every kFlushInterval steps. Launches end here, so afterwards the rows must hold all its state.
+  // Every kFlushInterval steps. After the last of a period, the rows must hold all its state.
   INLINE void flush(const Launch&, Core&, u64 /*step*/) {}
 
   // Whether further steps could change nothing.
