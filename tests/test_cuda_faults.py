@@ -20,7 +20,7 @@ from gpu_chaosmc._cli.conformance import CASES, check
 # The right text, the wrong text, and the case of `doctor` that catches it.
 FAULTS = [
     ("0xBB67AE85u", "0xBB67AE87u", "T1 - T2, order 2"),
-    ("offset < 64 ? held.first : held.second", "held.first", "T1 - T2, order 3"),
+    ("held[place].second) << offset", "held[place].first) << offset", "T1 - T2, order 3"),
     ("from % spec.block != 0", "false", "T1 - T2, order 3"),
     (
         "low_word(draw), u32(factor)) >> 32",
