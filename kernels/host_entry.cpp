@@ -52,7 +52,7 @@ INLINE Moments<double> tile_moments(const double* readings, double mean) {
 }
 
 // While the tile's readings are still in the cache.
-static void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) {
+NOINLINE void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) {
   const u64 end = column + kTile < launch.batch.count ? column + kTile : launch.batch.count;
   const u64 width = launch.readings_width;
   for (u64 value = launch.batch.value_of(column); column < end; ++value) {
@@ -72,13 +72,11 @@ static void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) 
   }
 }
 
-static void absorb_rows(Piece left, Piece later) {
+NOINLINE void absorb_rows(Piece left, Piece later) {
   constexpr int kWidth = Wide::kWidth;
-  using Pair = VectorOf<double, 2 * sizeof(double)>::Type;
   u64 row = 0;
   for (; row + kWidth <= left.n_rows; row += kWidth) left.absorb<Wide::Vector>(later, row);
-  for (; row + 2 <= left.n_rows; row += 2) left.absorb<Pair>(later, row);
-  if (row < left.n_rows) left.absorb<double>(later, row);
+  for (; row < left.n_rows; ++row) left.absorb<double>(later, row);
 }
 
 ENTRY void start(u64* state, const double* constants, const Stream* streams, u64 first, u64 count,
