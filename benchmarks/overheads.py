@@ -19,13 +19,15 @@ import gpu_chaosmc as cmc
 _SIXTY = np.unique(np.geomspace(1, 1e4, 69).round())
 _CHEAPEST = "x³ + x, Chebyshev 2", "x², logistic family", "x², Hénon", "T1 − T2, Chebyshev 2"
 _FRESH = """
-import resource, time
+import resource, sys, time
 started = time.perf_counter()
 import gpu_chaosmc as cmc
 imported = time.perf_counter()
 cmc.simulate(cmc.maps.Chebyshev(2), observable=lambda x: x - (2 * x**2 - 1), backend="cpu", {})
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(imported - started, time.perf_counter() - imported, peak)
+ended, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+if sys.platform == "linux":  # where that figure is inherited from the parent
+    peak = open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]
+print(imported - started, ended - imported, peak)
 """
 
 
