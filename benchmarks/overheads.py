@@ -84,7 +84,7 @@ def main() -> None:
     rows = []
     for workload in WORKLOADS + APART:
         if workload.name in _CHEAPEST:
-            rows.append([workload.name, f"{median(partial(with_checkpoints, workload), 21):.2f}"])
+            rows.append([workload.name, f"{median(partial(with_checkpoints, workload), 61):.2f}"])
     print_table(["N = 10⁴", f"time with {len(_SIXTY)} checkpoints / one"], rows)
 
     rows = []
