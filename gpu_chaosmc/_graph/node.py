@@ -82,7 +82,7 @@ TRUE = Node("logical_not", (FALSE,))
 def build(op: str, *args: Node) -> Node:
     """The node for `op`, after the simplifications that change no value and hide no NaN."""
     if args[0].is_number or args[-1].is_number:
-        if args[0].is_number and all(arg.is_number for arg in args) and OPS[op].gives == "r":
+        if all(arg.is_number for arg in args) and OPS[op].gives == "r":
             value = on_numbers(op, *(arg.attr for arg in args))
             varies = any(arg.op == "parameter" for arg in args)
             return parameter(value) if varies else constant(value)

@@ -43,6 +43,8 @@ class CustomPart:
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
+        self._zeros = noise.zeros if noise else ("passes",) * len(state)
+        self._smallest = float(np.finfo(dtype).smallest_normal)
         self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
         self._guards = side_guards(self._step, self.sides, dtype, thorough=thorough)
         self._watches = [_watches(*pair) for pair in zip(self.sides, self._guards, strict=True)]
@@ -128,10 +130,9 @@ class CustomPart:
     def _in_domain(self) -> Value:
         """It does not rely on the proofs, which know nothing of fused rounding."""
         holds = [
-            self._within(x, sign, side)
+            holding
             for x, side in zip(self.state, self.sides, strict=True)
-            for sign in (-1, 1)
-            if math.isfinite(side[sign > 0])
+            for holding in self._within_edges(x, side)
         ]
         return reduce(operator.and_, holds, self.inside())
 
@@ -146,7 +147,7 @@ class CustomPart:
         points = []
         for i, side in enumerate(self.sides):
             x: Value = self.state[i]
-            zero = self.noise.zeros[i] if self.noise else "passes"
+            zero = self._zeros[i]
             for sign, edge, inner in zip(
                 (-1, 1), side, open_interval(*side, self.dtype), strict=True
             ):
@@ -180,9 +181,8 @@ class CustomPart:
 
         Also gives whether it did so. Infinities and subnormal numbers go too, since they are slow.
         """
-        zeros = self.noise.zeros if self.noise else ("passes",) * len(self.state)
-        smallest = float(np.finfo(self.dtype).smallest_normal)
-        vanished = [abs(x) < smallest for x in self.state]
+        zeros = self._zeros
+        vanished = [abs(x) < self._smallest for x in self.state]
         trial = [
             np.where(vanished[i], self._restart_point(i), x) if zeros[i] == "repels" else x
             for i, x in enumerate(self.state)
@@ -206,17 +206,14 @@ class CustomPart:
 
     def calm(self) -> Value:
         """Whether it is in the domain, and `restart` could change nothing."""
-        zeros = self.noise.zeros if self.noise else ("passes",) * len(self.state)
-        smallest = float(np.finfo(self.dtype).smallest_normal)
-        holds = []
-        for x, side, zero in zip(self.state, self.sides, zeros, strict=True):
-            signs = [sign for sign in (-1, 1) if math.isfinite(side[sign > 0])]
-            if zero != "passes" and side[0] == 0:
-                signs.remove(-1)
-                holds.append(x >= smallest)
-            elif zero != "passes":
-                holds.append(abs(x) >= smallest)
-            holds += [self._within(x, sign, side) for sign in signs]
+        holds: list[Value] = []
+        for x, side, zero in zip(self.state, self.sides, self._zeros, strict=True):
+            if zero == "passes":
+                holds += self._within_edges(x, side)
+            elif side[0] == 0:  # one comparison serves for the low edge too
+                holds += [x >= self._smallest, *self._within_edges(x, side, signs=(1,))]
+            else:
+                holds += [abs(x) >= self._smallest, *self._within_edges(x, side)]
         return reduce(operator.and_, holds, self.inside())
 
     def _restart_point(self, i: int) -> float:
@@ -272,6 +269,11 @@ class CustomPart:
         for sign, edge, guard in zip((-1, 1), self.sides[i], self._guards[i], strict=True):
             x = apply(_BOUNDING[sign], x, edge) if guard not in (Guard.NONE, without) else x
         return x
+
+    def _within_edges(
+        self, x: Symbol, side: tuple[float, float], signs: tuple[int, ...] = (-1, 1)
+    ) -> list[Value]:
+        return [self._within(x, sign, side) for sign in signs if math.isfinite(side[sign > 0])]
 
     def _within(self, x: Symbol, sign: int, side: tuple[float, float]) -> Value:
         allowed = side[sign > 0] + sign * margin(side, self.dtype)
