@@ -1,5 +1,8 @@
 """Seeded formulas that reach each rewrite, with narrow features, near-poles and extreme scales."""
 
+import math
+import operator
+
 import numpy as np
 from scipy import special
 
@@ -50,6 +53,22 @@ def random_function(rng, dimension, n_values=1):
 
     functions = [one() for _ in range(n_values)]
     return lambda *point: [function(point) for function in functions]
+
+
+def random_polynomial(rng, dimension, n_values=1):
+    """A few monomials of very different sizes, and sometimes a term of another kind."""
+    powers = rng.integers(0, 10 // dimension + 1, (n_values, rng.integers(2, 7), dimension))
+    weights = rng.normal(size=powers.shape[:2]) * 10.0 ** rng.choice(
+        [0, 0, 0, -9, 40], powers.shape[:2]
+    )
+    other = random_term(rng) if rng.random() < 0.3 else lambda x: 0
+
+    def one(point, own_weights, own_powers):
+        monomials = (math.prod(map(pow, point, row)) for row in own_powers)
+        return sum(map(operator.mul, own_weights, monomials)) + other(point[0])
+
+    rows = list(zip(weights.tolist(), powers.tolist(), strict=True))
+    return lambda *point: [one(point, *row) for row in rows]
 
 
 def random_system(rng):

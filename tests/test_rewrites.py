@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from jobs import job_for
-from random_formulas import random_function, random_system
+from random_formulas import random_function, random_polynomial, random_system
 from support import quick_unless
 
 import gpu_chaosmc as cmc
@@ -22,10 +22,10 @@ TWO = maps.Chebyshev(2)
 CHECKPOINTS = np.array([1, 2, 17, 64, 129, 1000, 1031])
 
 
-def assert_sums_the_orbits(seed, backend):
+def assert_sums_the_orbits(seed, backend, formula=random_function):
     rng = np.random.default_rng(seed)
     system, dimension = random_system(rng)
-    function = random_function(rng, dimension, n_values=rng.choice([1, 1, 3]))
+    function = formula(rng, dimension, n_values=rng.choice([1, 1, 3]))
     run = {"n_trajectories": 6, "burn_in": rng.choice([0, 7]), "rng": seed, "backend": backend}
     points = list(np.moveaxis(cmc.orbits(system, n_steps=CHECKPOINTS[-1], **run), -1, 0))
     values = np.array(np.broadcast_arrays(*function(*points)))
@@ -62,6 +62,12 @@ def test_the_rewrites_alone(seed, target, monkeypatch):
     """NumPy can run the series that the host would choose too, and needs no compiling."""
     monkeypatch.setattr(Target.NUMPY, "cost", target.cost, raising=False)
     assert_sums_the_orbits(seed, "numpy")
+
+
+@pytest.mark.filterwarnings("ignore:.*(floor under V|infinite)")
+@pytest.mark.parametrize("seed", quick_unless(range(200, 260), range(200, 212)))
+def test_random_polynomials(seed):
+    assert_sums_the_orbits(seed, "numpy", random_polynomial)
 
 
 def step_of(system, observable):
@@ -107,6 +113,8 @@ def test_each_rewrite_is_reached():
     assert "at_least" not in operations(maps.LogisticFamily(4), lambda x: x)
     assert "at_most" not in operations(coupled(3.9), lambda x, y: x)
     assert "at_most" in operations(coupled(4.0001), lambda x, y: x)
+    mixed = step_of([TWO, TWO], lambda x, y: 0.3 * x**3 * y**2 + 0.7 * x**2 * y**3 - x * y**2)
+    assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
 

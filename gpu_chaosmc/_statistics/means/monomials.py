@@ -1,10 +1,12 @@
-"""Polynomials multiplied out, so that several observables can share one sum of each power."""
+"""Polynomials multiplied out, so that several observables can share one sum of each power, or so
+that the terms of one can share their factors."""
 
+from collections import Counter
 from functools import reduce
 from itertools import groupby
 
 from ..._graph.node import Node, build, fold, variable
-from .terms import MINUS_ONE, ONE, Terms, combine, total
+from .terms import MINUS_ONE, ONE, ZERO, Terms, combine, factored, total
 
 # Coefficients, by the sorted variables of their monomial.
 _Polynomial = dict[tuple[int, ...], Node]
@@ -18,6 +20,40 @@ def multiplied_out(terms: Terms) -> Terms:
     if polynomial is None:
         return terms
     return {_monomial(variables): coefficient for variables, coefficient in polynomial.items()}
+
+
+def nested(terms: Terms, dtype: str) -> Terms:
+    """With those that are polynomials joined by Horner's rule, in any number of variables."""
+    expansions = fold(list(terms), _expand)
+    others = {t: terms[t] for t, found in zip(terms, expansions, strict=True) if found is None}
+    (polynomial,) = fold([total({t: c for t, c in terms.items() if t not in others})], _expand)
+    assert polynomial is not None
+    if () in polynomial:
+        others[ONE] = polynomial.pop(())
+    # With the leading coefficient outside, the innermost product needs none.
+    leading = polynomial[max(polynomial, key=len)] if polynomial else ONE
+    outside, inside = factored(polynomial, leading, dtype)
+    return {t: combine("multiply", outside, c) for t, c in _horner(inside).items()} | others
+
+
+def _horner(polynomial: _Polynomial) -> Terms:
+    """Takes out the variable that most monomials share, to the highest power that they do."""
+    rest, groups = dict(polynomial), Terms()
+    while counts := Counter(index for variables in rest for index in sorted(set(variables))):
+        ((index, count),) = counts.most_common(1)
+        if count == 1:
+            break
+        sharing = [variables for variables in rest if index in variables]
+        k = min(variables.count(index) for variables in sharing)
+        quotient = _horner({_divided(v, index, k): rest.pop(v) for v in sharing})
+        constant = quotient.pop(ONE, ZERO)
+        groups[build("multiply", _power(variable(index), k), total(quotient, constant))] = ONE
+    return {_monomial(variables): c for variables, c in rest.items()} | groups
+
+
+def _divided(variables: tuple[int, ...], index: int, k: int) -> tuple[int, ...]:
+    first = variables.index(index)
+    return variables[:first] + variables[first + k :]
 
 
 def _expand(node: Node, args: list[_Polynomial | None]) -> _Polynomial | None:

@@ -12,6 +12,7 @@ from ..._model.regularity import Regularity
 from ..._model.site import Site
 from ..._model.target import Target
 from . import series
+from .monomials import nested
 from .products import FRACTION_COST, Products
 from .reindex import reindex
 from .terms import ONE, Terms, collect, combine, factors, open_up, product, total, without_zeros
@@ -72,6 +73,8 @@ class Rewriter:
             if self._several and not variables_of(fitted.terms) - set(self._cosines):
                 return fitted  # what it costs is shared with the others
             candidates.append(fitted)
+        if self._site.thorough and not (self._site.custom or self._several):
+            candidates.append(Summand(nested(opened, self._site.dtype), {}))
         return min(candidates, key=self._cost)
 
     def _cost(self, summand: Summand) -> float:

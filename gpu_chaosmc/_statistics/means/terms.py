@@ -1,13 +1,14 @@
 """A function as a linear combination of terms."""
 
 from collections.abc import Collection
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from ..._graph.node import Node, build, fold, literal, ordered
 from ..._graph.ops import on_numbers
 
 # Each term with its coefficient, which reads no variable. The constant's term is ONE.
 Terms: TypeAlias = dict[Node, Node]
+T = TypeVar("T")
 
 ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
 MODERATE_NUMBER = 2.0**100
@@ -62,7 +63,7 @@ def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
     return opened
 
 
-def factored(terms: Terms, outside: Node, dtype: str) -> tuple[Node, Terms]:
+def factored(terms: dict[T, Node], outside: Node, dtype: str) -> tuple[Node, dict[T, Node]]:
     """A factor and the terms that it multiplies. It is `outside` if dividing by that is safe."""
     moderate = outside.is_number and 1 / MODERATE_NUMBER < abs(outside.attr) < MODERATE_NUMBER
     if outside is ONE or not moderate or dtype != "float64":
