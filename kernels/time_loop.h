@@ -117,10 +117,13 @@ class TimeLoop {
   }
 
   INLINE void end_run(u32 to) {
+    constexpr bool kSkipsKicks = kKickInterval > kPeriod;
     if constexpr (kKickInterval > 1) {
-      if (to % (kKickInterval + !kKickInterval) == 0) own.kick(launch, step);
+      const u32 count = kSkipsKicks ? u32(step) : to;
+      if (count % (kKickInterval + !kKickInterval) == 0) own.kick(launch, step);
     }
     if (to % kFlushInterval == 0) own.flush(launch, step);
+    if (kSkipsKicks && to == kPeriod) own.prepare(launch);
   }
 };
 

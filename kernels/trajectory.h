@@ -1,8 +1,8 @@
 // The state of a trajectory (on a CPU, of one in each lane) and all that can happen to it.
 //
-// Launches begin and end on multiples of kPeriod (the last may end anywhere). There every carry,
-// kick and flush has just happened, so the whole state is these rows: Core::lost, each coordinate,
-// and the statistic's.
+// Launches begin and end on multiples of kPeriod (the last may end anywhere). There every carry and
+// flush has just happened, and a kick or `prepare`, so the whole state is these rows: Core::lost,
+// each coordinate, and the statistic's.
 
 namespace chaos {
 
@@ -44,8 +44,11 @@ class Trajectory {
     }
     exchange(Loader{launch.state_in + column, launch.batch.count, core.available(launch)});
     if (kFrees > 0 && launch.begin == 0) core.lost = core.lost * Wide(0);  // a second pass
+    prepare(launch), statistic.begin(launch, core);
+  }
+
+  INLINE void prepare(const Launch& launch) {
     model::prepare(launch.constants, core.slot, nullptr, nullptr);
-    statistic.begin(launch, core);
   }
 
   INLINE void store(const Launch& launch) {
@@ -166,7 +169,7 @@ class Trajectory {
 
   // Of draws that serve `interval` steps each.
   INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
-    const bool stale = index * interval == launch.begin;
+    const bool stale = index * interval <= launch.begin;
     return chaos::draw(launch.streams[coordinate], number, held[coordinate], stale, index,
                        (launch.end - 1) / interval, width);
   }

@@ -10,6 +10,7 @@ from zoo import HALF_LINE, LINE, UNIT, ZOO, doubling
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
+from gpu_chaosmc._backends.kernel import Kernel
 
 QUICK = ["2x + 1000", "nine branches", "arccos of cos", "Ricker in a wide domain", "Kaplan-Yorke"]
 
@@ -87,7 +88,48 @@ def test_an_exponent_does_not_depend_on_how_generous_the_domain_is():
     ids=repr,
 )
 def test_maps_that_refill_their_own_digits_are_seldom_kicked(rule):
-    assert job_for(rule, cmc.orbits).kicks.interval == 256
+    assert job_for(rule, cmc.orbits).kicks.interval >= 256
+
+
+@pytest.mark.parametrize(
+    ("order", "height", "interval"), [(2, 1.9, 1024), (2, 2, 256), (4, 1.9, 8), (4, 2, 8)]
+)
+def test_a_map_is_kicked_as_often_as_its_orbits_merge(order, height, interval):
+    for box in [(-1, 1)], [(-1.0001, 3)]:
+        rule = maps.Custom(lambda x: 1 - height * x**order, box)
+        job = job_for(rule, cmc.orbits, initial=[0.3, 0.7], n_trajectories=2)
+        assert job.kicks.interval == interval
+
+
+def test_a_quartic_maximum_traps_no_orbits(fast_backend):
+    """Kicked as seldom as a quadratic one, this map is off by 2e-3."""
+    w, means = np.random.default_rng(0).random(20_000), 0  # 1 − x², which is exact at the edges
+    for step in range(2100):
+        w = np.minimum(4 * (1 - w) ** 2 * w * (2 - w), 1)
+        means += (step >= 100) * (1 - w) / 2000
+    quartic = maps.Custom(lambda x: 1 - 2 * x**4, [(-1, 1)])
+    size = {"n_trajectories": 500, "checkpoints": [1e5], "burn_in": 100, "rng": 0}
+    result = cmc.simulate(quartic, observable=lambda x: x * x, backend=fast_backend, **size)
+    error = np.hypot(result.mean_stderr, means.std() / math.sqrt(len(w)))
+    assert_agrees(result.mean, error, means.mean(), resolves=5e-4)
+
+
+def test_a_maximum_too_flat_for_floats_is_named():
+    flat = maps.Custom(lambda x: 1 - 2 * x**8, [(-1, 1)])
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="so flat"):
+            cmc.orbits(flat, n_trajectories=1, n_steps=1, backend="numpy")
+
+
+def test_rare_kicks_do_not_depend_on_launches(backend, monkeypatch):
+    # The step reads x as a multiple of the last step's value, which is no part of the state.
+    tent = maps.Custom(lambda x: 1.7 * abs(x - 0.6), LINE)
+    size = {"initial": np.linspace(0.1, 0.5, 9), "n_steps": 3000, "rng": 0, "backend": backend}
+    x = cmc.orbits(tent, **size)[..., 0]
+    monkeypatch.setattr(Kernel, "steps_per_launch", lambda self, count: self.model.period)
+    assert np.array_equal(cmc.orbits(tent, **size)[..., 0], x)
+    other = cmc.orbits(tent, **size | {"rng": 1})[..., 0]
+    assert np.flatnonzero((other != x).any(axis=0))[0] == 1024
 
 
 @pytest.mark.parametrize(

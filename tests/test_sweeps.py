@@ -139,7 +139,7 @@ def test_the_standard_maps_diffusion(fast_backend):
 
 def test_one_value_that_loses_digits_decides_the_noise():
     for values, interval in (
-        ([0.37, 0.41], 256),
+        ([0.37, 0.41], 1024),
         ([0.37, 0.5, 0.41], 8),
         (np.linspace(0.3, 0.7, 10_000), 8),
     ):

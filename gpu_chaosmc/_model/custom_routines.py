@@ -9,8 +9,8 @@ from .._base.types import Value
 from .._graph.node import variable
 from .._graph.symbol import as_node
 from .lower_custom import Updates
+from .merging import SELDOM
 from .model import Routine
-from .noise import LONGEST_INTERVAL
 from .site import Site, given
 from .statistic import Tracker
 from .target import Target
@@ -30,7 +30,7 @@ def _may_trust(site: Site, tracker: Tracker) -> bool:
         and site.thorough
         and tracker.only_in_slots
         and not site.solvable
-        and not 0 < site.kicks.interval < LONGEST_INTERVAL
+        and not 0 < site.kicks.interval < SELDOM
         and any(part.unclamped() is not True for part in site.custom.values())
         and site.target.cost([*images, *tracker.step.roots]) <= _MOST_TRUSTED_COST
     )

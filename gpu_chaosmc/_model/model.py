@@ -19,7 +19,7 @@ LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 STEPS = "step", "trusting_step"  # of the routines
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
-_SHORTEST_FLOAT32_FLUSH = 24
+_SHORTEST_FLOAT32_FLUSH, _LONGEST_KICK_PERIOD = 24, 256
 _MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
 _WAVE_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
 
@@ -49,7 +49,9 @@ class Rhythm:
         longest = max(blocks, default=32)
         shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
         flush_interval = longest * math.ceil(shortest_flush / longest)
-        return cls(flush_interval, math.lcm(flush_interval, kick_interval or 1, *blocks))
+        # Rarer kicks skip some periods, since a launch has to hold the answers of a whole one.
+        kicks = min(kick_interval, _LONGEST_KICK_PERIOD) or 1
+        return cls(flush_interval, math.lcm(flush_interval, kicks, *blocks))
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Model:
 
     step     one step of the maps and of the statistic
     settle   after some steps, sets the coordinates that they had no need of
-    prepare  sets the slots that are no part of the state, when a launch begins
+    prepare  sets the slots that are no part of the state, wherever a launch could begin
     kick     adds noise, given one input for each `Free`
     escape   gives 0, or NaN if a point up to the present one has left the domain
     restart  moves orbits off an absorbing zero, and gives 1 if it did

@@ -1,7 +1,7 @@
 """The noise that keeps a custom map's orbits from collapsing, and how it is chosen.
 
 Most maps refill their own last digits by rounding. They only have to be shaken off fixed points and
-cycles, by a rare kick of a few last places of the coordinate itself.
+cycles, by a rare kick of a few last places of the coordinate itself (merging.py tells how rare).
 
 Others shift digits out of a float and zeros in (digits.py tells which), or round away many digits
 at once. Their orbits are confined to a wide lattice, and a kick must cover its gaps. So the kernel
@@ -24,16 +24,16 @@ from .._graph.node import variable
 from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
 from .digits import loses_digits, telling_values
+from .merging import RARELY, SELDOM, Merging, merging_of
 from .recent import key_of_arrays, key_of_size, key_of_system, remembered
 from .system import System
 from .typical import Samples
 
-LONGEST_INTERVAL = 256
 ZEROS = ("passes", "repels", "attracts")  # what becomes of a coordinate that is exactly 0
 
-# Steps between rare kicks, and at least between flushes. Beside a solvable map they are shorter,
+# Steps at most between kicks, and at least between flushes. Beside a solvable map they are shorter,
 # since the period is their common multiple with its blocks.
-_PACES = {"alone": (LONGEST_INTERVAL, 128), "beside a solvable map": (64, 48)}
+_PACES = {"alone": (RARELY, 128), "beside a solvable map": (64, 48)}
 _SAMPLES, _FEWEST_PER_VALUE, _STEPS, _TRANSIENT = 64, 4, 16, 8
 _REFILL_INTERVALS = (1, 2, 4, 8)
 # Of an error between kicks. On an infinite domain the orbit may wander to larger numbers.
@@ -85,8 +85,11 @@ class Kicks:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any], system: System) -> "Kicks":
+        interval = fields["interval"]
         kicks = cls(
-            checks.count("interval", fields["interval"], least=0, most=LONGEST_INTERVAL),
+            RARELY
+            if interval == RARELY
+            else checks.count("interval", interval, least=0, most=SELDOM),
             {
                 int(c): Noise(
                     bool(refills),
@@ -116,7 +119,8 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
             own = None if starts is None else starts[:, first : first + len(rule.domain)]
             small = key_of_size(Grid(rule._step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
-            interval, noise[first] = remembered(key, partial(_default_noise, rule, own))
+            interval, noise[first], merging = remembered(key, partial(_default_noise, rule, own))
+            merging.warn_if_beyond_help()
             intervals.append(interval)
         elif rule._noise > 0:
             intervals.append(1)
@@ -124,7 +128,7 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
     return Kicks(min(min(intervals, default=0), rarest), noise, {}, shortest_flush)
 
 
-def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise]:
+def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise, Merging]:
     grid = Grid(rule._step)
     values = telling_values(grid)
     samples = Samples(
@@ -139,14 +143,15 @@ def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise]:
     with np.errstate(all="ignore"):
         scales = tuple(_quantile(abs(x), 0.9) or 1.0 for x in settled)
         zeros = _zeros(rule, samples, settled, scales)
+        merging = merging_of(rule, grid, values, settled)
         if not loses_digits(rule, samples, orbits, complete=len(values) == grid.size):
             (errors,), image = _error_growth(rule, samples, settled, 1)
             ratio = max(_quantile(e / abs(x), 0.5) for e, x in zip(errors, image, strict=True))
             if ratio <= _COARSEST_ROUNDING:
                 gain = _power_of_two(max(2 * ratio, _LEAST_GAIN))
-                return LONGEST_INTERVAL, Noise(False, gain, scales, zeros)
+                return merging.kick_interval, Noise(False, gain, scales, zeros), merging
         interval, gain = _refill(rule, samples, settled)
-    return interval, Noise(True, gain, scales, zeros)
+    return interval, Noise(True, gain, scales, zeros), merging
 
 
 def _quantile(values: Array, share: float) -> float:

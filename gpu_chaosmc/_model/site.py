@@ -67,7 +67,7 @@ class Site:
                 dtype=self.dtype,
                 noise=self.kicks.noise.get(c),
                 thorough=self.thorough,
-                # Launches begin where a kick has just set the lagged slots afresh.
+                # Launches begin where the lagged slots have just been set afresh.
                 lagging=target is not Target.NUMPY
                 and c in self.kicks.noise
                 and self.kicks.interval > 8,
