@@ -33,13 +33,13 @@ def kernel_file(name: str) -> str:
 
 
 def join_source(
-    model: Model, platform: list[str], extras: list[str], entry: str, prelude: str
+    model: Model, platform: list[str], extras: list[str], entry: list[str], prelude: str
 ) -> Source:
     constants: list[float] = []
     start_constants: list[float] = []
     before = (*platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
     statistic = [f"statistics/{name}" for name in ("hooks.h", *model.tracker.headers)]
-    after = ("launch.h", *statistic, "trajectory.h", "time_loop.h", "moments.h", entry)
+    after = ("launch.h", *statistic, "trajectory.h", "time_loop.h", "moments.h", *entry)
     text = "\n".join(
         [
             _policy(model) + prelude,

@@ -83,4 +83,5 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     )
     extras = sorted({_OWN_FUNCTIONS[name] for name in own})
     options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
-    return join_source(model, ["lanes.h", "host.h"], extras, "host_entry.cpp", prelude), options
+    entry = ["host_reduction.h", "host_entry.cpp"]
+    return join_source(model, ["lanes.h", "host.h"], extras, entry, prelude), options

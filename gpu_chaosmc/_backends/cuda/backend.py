@@ -61,7 +61,7 @@ def device_source(model: Model) -> Source:
         "constexpr int kWholeLeg = 0;\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
     )
-    return join_source(model, ["device.h"], [], "device_entry.cu", prelude)
+    return join_source(model, ["device.h"], [], ["device_entry.cu"], prelude)
 
 
 def _on_device(

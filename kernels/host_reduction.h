@@ -1,0 +1,93 @@
+// The host's moments of a tile, with one row of readings in each lane of a vector.
+
+namespace chaos {
+
+using Vector = Wide::Vector;
+constexpr int kWidth = Wide::kWidth;
+
+// Every other lane of a and then of b, from lane kFirst.
+template <int kFirst>
+INLINE Vector alternate_lanes(Vector a, Vector b) {
+#ifdef __clang__
+  Vector picked = a;
+  UNROLL for (int w = 0, i = kFirst; w < kWidth; ++w, i += 2) {
+    picked[w] = (i < kWidth ? a : b)[i % kWidth];
+  }
+  return picked;
+#else  // GCC does not see the shuffle in that loop
+  return __builtin_shuffle(a, b, 2 * lane_numbers(0).vector[0] + kFirst);
+#endif
+}
+
+// Given kWidth vectors, lane i gets the sum over vector i.
+template <int kCount = kWidth>
+INLINE Vector sum_each(const Vector* vectors) {
+  if constexpr (kCount == 1) {
+    return *vectors;
+  } else {
+    const Vector a = sum_each<kCount / 2>(vectors), b = sum_each<kCount / 2>(vectors + kCount / 2);
+    return alternate_lanes<0>(a, b) + alternate_lanes<1>(a, b);
+  }
+}
+
+// moments_of for up to kWidth rows of a whole tile. A row with a loss gets a NaN mean.
+INLINE Moments<Vector> tile_moments(const double* readings, u64 pitch, int n_rows,
+                                    Vector (&partial)[4][kWidth]) {
+  const auto at = [&](int row, int i) { return load_numbers<Vector>(readings + row * pitch + i); };
+  NO_UNROLL for (int row = 0; row < n_rows; ++row) {
+    Vector sum = at(row, 0);
+    UNROLL for (int i = kWidth; i < kTile; i += kWidth) sum += at(row, i);
+    partial[0][row] = sum;
+  }
+  const Vector mean = sum_each(partial[0]) / kTile;
+  NO_UNROLL for (int row = 0; row < n_rows; ++row) {
+    Vector m2 = {}, m3 = {}, m4 = {};
+    UNROLL for (int i = 0; i < kTile; i += kWidth) {
+      const Vector gap = at(row, i) - mean[row], square = gap * gap;
+      m2 += square, m3 = fused(square, gap, m3), m4 = fused(square, square, m4);
+    }
+    partial[1][row] = m2, partial[2][row] = m3, partial[3][row] = m4;
+  }
+  return {Vector{} + kTile, mean, sum_each(partial[1]), sum_each(partial[2]), sum_each(partial[3])};
+}
+
+INLINE void reduce_whole_tile(const double* readings, u64 pitch, Piece piece) {
+  Vector partial[4][kWidth] = {};
+  for (u64 first = 0; first < piece.n_rows; first += kWidth) {
+    const int n_rows = piece.n_rows - first < kWidth ? int(piece.n_rows - first) : kWidth;
+    const auto all = tile_moments(readings + first * pitch, pitch, n_rows, partial);
+    if (n_rows == kWidth && !any_nonzero(Bits::Vector(all.mean != all.mean))) {
+      piece.set(first, all);
+      continue;
+    }
+    NO_UNROLL for (int i = 0; i < n_rows; ++i) {
+      const Moments<double> one{kTile, all.mean[i], all.m2[i], all.m3[i], all.m4[i]};
+      const u64 row = first + i;
+      piece.set(row, is_nan(one.mean) ? moments_of(readings + row * pitch, kTile) : one);
+    }
+  }
+}
+
+// While the tile's readings are still in the cache.
+NOINLINE void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) {
+  const u64 end = column + kTile < launch.batch.count ? column + kTile : launch.batch.count;
+  const u64 pitch = launch.readings_width;
+  for (u64 value = launch.batch.value_of(column); column < end; ++value) {
+    const int n = int(pieces.end_of(value, column) - column);
+    const double* readings = launch.readings + (kKeepsReadings ? column : column % kTile);
+    const Piece piece = pieces.at(value, column);
+    if (n == kTile) reduce_whole_tile(readings, pitch, piece);
+    for (u64 row = 0; n < kTile && row < piece.n_rows; ++row) {
+      piece.set(row, moments_of(readings + row * pitch, n));
+    }
+    column += n;
+  }
+}
+
+NOINLINE void absorb_rows(Piece left, Piece later) {
+  u64 row = 0;
+  for (; row + kWidth <= left.n_rows; row += kWidth) left.absorb<Vector>(later, row);
+  for (; row < left.n_rows; ++row) left.absorb<double>(later, row);
+}
+
+}  // namespace chaos
