@@ -33,7 +33,7 @@ ZEROS = ("passes", "repels", "attracts")  # what becomes of a coordinate that is
 
 # Steps at most between kicks, and at least between flushes. Beside a solvable map they are shorter,
 # since the period is their common multiple with its blocks.
-_PACES = {"alone": (RARELY, 128), "beside a solvable map": (64, 48)}
+_BESIDE_A_SOLVABLE_MAP = 64, 48
 _SAMPLES, _FEWEST_PER_VALUE, _STEPS, _TRANSIENT = 64, 4, 16, 8
 _REFILL_INTERVALS = (1, 2, 4, 8)
 # Of an error between kicks. On an infinite domain the orbit may wander to larger numbers.
@@ -100,7 +100,7 @@ class Kicks:
                 for c, refills, gain, scales, zeros in fields["noise"]
             },
             {int(c): checks.number("size", size) for c, size in fields["sizes"]},
-            checks.count("shortest_flush", fields["shortest_flush"], least=48, most=128),
+            checks.count("shortest_flush", fields["shortest_flush"], least=48, most=SELDOM),
         )
         for c, rule in system.custom.items():
             noise = kicks.noise.get(c)
@@ -124,8 +124,11 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
             intervals.append(interval)
         elif rule._noise > 0:
             intervals.append(1)
-    rarest, shortest_flush = _PACES["beside a solvable map" if system.solvable else "alone"]
-    return Kicks(min(min(intervals, default=0), rarest), noise, {}, shortest_flush)
+    interval = min(intervals, default=0)
+    # A flush looks for orbits that rounding has trapped, which few are if kicks can be rare.
+    alone = interval, SELDOM if interval == RARELY else SELDOM // 2
+    rarest, shortest_flush = _BESIDE_A_SOLVABLE_MAP if system.solvable else alone
+    return Kicks(min(interval, rarest), noise, {}, shortest_flush)
 
 
 def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise, Merging]:

@@ -105,7 +105,7 @@ def track_means(site: Site, job: Job, parameters: Array) -> Tracker:
         "kSums": len(job.functions),
         "kProducts": len(summation.step.outputs),
         "kHasBoundary": summation.has_boundary,
-        # Custom maps flush twice a period to look for collapsed orbits, which sums do not need.
+        # Custom maps may flush twice a period to look for collapsed orbits, which sums do not need.
         "kSumsLastAPeriod": (
             site.dtype == "float64" and not site.solvable and not summation.has_products
         ),
