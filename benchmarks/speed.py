@@ -36,13 +36,15 @@ class Entrant:
     batch: int
     n_steps: int = N_STEPS
     form: str = ""
+    burn_in: int = 0  # steps that it takes besides
     rates: list[float] = field(default_factory=list)
 
     def measure(self) -> None:
         seconds = [timed(partial(self.run, self.batch, self.n_steps))[0]]
         while sum(seconds) < SECONDS:
             seconds.append(timed(partial(self.run, self.batch, self.n_steps))[0])
-        self.rates.append(self.batch * self.n_steps / statistics.mean(seconds) / 1e9)
+        steps = self.batch * (self.burn_in + self.n_steps)
+        self.rates.append(steps / statistics.mean(seconds) / 1e9)
 
     @property
     def median(self) -> float:
@@ -53,12 +55,12 @@ def ours(workload: Workload, name: str) -> Entrant:
     backend, _, dtype = name.partition(", ")
     run = partial(workload.run, backend=backend, dtype=dtype or "float64")
     if backend == "numpy":
-        return Entrant(run, NUMPY_BATCH, TRIAL_STEPS)
+        return Entrant(run, NUMPY_BATCH, TRIAL_STEPS, burn_in=workload.burn_in)
     run(64, N_STEPS)
     count = BLOCK
     while timed(partial(run, count, N_STEPS))[0] < SECONDS:
         count *= 2
-    return Entrant(run, count)
+    return Entrant(run, count, burn_in=workload.burn_in)
 
 
 def best_of(workload: Workload, forms: Any, batch: int, n_steps: int) -> Entrant:
