@@ -41,14 +41,15 @@ INLINE Moments<Vector> tile_moments(const double* readings, u64 pitch, int n_row
   }
   const Vector mean = sum_each(partial[0]) / kTile;
   NO_UNROLL for (int row = 0; row < n_rows; ++row) {
-    Vector m2 = {}, m3 = {}, m4 = {};
-    UNROLL for (int i = 0; i < kTile; i += kWidth) {
-      const Vector gap = at(row, i) - mean[row], square = gap * gap;
+    Vector gap = mean[row] - at(row, 0), m2 = gap * gap, m3 = m2 * gap, m4 = m2 * m2;
+    UNROLL for (int i = kWidth; i < kTile; i += kWidth) {
+      gap = mean[row] - at(row, i);  // this way round, the load is part of the subtraction
+      const Vector square = gap * gap;
       m2 += square, m3 = fused(square, gap, m3), m4 = fused(square, square, m4);
     }
     partial[1][row] = m2, partial[2][row] = m3, partial[3][row] = m4;
   }
-  return {Vector{} + kTile, mean, sum_each(partial[1]), sum_each(partial[2]), sum_each(partial[3])};
+  return {Vector{} + kTile, mean, sum_each(partial[1]), -sum_each(partial[2]), sum_each(partial[3])};
 }
 
 INLINE void reduce_whole_tile(const double* readings, u64 pitch, Piece piece) {

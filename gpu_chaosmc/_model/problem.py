@@ -131,16 +131,23 @@ def _checkpoints(checkpoints: Any, n_steps: Any, sampler: str) -> Array:
         raise ValueError(
             f"checkpoints must hold 1 to {limits.CHECKPOINTS:,} values, got {len(checkpoints):,}"
         )
-    if (
-        isinstance(checkpoints, np.ndarray)
-        and checkpoints.dtype.kind == "i"
-        and checkpoints.ndim == 1
-    ):
-        listed = np.unique(checkpoints).astype(np.int64)
+    if _is_row_of_whole_numbers(checkpoints):
+        listed = np.unique(checkpoints)
         for end in listed[[0, -1]]:
             checks.count("each of checkpoints", end, most=most)
+        listed = listed.astype(np.int64)
     else:
         listed = np.unique([checks.count("each of checkpoints", n, most=most) for n in checkpoints])
     if last is not None and listed[-1] > last:
         raise ValueError(f"checkpoints reach {listed[-1]}, past n_steps = {last}")
     return listed
+
+
+def _is_row_of_whole_numbers(values: Any) -> bool:
+    """Then only its ends need checking."""
+    return (
+        isinstance(values, np.ndarray)
+        and values.ndim == 1
+        and values.dtype.kind in "if"
+        and bool(np.all(values == values.round()))
+    )
