@@ -54,9 +54,14 @@ NOINLINE void divide_lanes(u64 first, u64 available, u64 divisor, Bits& quotient
   __builtin_memcpy(rests.vector, lanes[1], sizeof(Bits));
 }
 
-INLINE Bits lane_numbers(u64 first) {
+INLINE Bits::Vector lane_offsets() {
   Bits::Vector offsets = {};
   UNROLL for (int w = 0; w < Bits::kWidth; ++w) offsets[w] = w;
+  return offsets;
+}
+
+INLINE Bits lane_numbers(u64 first) {
+  const Bits::Vector offsets = lane_offsets();
   EACH_VECTOR(Bits, offsets + (first + i * Bits::kWidth));
 }
 

@@ -15,7 +15,7 @@ INLINE Vector alternate_lanes(Vector a, Vector b) {
   }
   return picked;
 #else  // GCC does not see the shuffle in that loop
-  return __builtin_shuffle(a, b, 2 * lane_numbers(0).vector[0] + kFirst);
+  return __builtin_shuffle(a, b, 2 * lane_offsets() + kFirst);
 #endif
 }
 
@@ -52,19 +52,23 @@ INLINE Moments<Vector> tile_moments(const double* readings, u64 pitch, int n_row
   return {Vector{} + kTile, mean, sum_each(partial[1]), -sum_each(partial[2]), sum_each(partial[3])};
 }
 
-INLINE void reduce_whole_tile(const double* readings, u64 pitch, Piece piece) {
+// From n readings in each row.
+INLINE void reduce_piece(const double* readings, u64 pitch, int n, Piece piece) {
   Vector partial[4][kWidth] = {};
-  for (u64 first = 0; first < piece.n_rows; first += kWidth) {
+  NO_UNROLL for (u64 first = 0; first < piece.n_rows; first += kWidth) {
     const int n_rows = piece.n_rows - first < kWidth ? int(piece.n_rows - first) : kWidth;
-    const auto all = tile_moments(readings + first * pitch, pitch, n_rows, partial);
-    if (n_rows == kWidth && !any_nonzero(Bits::Vector(all.mean != all.mean))) {
+    Moments<Vector> all;
+    if (n == kTile) all = tile_moments(readings + first * pitch, pitch, n_rows, partial);
+    if (n == kTile && n_rows == kWidth && !any_nonzero(Bits::Vector(all.mean != all.mean))) {
       piece.set(first, all);
       continue;
     }
     NO_UNROLL for (int i = 0; i < n_rows; ++i) {
-      const Moments<double> one{kTile, all.mean[i], all.m2[i], all.m3[i], all.m4[i]};
-      const u64 row = first + i;
-      piece.set(row, is_nan(one.mean) ? moments_of(readings + row * pitch, kTile) : one);
+      if (n < kTile || is_nan(all.mean[i])) {
+        piece.set(first + i, moments_of(readings + (first + i) * pitch, n));
+      } else {
+        piece.set<double>(first + i, {kTile, all.mean[i], all.m2[i], all.m3[i], all.m4[i]});
+      }
     }
   }
 }
@@ -72,15 +76,10 @@ INLINE void reduce_whole_tile(const double* readings, u64 pitch, Piece piece) {
 // While the tile's readings are still in the cache.
 NOINLINE void reduce_tile(const Launch& launch, const Pieces& pieces, u64 column) {
   const u64 end = column + kTile < launch.batch.count ? column + kTile : launch.batch.count;
-  const u64 pitch = launch.readings_width;
   for (u64 value = launch.batch.value_of(column); column < end; ++value) {
     const int n = int(pieces.end_of(value, column) - column);
     const double* readings = launch.readings + (kKeepsReadings ? column : column % kTile);
-    const Piece piece = pieces.at(value, column);
-    if (n == kTile) reduce_whole_tile(readings, pitch, piece);
-    for (u64 row = 0; n < kTile && row < piece.n_rows; ++row) {
-      piece.set(row, moments_of(readings + row * pitch, n));
-    }
+    reduce_piece(readings, launch.readings_width, n, pieces.at(value, column));
     column += n;
   }
 }

@@ -17,7 +17,7 @@
 
 #define INLINE inline __attribute__((always_inline))
 #define INLINE_LAMBDA __attribute__((always_inline))
-#define NOINLINE __attribute__((noinline))
+#define NOINLINE inline __attribute__((noinline))  // `inline`, so it is compiled only if used
 #define PERIODIC __attribute__((noinline))  // inlined, it would only be slower to compile
 #define RARELY(condition) __builtin_expect(condition, false)
 #define TABLE constexpr
