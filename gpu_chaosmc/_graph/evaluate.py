@@ -28,11 +28,11 @@ def numpy_function(node: Node) -> Function:
 
 def evaluate(roots: Sequence[Node], inputs: Sequence[Value] | Mapping[int, Value]) -> list[Array]:
     """The roots' values, broadcast with the inputs and sweeps. NaN and infinity pass in silence."""
-    program = _program(tuple(roots))
+    evaluator = _evaluator(tuple(roots))
     given = inputs.values() if isinstance(inputs, Mapping) else inputs
-    shapes = {*map(np.shape, given), *program.swept_shapes}
+    shapes = {*map(np.shape, given), *evaluator.swept_shapes}
     with np.errstate(all="ignore"):
-        found = program(inputs)
+        found = evaluator(inputs)
     shape = np.broadcast_shapes(*shapes) if len(shapes) != 1 else shapes.pop()
     return [x if _is_array_of(x, shape) else np.broadcast_to(x, shape) for x in found]
 
@@ -41,7 +41,7 @@ def _is_array_of(value: Value, shape: tuple[int, ...]) -> bool:
     return isinstance(value, np.ndarray) and value.shape == shape
 
 
-class Program:
+class Evaluator:
     """Graphs made ready to be evaluated often. It neither broadcasts nor silences NumPy."""
 
     def __init__(self, roots: Sequence[Node]) -> None:
@@ -68,7 +68,7 @@ class Program:
         return [values[root] for root in self._roots]
 
 
-_program = lru_cache(maxsize=4)(Program)
+_evaluator = lru_cache(maxsize=4)(Evaluator)
 
 
 def call(roots: Sequence[Node], inputs: Sequence[Value]) -> list[Value]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._graph.bounds import FINITE
-from .._graph.evaluate import Program, evaluate
+from .._graph.evaluate import Evaluator, evaluate
 from .._graph.node import Node
 from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
@@ -60,7 +60,7 @@ class Samples:
         return list(history)
 
     def _follow(self, rule: Custom, first: int, history: Array, n_steps: int) -> None:
-        step, now = Program(self.prepared(rule._step)), history[:, 0].copy()
+        step, now = Evaluator(self.prepared(rule._step)), history[:, 0].copy()
         # In full, since NumPy is slow to broadcast small arrays.
         low, high = np.transpose(rule.domain).clip(*FINITE)[..., None, None] + np.zeros_like(now)
         width = np.diff(rule.domain)[..., None] + np.zeros_like(now)
