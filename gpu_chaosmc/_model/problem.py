@@ -132,7 +132,7 @@ def _checkpoints(checkpoints: Any, n_steps: Any, sampler: str) -> Array:
             f"checkpoints must hold 1 to {limits.CHECKPOINTS:,} values, got {len(checkpoints):,}"
         )
     if _is_row_of_whole_numbers(checkpoints):
-        listed = np.unique(checkpoints)
+        listed = np.unique(np.asarray(checkpoints))
         for end in listed[[0, -1]]:
             checks.count("each of checkpoints", end, most=most)
         listed = listed.astype(np.int64)
