@@ -2,6 +2,7 @@
 
 #define INLINE __device__ __forceinline__
 #define INLINE_LAMBDA
+#define LATE_INLINE INLINE
 #define NOINLINE __device__ __noinline__
 #define PERIODIC INLINE  // so that the state stays in registers
 #define RARELY(condition) __builtin_expect(condition, false)

@@ -54,15 +54,18 @@ NOINLINE void divide_lanes(u64 first, u64 available, u64 divisor, Bits& quotient
   __builtin_memcpy(rests.vector, lanes[1], sizeof(Bits));
 }
 
-INLINE Bits::Vector lane_offsets() {
-  Bits::Vector offsets = {};
-  UNROLL for (int w = 0; w < Bits::kWidth; ++w) offsets[w] = w;
-  return offsets;
-}
+constexpr Bits::Vector kLaneOffsets = {
+  0, 1,
+#if VECTOR_BYTES >= 32
+  2, 3,
+#endif
+#if VECTOR_BYTES == 64
+  4, 5, 6, 7,
+#endif
+};
 
 INLINE Bits lane_numbers(u64 first) {
-  const Bits::Vector offsets = lane_offsets();
-  EACH_VECTOR(Bits, offsets + (first + i * Bits::kWidth));
+  EACH_VECTOR(Bits, kLaneOffsets + (first + i * Bits::kWidth));
 }
 
 template <class T>

@@ -1,12 +1,12 @@
 // The CPU's entry points, called through ctypes.
 
 #ifdef _WIN32
-#define ENTRY extern "C" __declspec(dllexport)
+#define ENTRY extern "C" __declspec(dllexport) FLATTEN
 #ifdef WITHOUT_RUNTIME  // see _backends/cpu/compiler.py
 extern "C" int DllMainCRTStartup(void*, unsigned, void*) { return 1; }
 #endif
 #else
-#define ENTRY extern "C" __attribute__((visibility("default")))
+#define ENTRY extern "C" __attribute__((visibility("default"))) FLATTEN
 #endif
 
 namespace chaos {

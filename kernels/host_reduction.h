@@ -15,7 +15,7 @@ INLINE Vector alternate_lanes(Vector a, Vector b) {
   }
   return picked;
 #else  // GCC does not see the shuffle in that loop
-  return __builtin_shuffle(a, b, 2 * lane_offsets() + kFirst);
+  return __builtin_shuffle(a, b, 2 * kLaneOffsets + kFirst);
 #endif
 }
 
@@ -31,8 +31,8 @@ INLINE Vector sum_each(const Vector* vectors) {
 }
 
 // moments_of for up to kWidth rows of a whole tile. A row with a loss gets a NaN mean.
-INLINE Moments<Vector> tile_moments(const double* readings, u64 pitch, int n_rows,
-                                    Vector (&partial)[4][kWidth]) {
+LATE_INLINE Moments<Vector> tile_moments(const double* readings, u64 pitch, int n_rows,
+                                         Vector (&partial)[4][kWidth]) {
   const auto at = [&](int row, int i) { return load_numbers<Vector>(readings + row * pitch + i); };
   NO_UNROLL for (int row = 0; row < n_rows; ++row) {
     Vector sum = at(row, 0);
@@ -49,11 +49,12 @@ INLINE Moments<Vector> tile_moments(const double* readings, u64 pitch, int n_row
     }
     partial[1][row] = m2, partial[2][row] = m3, partial[3][row] = m4;
   }
-  return {Vector{} + kTile, mean, sum_each(partial[1]), -sum_each(partial[2]), sum_each(partial[3])};
+  const Vector count = Vector{} + kTile;
+  return {count, mean, sum_each(partial[1]), -sum_each(partial[2]), sum_each(partial[3])};
 }
 
 // From n readings in each row.
-INLINE void reduce_piece(const double* readings, u64 pitch, int n, Piece piece) {
+LATE_INLINE void reduce_piece(const double* readings, u64 pitch, int n, Piece piece) {
   Vector partial[4][kWidth] = {};
   NO_UNROLL for (u64 first = 0; first < piece.n_rows; first += kWidth) {
     const int n_rows = piece.n_rows - first < kWidth ? int(piece.n_rows - first) : kWidth;

@@ -17,8 +17,17 @@
 
 #define INLINE inline __attribute__((always_inline))
 #define INLINE_LAMBDA __attribute__((always_inline))
-#define NOINLINE inline __attribute__((noinline))  // `inline`, so it is compiled only if used
-#define PERIODIC __attribute__((noinline))  // inlined, it would only be slower to compile
+// GCC optimises a body again at each level of INLINE calls, so the upper levels wait for a FLATTEN
+// caller. Clang's would reach only one level down.
+#ifdef __clang__
+#define LATE_INLINE INLINE
+#define FLATTEN
+#else
+#define LATE_INLINE inline
+#define FLATTEN __attribute__((flatten))
+#endif
+#define NOINLINE inline __attribute__((noinline)) FLATTEN  // `inline`: compiled only if it is used
+#define PERIODIC NOINLINE  // inlined, it would only be slower to compile
 #define RARELY(condition) __builtin_expect(condition, false)
 #define TABLE constexpr
 #define UNROLL _Pragma("GCC unroll 16")

@@ -4,9 +4,9 @@ namespace chaos {
 
 class TimeLoop {
  public:
-  INLINE TimeLoop(const Launch& launch, Trajectory& own) : launch(launch), own(own) {}
+  LATE_INLINE TimeLoop(const Launch& launch, Trajectory& own) : launch(launch), own(own) {}
 
-  INLINE void run(u64 column) {
+  LATE_INLINE void run(u64 column) {
     own.load(launch, column);
     const u64 last_point = launch.total - 1;
     for (u64 reached = 0; step < launch.end;) {
@@ -30,7 +30,7 @@ class TimeLoop {
   u64 step = launch.begin;
   u32 phase = 0;  // step mod kPeriod
 
-  INLINE void advance_to(u64 stop) {
+  LATE_INLINE void advance_to(u64 stop) {
     NO_UNROLL while (step < stop) {
       if (own.is_over(launch, step)) {
         step = stop;
@@ -39,7 +39,8 @@ class TimeLoop {
         if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
         const u32 most = until_flush(stop - step);
-        phase += blocks_fit(most) ? take_blocks(most) : take_run(phase, run_length(most));
+        if (kWholeLeg > 0 && blocks_fit(most)) phase += take_blocks(most);
+        else phase += take_run(phase, run_length(most));
         end_run(phase);
         if (phase == kPeriod) phase = 0;
       }
@@ -49,7 +50,7 @@ class TimeLoop {
   // With the phase known at compile time, nothing is left of the bookkeeping. A template, because
   // an unroll pragma is only a hint.
   template <u32 kFrom, u32 kTo>
-  INLINE void run_unrolled() {
+  LATE_INLINE void run_unrolled() {
     if constexpr (kTo - kFrom == 1) {
       take_run(kFrom, 1), end_run(kTo);
     } else {
@@ -58,13 +59,13 @@ class TimeLoop {
     }
   }
 
-  INLINE u32 until_flush(u64 most) const {
+  LATE_INLINE u32 until_flush(u64 most) const {
     const u32 steps = kFlushInterval - phase % kFlushInterval;
     return most < steps ? u32(most) : steps;
   }
 
   // To the next periodic event.
-  INLINE u32 run_length(u32 steps) const {
+  LATE_INLINE u32 run_length(u32 steps) const {
     const auto shorten = [&](u32 interval) {
       const u32 left = interval - phase % interval;
       if (left < steps) steps = left;
@@ -78,11 +79,11 @@ class TimeLoop {
   }
 
   // Where all coordinates are angles with the same legs, nothing else happens within a block.
-  INLINE bool blocks_fit(u32 most) const {
-    return kWholeLeg > 0 && phase % kAngleTable[0].block == 0 && most >= 2 * kWholeLeg;
+  LATE_INLINE bool blocks_fit(u32 most) const {
+    return phase % kAngleTable[0].block == 0 && most >= 2 * kWholeLeg;
   }
 
-  INLINE u32 take_blocks(u32 most) {
+  LATE_INLINE u32 take_blocks(u32 most) {
     constexpr u32 kLeg = kWholeLeg + !kWholeLeg, kBlock = 2 * kLeg;
     const u64 first = step / kBlock, end = first + most / kBlock;
     NO_UNROLL for (u64 block = first; block < end; ++block, step += kBlock) {
@@ -93,7 +94,7 @@ class TimeLoop {
   }
 
   // Periodic events may fall only at the two ends of these steps.
-  INLINE u32 take_run(u32 from, u32 steps) {
+  LATE_INLINE u32 take_run(u32 from, u32 steps) {
     bool ends_leg = false;
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const Angle& spec = kAngleTable[a];
@@ -116,7 +117,7 @@ class TimeLoop {
     return steps;
   }
 
-  INLINE void end_run(u32 to) {
+  LATE_INLINE void end_run(u32 to) {
     constexpr bool kSkipsKicks = kKickInterval > kPeriod;
     if constexpr (kKickInterval > 1) {
       const u32 count = kSkipsKicks ? u32(step) : to;

@@ -34,7 +34,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 
 class Trajectory {
  public:
-  INLINE void load(const Launch& launch, u64 column) {
+  LATE_INLINE void load(const Launch& launch, u64 column) {
     core.column = column, core.leg_is_open = false, trusted = true;
     launch.batch.identify(column, core.value, number);
     core.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
@@ -47,11 +47,11 @@ class Trajectory {
     prepare(launch), statistic.begin(launch, core);
   }
 
-  INLINE void prepare(const Launch& launch) {
+  LATE_INLINE void prepare(const Launch& launch) {
     model::prepare(launch.constants, core.slot, nullptr, nullptr);
   }
 
-  INLINE void store(const Launch& launch) {
+  LATE_INLINE void store(const Launch& launch) {
     if (kFrees > 0 && launch.end == launch.total) tally_mishaps(launch);
     core.tally.close();
     exchange(Storer{launch.state_out + core.column, launch.batch.count, core.available(launch)});
@@ -59,12 +59,12 @@ class Trajectory {
 
   // For an angle that is read at every step. The odd last bit keeps the points of a block off the
   // edges and the centre.
-  INLINE void open_block(int a) { step_angle[a] = block_angle[a] | Bits(1); }
+  LATE_INLINE void open_block(int a) { step_angle[a] = block_angle[a] | Bits(1); }
 
   // For any other angle, whose block has two legs.
-  INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
+  LATE_INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
 
-  INLINE void close_block(const Launch& launch, u64 block, int a) {
+  LATE_INLINE void close_block(const Launch& launch, u64 block, int a) {
     const Angle& spec = kAngleTable[a];
     const u64 factor = spec.block_factor;
     const int width = kIndependent ? 64 : carry_width(factor);
@@ -72,7 +72,7 @@ class Trajectory {
     block_angle[a] = kIndependent ? random : times(block_angle[a], factor) + carry(random, factor);
   }
 
-  INLINE void seed_quick_noise(const Launch& launch, u64 step) {
+  LATE_INLINE void seed_quick_noise(const Launch& launch, u64 step) {
     EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
       if (!kFreeTable[f].noisy) continue;
       const int c = kFreeTable[f].coordinate;
@@ -81,7 +81,7 @@ class Trajectory {
   }
 
   // Steps without clamps are taken back if they needed one, so the orbits are the same.
-  INLINE void take_steps(const Launch& launch, u64 from, u32 steps) {
+  LATE_INLINE void take_steps(const Launch& launch, u64 from, u32 steps) {
     if constexpr (kTrusts) trusted = trusted && try_steps<true>(launch, from, steps);
     if (!kTrusts || !trusted) try_steps<false>(launch, from, steps);
   }
@@ -146,15 +146,15 @@ class Trajectory {
   }
 
   PERIODIC void clear(const Launch& launch) { close_leg(launch), statistic.clear(launch, core); }
-  INLINE void open_leg(const Launch& launch) {
+  LATE_INLINE void open_leg(const Launch& launch) {
     if (!core.leg_is_open) statistic.open_leg(launch, core.slot);
     core.leg_is_open = true;
   }
-  INLINE void close_leg(const Launch& launch) {
+  LATE_INLINE void close_leg(const Launch& launch) {
     if (core.leg_is_open) statistic.close_leg(launch, core.slot);
     core.leg_is_open = false;
   }
-  INLINE bool is_over(const Launch& launch, u64 step) const {
+  LATE_INLINE bool is_over(const Launch& launch, u64 step) const {
     return statistic.is_over(launch, core, step);
   }
 
@@ -168,13 +168,13 @@ class Trajectory {
   bool trusted;
 
   // Of draws that serve `interval` steps each.
-  INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
+  LATE_INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
     const bool stale = index * interval <= launch.begin;
     return chaos::draw(launch.streams[coordinate], number, held[coordinate], stale, index,
                        (launch.end - 1) / interval, width);
   }
 
-  INLINE void anchor(int a, bool second_leg, Real* now) {
+  LATE_INLINE void anchor(int a, bool second_leg, Real* now) {
     const Angle& spec = kAngleTable[a];
     Bits angle = block_angle[a];
     if (second_leg) angle = times(angle | Bits(1), spec.leg_factor);
@@ -182,7 +182,7 @@ class Trajectory {
   }
 
   template <bool kTrusting>
-  INLINE bool try_steps(const Launch& launch, u64 from, u32 steps) {
+  LATE_INLINE bool try_steps(const Launch& launch, u64 from, u32 steps) {
     constexpr int kCopied = kTrusting || (!kOnDevice && kSlots <= 16) ? kSlots : 0;
     Real copy[kCopied + 1];  // which the compiler can keep in registers
     Real* const now = kCopied ? copy : core.slot;
@@ -200,7 +200,7 @@ class Trajectory {
 
   // Several steps a pass spare the copies from one step's registers to the next's.
   template <bool kTrusting = false>
-  INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
+  LATE_INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
     NO_UNROLL for (u32 passes = steps / kStepsPerPass; passes > 0; --passes) {
       UNROLL for (int i = 0; i < kStepsPerPass; ++i) take_step<kTrusting>(launch, from++, now);
     }
@@ -211,7 +211,7 @@ class Trajectory {
 
   // With whatever is due at every single step.
   template <bool kTrusting = false>
-  INLINE void take_step(const Launch& launch, u64 step, Real* now) {
+  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (kAngleTable[a].leg > 1) continue;
       set_waves(kAngleTable[a], step_angle[a], now);
@@ -228,7 +228,7 @@ class Trajectory {
     if (kKickInterval == 1) kick(launch, step + 1, now);
   }
 
-  INLINE void kick(const Launch& launch, u64 step, Real* now) {
+  LATE_INLINE void kick(const Launch& launch, u64 step, Real* now) {
     Real noise[kFrees + !kFrees];
     EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
       if (!kFreeTable[f].noisy) continue;
@@ -245,7 +245,7 @@ class Trajectory {
     model::kick(launch.constants, now, noise, nullptr);
   }
 
-  INLINE void tally_mishaps(const Launch& launch) {
+  LATE_INLINE void tally_mishaps(const Launch& launch) {
     const auto count = [&](int which, const Wide& amount) {
       core.tally.add(to_integer(core.first_tally(launch) + Wide(which)),
                      to_integer(select(is_nan(core.lost), Wide(0), amount)));
@@ -259,7 +259,7 @@ class Trajectory {
   }
 
   template <class Io>
-  INLINE void exchange(Io io) {
+  LATE_INLINE void exchange(Io io) {
     io(core.lost);
     EACH_COORDINATE for (int c = 0, a = 0; c < kDimension; ++c) {
       if (a < kAngles && kAngleTable[a].coordinate == c) io(block_angle[a++]);

@@ -24,8 +24,10 @@ _FLAGS = (
     *("-fno-exceptions", "-fno-rtti", "-fno-strict-aliasing", "-Wno-psabi"),
     "-fvisibility=hidden",
 )
-# Keep each vector's operations together, or a step with three variables spills.
-_GCC_FLAGS = ("-fno-tree-ter",)
+_GCC_FLAGS = (
+    "-fno-tree-ter",  # keeps each vector's operations together, or three variables spill
+    "-fno-tree-pta",  # that analysis is a tenth of the compile time, and gains next to nothing
+)
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
 # For Windows it would spend minutes building a C runtime, of which they need only Windows' own
