@@ -80,7 +80,7 @@ class TimeLoop {
 
   // Where all coordinates are angles with the same legs, nothing else happens within a block.
   LATE_INLINE bool blocks_fit(u32 most) const {
-    return phase % kAngleTable[0].block == 0 && most >= 2 * kWholeLeg;
+    return phase % kAngleTable[0].block == 0 && most >= kAngleTable[0].block;
   }
 
   LATE_INLINE u32 take_blocks(u32 most) {
