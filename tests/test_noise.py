@@ -72,23 +72,23 @@ def test_an_exponent_does_not_depend_on_how_generous_the_domain_is():
 
 
 @pytest.mark.parametrize(
-    "rule",
+    ("rule", "interval"),
     [
-        maps.Henon(),
-        maps.Standard(5),
-        maps.LogisticFamily(4),
-        ZOO["skew tent"].rule,
-        ZOO["slope 5/2"].rule,
-        ZOO["Ricker"].rule,
-        ZOO["delayed 4x(1 - x)"].rule,
-        ZOO["driven rotation"].rule,
-        maps.Custom(lambda x, y: (y, 2.75 * y - y**3 - 0.2 * x), [(-2, 2)] * 2),
-        maps.Custom(lambda x, y, z: (y, z, 1.76 - y * y - 0.1 * x), [(-2, 2)] * 3),
+        (maps.Henon(), 256),
+        (maps.Standard(5), 256),
+        (maps.LogisticFamily(4), 256),
+        (ZOO["skew tent"].rule, 1024),
+        (ZOO["slope 5/2"].rule, 1024),
+        (ZOO["Ricker"].rule, 256),
+        (ZOO["delayed 4x(1 - x)"].rule, 256),
+        (ZOO["driven rotation"].rule, 256),
+        (maps.Custom(lambda x, y: (y, 2.75 * y - y**3 - 0.2 * x), [(-2, 2)] * 2), 256),
+        (maps.Custom(lambda x, y, z: (y, z, 1.76 - y * y - 0.1 * x), [(-2, 2)] * 3), 256),
     ],
     ids=repr,
 )
-def test_maps_that_refill_their_own_digits_are_seldom_kicked(rule):
-    assert job_for(rule, cmc.orbits).kicks.interval >= 256
+def test_maps_that_refill_their_own_digits_are_seldom_kicked(rule, interval):
+    assert job_for(rule, cmc.orbits).kicks.interval == interval
 
 
 @pytest.mark.parametrize(
