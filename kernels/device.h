@@ -27,7 +27,7 @@ constexpr int kHeldBlocks = 1;
 
 INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 
-template <int kSlots, class Routine>
+template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
 
 INLINE int n_groups() { return 1; }
@@ -98,6 +98,7 @@ INLINE Wide nan_if_nan(Wide flag, Wide value) { return is_nan(flag) ? flag : val
 // A NaN in x passes through, and one in the bound is ignored.
 template <class T> INLINE T at_least(T x, T low) { return x < low ? low : x; }
 template <class T> INLINE T at_most(T x, T high) { return high < x ? high : x; }
+template <class T> INLINE T at_least_size(T size, T x) { return at_least(size, fabs(x)); }
 template <class T> INLINE bool any_above(T x, T high) { return high < x; }
 template <class T> INLINE bool any_below(T x, T low) { return x < low; }
 

@@ -13,14 +13,18 @@ INLINE T opaque(T value) {
 
 // Runs `routine` on the slots, for a short step one vector at a time. The processor still overlaps
 // those, and the compiler needs so few registers that it neither spills nor copies them.
-template <int kSlots, class Routine>
+// A pooled slot only has to show something in some lane, so two vectors serve for all.
+template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
   if constexpr (kVectorByVector) {
     UNROLL for (int v = 0; v < Real::kVectors; ++v) {
       Lanes<Scalar, Real::kWidth> own[kSlots];
-      UNROLL for (int i = 0; i < kSlots; ++i) own[i].vector[0] = slot[i].vector[v];
+      const auto at = [&](int i) INLINE_LAMBDA -> Real::Vector& {
+        return slot[i].vector[kFirstPooled <= i && i < kFirstPooled + kPooled ? v % 2 : v];
+      };
+      UNROLL for (int i = 0; i < kSlots; ++i) own[i].vector[0] = at(i);
       routine(own, own);  // such a step has no outputs
-      UNROLL for (int i = 0; i < kSlots; ++i) slot[i].vector[v] = own[i].vector[0];
+      UNROLL for (int i = 0; i < kSlots; ++i) at(i) = own[i].vector[0];
     }
   } else {
     routine(slot, out);

@@ -12,6 +12,7 @@
 #include <fmaintrin.h>
 #ifdef __AVX512DQ__
 #include <avx512fintrin.h>
+#include <avx512dqintrin.h>
 #endif
 #endif
 
@@ -212,6 +213,16 @@ ON_LANES L at_least(const L& x, const L& low) {
 }
 ON_LANES L at_most(const L& x, const L& high) {
   EACH_VECTOR(L, smaller(x.vector[i], high.vector[i]));
+}
+
+// The same as at_least(size, |x|), for a size that is neither negative nor NaN.
+ON_LANES L at_least_size(const L& size, const L& x) {
+#if VECTOR_BYTES == 64 && SCALAR_BITS == 64
+  constexpr int kLargerSize = 0b1011;
+  EACH_VECTOR(L, _mm512_range_pd(size.vector[i], x.vector[i], kLargerSize));
+#else
+  return at_least(size, fabs(x));
+#endif
 }
 
 INLINE bool any_nonzero(Bits::Vector bits) {

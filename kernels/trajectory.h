@@ -35,7 +35,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 class Trajectory {
  public:
   LATE_INLINE void load(const Launch& launch, u64 column) {
-    core.column = column, core.leg_is_open = false, trusted = true;
+    core.column = column, core.leg_is_open = false;
     launch.batch.identify(column, core.value, number);
     core.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
                     core.available(launch));
@@ -82,8 +82,10 @@ class Trajectory {
 
   // Steps without clamps are taken back if they needed one, so the orbits are the same.
   LATE_INLINE void take_steps(const Launch& launch, u64 from, u32 steps) {
-    if constexpr (kTrusts) trusted = trusted && try_steps<true>(launch, from, steps);
-    if (!kTrusts || !trusted) try_steps<false>(launch, from, steps);
+    if constexpr (kTrusts) {
+      if (try_steps<true>(launch, from, steps)) return;
+    }
+    try_steps<false>(launch, from, steps);
   }
 
   // From one anchor of every angle to the next. The waves never reach memory, and the compiler
@@ -165,7 +167,6 @@ class Trajectory {
   Bits block_angle[kAngles + !kAngles], step_angle[kAngles + !kAngles];
   Block held[kDimension][kHeldBlocks];
   Word quick_noise[kQuickNoise ? kFrees : 1];
-  bool trusted;
 
   // Of draws that serve `interval` steps each.
   LATE_INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
@@ -219,11 +220,13 @@ class Trajectory {
     }
     Real value[kValues + !kValues];
     const Scalar input = statistic.input(launch, step);
-    run_on_lanes<kSlots>(now, value, [&](auto* slot, auto* out) INLINE_LAMBDA {
+    const auto routine = [&](auto* slot, auto* out) INLINE_LAMBDA {
       const decltype(-*slot) in(input);
       if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
       else model::step(launch.constants, slot, &in, out);
-    });
+    };
+    constexpr int kFirstWatch = kSlots - kParameters - kWatches;
+    run_on_lanes<kSlots, kFirstWatch, kTrusting ? kWatches : 0>(now, value, routine);
     statistic.take(launch, core, step, now, value);
     if (kKickInterval == 1) kick(launch, step + 1, now);
   }

@@ -90,6 +90,7 @@ OPS: dict[str, Op] = {
     "clamp": _internal(np.clip, "clamp", 3, cost=2),
     "at_least": _internal(np.maximum, "at_least", 2),
     "at_most": _internal(np.minimum, "at_most", 2),
+    "at_least_size": _internal(lambda a, x: np.maximum(a, abs(x)), "at_least_size", 2),
     "capped": Op("rr", "r", np.fmin, "at_most({1}, {0})", internal=True),  # a NaN gives the cap
     "binade": _internal(_binade, "binade", 1),
     "near_sqrt": _internal(np.sqrt, "near_sqrt", 1, cost=20),

@@ -59,16 +59,20 @@ def routines_of_custom_maps(site: Site, tracker: Tracker) -> dict[str, Routine]:
             kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
         noise = noise[len(part.state) :]
     trusted = parts if _may_trust(site, tracker) else []
+    unclamped = [part.unclamped() for part in trusted]
     restarts = [part.restart() for part in parts]
     return {
         "step": routine([part.step() for part in parts]),
         "trusting_step": routine([part.step(trusting=True) for part in trusted]),
-        "unclamped": routine([], flag([part.unclamped() for part in trusted])),
+        "unclamped": routine([], flag(unclamped)),
         "settle": routine([part.settle() for part in parts]),
         "prepare": routine([part.prepare() for part in parts]),
         "kick": routine(kicks),
-        "escape": routine([], sum(part.escaped() for part in parts)),
+        "escape": routine(
+            [part.abandon() | part.fresh_watches() for part in trusted],
+            sum(part.escaped() for part in parts),
+        ),
         "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),
-        "calm": routine([], flag([part.calm() for part in parts])),
+        "calm": routine([], flag([part.calm() for part in parts] + unclamped)),
         "frozen": routine([], either([part.frozen() for part in parts if part.rule._noise == 0])),
     }

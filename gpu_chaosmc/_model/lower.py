@@ -47,8 +47,9 @@ def _lower(job: Job, target: Target) -> Model:
 
     states = {x.node.attr for part in site.custom.values() for x in part.state}
     own = site.own_slots
-    others = sorted({index for index in used | set(images) | states if index >= 0} - set(own))
-    slot_of = {index: slot for slot, index in enumerate([*own, *others])}
+    watches = [index for part in site.custom.values() for index in part.fresh_watches()]
+    others = {index for index in used | set(images) | states if index >= 0} - {*own, *watches}
+    slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
     swept: dict[Node, Node] = {}
     fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
     routines = {
@@ -71,6 +72,7 @@ def _lower(job: Job, target: Target) -> Model:
         ],
         n_slots=len(slot_of) + len(swept),
         n_own_slots=len(own),
+        n_watches=len(watches),
         routines=routines,
         images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
         starts=_starts(problem.system, is_uniform(problem.initial)),

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._base.types import Function, Value
+from .._base.types import Value
 from .._graph.bounds import all_bounds
 from .._graph.derive import rounding_errors
 from .._graph.evaluate import call
@@ -84,20 +84,27 @@ class CustomPart:
 
     def prepare(self) -> Updates:
         updates = {_index(x): self._clamped(i, x) for i, x in enumerate(self.state)}
-        updates |= {_index(slot): side[sign > 0] for (sign, side), slot in self._furthest.items()}
+        updates |= self.fresh_watches()
         updates |= {} if self._poison is None else {_index(self._poison): 0}
         points = [updates[_index(x)] for x in self.state]
         return updates | self._fresh_errors(points) | self._fresh_lags(points)
+
+    def fresh_watches(self) -> Updates:
+        return {_index(slot): side[sign > 0] for (sign, side), slot in self._furthest.items()}
+
+    def abandon(self) -> Updates:
+        """Makes an escaped orbit NaN, so that it sets off no watch again."""
+        slots = [*self.state, *self._lagged.values()]
+        return {_index(x): np.where(self._in_domain(), x, np.nan) for x in slots}
 
     def step(self, *, trusting: bool = False) -> Updates:
         """If `trusting`, it only watches the sides that it would otherwise watch and clamp."""
         updates: Updates = {}
         for i, (x, image) in enumerate(zip(self.state, self.image, strict=True)):
             updates[_index(x)] = self._clamped(i, image, Guard.WATCH if trusting else Guard.NONE)
-            for sign, measure in self._watches[i].items():
+            for sign, op in self._watches[i].items():
                 slot = self._furthest[sign, self.sides[i]]
-                so_far = updates.get(_index(slot), slot)
-                updates[_index(slot)] = apply(_BOUNDING[-sign], so_far, measure(image))
+                updates[_index(slot)] = apply(op, updates.get(_index(slot), slot), image)
         if self._poison is not None:
             zeros = (0 * self.state[i] for i in self._healing)
             updates[_index(self._poison)] = sum(zeros, self._poison)
@@ -119,7 +126,7 @@ class CustomPart:
         return reduce(operator.and_, holds) if holds else True
 
     def unclamped(self) -> Value:
-        """Whether no point since `prepare` has crossed a watched side, even by rounding."""
+        """Whether no point since the watch began has crossed a watched side, even by rounding."""
         holds = (slot == side[sign > 0] for (sign, side), slot in self._furthest.items())
         return reduce(operator.and_, holds, True)
 
@@ -280,12 +287,12 @@ class CustomPart:
         return x <= allowed if sign > 0 else x >= allowed
 
 
-def _watches(side: tuple[float, float], guards: tuple[Guard, Guard]) -> dict[int, Function]:
-    """What is held against each watched edge, by the edge's sign."""
+def _watches(side: tuple[float, float], guards: tuple[Guard, Guard]) -> dict[int, str]:
+    """The operation that keeps the furthest point, by the sign of each watched edge."""
     signs = [sign for sign, guard in zip((-1, 1), guards, strict=True) if guard is Guard.WATCH]
     if len(signs) == 2 and side[0] == -side[1]:
-        return {1: abs}
-    return dict.fromkeys(signs, operator.pos)
+        return {1: "at_least_size"}
+    return {sign: _BOUNDING[-sign] for sign in signs}
 
 
 def _index(slot: Symbol) -> int:

@@ -108,6 +108,8 @@ class Model:
 
     trusting_step  the step, which only watches the sides that an orbit may escape through
     unclamped      gives 1 if it has seen nothing that `step` would have clamped
+
+    `escape` then also clears the watches, and `calm` gives 0 until it has.
     """
 
     target: Target
@@ -117,6 +119,7 @@ class Model:
     frees: list[Free]
     n_slots: int
     n_own_slots: int  # the statistic's
+    n_watches: int  # the last of the maps' slots, with the furthest points beyond their sides
     routines: dict[str, Routine]
     images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
     starts: dict[int, Node]  # turns or points, from a uniform variable 0
@@ -146,6 +149,10 @@ class Model:
     @property
     def n_parameter_slots(self) -> int:
         return len(self.parameters) - len(self.tracker.parameters)
+
+    @property
+    def trusts(self) -> bool:
+        return bool(self.routines["trusting_step"].updates)
 
     @property
     def unrolls_on_device(self) -> bool:

@@ -25,7 +25,8 @@ def _has_vector_form(name: str, arity: int) -> bool:
 
 
 def _busy_slots(model: Model) -> int:
-    return len(model.routines["step"].roots)
+    """A trusting step shares its watches between vectors."""
+    return len(model.routines["step"].roots) - model.trusts * model.n_watches
 
 
 def vectors_in_flight(model: Model) -> int:
@@ -39,8 +40,8 @@ def vectors_in_flight(model: Model) -> int:
 
 
 def _plain_cost(model: Model) -> float:
-    """The step's instructions; infinite if it has a loop or a call in it, or long hooks."""
-    roots = model.routines["step"].roots
+    """The usual step's instructions; infinite if it has a loop or a call in it, or long hooks."""
+    roots = model.routines["trusting_step" if model.trusts else "step"].roots
     nodes = ordered(roots)
     # The length of a series is data, which must not change the source.
     if library_calls(nodes) or any(node.op in ("horner", "locate") for node in nodes):
