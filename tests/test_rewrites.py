@@ -11,6 +11,7 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._graph.bounds import bounds
 from gpu_chaosmc._graph.evaluate import evaluate
+from gpu_chaosmc._graph.monomials import nested_as_written
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
@@ -103,6 +104,23 @@ def test_what_splitting_proves_is_true(seed):
     assert reach[0] <= low and high <= reach[1]
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_a_nested_step_has_the_values_of_the_written_one(seed):
+    rng = np.random.default_rng(seed)
+    dimension = seed % 3 + 1
+    step = list(map(as_node, random_polynomial(rng, dimension, dimension)(*symbols(dimension))))
+    points = list(rng.uniform(-1, 1, (dimension, 1000)))
+    nested = nested_as_written(step, Target.HOST.cost)
+    for found, expected in zip(evaluate(nested, points), evaluate(step, points), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14 * np.max(abs(expected)))
+
+
+def test_nesting_a_step_keeps_the_differences_that_it_takes():
+    x, y = symbols(2)
+    for careful in 3.9 * x * (1 - x), 0.3 * x * (x - y), (x**3 + 1e8) - 1e8:
+        assert nested_as_written([careful.node], Target.HOST.cost) == [careful.node]
+
+
 def test_each_rewrite_is_reached():
     assert "exp" not in operations(TWO, lambda x: np.exp(x) * np.cos(x))
     assert "log" not in operations(maps.Henon(), lambda x, y: 3 * np.log(abs(x)) + y)
@@ -115,6 +133,9 @@ def test_each_rewrite_is_reached():
     assert "at_most" in operations(coupled(4.0001), lambda x, y: x)
     mixed = step_of([TWO, TWO], lambda x, y: 0.3 * x**3 * y**2 + 0.7 * x**2 * y**3 - x * y**2)
     assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
+    quintic = maps.Custom(lambda x: 4.9 * x - 19.6 * x**3 + 15.68 * x**5, [(-np.inf, np.inf)])
+    job = job_for(quintic, observable=lambda x: x, initial=[0.1, 0.2], n_trajectories=2)
+    assert Target.HOST.cost(lower(job, Target.HOST).images) == 4
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
 

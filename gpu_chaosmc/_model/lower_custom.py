@@ -12,6 +12,7 @@ from .._base.types import Value
 from .._graph.bounds import all_bounds
 from .._graph.derive import rounding_errors
 from .._graph.evaluate import call
+from .._graph.monomials import nested_as_written
 from .._graph.node import ordered, substitute, variable
 from .._graph.ops import OPS
 from .._graph.strength import reduce_strength
@@ -20,6 +21,7 @@ from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
 from .guards import Guard, healing_coordinates, margin, may_be_nonfinite, side_guards
 from .noise import Noise, restart_point
+from .target import Target
 
 Updates: TypeAlias = dict[int, Value]  # by variable
 
@@ -46,6 +48,8 @@ class CustomPart:
         self._zeros = noise.zeros if noise else ("passes",) * len(state)
         self._smallest = float(np.finfo(dtype).smallest_normal)
         self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
+        if rule._noise != 0:
+            self._step = nested_as_written(self._step, Target.HOST.cost)
         self._guards = side_guards(self._step, self.sides, dtype, thorough=thorough)
         self._watches = [_watches(*pair) for pair in zip(self.sides, self._guards, strict=True)]
         # The furthest point beyond each watched edge, by the side's sign and the side.

@@ -12,6 +12,7 @@ from .._backends.numpy.twin import Totals, Twin
 from .._base import checks, limits
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
+from .._graph.terms import total
 from .._model.job import Job
 from .._model.model import Routine
 from .._model.problem import Problem, make_problem
@@ -24,7 +25,6 @@ from .._run.runner import Resources
 from .means.statistic import OfObservables
 from .means.summands import cheapest_values
 from .means.tails import heavy_tail_concerns
-from .means.terms import total
 from .report import Report, Table, answer
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 from ..._graph.bounds import Interval, bounds, magnitude
 from ..._graph.node import Node, build, variables_of
+from ..._graph.terms import MODERATE_NUMBER, factors, product
 from ..._model.site import Site
 from ..._model.target import Target
-from .terms import MODERATE_NUMBER, factors, product
 
 LOGARITHMS = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
 FRACTION_COST = 3  # instructions, to add one to another

@@ -12,7 +12,7 @@ are full of such terms.
 from collections.abc import Mapping
 
 from ..._graph.node import Node, fold, rebuild
-from .terms import ONE, Terms, collect, without_zeros
+from ..._graph.terms import ONE, Terms, collect, without_zeros
 
 _MOST_SHIFTS = 16
 

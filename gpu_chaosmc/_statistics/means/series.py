@@ -21,7 +21,7 @@ from ..._graph.evaluate import evaluate
 from ..._graph.node import Node, build, ordered, parameter
 from ..._graph.sweep import Grid, Sweep
 from ..._graph.symbol import Symbol, as_node
-from .terms import ONE, Terms
+from ..._graph.terms import ONE, Terms
 
 _POINTS, _STRIP, _CELLS = 256, 0.2, (128, 4)
 _LARGEST_ON_STRIP = 1e6  # of the function's spread; times exp(−256 × 0.2) it is still nothing

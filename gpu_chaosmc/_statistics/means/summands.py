@@ -5,17 +5,27 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
+from ..._graph.monomials import nested
 from ..._graph.node import Node, constant, variable, variables_of
 from ..._graph.rescale import lift_gain, lift_powers_of_two
+from ..._graph.terms import (
+    ONE,
+    Terms,
+    collect,
+    combine,
+    factors,
+    open_up,
+    product,
+    total,
+    without_zeros,
+)
 from ..._model.model import Wave
 from ..._model.regularity import Regularity
 from ..._model.site import Site
 from ..._model.target import Target
 from . import series
-from .monomials import nested
 from .products import FRACTION_COST, Products
 from .reindex import reindex
-from .terms import ONE, Terms, collect, combine, factors, open_up, product, total, without_zeros
 
 _SUM = variable(-1)
 _SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2

@@ -9,6 +9,7 @@ from ..._backends.numpy.core import Core
 from ..._backends.numpy.twin import Totals, Twin
 from ..._base import limits
 from ..._base.types import Array, Value
+from ..._graph.terms import ONE, ZERO, factored, total
 from ..._model.job import Job
 from ..._model.model import Routine
 from ..._model.problem import Problem
@@ -17,7 +18,6 @@ from ..._model.statistic import Calibration, Layout, Statistic, Tracker
 from ..._theory.taper import Taper
 from .statistic import Means
 from .summands import cheapest_values
-from .terms import ONE, ZERO, factored, total
 
 
 class Tapered(Means):

@@ -2,11 +2,12 @@
 that the terms of one can share their factors."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import groupby
 
-from ..._graph.node import Node, build, fold, variable
-from .terms import MINUS_ONE, ONE, ZERO, Terms, combine, factored, total
+from .node import Node, build, fold, rebuild, variable
+from .terms import MINUS_ONE, ONE, ZERO, Terms, collect, combine, factored, total
 
 # Coefficients, by the sorted variables of their monomial.
 _Polynomial = dict[tuple[int, ...], Node]
@@ -24,16 +25,44 @@ def multiplied_out(terms: Terms) -> Terms:
 
 def nested(terms: Terms, dtype: str) -> Terms:
     """With those that are polynomials joined by Horner's rule, in any number of variables."""
-    expansions = fold(list(terms), _expand)
-    others = {t: terms[t] for t, found in zip(terms, expansions, strict=True) if found is None}
-    (polynomial,) = fold([total({t: c for t, c in terms.items() if t not in others})], _expand)
-    assert polynomial is not None
+    polynomial, others = _Polynomial(), Terms()
+    for (term, weight), found in zip(terms.items(), fold(list(terms), _expand), strict=True):
+        if found is None:
+            others[term] = weight
+        for variables, coefficient in (found or {}).items():
+            collect(polynomial, variables, combine("multiply", weight, coefficient))
     if () in polynomial:
         others[ONE] = polynomial.pop(())
     # With the leading coefficient outside, the innermost product needs none.
     leading = polynomial[max(polynomial, key=len)] if polynomial else ONE
     outside, inside = factored(polynomial, leading, dtype)
     return {t: combine("multiply", outside, c) for t, c in _horner(inside).items()} | others
+
+
+def nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], int]) -> list[Node]:
+    """With Horner's rule where it is cheaper, but only on sums of distinct monomials.
+
+    Nothing is multiplied out or collected, so a difference that was taken on purpose stays.
+    """
+    written: dict[Node, _Polynomial | None] = {}
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        parts = [written[arg] for arg in node.args]
+        polynomial = _expand(node, parts) or {}
+        degree = max(map(len, polynomial), default=0)
+        is_sum = node.op in ("add", "subtract") and degree > 0
+        n_written = sum(len(part or ()) for part in parts) if is_sum else 1
+        written[node] = polynomial if len(polynomial) == n_written else None
+        if not (is_sum and written[node] and degree > 1):
+            return rebuild(node, args)
+        return min(rebuild(node, args), _joined(_horner(polynomial)), key=lambda x: cost([x]))
+
+    return min(list(roots), fold(roots, visit), key=cost)
+
+
+def _joined(terms: Terms) -> Node:
+    """The constant comes first, so that the next term is a multiply-add."""
+    return total({t: c for t, c in terms.items() if t is not ONE}, terms.get(ONE, ZERO))
 
 
 def _horner(polynomial: _Polynomial) -> Terms:
@@ -46,8 +75,7 @@ def _horner(polynomial: _Polynomial) -> Terms:
         sharing = [variables for variables in rest if index in variables]
         k = min(variables.count(index) for variables in sharing)
         quotient = _horner({_divided(v, index, k): rest.pop(v) for v in sharing})
-        constant = quotient.pop(ONE, ZERO)
-        groups[build("multiply", _power(variable(index), k), total(quotient, constant))] = ONE
+        groups[build("multiply", _power(variable(index), k), _joined(quotient))] = ONE
     return {_monomial(variables): c for variables, c in rest.items()} | groups
 
 

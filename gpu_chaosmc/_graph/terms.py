@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import TypeAlias, TypeVar
 
-from ..._graph.node import Node, build, fold, literal, ordered
-from ..._graph.ops import on_numbers
+from .node import Node, build, fold, literal, ordered
+from .ops import on_numbers
 
 # Each term with its coefficient, which reads no variable. The constant's term is ONE.
 Terms: TypeAlias = dict[Node, Node]
@@ -23,7 +23,7 @@ def combine(op: str, a: Node, b: Node) -> Node:
     return Node(a.op if a.op == b.op and op != "divide" else "parameter", attr=value)
 
 
-def collect(terms: Terms, term: Node, coefficient: Node) -> None:
+def collect(terms: dict[T, Node], term: T, coefficient: Node) -> None:
     terms[term] = combine("add", terms[term], coefficient) if term in terms else coefficient
 
 
