@@ -71,18 +71,26 @@ def test_an_exponent_does_not_depend_on_how_generous_the_domain_is():
     assert plain.exponents == pytest.approx(0.39, abs=0.01)
 
 
+def coupled_tents(x, y):
+    """It stretches areas, so rounding alone could hold it on the diagonal."""
+    u, v = 1 - 1.9 * abs(x), 1 - 1.9 * abs(y)
+    return 0.77 * u + 0.23 * v, 0.23 * u + 0.77 * v
+
+
 @pytest.mark.parametrize(
     ("rule", "interval"),
     [
-        (maps.Henon(), 256),
-        (maps.Standard(5), 256),
+        (maps.Henon(), 1024),
+        (maps.Standard(5), 1024),
+        (maps.Henon(b=np.array([0.3, 1e-9])), 256),
+        (maps.Custom(coupled_tents, [(-1, 1)] * 2), 256),
         (maps.LogisticFamily(4), 256),
         (ZOO["skew tent"].rule, 1024),
         (ZOO["slope 5/2"].rule, 1024),
         (ZOO["Ricker"].rule, 256),
         (ZOO["delayed 4x(1 - x)"].rule, 256),
         (ZOO["driven rotation"].rule, 256),
-        (maps.Custom(lambda x, y: (y, 2.75 * y - y**3 - 0.2 * x), [(-2, 2)] * 2), 256),
+        (maps.Custom(lambda x, y: (y, 2.75 * y - y**3 - 0.2 * x), [(-2, 2)] * 2), 1024),
         (maps.Custom(lambda x, y, z: (y, z, 1.76 - y * y - 0.1 * x), [(-2, 2)] * 3), 256),
     ],
     ids=repr,

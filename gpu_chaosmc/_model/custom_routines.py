@@ -9,8 +9,7 @@ from .._base.types import Value
 from .._graph.node import variable
 from .._graph.symbol import as_node
 from .lower_custom import Updates
-from .merging import SELDOM
-from .model import Routine
+from .model import SELDOM, Routine
 from .site import Site, given
 from .statistic import Tracker
 from .target import Target

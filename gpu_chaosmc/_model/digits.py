@@ -16,7 +16,7 @@ from .._graph.derive import directional
 from .._graph.node import Node, ordered, variable, variables_of
 from .._graph.sweep import Grid
 from ..maps._custom import Custom
-from .typical import Samples, some_values
+from .typical import Samples, evenly_spread
 
 _MOST_VALUES = 2048
 _MOST_FOLLOWED = 8  # coordinates; the work grows with their cube
@@ -36,7 +36,7 @@ def telling_values(grid: Grid) -> Array:
             np.any([_is_short(x) | _is_short(1 / x) for x in grid.inputs()], axis=0)
         )
     chosen = round_ones[:: len(round_ones) // _MOST_VALUES + 1]
-    return np.union1d(some_values(grid, _MOST_VALUES // 8), chosen)
+    return np.union1d(evenly_spread(grid.size, _MOST_VALUES // 8), chosen)
 
 
 def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complete: bool) -> bool:

@@ -3,66 +3,71 @@
 Where a map on a line is flat, rounding merges all points nearby into one, and they share one orbit
 until the next kick. That befalls a step with a chance of about 1e-8 at a quadratic maximum, and
 1e-4 at a quartic one. It biases a mean most if the shared orbit stands still, as that of 1 − 2x²
-does at −1.
+does at −1. With several coordinates, rounding may also lock coupled maps into step.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.errors import warn
 from .._base.types import Array
-from .._graph.evaluate import evaluate
-from .._graph.sweep import Grid
+from .._graph.derive import directional
+from .._graph.node import literal
 from ..maps._custom import Custom
-
-OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks
+from .model import OFTEN, RARELY, SELDOM
+from .typical import Samples, evenly_spread
 
 _MOST_VALUES, _CELLS, _FEW, _MANY = 8, 1024, 8, 64
-_POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances
+_POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances in each step
 _LEAST_STRETCH = 1.5  # in two steps; with less, the orbits merge in truth
 _NEAR = 1 / 64  # of the range
+_HARMLESS_AREAS = 1 / 64, 1 + 1e-9  # by which a step multiplies them
 _EPSILON = float(np.finfo(float).eps)
 
 
 class Merging(NamedTuple):
-    """Chances in each step."""
-
-    anywhere: float
-    to_a_standstill: float
-
-    @property
-    def kick_interval(self) -> int:
-        if self.anywhere > _LIKELY:
-            return OFTEN
-        return SELDOM if self.to_a_standstill > _POSSIBLE else RARELY
-
-    def warn_if_beyond_help(self) -> None:
-        """No kick can restore how long the true orbits would have stayed."""
-        if self.to_a_standstill > _BEYOND_HELP:
-            warn(
-                "a map is so flat at an extreme that rounding sends many orbits exactly to an edge "
-                "where they stay, which biases the averages; use a coordinate that is 0 there"
-            )
+    kick_interval: int
+    beyond_help: bool = False  # no kick can restore how long the true orbits would have stayed
 
 
-def merging_of(rule: Custom, grid: Grid, values: Array, orbits: list[Array]) -> Merging:
-    """`orbits` holds each coordinate's typical points, as (steps, orbits, values of the sweep)."""
-    if len(orbits) > 1:
-        return Merging(_LIKELY, _LIKELY)  # unknown, and coupled maps may lock into step falsely
-    some = np.linspace(0, len(values) - 1, min(len(values), _MOST_VALUES)).astype(int)
-    roots, swept = grid.as_variables(rule._step, 1), grid.inputs(values[some])
+def merging_of(rule: Custom, samples: Samples, orbits: list[Array]) -> Merging:
+    """`orbits` holds each coordinate's typical points, as (steps, samples, values)."""
+    if len(orbits) == 1:
+        return _on_a_line(rule, samples, orbits[0])
+    if len(orbits) == 2 and _has_no_false_traps(rule, samples, orbits):
+        return Merging(RARELY)
+    return Merging(SELDOM)
+
+
+def _has_no_false_traps(rule: Custom, samples: Samples, orbits: list[Array]) -> bool:
+    """Whether a map of the plane neither flattens areas nor stretches them.
+
+    Then a curve that stretches along itself must attract from beside, so it holds orbits in truth.
+    """
+    columns = [directional(rule._step, [literal(i == 0), literal(i == 1)]) for i in range(2)]
+    a, b, c, d = samples.at(samples.prepared([*columns[0], *columns[1]]), orbits)
+    areas = np.broadcast_to(abs(a * d - b * c), orbits[0].shape)[np.isfinite(orbits[0])]
+    least, most = _HARMLESS_AREAS
+    return bool(areas.size and np.all((least <= areas) & (areas <= most)))
+
+
+def _on_a_line(rule: Custom, samples: Samples, points: Array) -> Merging:
+    some = evenly_spread(len(samples.values), _MOST_VALUES)
+    samples = Samples(samples.system, samples.grid, None, 1, samples.values[some])
+    roots = samples.prepared(rule._step)
 
     def step(x: Array) -> Array:
-        return evaluate(roots, [x, *swept])[0]
+        return samples.at(roots, [x])[0]
 
-    low, high = _ends(orbits[0][..., some].reshape(-1, len(some)))
+    low, high = _ends(points[..., some].reshape(-1, len(some)))
     image = step(low + (high - low) * np.linspace(0, 1, _CELLS + 1)[:, None])
     chance = _chance_of_merging(step(image), high - low)  # a tiny image is rounded a step later
     extremes = _ends(image)
     after = step(extremes)
     stays = (abs(step(after) - [after, extremes]) < _NEAR * (high - low)).any(axis=(0, 1))
-    return Merging(*(float(np.fmax.reduce(c, initial=0)) for c in (chance, chance * stays)))
+    if np.any(chance > _LIKELY):
+        return Merging(OFTEN, beyond_help=bool(np.any(chance[stays] > _BEYOND_HELP)))
+    return Merging(SELDOM if np.any(chance[stays] > _POSSIBLE) else RARELY)
 
 
 def _ends(points: Array) -> Array:

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 STEPS = "step", "trusting_step"  # of the routines
+OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks; merging.py chooses
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
-_SHORTEST_FLOAT32_FLUSH, _LONGEST_KICK_PERIOD = 24, 256
+_SHORTEST_FLOAT32_FLUSH = 24
 _MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
 _WAVE_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
 
@@ -50,7 +51,7 @@ class Rhythm:
         shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
         flush_interval = longest * math.ceil(shortest_flush / longest)
         # Rarer kicks skip some periods, since a launch has to hold the answers of a whole one.
-        kicks = min(kick_interval, _LONGEST_KICK_PERIOD) or 1
+        kicks = min(kick_interval, SELDOM) or 1
         return cls(flush_interval, math.lcm(flush_interval, kicks, *blocks))
 
 

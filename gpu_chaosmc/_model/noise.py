@@ -18,22 +18,25 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
+from .._base.errors import warn
 from .._base.types import Array
 from .._graph.derive import rounding_errors
 from .._graph.node import variable
 from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
 from .digits import loses_digits, telling_values
-from .merging import RARELY, SELDOM, Merging, merging_of
+from .merging import Merging, merging_of
+from .model import RARELY, SELDOM
 from .recent import key_of_arrays, key_of_size, key_of_system, remembered
 from .system import System
 from .typical import Samples
 
 ZEROS = ("passes", "repels", "attracts")  # what becomes of a coordinate that is exactly 0
 
-# Steps at most between kicks, and at least between flushes. Beside a solvable map they are shorter,
-# since the period is their common multiple with its blocks.
-_BESIDE_A_SOLVABLE_MAP = 64, 48
+# Steps at least between flushes, which look for orbits that rounding has trapped. Few are, if kicks
+# can be rare.
+_SHORT_FLUSH, _USUAL_FLUSH, _LONG_FLUSH = 48, 128, 256
+_RAREST_BESIDE_SOLVABLE = 64  # steps between kicks
 _SAMPLES, _FEWEST_PER_VALUE, _STEPS, _TRANSIENT = 64, 4, 16, 8
 _REFILL_INTERVALS = (1, 2, 4, 8)
 # Of an error between kicks. On an infinite domain the orbit may wander to larger numbers.
@@ -62,7 +65,7 @@ class Kicks:
     noise: dict[int, Noise] = field(default_factory=dict)
     # In runs begun by format version 1: a share of the domain's size, or of x if that is infinite.
     sizes: dict[int, float] = field(default_factory=dict)
-    shortest_flush: int = 48
+    shortest_flush: int = _SHORT_FLUSH
 
     @property
     def bits(self) -> int:
@@ -100,7 +103,9 @@ class Kicks:
                 for c, refills, gain, scales, zeros in fields["noise"]
             },
             {int(c): checks.number("size", size) for c, size in fields["sizes"]},
-            checks.count("shortest_flush", fields["shortest_flush"], least=48, most=SELDOM),
+            checks.count(
+                "shortest_flush", fields["shortest_flush"], least=_SHORT_FLUSH, most=_LONG_FLUSH
+            ),
         )
         for c, rule in system.custom.items():
             noise = kicks.noise.get(c)
@@ -120,15 +125,19 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
             small = key_of_size(Grid(rule._step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
             interval, noise[first], merging = remembered(key, partial(_default_noise, rule, own))
-            merging.warn_if_beyond_help()
+            if merging.beyond_help:
+                warn(
+                    "a map is so flat at an extreme that rounding sends many orbits exactly to an "
+                    "edge where they stay, which biases the averages; use a coordinate that is 0 "
+                    "there"
+                )
             intervals.append(interval)
         elif rule._noise > 0:
             intervals.append(1)
     interval = min(intervals, default=0)
-    # A flush looks for orbits that rounding has trapped, which few are if kicks can be rare.
-    alone = interval, SELDOM if interval == RARELY else SELDOM // 2
-    rarest, shortest_flush = _BESIDE_A_SOLVABLE_MAP if system.solvable else alone
-    return Kicks(min(interval, rarest), noise, {}, shortest_flush)
+    if system.solvable:  # the period is a common multiple of these and of its blocks
+        return Kicks(min(interval, _RAREST_BESIDE_SOLVABLE), noise, {}, _SHORT_FLUSH)
+    return Kicks(interval, noise, {}, _LONG_FLUSH if interval == RARELY else _USUAL_FLUSH)
 
 
 def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise, Merging]:
@@ -146,7 +155,7 @@ def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise, Merg
     with np.errstate(all="ignore"):
         scales = tuple(_quantile(abs(x), 0.9) or 1.0 for x in settled)
         zeros = _zeros(rule, samples, settled, scales)
-        merging = merging_of(rule, grid, values, settled)
+        merging = merging_of(rule, samples, settled)
         if not loses_digits(rule, samples, orbits, complete=len(values) == grid.size):
             (errors,), image = _error_growth(rule, samples, settled, 1)
             ratio = max(_quantile(e / abs(x), 0.5) for e, x in zip(errors, image, strict=True))

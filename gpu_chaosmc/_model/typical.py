@@ -25,7 +25,7 @@ class Samples:
         self, system: System, grid: Grid, starts: Array | None, per_value: int, values: Array
     ) -> None:
         self.system, self.grid, self.shape = system, grid, (per_value, len(values))
-        self._swept = grid.inputs(values)
+        self.values, self._swept = values, grid.inputs(values)
         self.points = [x[:, None] for x in system.samples(per_value)]
         for first, rule in system.custom.items():
             if starts is not None:
@@ -77,9 +77,9 @@ class Samples:
                     history[:, -left] = now
 
 
-def some_values(grid: Grid, most: int) -> Array:
-    """The numbers of that many values of the sweep, evenly spread."""
-    return np.unique(np.linspace(0, grid.size - 1, min(grid.size, most)).round().astype(int))
+def evenly_spread(count: int, most: int) -> Array:
+    """Some of the numbers below `count`."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def _around(starts: Array, rule: Custom, first: int, count: int) -> list[Array]:

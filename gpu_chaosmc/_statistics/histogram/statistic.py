@@ -20,7 +20,7 @@ from ..._model.problem import Problem
 from ..._model.regularity import Regularity
 from ..._model.site import Site, given
 from ..._model.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
-from ..._model.typical import Samples, some_values
+from ..._model.typical import Samples, evenly_spread
 from ..._run.record import Record
 from ..._run.runner import Resources, run
 from ..means.statistic import Means, MeansTwin, OfObservables, track_means
@@ -90,7 +90,7 @@ class BinnedPoints(_Binned):
     best_regularity = Regularity.BOUNDED  # so that no point strays past a range that is the domain
 
     def _sample(self, problem: Problem, backend: str) -> list[Array]:
-        values = some_values(problem.grid, _SAMPLED_VALUES)
+        values = evenly_spread(problem.grid.size, _SAMPLED_VALUES)
         samples = Samples(
             problem.system, problem.grid, problem.starts, max(_SAMPLES // len(values), 16), values
         )

@@ -16,7 +16,7 @@ from ..._model.problem import Problem
 from ..._model.site import Site, given
 from ..._model.statistic import Calibration, Layout, Statistic, Tracker
 from ..._model.system import System
-from ..._model.typical import Samples, some_values
+from ..._model.typical import Samples, evenly_spread
 from ..._run.record import Record
 from ..report import check_per_trajectory
 from .result import Spectrum
@@ -82,7 +82,7 @@ class Stretching(Statistic):
         ]
         if not slopes:
             return {"critical": np.zeros(())}
-        values = some_values(grid, _MOST_VALUES)
+        values = evenly_spread(grid.size, _MOST_VALUES)
         samples = Samples(system, grid, problem.starts, max(_SAMPLES // len(values), 2), values)
         points = samples.advance(_SAMPLE_STEPS, keep=_SAMPLE_STEPS // 4)
         found = samples.at(samples.prepared(slopes + _errors_of(slopes, system)), points)
