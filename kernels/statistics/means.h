@@ -5,7 +5,7 @@ namespace chaos {
 
 struct Means : Hooks {
   Total total[kSums];
-  Real seams[kSums];  // what the partial sums lack, less model::boundary while a leg is open
+  Real seams[kSums];                  // what the partial sums lack; see reindex.py
   Real logs[kProducts + !kProducts];  // what each product has spilled
   u64 flushed;                        // the step
 
@@ -28,8 +28,8 @@ struct Means : Hooks {
     }
   }
 
-  INLINE void open_leg(const Launch& launch, Real* now) { mend<false>(launch, now, seams); }
-  INLINE void close_leg(const Launch& launch, Real* now) { mend<true>(launch, now, seams); }
+  INLINE void open_leg(const Launch& launch, Real* now) { mend(launch, now, seams); }
+  INLINE void close_leg(const Launch& launch, Real* now) { mend(launch, now, seams); }
 
   INLINE void flush(const Launch& launch, Core& core, u64 step) {
     if (kSumsLastAPeriod && step % kPeriod != 0) return;
@@ -44,7 +44,6 @@ struct Means : Hooks {
     const u64 step = launch.checkpoints[checkpoint];
     Real part[kSums];
     unflushed(launch, core, step, part);
-    if (core.leg_is_open) mend<true>(launch, core.slot, part);
     EACH_SUM for (int s = 0; s < kSums; ++s) {
       const Wide centre = core.parameter(launch, 2 * s), unit = core.parameter(launch, 2 * s + 1);
       const Wide share = Wide(launch.shares[checkpoint]);
@@ -65,22 +64,17 @@ struct Means : Hooks {
   }
 
   INLINE void unflushed(const Launch& launch, Core& core, u64 step, Real* part) {
-    Real inputs[1 + kProducts];
+    Real inputs[1 + kSums + kProducts];
     inputs[0] = Real(Scalar(int(step - flushed)));
-    UNROLL for (int p = 0; p < kProducts; ++p) inputs[1 + p] = logs[p];
+    EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) inputs[1 + s] = seams[s];
+    if (core.leg_is_open) mend(launch, core.slot, inputs + 1);
+    UNROLL for (int p = 0; p < kProducts; ++p) inputs[1 + kSums + p] = logs[p];
     model::totals(launch.constants, core.slot, inputs, part);
-    EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) part[s] = part[s] + seams[s];
   }
 
-  template <bool kAdd>
-  INLINE void mend(const Launch& launch, Real* now, Real* sums) {
-    if constexpr (kHasBoundary) {
-      Real edge[kSums];
-      model::boundary(launch.constants, now, nullptr, edge);
-      EACH_SUM for (int s = 0; s < kSums; ++s) {
-        sums[s] = kAdd ? sums[s] + edge[s] : sums[s] - edge[s];
-      }
-    }
+  // Each becomes the boundary less itself. So a leg adds its last boundary and takes off its first.
+  INLINE void mend(const Launch& launch, Real* now, Real* own) {
+    if (kHasBoundary) model::mend(launch.constants, now, own, own);
   }
 };
 

@@ -137,19 +137,18 @@ class MeansTwin(Twin):
         self._restart()
 
     def close_leg(self) -> None:
-        self._mend(np.add, self._seams)
+        self._seams = self._mended()
 
     def open_leg(self) -> None:
-        self._mend(np.subtract, self._seams)
+        self._seams = self._mended()
 
     def flush(self) -> None:
-        self._totals.add(self._unflushed())
+        self._totals.add(self._unflushed(self._seams))
         self._restart()
 
     def read(self) -> Array:
-        n, part = self.core.n_counted, self._unflushed()
-        if self.core.step != self._flushed:
-            self._mend(np.add, part)
+        n, leg_is_open = self.core.n_counted, self.core.step != self._flushed
+        part = self._unflushed(self._mended() if leg_is_open else self._seams)
         excess = self._totals.high - n * self._centre
         return (excess + (part + self._totals.low)) * (self._unit / n)
 
@@ -157,10 +156,10 @@ class MeansTwin(Twin):
         self.core.run("reset")
         self._seams[:], self._flushed = 0, self.core.step
 
-    def _unflushed(self) -> Array:
-        return self._seams + self.core.run("totals", [self.core.step - self._flushed])
+    def _unflushed(self, seams: Array) -> Array:
+        return np.array(self.core.run("totals", [self.core.step - self._flushed, *seams]))
 
-    def _mend(self, operation: np.ufunc, sums: Array) -> None:
-        if self._has_boundary:
-            for row, edge in zip(sums, self.core.run("boundary"), strict=True):
-                operation(row, edge, out=row)
+    def _mended(self) -> Array:
+        """As `mend` in means.h."""
+        seams = self._seams
+        return np.array(self.core.run("mend", list(seams))) if self._has_boundary else seams

@@ -11,7 +11,7 @@ import numpy as np
 from ..._graph.monomials import multiplied_out
 from ..._graph.node import Node, build, parameter, variables_of
 from ..._graph.symbol import Symbol, as_node
-from ..._graph.terms import MINUS_ONE, ONE, ZERO, Terms, collect, combine, factored, open_up, total
+from ..._graph.terms import MINUS_ONE, ONE, ZERO, Terms, collect, factored, open_up, total
 from ..._model.model import Routine
 from ..._model.site import Site, given
 from .products import LOGARITHMS, Products
@@ -50,19 +50,20 @@ class Summation:
         totals = [
             self._total(s.terms, shared=len(set(every)) * 3 <= len(every) * 2) for s in summands
         ]
+        mended, inputs = [], [x.node for x in given(1 + len(summands))]
+        for s, (_, boundary) in enumerate(summands):
+            # Its first coefficient waits for the flush too.
+            outside, inside = factored(boundary, next(iter(boundary.values()), ONE), site.dtype)
+            mended.append(total(inside, build("negative", inputs[s])) if inside else ZERO)
+            if inside:
+                totals[s] = total({inputs[1 + s]: outside}, totals[s])
         self.step = Routine(self._updates, self._factors)
         self.routines = {
             "reset": Routine(self._resets),
             "totals": Routine(
                 {}, [build("multiply", *pair) for pair in zip(gains, totals, strict=True)]
             ),
-            "boundary": Routine(
-                {},
-                [
-                    total({t: combine("multiply", gain, c) for t, c in s.boundary.items()})
-                    for gain, s in zip(gains, summands, strict=True)
-                ],
-            ),
+            "mend": Routine({}, mended),
         }
         self.has_products = ONE in self._resets.values()
         self.has_boundary = any(summand.boundary for summand in summands)
@@ -84,7 +85,8 @@ class Summation:
         terms = dict.fromkeys(term for summand in summands for term in summand.terms)
         logarithms = filter(self._products.is_logarithm, terms)
         watched = list(filter(self._products.needs_watching, logarithms))[:_MOST_PRODUCTS]
-        for term, spilled in zip(watched, given(1 + len(watched))[1:], strict=True):
+        first = 1 + len(summands)  # among the inputs of `totals`
+        for term, spilled in zip(watched, given(first + len(watched))[first:], strict=True):
             self._sums[term] = as_node(
                 (np.log(self._new_slot(ONE)) + spilled) * LOGARITHMS[term.op]
             )
