@@ -29,7 +29,8 @@ def render(
     """
     roots = list(outputs.values())
     nodes = ordered(roots)
-    fused = _fusions(roots, _fusions(as_if_alone, {})) if fuse else {}
+    fusing = fuse and any(node.op in _SUMS for node in nodes)
+    fused = _fusions(roots, _fusions(as_if_alone, {})) if fusing else {}
     readers = _readers(roots, nodes, fused)
     names: dict[Node, str] = {}
 

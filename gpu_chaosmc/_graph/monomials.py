@@ -49,11 +49,11 @@ def nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], in
     def visit(node: Node, args: list[Node]) -> Node:
         parts = [written[arg] for arg in node.args]
         polynomial = _expand(node, parts) or {}
-        degree = max(map(len, polynomial), default=0)
-        is_sum = node.op in ("add", "subtract") and degree > 0
+        readers = Counter(index for variables in polynomial for index in set(variables))
+        is_sum = node.op in ("add", "subtract") and bool(readers)
         n_written = sum(len(part or ()) for part in parts) if is_sum else 1
         written[node] = polynomial if len(polynomial) == n_written else None
-        if not (is_sum and written[node] and degree > 1):
+        if not (is_sum and written[node] and max(readers.values()) > 1):
             return rebuild(node, args)
         return min(rebuild(node, args), _joined(_horner(polynomial)), key=lambda x: cost([x]))
 

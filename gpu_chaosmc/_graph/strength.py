@@ -13,7 +13,7 @@ _SAFE_DIVISORS = 2.0**-100, 2.0**100  # whose reciprocals fit in any dtype
 def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = False) -> list[Node]:
     """The same values; unless `exact`, a quotient may differ in its last place."""
     nodes = ordered(roots)
-    if not any(node.op in _CANDIDATES for node in nodes):
+    if not any(map(_is_candidate, nodes)):
         return list(roots)
     found = all_bounds(roots, box, nan_matters=False)
     fixed = {node for node, is_fixed in zip(nodes, fold(nodes, _is_fixed), strict=True) if is_fixed}
@@ -24,15 +24,9 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
         return node in fixed and _SAFE_DIVISORS[0] < least <= most < _SAFE_DIVISORS[1]
 
     def visit(node: Node, args: list[Node]) -> Node:
-        if node.op not in _CANDIDATES or node in fixed or node not in found:
+        if not _is_candidate(node) or node in fixed or node not in found:
             return rebuild(node, args)
         first, second = node.args
-        if (
-            node.op == "divide"
-            and second.op == "literal"
-            and abs(math.frexp(second.attr)[0]) == 0.5
-        ):
-            return rebuild(node, args)  # rescale.py takes these out
         if node.op == "divide" and is_safe(second) and varying[first] and not exact:
             return build("multiply", build("divide", literal(1), args[1]), args[0])
         if node.op == "remainder" and is_safe(second) and found[second][0] > 0:
@@ -46,6 +40,12 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
         return rebuild(node, args)
 
     return fold(roots, visit)
+
+
+def _is_candidate(node: Node) -> bool:
+    if node.op == "divide" and node.args[1].op == "literal":
+        return abs(math.frexp(node.args[1].attr)[0]) != 0.5  # rescale.py takes powers of two out
+    return node.op in _CANDIDATES
 
 
 def _is_fixed(node: Node, args: list[bool]) -> bool:

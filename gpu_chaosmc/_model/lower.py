@@ -52,11 +52,10 @@ def _lower(job: Job, target: Target) -> Model:
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
     swept: dict[Node, Node] = {}
     fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
-    routines = {
-        name: r.with_roots(polish(r.roots, fusing=fusing and name in STEPS))
-        for name, r in routines.items()
-    }
-    routines = {name: _renumbered(routine, slot_of, swept) for name, routine in routines.items()}
+    for name, routine in routines.items():
+        if not routine.is_idle:
+            polished = polish(routine.roots, fusing=fusing and name in STEPS)
+            routines[name] = _renumbered(routine.with_roots(polished), slot_of, swept)
     rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
     own_rows = np.broadcast_to(tracker.parameters, (len(tracker.parameters), problem.grid.size))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._graph.derive import directional
-from .._graph.node import literal
+from .._graph.node import variable
 from ..maps._custom import Custom
 from .model import OFTEN, RARELY, SELDOM
 from .typical import Samples, evenly_spread
@@ -44,8 +44,8 @@ def _has_no_false_traps(rule: Custom, samples: Samples, orbits: list[Array]) -> 
 
     Then a curve that stretches along itself must attract from beside, so it holds orbits in truth.
     """
-    columns = [directional(rule._step, [literal(i == 0), literal(i == 1)]) for i in range(2)]
-    a, b, c, d = samples.at(samples.prepared([*columns[0], *columns[1]]), orbits)
+    changes = samples.prepared(directional(rule._step, [variable(2), variable(3)]))
+    (a, b), (c, d) = (samples.at(changes, orbits, direction) for direction in np.eye(2))
     areas = np.broadcast_to(abs(a * d - b * c), orbits[0].shape)[np.isfinite(orbits[0])]
     least, most = _HARMLESS_AREAS
     return bool(areas.size and np.all((least <= areas) & (areas <= most)))

@@ -86,6 +86,11 @@ class Routine:
     def roots(self) -> list[Node]:
         return [*self.updates.values(), *self.outputs]
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it only gives fixed numbers, as a custom map's routines do where there is none."""
+        return not self.updates and all(node.op == "literal" for node in self.outputs)
+
     def with_roots(self, roots: list[Node]) -> Routine:
         return Routine(dict(zip(self.updates, roots, strict=False)), roots[len(self.updates) :])
 

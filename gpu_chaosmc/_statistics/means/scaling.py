@@ -120,6 +120,8 @@ def _median(values: Array, axis: int) -> Array:
     finite = np.isfinite(values)
     if values.shape[axis] <= _FEWEST_SAMPLES:  # sorting is slow for many short rows
         return np.where(finite, values, 0).sum(axis) / np.maximum(finite.sum(axis), 1)
+    if finite.all():
+        return np.sort(values, axis).take(values.shape[axis] // 2, axis)
     ascending = np.sort(np.where(finite, values, np.nan), axis=axis)
     middle = np.take_along_axis(ascending, finite.sum(axis, keepdims=True) // 2, axis)
     return np.nan_to_num(middle.squeeze(axis))
