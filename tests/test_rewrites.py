@@ -121,6 +121,29 @@ def test_nesting_a_step_keeps_the_differences_that_it_takes():
         assert nested_as_written([careful.node], Target.HOST.cost) == [careful.node]
 
 
+def tent(x):
+    return 1.9 * np.minimum(x, 1 - x)
+
+
+@pytest.mark.parametrize(
+    "function", [lambda x: np.minimum(x, np.sqrt(x)), lambda x: np.maximum(np.sqrt(x), x)]
+)
+def test_an_extreme_hides_no_nan(function, fast_backend):
+    run = {"n_trajectories": 4, "n_steps": 9, "rng": 0, "backend": fast_backend}
+    with pytest.raises(ValueError, match="is nan"):
+        cmc.simulate(TWO, observable=function, **run)
+
+
+def test_a_coordinate_that_is_read_as_a_multiple_stays_off_a_singular_edge(fast_backend):
+    """0.3·(0.7/0.3) is more than 0.7."""
+    rule = maps.Custom(lambda x, y: (1 - 1.9 * x * x, 0.3 * x), [(-1, 1), (-0.7, 0.7)])
+    run = {"initial": [(0.2, 0.7), (0.4, -0.7)], "n_steps": 1500, "rng": 0, "backend": fast_backend}
+    x, y = np.moveaxis(cmc.orbits(rule, **run), -1, 0)
+    for function in lambda x, y: x * y + y, lambda x, y: np.sqrt(0.7 - abs(y)):
+        result = cmc.simulate(rule, observable=function, **run)
+        assert result.mean[-1] == pytest.approx(function(x, y).mean(), abs=1e-10)
+
+
 def test_each_rewrite_is_reached():
     assert "exp" not in operations(TWO, lambda x: np.exp(x) * np.cos(x))
     assert "log" not in operations(maps.Henon(), lambda x, y: 3 * np.log(abs(x)) + y)
@@ -133,6 +156,8 @@ def test_each_rewrite_is_reached():
     assert "at_most" in operations(coupled(4.0001), lambda x, y: x)
     mixed = step_of([TWO, TWO], lambda x, y: 0.3 * x**3 * y**2 + 0.7 * x**2 * y**3 - x * y**2)
     assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
+    assert "minimum" not in operations(maps.Custom(tent, [(0, 1)]), lambda x: x)
+    assert len(step_of(maps.Henon(), lambda x, y: x * y).updates) == 3  # y is read as 0.3 times x
     quintic = maps.Custom(lambda x: 4.9 * x - 19.6 * x**3 + 15.68 * x**5, [(-np.inf, np.inf)])
     job = job_for(quintic, observable=lambda x: x, initial=[0.1, 0.2], n_trajectories=2)
     assert Target.HOST.cost(lower(job, Target.HOST).images) == 4

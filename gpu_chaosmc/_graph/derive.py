@@ -28,8 +28,8 @@ _PARTIALS: dict[str, Function] = {
     "minimum": lambda f, a, b: (a <= b, a > b),
     "maximum": lambda f, a, b: (a >= b, a < b),
     "clamp": lambda f, x, low, high: (1, 0, 0),  # it only undoes rounding
-    "at_least": lambda f, x, low: (1, 0),
-    "at_most": lambda f, x, high: (1, 0),
+    "at_least": lambda f, x, low: (x >= low, x < low),
+    "at_most": lambda f, x, high: (x <= high, x > high),
     "wrap": lambda f, a, b, reciprocal: (1, 0, 0),
     "wrap_once": lambda f, a, b: (1, 0),
     "floor": lambda f, x: (0,),

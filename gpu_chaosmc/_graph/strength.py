@@ -7,6 +7,7 @@ from .bounds import Intervals, all_bounds, magnitude
 from .node import Node, build, fold, literal, ordered, rebuild
 
 _CANDIDATES = {"divide", "remainder", "minimum", "maximum"}
+_NAN_FREE = {"add", "subtract", "multiply", "negative", "absolute", "minimum", "maximum"}
 _SAFE_DIVISORS = 2.0**-100, 2.0**100  # whose reciprocals fit in any dtype
 
 
@@ -23,6 +24,15 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
         least, most = magnitude(found[node])
         return node in fixed and _SAFE_DIVISORS[0] < least <= most < _SAFE_DIVISORS[1]
 
+    def is_never_nan(node: Node, args: list[bool]) -> bool:
+        """Even in float32."""
+        if node not in found or not all(args) or node.is_boolean:
+            return False
+        plain = not args or node.op in _NAN_FREE or (node.op == "divide" and is_safe(node.args[1]))
+        return plain and magnitude(found[node])[1] < _SAFE_DIVISORS[1]
+
+    never_nan = dict(zip(nodes, fold(nodes, is_never_nan), strict=True))
+
     def visit(node: Node, args: list[Node]) -> Node:
         if not _is_candidate(node) or node in fixed or node not in found:
             return rebuild(node, args)
@@ -34,9 +44,10 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
                 return build("wrap_once", *args)
             return build("wrap", *args, build("divide", literal(1), args[1]))
         if node.op in ("minimum", "maximum"):
-            for x, bound in args, args[::-1]:
-                if bound.is_number and bound.attr == bound.attr:
-                    return build("at_most" if node.op == "minimum" else "at_least", x, bound)
+            for side in 1, 0:  # these ignore a NaN in their second argument
+                if never_nan[node.args[side]]:
+                    op = "at_most" if node.op == "minimum" else "at_least"
+                    return build(op, args[1 - side], args[side])
         return rebuild(node, args)
 
     return fold(roots, visit)

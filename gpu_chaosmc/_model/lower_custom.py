@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.types import Value
-from .._graph.bounds import all_bounds
+from .._graph.bounds import Interval, all_bounds
 from .._graph.derive import rounding_errors
 from .._graph.evaluate import call
 from .._graph.monomials import nested_as_written
@@ -21,6 +21,7 @@ from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
 from .guards import Guard, healing_coordinates, margin, may_be_nonfinite, side_guards
 from .noise import Noise, restart_point
+from .regularity import SLACK
 from .target import Target
 
 Updates: TypeAlias = dict[int, Value]  # by variable
@@ -65,13 +66,13 @@ class CustomPart:
         self._errors = [new_slot() for _ in state] if noise and noise.refills else []
         # A coordinate that is c times an earlier value u is read as c·u, from a slot that holds u.
         # The product can then join the sums that read it, and the step need not compute it.
-        self._lagged = {i: new_slot() for i in self._multiples()} if lagging else {}
-        read = [
-            Symbol(self._step[i].args[0]) * self._lagged[i] if i in self._lagged else x
+        self.lags = {i: new_slot() for i in self._multiples()} if lagging else {}
+        self.as_read = [
+            Symbol(self._step[i].args[0]) * self.lags[i] if i in self.lags else x
             for i, x in enumerate(state)
         ]
-        self.image = call(self._step, read)
-        self._earlier = {i: call(self._step[i].args[1:], read)[0] for i in self._lagged}
+        self.image = call(self._step, self.as_read)
+        self._earlier = {i: call(self._step[i].args[1:], self.as_read)[0] for i in self.lags}
 
     def _multiples(self) -> list[int]:
         readers = [node for node in ordered(self._step) if node.op not in ("add", "subtract")]
@@ -86,6 +87,14 @@ class CustomPart:
             and not any(self._guards[i])
         ]
 
+    def ranges(self) -> dict[int, Interval]:
+        """What the coordinates stay within, and the slots that they are read from."""
+        ranges: dict[int, Interval] = dict(zip(map(_index, self.state), self.sides, strict=True))
+        for i, slot in self.lags.items():
+            low, high = sorted(edge / self._step[i].args[0].attr for edge in self.sides[i])
+            ranges[_index(slot)] = low - SLACK * abs(low), high + SLACK * abs(high)
+        return ranges
+
     def prepare(self) -> Updates:
         updates = {_index(x): self._clamped(i, x) for i, x in enumerate(self.state)}
         updates |= self.fresh_watches()
@@ -98,7 +107,7 @@ class CustomPart:
 
     def abandon(self) -> Updates:
         """Makes an escaped orbit NaN, so that it sets off no watch again."""
-        slots = [*self.state, *self._lagged.values()]
+        slots = [*self.state, *self.lags.values()]
         return {_index(x): np.where(self._in_domain(), x, np.nan) for x in slots}
 
     def step(self, *, trusting: bool = False) -> Updates:
@@ -112,13 +121,12 @@ class CustomPart:
         if self._poison is not None:
             zeros = (0 * self.state[i] for i in self._healing)
             updates[_index(self._poison)] = sum(zeros, self._poison)
-        updates |= {_index(self._lagged[i]): earlier for i, earlier in self._earlier.items()}
+        updates |= {_index(self.lags[i]): earlier for i, earlier in self._earlier.items()}
         return updates | self._grown_errors()
 
     def settle(self) -> Updates:
         return {
-            _index(self.state[i]): Symbol(self._step[i].args[0]) * u
-            for i, u in self._lagged.items()
+            _index(self.state[i]): Symbol(self._step[i].args[0]) * u for i, u in self.lags.items()
         }
 
     def inside(self) -> Value:
@@ -255,7 +263,7 @@ class CustomPart:
     def _fresh_lags(self, points: list[Value]) -> Updates:
         return {
             _index(slot): points[i] * (1 / self._step[i].args[0].attr)
-            for i, slot in self._lagged.items()
+            for i, slot in self.lags.items()
         }
 
     def _grown_errors(self) -> Updates:

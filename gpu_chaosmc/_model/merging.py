@@ -45,7 +45,9 @@ def _has_no_false_traps(rule: Custom, samples: Samples, orbits: list[Array]) -> 
     Then a curve that stretches along itself must attract from beside, so it holds orbits in truth.
     """
     changes = samples.prepared(directional(rule._step, [variable(2), variable(3)]))
-    (a, b), (c, d) = (samples.at(changes, orbits, direction) for direction in np.eye(2))
+    (a, b), (c, d) = (
+        samples.at(changes, orbits, direction) for direction in ((1.0, 0.0), (0.0, 1.0))
+    )
     areas = np.broadcast_to(abs(a * d - b * c), orbits[0].shape)[np.isfinite(orbits[0])]
     least, most = _HARMLESS_AREAS
     return bool(areas.size and np.all((least <= areas) & (areas <= most)))

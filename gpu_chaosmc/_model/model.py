@@ -88,7 +88,7 @@ class Routine:
 
     @property
     def is_idle(self) -> bool:
-        """Whether it only gives fixed numbers, as a custom map's routines do where there is none."""
+        """Whether it only gives fixed numbers, as a custom map's routines do without one."""
         return not self.updates and all(node.op == "literal" for node in self.outputs)
 
     def with_roots(self, roots: list[Node]) -> Routine:

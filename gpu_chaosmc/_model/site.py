@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache, reduce
 
 from .._base.types import Value
-from .._graph.bounds import Interval, bounds, is_finite
+from .._graph.bounds import Interval, bounds, is_continuous, is_finite
 from .._graph.node import Node, fold, rebuild, variable
 from .._graph.polynomials import expand_chebyshev
 from .._graph.reach import stays_within
@@ -91,15 +91,22 @@ class Site:
         """Whether no point up to the present one has escaped."""
         return reduce(operator.and_, (part.inside() for part in self.custom.values()), True)
 
-    def at_points(self, functions: Sequence[Node], *, off_edges: bool = True) -> list[Node]:
-        """Functions of the coordinates as functions of the slots."""
+    def at_points(
+        self, functions: Sequence[Node], *, off_edges: bool = True, nearly: bool = False
+    ) -> list[Node]:
+        """Functions of the coordinates as functions of the slots.
+
+        With `nearly`, smooth ones may get a point that is a last place off, if that is cheaper.
+        """
         functions = _keep_usable_shortcuts(functions, self.system)
         points = {c: part.point for c, part in self.solvable.items()}
         off_edges = (
             off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
         )
         for c, part in self.custom.items():
-            points |= enumerate(part.inner_points() if off_edges else part.state, c)
+            as_read = nearly and part.lags and self._are_smooth(functions)
+            plain = part.as_read if as_read else part.state
+            points |= enumerate(part.inner_points() if off_edges else plain, c)
         by_cosine = {as_node(part.phase.cosine): part for part in self.solvable.values()}
 
         def visit(node: Node, args: list[Node]) -> Node:
@@ -135,7 +142,7 @@ class Site:
                     (0, 1) if kind is Wave.TURN else (-reach, reach)
                 )
         for custom in self.custom.values():
-            ranges |= zip((x.node.attr for x in custom.state), custom.sides, strict=True)
+            ranges |= custom.ranges()
         return ranges
 
     def is_moderate(self, factor: Node) -> bool:
@@ -145,13 +152,16 @@ class Site:
         largest = 2.0 ** (_EXPONENT_ROOM / self._flush_interval)
         return stays_within(factor, self.ranges, (1 / largest, largest), splitting=self.thorough)
 
-    def _has_poles(self, functions: Sequence[Node]) -> bool:
+    def _are_smooth(self, functions: Sequence[Node]) -> bool:
+        return all(map(is_continuous, functions)) and not self._has_poles(functions, SLACK)
+
+    def _has_poles(self, functions: Sequence[Node], slack: float = 0.0) -> bool:
         """Whether they may be unbounded at a finite point, and not merely far away."""
         near = [
             (low if math.isfinite(low) else -_LARGE, high if math.isfinite(high) else _LARGE)
             for low, high in self.system.domain
         ]
-        return bool(self.custom) and not all(is_finite(bounds(f, near)) for f in functions)
+        return bool(self.custom) and not all(is_finite(bounds(f, near, slack)) for f in functions)
 
 
 # Much of a step does not depend on the constants that change from call to call.
