@@ -158,6 +158,8 @@ def test_each_rewrite_is_reached():
     assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
     assert "minimum" not in operations(maps.Custom(tent, [(0, 1)]), lambda x: x)
     assert len(step_of(maps.Henon(), lambda x, y: x * y).updates) == 3  # y is read as 0.3 times x
+    quartic = step_of(maps.LogisticFamily(3.8), lambda x: 0.3 * x**4 - 1.7 * x**2 + x)
+    assert Target.HOST.cost(quartic.roots) <= 3 + 4
     quintic = maps.Custom(lambda x: 4.9 * x - 19.6 * x**3 + 15.68 * x**5, [(-np.inf, np.inf)])
     job = job_for(quintic, observable=lambda x: x, initial=[0.1, 0.2], n_trajectories=2)
     assert Target.HOST.cost(lower(job, Target.HOST).images) == 4

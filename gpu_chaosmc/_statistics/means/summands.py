@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from ..._graph.monomials import nested
+from ..._graph.monomials import nested, nested_as_written
 from ..._graph.node import Node, constant, variable, variables_of
 from ..._graph.rescale import lift_gain, lift_powers_of_two
 from ..._graph.terms import (
@@ -70,7 +70,11 @@ class Rewriter:
         for scaled in lift_powers_of_two(values, site.dtype):
             gain, node = lift_gain(scaled, images, site.dtype)
             smooth = site.regularity is Regularity.SMOOTH
-            yield gain, self._cheapest({node: ONE}) if smooth else Summand({node: ONE}, {})
+            best = self._cheapest({node: ONE}) if smooth else Summand({node: ONE}, {})
+            if site.custom and site.thorough and not self._several:
+                (horner,) = nested_as_written([node], site.target.cost)
+                best = min(best, Summand({horner: ONE}, {}), key=self._cost)
+            yield gain, best
 
     def _cheapest(self, terms: Terms) -> Summand:
         opened = without_zeros(open_up(terms, self._images.values()))
