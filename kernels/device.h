@@ -30,6 +30,7 @@ INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; 
 template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
 
+INLINE Real opaque(Real value) { return value; }
 INLINE int n_groups() { return 1; }
 template <class T> INLINE T& group(T& bits, int) { return bits; }
 

@@ -10,6 +10,14 @@ INLINE T opaque(T value) {
   asm("" : "+r"(value));
   return value;
 }
+INLINE Real opaque(Real value) {
+#ifdef X86
+  FOR_VECTORS(Real::kVectors, asm("" : "+v"(value.vector[i])))
+#elif defined(__aarch64__)
+  FOR_VECTORS(Real::kVectors, asm("" : "+w"(value.vector[i])))
+#endif
+  return value;
+}
 
 // Runs `routine` on the slots, for a short step one vector at a time. The processor still overlaps
 // those, and the compiler needs so few registers that it neither spills nor copies them.

@@ -28,7 +28,13 @@ struct Means : Hooks {
     }
   }
 
-  INLINE void open_leg(const Launch& launch, Real* now) { mend(launch, now, seams); }
+  INLINE void open_leg(const Launch& launch, Real* now) {
+    mend(launch, now, seams);
+    if constexpr (kHasBoundary && kWholeLeg > 0) {
+      // Or GCC carries what the boundary shares with a step through the loop, and spills.
+      UNROLL for (int i = kOwnSlots; i < kSlots - kParameters; ++i) now[i] = opaque(now[i]);
+    }
+  }
   INLINE void close_leg(const Launch& launch, Real* now) { mend(launch, now, seams); }
 
   INLINE void flush(const Launch& launch, Core& core, u64 step) {
