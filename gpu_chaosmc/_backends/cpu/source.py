@@ -9,7 +9,7 @@ from ..._graph.node import ordered
 from ..._model.model import Model
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
-_MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
+_MOST_INLINED_CALLS, _FEW_ANGLES, _MOST_STEPS_PER_PASS = 4, 4, 4
 _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
 # more latency, but take longer to compile and run out of registers.
@@ -49,6 +49,14 @@ def _plain_cost(model: Model) -> float:
     return model.target.cost(roots) if model.tracker.cost <= _PLAIN_HOOKS else math.inf
 
 
+def _steps_per_pass(model: Model, plain_cost: float) -> int:
+    """Enough for a delayed coordinate to come back to its register, so that none is copied."""
+    if plain_cost > _SHORT_STEP or model.angles:
+        return 1
+    delays = sum(node.op == "variable" for node in model.images)
+    return min(max(1 + delays, 2), _MOST_STEPS_PER_PASS)
+
+
 def _whole_leg(model: Model, plain_cost: float) -> int:
     """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
     legs = {angle.leg for angle in model.angles}
@@ -76,7 +84,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     prelude = (
         f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
         f"constexpr int kBusySlots = {_busy_slots(model)};\n"
-        f"constexpr int kStepsPerPass = {2 if cost <= _SHORT_STEP and not model.angles else 1};\n"
+        f"constexpr int kStepsPerPass = {_steps_per_pass(model, cost)};\n"
         f"constexpr int kWholeLeg = {_whole_leg(model, cost)};\n"
         f"constexpr bool kVectorByVector = {str(by_vector).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
