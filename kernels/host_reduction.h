@@ -58,14 +58,15 @@ LATE_INLINE void reduce_piece(const double* readings, u64 pitch, int n, Piece pi
   Vector partial[4][kWidth] = {};
   NO_UNROLL for (u64 first = 0; first < piece.n_rows; first += kWidth) {
     const int n_rows = piece.n_rows - first < kWidth ? int(piece.n_rows - first) : kWidth;
-    Moments<Vector> all;
+    Moments<Vector> all{};
+    all.mean += __builtin_nan("");  // such a row is taken on its own
     if (n == kTile) all = tile_moments(readings + first * pitch, pitch, n_rows, partial);
-    if (n == kTile && n_rows == kWidth && !any_nonzero(Bits::Vector(all.mean != all.mean))) {
+    if (n_rows == kWidth && !any_nonzero(Bits::Vector(all.mean != all.mean))) {
       piece.set(first, all);
       continue;
     }
     NO_UNROLL for (int i = 0; i < n_rows; ++i) {
-      if (n < kTile || is_nan(all.mean[i])) {
+      if (is_nan(all.mean[i])) {
         piece.set(first + i, moments_of(readings + (first + i) * pitch, n));
       } else {
         piece.set<double>(first + i, {kTile, all.mean[i], all.m2[i], all.m3[i], all.m4[i]});
