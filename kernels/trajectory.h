@@ -202,17 +202,20 @@ class Trajectory {
   // Several steps a pass spare the copies from one step's registers to the next's.
   template <bool kTrusting = false>
   LATE_INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
-    NO_UNROLL for (u32 passes = steps / kStepsPerPass; passes > 0; --passes) {
-      UNROLL for (int i = 0; i < kStepsPerPass; ++i) take_step<kTrusting>(launch, from++, now);
+    constexpr int kPass = kTrusting == kTrusts ? kStepsPerPass : 1;
+    NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
+      UNROLL for (int i = 1; i <= kPass; ++i) {
+        take_step<kTrusting>(launch, from++, now, i % kWatchInterval == 0);
+      }
     }
-    NO_UNROLL for (u32 rest = steps % kStepsPerPass; rest > 0; --rest) {
+    NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
       take_step<kTrusting>(launch, from++, now);
     }
   }
 
   // With whatever is due at every single step.
   template <bool kTrusting = false>
-  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now) {
+  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now, bool watched = true) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (kAngleTable[a].leg > 1) continue;
       set_waves(kAngleTable[a], step_angle[a], now);
@@ -224,6 +227,7 @@ class Trajectory {
       const decltype(-*slot) in(input);
       if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
       else model::step(launch.constants, slot, &in, out);
+      if (kTrusting && watched) model::watch(launch.constants, slot, &in, out);
     };
     constexpr int kFirstWatch = kSlots - kParameters - kWatches;
     run_on_lanes<kSlots, kFirstWatch, kTrusting ? kWatches : 0>(now, value, routine);

@@ -15,6 +15,7 @@ from gpu_chaosmc._graph.monomials import nested_as_written
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
+from gpu_chaosmc._model.guards import WATCH_INTERVAL, escapes_last, side_guards
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 from gpu_chaosmc._statistics.means import series
@@ -119,6 +120,23 @@ def test_nesting_a_step_keeps_the_differences_that_it_takes():
     x, y = symbols(2)
     for careful in 3.9 * x * (1 - x), 0.3 * x * (x - y), (x**3 + 1e8) - 1e8:
         assert nested_as_written([careful.node], Target.HOST.cost) == [careful.node]
+
+
+def test_escapes_that_are_proved_to_last_do():
+    rng, n_proved = np.random.default_rng(0), 0
+    for _ in range(40):
+        a, b, c = rng.uniform((1, -0.5, -0.3), (2, 0.5, 0.3))
+        fold, side = (np.square, np.abs)[rng.integers(2)], 10 ** rng.uniform(0, 1)
+        x, y = symbols(2)
+        step, box = [as_node(1 - a * fold(x) + y), as_node(b * x + c * y)], [(-side, side)] * 2
+        if escapes_last(step, box, side_guards(step, box, "float64", thorough=True)):
+            point, outside = list(rng.uniform(-side, side, (2, 50_000))), []
+            for _ in range(WATCH_INTERVAL):
+                point = evaluate(step, point)
+                outside.append(np.abs(point).max(axis=0) > side)
+            assert np.all(np.array(outside)[:, outside[0]])
+            n_proved += outside[0].any()
+    assert 10 < n_proved < 40
 
 
 def tent(x):

@@ -102,6 +102,7 @@ def _tables(model: Model) -> str:
         "kRecorded": layout.n_recorded,
         "kPeriod": model.period,
         "kFlushInterval": model.rhythm.flush_interval,
+        "kWatchInterval": model.watch_interval,
         "kKickInterval": model.kick_interval,
         "kNoiseBits": model.noise_bits,
         "kSwept": model.swept,

@@ -10,6 +10,7 @@ from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
 from .._graph.polish import polish
 from .._graph.symbol import as_node, symbols
 from .custom_routines import has_quick_noise, routines_of_custom_maps
+from .guards import WATCH_INTERVAL
 from .job import Job
 from .lower_solvable import SolvablePart
 from .model import STEPS, Angle, Free, Model, Routine, Wave
@@ -42,12 +43,14 @@ def _lower(job: Job, target: Target) -> Model:
     routines["settle"] = Routine(idle)
     busy = {i: x for i, x in routines["step"].updates.items() if i not in idle}
     routines["step"] = replace(routines["step"], updates=busy)
+    watches = [index for part in site.custom.values() for index in part.fresh_watches()]
     if trusted := routines["trusting_step"].updates:
-        routines["trusting_step"] = Routine({i: trusted.get(i, x) for i, x in busy.items()})
+        unwatched = {i: trusted.get(i, x) for i, x in busy.items() if i not in watches}
+        routines["trusting_step"] = Routine(unwatched)
+    seldom = trusted and all(part.may_watch_seldom() for part in site.custom.values())
 
     states = {x.node.attr for part in site.custom.values() for x in part.state}
     own = site.own_slots
-    watches = [index for part in site.custom.values() for index in part.fresh_watches()]
     others = {index for index in used | set(images) | states if index >= 0} - {*own, *watches}
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
     swept: dict[Node, Node] = {}
@@ -72,6 +75,7 @@ def _lower(job: Job, target: Target) -> Model:
         n_slots=len(slot_of) + len(swept),
         n_own_slots=len(own),
         n_watches=len(watches),
+        watch_interval=WATCH_INTERVAL if seldom else 1,
         routines=routines,
         images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
         starts=_starts(problem.system, is_uniform(problem.initial)),

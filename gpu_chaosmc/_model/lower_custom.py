@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TypeAlias
 
@@ -19,7 +19,15 @@ from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, apply
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
-from .guards import Guard, healing_coordinates, margin, may_be_nonfinite, side_guards
+from .guards import (
+    BOUNDING,
+    Guard,
+    escapes_last,
+    healing_coordinates,
+    margin,
+    may_be_nonfinite,
+    side_guards,
+)
 from .noise import Noise, restart_point
 from .regularity import SLACK
 from .target import Target
@@ -27,7 +35,6 @@ from .target import Target
 Updates: TypeAlias = dict[int, Value]  # by variable
 
 _LARGEST_KICK = 2.0**-10  # of the coordinate's size, where the error bound is infinite
-_BOUNDING = {-1: "at_least", 1: "at_most"}  # by the side's sign
 _LARGEST_MULTIPLE = 2.0**20
 _GROWTH = 1 + 2.0**-10
 
@@ -111,18 +118,29 @@ class CustomPart:
         return {_index(x): np.where(self._in_domain(), x, np.nan) for x in slots}
 
     def step(self, *, trusting: bool = False) -> Updates:
-        """If `trusting`, it only watches the sides that it would otherwise watch and clamp."""
-        updates: Updates = {}
-        for i, (x, image) in enumerate(zip(self.state, self.image, strict=True)):
-            updates[_index(x)] = self._clamped(i, image, Guard.WATCH if trusting else Guard.NONE)
-            for sign, op in self._watches[i].items():
-                slot = self._furthest[sign, self.sides[i]]
-                updates[_index(slot)] = apply(op, updates.get(_index(slot), slot), image)
+        """If `trusting`, it leaves the watched sides to `watch`, and does not clamp there."""
+        without = Guard.WATCH if trusting else Guard.NONE
+        points = (self._clamped(i, image, without) for i, image in enumerate(self.image))
+        updates = dict(zip(map(_index, self.state), points, strict=True))
+        updates |= {} if trusting else self.watch(self.image)
         if self._poison is not None:
             zeros = (0 * self.state[i] for i in self._healing)
             updates[_index(self._poison)] = sum(zeros, self._poison)
         updates |= {_index(self.lags[i]): earlier for i, earlier in self._earlier.items()}
         return updates | self._grown_errors()
+
+    def watch(self, point: Sequence[Value]) -> Updates:
+        updates: Updates = {}
+        for x, side, watches in zip(point, self.sides, self._watches, strict=True):
+            for sign, op in watches.items():
+                slot = self._furthest[sign, side]
+                updates[_index(slot)] = apply(op, updates.get(_index(slot), slot), x)
+        return updates
+
+    def may_watch_seldom(self) -> bool:
+        return not self._furthest or (
+            self.dtype == "float64" and escapes_last(self._step, self.sides, self._guards)
+        )
 
     def settle(self) -> Updates:
         return {
@@ -173,7 +191,7 @@ class CustomPart:
                 if edge == 0 and zero == "repels":
                     x = np.where(x == 0, self._restart_point(i), x)
                 elif math.isfinite(edge) and not (edge == 0 and zero == "attracts"):
-                    x = apply(_BOUNDING[sign], x, inner)
+                    x = apply(BOUNDING[sign], x, inner)
             points.append(x)
         return points
 
@@ -187,7 +205,7 @@ class CustomPart:
                 if edge == 0:
                     moved = -sign * abs(moved)
                 elif math.isfinite(edge):
-                    moved = apply(_BOUNDING[sign], moved, edge + (edge - moved))
+                    moved = apply(BOUNDING[sign], moved, edge + (edge - moved))
             kicked.append(moved)
         return (
             dict(zip(map(_index, self.state), kicked, strict=True))
@@ -286,7 +304,7 @@ class CustomPart:
 
     def _clamped(self, i: int, x: Value, without: Guard = Guard.NONE) -> Value:
         for sign, edge, guard in zip((-1, 1), self.sides[i], self._guards[i], strict=True):
-            x = apply(_BOUNDING[sign], x, edge) if guard not in (Guard.NONE, without) else x
+            x = apply(BOUNDING[sign], x, edge) if guard not in (Guard.NONE, without) else x
         return x
 
     def _within_edges(
@@ -304,7 +322,7 @@ def _watches(side: tuple[float, float], guards: tuple[Guard, Guard]) -> dict[int
     signs = [sign for sign, guard in zip((-1, 1), guards, strict=True) if guard is Guard.WATCH]
     if len(signs) == 2 and side[0] == -side[1]:
         return {1: "at_least_size"}
-    return {sign: _BOUNDING[-sign] for sign in signs}
+    return {sign: BOUNDING[-sign] for sign in signs}
 
 
 def _index(slot: Symbol) -> int:

@@ -51,8 +51,8 @@ def _plain_cost(model: Model) -> float:
 
 def _steps_per_pass(model: Model, plain_cost: float) -> int:
     """Enough for a delayed coordinate to come back to its register, so that none is copied."""
-    if plain_cost > _SHORT_STEP or model.angles:
-        return 1
+    if plain_cost > _SHORT_STEP or model.angles or model.watch_interval > 1:
+        return model.watch_interval
     delays = sum(node.op == "variable" for node in model.images)
     return min(max(1 + delays, 2), _MOST_STEPS_PER_PASS)
 
