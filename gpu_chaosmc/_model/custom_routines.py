@@ -8,7 +8,7 @@ import numpy as np
 from .._base.types import Value
 from .._graph.node import variable
 from .._graph.symbol import as_node
-from .lower_custom import Updates
+from .fence import Updates
 from .model import SELDOM, Routine
 from .site import Site, given
 from .statistic import Tracker
@@ -30,7 +30,7 @@ def _may_trust(site: Site, tracker: Tracker) -> bool:
         and tracker.only_in_slots
         and not site.solvable
         and not 0 < site.kicks.interval < SELDOM
-        and any(part.unclamped() is not True for part in site.custom.values())
+        and any(part.fence.unclamped() is not True for part in site.custom.values())
         and site.target.cost([*images, *tracker.step.roots]) <= _MOST_TRUSTED_COST
     )
 
@@ -58,18 +58,18 @@ def routines_of_custom_maps(site: Site, tracker: Tracker) -> dict[str, Routine]:
             kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
         noise = noise[len(part.state) :]
     trusted = parts if _may_trust(site, tracker) else []
-    unclamped = [part.unclamped() for part in trusted]
+    unclamped = [part.fence.unclamped() for part in trusted]
     restarts = [part.restart() for part in parts]
     return {
         "step": routine([part.step() for part in parts]),
         "trusting_step": routine([part.step(trusting=True) for part in trusted]),
-        "watch": routine([part.watch(part.state) for part in trusted]),
+        "watch": routine([part.fence.watch(part.state) for part in trusted]),
         "unclamped": routine([], flag(unclamped)),
         "settle": routine([part.settle() for part in parts]),
         "prepare": routine([part.prepare() for part in parts]),
         "kick": routine(kicks),
         "escape": routine(
-            [part.abandon() | part.fresh_watches() for part in trusted],
+            [part.watch_afresh() for part in trusted],
             sum(part.escaped() for part in parts),
         ),
         "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),

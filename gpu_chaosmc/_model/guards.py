@@ -1,7 +1,4 @@
-"""What a step must do to keep a custom map in its domain, and to notice when it leaves.
-
-Whatever can be proved needs no instruction.
-"""
+"""What can be proved of a custom map and its domain, and so needs no instruction in fence.py."""
 
 import math
 from collections.abc import Sequence

@@ -43,11 +43,12 @@ def _lower(job: Job, target: Target) -> Model:
     routines["settle"] = Routine(idle)
     busy = {i: x for i, x in routines["step"].updates.items() if i not in idle}
     routines["step"] = replace(routines["step"], updates=busy)
-    watches = [index for part in site.custom.values() for index in part.fresh_watches()]
+    fences = [part.fence for part in site.custom.values()]
+    watches = [index for fence in fences for index in fence.fresh_watches()]
     if trusted := routines["trusting_step"].updates:
         unwatched = {i: trusted.get(i, x) for i, x in busy.items() if i not in watches}
         routines["trusting_step"] = Routine(unwatched)
-    seldom = trusted and all(part.may_watch_seldom() for part in site.custom.values())
+    seldom = trusted and all(fence.may_watch_seldom() for fence in fences)
 
     states = {x.node.attr for part in site.custom.values() for x in part.state}
     own = site.own_slots

@@ -89,7 +89,7 @@ class Site:
 
     def inside(self) -> Value:
         """Whether no point up to the present one has escaped."""
-        return reduce(operator.and_, (part.inside() for part in self.custom.values()), True)
+        return reduce(operator.and_, (part.fence.inside() for part in self.custom.values()), True)
 
     def at_points(
         self, functions: Sequence[Node], *, off_edges: bool = True, nearly: bool = False
