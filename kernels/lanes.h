@@ -12,7 +12,6 @@
 #include <fmaintrin.h>
 #ifdef __AVX512DQ__
 #include <avx512fintrin.h>
-#include <avx512dqintrin.h>
 #endif
 #endif
 
@@ -218,8 +217,9 @@ ON_LANES L at_most(const L& x, const L& high) {
 // The same as at_least(size, |x|), for a size that is neither negative nor NaN.
 ON_LANES L at_least_size(const L& size, const L& x) {
 #if VECTOR_BYTES == 64 && SCALAR_BITS == 64
-  constexpr int kLargerSize = 0b1011;
-  EACH_VECTOR(L, _mm512_range_pd(size.vector[i], x.vector[i], kLargerSize));
+  constexpr int kLargerSize = 0b1011;  // for _mm512_range_pd, whose header is slow to parse
+  EACH_VECTOR(L, __builtin_ia32_rangepd512_mask(size.vector[i], x.vector[i], kLargerSize,
+                                                x.vector[i], -1, _MM_FROUND_CUR_DIRECTION));
 #else
   return at_least(size, fabs(x));
 #endif

@@ -105,9 +105,8 @@ class CustomPart:
     def watch_afresh(self) -> Updates:
         """An escaped orbit becomes NaN, so that it sets off no watch again."""
         inside, slots = self.fence.surely_inside(), [*self.state, *self.lags.values()]
-        return {
-            index_of(x): np.where(inside, x, np.nan) for x in slots
-        } | self.fence.fresh_watches()
+        kept = {index_of(x): np.where(inside, x, np.nan) for x in slots}
+        return kept | self.fence.fresh_watches()
 
     def frozen(self) -> Value:
         """Whether a coordinate that is meant to move stands still."""
