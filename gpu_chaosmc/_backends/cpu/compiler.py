@@ -26,7 +26,9 @@ _FLAGS = (
 )
 _GCC_FLAGS = (
     "-fno-tree-ter",  # keeps each vector's operations together, or three variables spill
-    "-fno-tree-pta",  # that analysis is a tenth of the compile time, and gains next to nothing
+    # These passes are over a tenth of the compile time, and gain next to nothing.
+    *("-fno-tree-pta", "-fno-ipa-icf", "-fno-partial-inlining"),
+    "-U__OPTIMIZE__",  # many intrinsics are then macros, which are quicker to parse
 )
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
