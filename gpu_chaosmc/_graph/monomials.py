@@ -1,12 +1,12 @@
-"""Polynomials multiplied out, so that several observables can share one sum of each power, or so
-that the terms of one can share their factors."""
+"""Polynomials by their monomials: several observables can then share one sum of each power, and
+the terms of one function can share their factors."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import groupby
 
-from .node import Node, build, fold, rebuild, variable
+from .node import Node, build, fold, ordered, rebuild, variable
 from .terms import MINUS_ONE, ONE, ZERO, Terms, collect, combine, factored, total
 
 # Coefficients, by the sorted variables of their monomial.
@@ -44,20 +44,27 @@ def nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], in
 
     Nothing is multiplied out or collected, so a difference that was taken on purpose stays.
     """
-    written: dict[Node, _Polynomial | None] = {}
+    nodes = ordered(roots)
+    written = dict(zip(nodes, fold(nodes, _as_written), strict=True))
+    whole = {*roots, *(arg for node in nodes if not written[node] for arg in node.args)}
 
     def visit(node: Node, args: list[Node]) -> Node:
-        parts = [written[arg] for arg in node.args]
-        polynomial = _expand(node, parts) or {}
-        readers = Counter(index for variables in polynomial for index in set(variables))
-        is_sum = node.op in ("add", "subtract") and bool(readers)
-        n_written = sum(len(part or ()) for part in parts) if is_sum else 1
-        written[node] = polynomial if len(polynomial) == n_written else None
-        if not (is_sum and written[node] and max(readers.values()) > 1):
+        polynomial = written[node] if node in whole else None
+        if not polynomial or len(polynomial) == 1 or max(map(len, polynomial)) == 1:
             return rebuild(node, args)
-        return min(rebuild(node, args), _joined(_horner(polynomial)), key=lambda x: cost([x]))
+        return min(node, _joined(_horner(polynomial)), key=lambda form: cost([form]))
 
-    return min(list(roots), fold(roots, visit), key=cost)
+    found = fold(roots, visit)
+    return found if found == list(roots) else min(list(roots), found, key=cost)
+
+
+def _as_written(node: Node, args: list[_Polynomial | None]) -> _Polynomial | None:
+    """Only if it is a sum of distinct monomials already."""
+    polynomial = _expand(node, args)
+    if polynomial is None or list(polynomial) == [()]:
+        return polynomial
+    n_written = sum(len(arg or ()) for arg in args) if node.op in ("add", "subtract") else 1
+    return polynomial if len(polynomial) == n_written else None
 
 
 def _joined(terms: Terms) -> Node:
