@@ -31,7 +31,7 @@ FAULTS = [
     ("kIndependent ? random :", "false ? random :", "independent draws"),
     ("random.second >> 52", "random.first >> 52", "uniform starts"),
     ("if (step == launch.burn_in) own.clear(launch);", "", "logistic integrand"),
-    ("if (core.leg_is_open) mend<true>(launch, core.slot, part);", "", "two dimensions"),
+    ("if (core.leg_is_open) mend(launch, core.slot, inputs + 1);", "", "two dimensions"),
     ("as_bits(x) & 0x7ffull << 52", "as_bits(x) & 0x7f0ull << 52", "custom map"),
     (
         "(2 * (own_thread() / n_rows) + 1) * stride",
