@@ -198,6 +198,7 @@ def cubic(x):
     ("step", "domain", "some_escape", "watch_interval"),
     [
         (with_rare_jumps, [(-1, 1)], True, 1),
+        (lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], False, 4),
         (lambda x, y: (1 - 1.427 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], True, 4),
         (lambda x, y: (1 - 1.7 * abs(x) + y, 0.5 * x), [(-1.343, 1.343), (-1, 1)], True, 1),
         pytest.param(cubic, [(-2, 2)], False, 4, marks=pytest.mark.slow),
