@@ -57,7 +57,7 @@ INLINE Bits draw(const Stream& stream, const Bits& trajectory, Block* held, bool
                  u64 last, int width) {
   const u64 block = 1 + index * width / 128;
   const int offset = int(index * width % 128), place = int(block % kHeldBlocks);
-  if ((offset == 0 && place == 0) || stale) {
+  if (RARELY((offset == 0 && place == 0) || stale)) {
     const u64 room = kHeldBlocks - 1 - place, wanted = 1 + last * width / 128 - block;
     fill(held, stream, trajectory, block, 1 + u32(wanted < room ? wanted : room));
   }

@@ -39,8 +39,11 @@ class TimeLoop {
         if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
         const u32 most = until_flush(stop - step);
-        if (kWholeLeg > 0 && blocks_fit(most)) phase += take_blocks(most);
-        else phase += take_run(phase, run_length(most));
+        if constexpr (kSharedLeg > 0) {
+          own.take_legs<kSharedLeg>(launch, step, most), step += most, phase += most;
+        } else {
+          phase += take_run(phase, run_length(most));
+        }
         end_run(phase);
         if (phase == kPeriod) phase = 0;
       }
@@ -76,21 +79,6 @@ class TimeLoop {
     if (kKickInterval > 1) shorten(kKickInterval);
     if (STATISTIC::kLongestRun > 0) shorten(STATISTIC::kLongestRun);
     return steps;
-  }
-
-  // Where all coordinates are angles with the same legs, nothing else happens within a block.
-  LATE_INLINE bool blocks_fit(u32 most) const {
-    return phase % kAngleTable[0].block == 0 && most >= kAngleTable[0].block;
-  }
-
-  LATE_INLINE u32 take_blocks(u32 most) {
-    constexpr u32 kLeg = kWholeLeg + !kWholeLeg, kBlock = 2 * kLeg;
-    const u64 first = step / kBlock, end = first + most / kBlock;
-    NO_UNROLL for (u64 block = first; block < end; ++block, step += kBlock) {
-      own.take_leg<kLeg>(launch, step, false), own.take_leg<kLeg>(launch, step + kLeg, true);
-      EACH_COORDINATE for (int a = 0; a < kAngles; ++a) own.close_block(launch, block, a);
-    }
-    return most / kBlock * kBlock;
   }
 
   // Periodic events may fall only at the two ends of these steps.

@@ -88,19 +88,36 @@ class Trajectory {
     try_steps<false>(launch, from, steps);
   }
 
-  // From one anchor of every angle to the next. The waves never reach memory, and the compiler
-  // drops their last values unless the statistic reads them.
-  template <int kSteps>
-  NOINLINE void take_leg(const Launch& launch, u64 from, bool second_leg) {
+  // Where all coordinates are angles with the same leg, nothing else happens before the next flush.
+  // So the slots stay in registers, and the compiler drops the waves of a leg's last step unless
+  // the statistic reads them. The steps may begin and end inside a leg.
+  template <u32 kLeg>
+  NOINLINE void take_legs(const Launch& launch, u64 from, u32 steps) {
     Real now[kSlots];
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) anchor(a, second_leg, now);
-    UNROLL for (int i = 0; i < kOwnSlots; ++i) now[i] = core.slot[i];
-    UNROLL for (int i = kSlots - kParameters; i < kSlots; ++i) now[i] = core.slot[i];
-    statistic.open_leg(launch, now);
-    repeat_step(launch, from, kSteps - 1, now);
-    take_step(launch, from + kSteps - 1, now);
+    UNROLL for (int i = 0; i < kSlots; ++i) now[i] = core.slot[i];
+    u32 rest = kLeg - from % kLeg;
+    if (rest < kLeg && !core.leg_is_open) statistic.open_leg(launch, now);
+    core.leg_is_open = false;
+    NO_UNROLL for (u64 leg = from / kLeg; steps > 0; ++leg) {
+      if (rest == kLeg) {
+        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) anchor(a, leg % 2, now);
+        statistic.open_leg(launch, now);
+      }
+      if (RARELY(steps < rest)) {
+        repeat_step(launch, from, steps, now);
+        UNROLL for (int i = kOwnSlots; i < kSlots - kParameters; ++i) core.slot[i] = now[i];
+        core.leg_is_open = true;
+        break;
+      }
+      repeat_step(launch, from, rest - 1, now);
+      take_step(launch, from + rest - 1, now);
+      statistic.close_leg(launch, now);
+      if (leg % 2) {
+        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) close_block(launch, leg / 2, a);
+      }
+      from += rest, steps -= rest, rest = kLeg;
+    }
     UNROLL for (int i = 0; i < kOwnSlots; ++i) core.slot[i] = now[i];
-    statistic.close_leg(launch, now);
   }
 
   PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, core.slot); }

@@ -16,6 +16,8 @@ def polish(roots: Sequence[Node], *, fusing: bool) -> list[Node]:
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "negative":
             return _negated(args[0]) or rebuild(node, args)
+        if node.op == "multiply" and args[0].is_number and args[1].op == "negative":
+            args = [Node(args[0].op, attr=-args[0].attr), *args[1].args]
         if node.op == "sqrt" and fusing:
             return build("near_sqrt", *args)
         if node.op == "multiply" and fusing and args[0] is not args[1]:

@@ -30,7 +30,7 @@ struct Means : Hooks {
 
   INLINE void open_leg(const Launch& launch, Real* now) {
     mend(launch, now, seams);
-    if constexpr (kHasBoundary && kWholeLeg > 0) {
+    if constexpr (kHasBoundary && kSharedLeg > 0) {
       // Or GCC carries what the boundary shares with a step through the loop, and spills.
       UNROLL for (int i = kOwnSlots; i < kSlots - kParameters; ++i) now[i] = opaque(now[i]);
     }

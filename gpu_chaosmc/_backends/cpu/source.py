@@ -57,7 +57,7 @@ def _steps_per_pass(model: Model, plain_cost: float) -> int:
     return min(max(1 + delays, 2), _MOST_STEPS_PER_PASS)
 
 
-def _whole_leg(model: Model, plain_cost: float) -> int:
+def _shared_leg(model: Model, plain_cost: float) -> int:
     """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
     legs = {angle.leg for angle in model.angles}
     shared = len(legs) == 1 and legs != {1} and not model.frees and model.dimension <= _FEW_ANGLES
@@ -85,7 +85,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
         f"constexpr int kBusySlots = {_busy_slots(model)};\n"
         f"constexpr int kStepsPerPass = {_steps_per_pass(model, cost)};\n"
-        f"constexpr int kWholeLeg = {_whole_leg(model, cost)};\n"
+        f"constexpr int kSharedLeg = {_shared_leg(model, cost)};\n"
         f"constexpr bool kVectorByVector = {str(by_vector).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"

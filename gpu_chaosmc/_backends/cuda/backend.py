@@ -58,7 +58,7 @@ def device_source(model: Model) -> Source:
     prelude = (
         f"constexpr int kBlockThreads = {BLOCK_THREADS};\n"
         f"constexpr int kStepsPerPass = {steps_per_pass};\n"
-        "constexpr int kWholeLeg = 0;\n"
+        "constexpr int kSharedLeg = 0;\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
     )
     return join_source(model, ["device.h"], [], ["device_entry.cu"], prelude)
