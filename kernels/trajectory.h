@@ -220,6 +220,7 @@ class Trajectory {
   template <bool kTrusting = false>
   LATE_INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
     constexpr int kPass = kTrusting == kTrusts ? kStepsPerPass : 1;
+    static_assert(!kTrusting || kPass % kWatchInterval == 0, "a pass must end with a watch");
     NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
       UNROLL for (int i = 1; i <= kPass; ++i) {
         take_step<kTrusting>(launch, from++, now, i % kWatchInterval == 0);

@@ -15,7 +15,7 @@ from gpu_chaosmc._graph.monomials import nested_as_written
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
-from gpu_chaosmc._model.guards import WATCH_INTERVAL, escapes_last, side_guards
+from gpu_chaosmc._model.fence import WATCH_INTERVAL, Fence
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 from gpu_chaosmc._statistics.means import series
@@ -129,7 +129,8 @@ def test_escapes_that_are_proved_to_last_do():
         fold, side = (np.square, np.abs)[rng.integers(2)], 10 ** rng.uniform(0, 1)
         x, y = symbols(2)
         step, box = [as_node(1 - a * fold(x) + y), as_node(b * x + c * y)], [(-side, side)] * 2
-        if escapes_last(step, box, side_guards(step, box, "float64", thorough=True)):
+        slots = iter(symbols(6)[2:])
+        if Fence(step, box, [x, y], slots.__next__, dtype="float64", thorough=True).escapes_last():
             point, outside = list(rng.uniform(-side, side, (2, 50_000))), []
             for _ in range(WATCH_INTERVAL):
                 point = evaluate(step, point)

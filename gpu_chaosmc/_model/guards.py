@@ -3,22 +3,14 @@
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import reduce
 
 import numpy as np
 
-from .._base.types import Value
-from .._graph.bounds import all_bounds, is_continuous, is_finite
-from .._graph.evaluate import call
+from .._graph.bounds import all_bounds, is_finite
 from .._graph.node import Node, fold
-from .._graph.reach import refined_reach, stays_within
-from .._graph.symbol import apply, as_node, symbols
-from ..maps._custom import Box, is_bounded
+from .._graph.reach import refined_reach
+from ..maps._custom import Box
 
-WATCH_INTERVAL = 4  # steps between looks at the sides, where escapes last that long
-BOUNDING = {-1: "at_least", 1: "at_most"}  # by the side's sign
-
-_CLEARLY = 1e-6  # of a side's length
 _ROUNDING_ULPS = 16  # how far outside a step may land without having escaped
 _KEEPING = {"add", "subtract", "multiply", "negative", "absolute", "sqrt", "floor", "sin", "cos"}
 
@@ -53,25 +45,6 @@ def side_guards(
                 pair.append(Guard.CLAMP if sign * (tight - edge) <= allowed else Guard.WATCH)
         guards.append((pair[0], pair[1]))
     return guards
-
-
-def escapes_last(step: Sequence[Node], box: Box, guards: Sequence[tuple[Guard, Guard]]) -> bool:
-    """Whether the first WATCH_INTERVAL points of any escape are proved beyond a watched side."""
-    if not (is_bounded(box) and all(map(is_continuous, step))):
-        return False
-    point, excesses = list[Value](symbols(len(box))), []
-    for _ in range(WATCH_INTERVAL):
-        point, beyond = call(step, point), []
-        for i, ((low, high), pair) in enumerate(zip(box, guards, strict=True)):
-            for sign, edge, guard in zip((-1, 1), (low, high), pair, strict=True):
-                if guard is Guard.CLAMP:
-                    point[i] = apply(BOUNDING[sign], point[i], edge)
-                elif guard is Guard.WATCH:
-                    beyond.append((point[i] - edge) * (sign / (high - low)))
-        excesses.append(reduce(np.maximum, beyond, -1))
-    # Either the first is well inside, or all the others are well outside.
-    doubt = np.minimum(excesses[0], -reduce(np.minimum, excesses[1:]))
-    return stays_within(as_node(doubt), box, (-math.inf, -_CLEARLY))
 
 
 def may_be_nonfinite(step: Sequence[Node], box: Box) -> bool:

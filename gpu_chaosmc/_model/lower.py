@@ -10,7 +10,7 @@ from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
 from .._graph.polish import polish
 from .._graph.symbol import as_node, symbols
 from .custom_routines import has_quick_noise, routines_of_custom_maps
-from .guards import WATCH_INTERVAL
+from .fence import WATCH_INTERVAL, index_of
 from .job import Job
 from .lower_solvable import SolvablePart
 from .model import STEPS, Angle, Free, Model, Routine, Wave
@@ -50,7 +50,7 @@ def _lower(job: Job, target: Target) -> Model:
         routines["trusting_step"] = Routine(unwatched)
     seldom = trusted and all(fence.may_watch_seldom() for fence in fences)
 
-    states = {x.node.attr for part in site.custom.values() for x in part.state}
+    states = {index_of(x) for part in site.custom.values() for x in part.state}
     own = site.own_slots
     others = {index for index in used | set(images) | states if index >= 0} - {*own, *watches}
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
@@ -69,7 +69,7 @@ def _lower(job: Job, target: Target) -> Model:
         rhythm=job.rhythm,
         angles=[_angle(c, part, slot_of) for c, part in site.solvable.items()],
         frees=[
-            Free(c, slot_of[x.node.attr], part.rule._noise != 0)
+            Free(c, slot_of[index_of(x)], part.rule._noise != 0)
             for first, part in site.custom.items()
             for c, x in enumerate(part.state, first)
         ],

@@ -18,8 +18,7 @@ from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, apply
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
-from .fence import Fence, Updates, index_of
-from .guards import BOUNDING
+from .fence import BOUNDING, Fence, Updates, index_of
 from .noise import Noise, restart_point
 from .regularity import SLACK
 from .target import Target

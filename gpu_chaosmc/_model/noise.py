@@ -124,14 +124,14 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
             own = None if starts is None else starts[:, first : first + len(rule.domain)]
             small = key_of_size(Grid(rule._step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
-            interval, noise[first], merging = remembered(key, partial(_default_noise, rule, own))
+            noise[first], merging = remembered(key, partial(_default_noise, rule, own))
             if merging.beyond_help:
                 warn(
                     "a map is so flat at an extreme that rounding sends many orbits exactly to an "
                     "edge where they stay, which biases the averages; use a coordinate that is 0 "
                     "there"
                 )
-            intervals.append(interval)
+            intervals.append(merging.kick_interval)
         elif rule._noise > 0:
             intervals.append(1)
     interval = min(intervals, default=0)
@@ -140,7 +140,7 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
     return Kicks(interval, noise, {}, _LONG_FLUSH if interval == RARELY else _USUAL_FLUSH)
 
 
-def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise, Merging]:
+def _default_noise(rule: Custom, starts: Array | None) -> tuple[Noise, Merging]:
     grid = Grid(rule._step)
     values = telling_values(grid)
     samples = Samples(
@@ -161,9 +161,9 @@ def _default_noise(rule: Custom, starts: Array | None) -> tuple[int, Noise, Merg
             ratio = max(_quantile(e / abs(x), 0.5) for e, x in zip(errors, image, strict=True))
             if ratio <= _COARSEST_ROUNDING:
                 gain = _power_of_two(max(2 * ratio, _LEAST_GAIN))
-                return merging.kick_interval, Noise(False, gain, scales, zeros), merging
+                return Noise(False, gain, scales, zeros), merging
         interval, gain = _refill(rule, samples, settled)
-    return interval, Noise(True, gain, scales, zeros), merging
+    return Noise(True, gain, scales, zeros), merging._replace(kick_interval=interval)
 
 
 def _quantile(values: Array, share: float) -> float:

@@ -103,8 +103,9 @@ class Site:
         off_edges = (
             off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
         )
+        has_lags = any(part.lags for part in self.custom.values())
+        as_read = nearly and has_lags and self._are_smooth(functions)
         for c, part in self.custom.items():
-            as_read = nearly and part.lags and self._are_smooth(functions)
             plain = part.as_read if as_read else part.state
             points |= enumerate(part.inner_points() if off_edges else plain, c)
         by_cosine = {as_node(part.phase.cosine): part for part in self.solvable.values()}

@@ -25,8 +25,9 @@ def _has_vector_form(name: str, arity: int) -> bool:
 
 
 def _busy_slots(model: Model) -> int:
-    """A trusting step shares its watches between vectors."""
-    return len(model.routines["step"].roots) - model.trusts * model.n_watches
+    """A trusting step that runs by vector shares its watches between them."""
+    pools = model.trusts and _runs_by_vector(model, _plain_cost(model))
+    return len(model.routines["step"].roots) - pools * model.n_watches
 
 
 def vectors_in_flight(model: Model) -> int:
@@ -47,6 +48,10 @@ def _plain_cost(model: Model) -> float:
     if library_calls(nodes) or any(node.op in ("horner", "locate") for node in nodes):
         return math.inf
     return model.target.cost(roots) if model.tracker.cost <= _PLAIN_HOOKS else math.inf
+
+
+def _runs_by_vector(model: Model, plain_cost: float) -> bool:
+    return plain_cost <= _PLAIN_STEP and not model.routines["step"].outputs
 
 
 def _steps_per_pass(model: Model, plain_cost: float) -> int:
@@ -80,13 +85,12 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         for (name, arity), in_vectors in vectorised.items()
     ]
     cost = _plain_cost(model)
-    by_vector = cost <= _PLAIN_STEP and not model.routines["step"].outputs
     prelude = (
         f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
         f"constexpr int kBusySlots = {_busy_slots(model)};\n"
         f"constexpr int kStepsPerPass = {_steps_per_pass(model, cost)};\n"
         f"constexpr int kSharedLeg = {_shared_leg(model, cost)};\n"
-        f"constexpr bool kVectorByVector = {str(by_vector).lower()};\n"
+        f"constexpr bool kVectorByVector = {str(_runs_by_vector(model, cost)).lower()};\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
