@@ -87,6 +87,7 @@ def coupled_tents(x, y):
         (maps.LogisticFamily(4), 256),
         (ZOO["skew tent"].rule, 1024),
         (ZOO["slope 5/2"].rule, 1024),
+        (ZOO["baker of slope 5/2"].rule, 1024),
         (ZOO["Ricker"].rule, 256),
         (ZOO["delayed 4x(1 - x)"].rule, 256),
         (ZOO["driven rotation"].rule, 256),

@@ -95,6 +95,13 @@ def on_square(step, size=(1, 1)):
     return Specimen(step, [(0, size[0]), (0, size[1])], observable, [1 / 12, 1 / 12, 1 / 4])
 
 
+def uneven_baker(a):
+    return lambda x, y: (
+        np.where(x < a, x / a, (x - a) / (1 - a)),
+        np.where(x < a, a * y, a + (1 - a) * y),
+    )
+
+
 def multibaker(x, y):
     right = x % 1 >= 0.5
     return np.floor(x) + np.where(right, 1, -1) + 2 * x % 1, (y + right) / 2
@@ -163,6 +170,11 @@ ZOO = {
     "lifted, slope 3": lifted(3),
     "lifted, slope 4": lifted(4),
     "baker": on_square(lambda x, y: (2 * x % 1, (y + (x >= 0.5)) / 2)),
+    "baker of slope 5/2": on_square(uneven_baker(0.4)),
+    "baker of slope 4": on_square(uneven_baker(0.25)),
+    "slopes 5/2 and 2, apart": on_square(
+        lambda x, y: (np.where(x < 0.4, 2.5 * x, (1 - x) / 0.6), doubling(y))
+    ),
     "cat": on_square(lambda x, y: ((2 * x + y) % 1, (x + y) % 1)),
     "expanding torus map": on_square(lambda x, y: ((3 * x + y) % 1, (x + 3 * y) % 1)),
     "the same in other units": on_square(

@@ -63,7 +63,7 @@ def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complet
         count = (hits & valid).sum(axis=(0, 1))
         return bool(np.any((count > 1) & (count > _NOTABLE_SHARE * valid.sum(axis=(0, 1)))))
 
-    places = _BINARY_PLACES if n > 1 else 0
+    places = 0 if _is_diagonal(changes[:n]) else _BINARY_PLACES
 
     def stretches_plainly(factor: Array) -> bool:
         return is_common(_is_short(factor, places) & (abs(factor) > 1 + _TOLERANCE))
@@ -112,6 +112,12 @@ def _may_hide_a_chart(nodes: list[Node]) -> bool:
     quotients = any(node.op == "divide" and variables_of([node.args[1]]) for node in nodes)
     inverts = quotients or bool(ops & _INVERSES)
     return any(op.startswith("arc") for op in ops) or (inverts and bool(ops & _FOLDS))
+
+
+def _is_diagonal(changes: list[Node]) -> bool:
+    """Whether each coordinate is stretched on its own, as in a baker's map."""
+    n = len(changes)
+    return all(j < n or j == n + i for i, row in enumerate(changes) for j in variables_of([row]))
 
 
 def _is_piecewise_linear(changes: list[Node], n: int) -> bool:
