@@ -15,7 +15,7 @@ from workloads import Workload
 from gpu_chaosmc._backends.select import available_cores
 
 # Trajectories in the inner loop, and steps in each pass over them. Small blocks fit in registers.
-_SHAPES = [(block, steps) for block in (32, 64, 256) for steps in (1, 2, 4)]
+_SHAPES = [(block, steps) for block in (16, 32, 64, 256) for steps in (1, 2, 4)]
 _FLAGS = ["-Ofast", "-march=native", "-fopenmp-simd", "-fPIC"]
 _FLAGS += ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
 _THREADS = ThreadPoolExecutor(available_cores())  # kept, since new threads start slowly
