@@ -39,6 +39,10 @@ INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
   }
 }
 
+// A vector that waits in memory is loaded and stored once for two steps. With more, the processor
+// would no longer see far enough ahead to overlap the vectors.
+constexpr bool kPairsSteps = kMayPairSteps && kCrowded && kVectorsInFlight == 8;
+
 // Blocks of random bits that are drawn together share their keys, and half of two rounds.
 constexpr int kHeldBlocks = 8;
 

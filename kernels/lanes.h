@@ -74,9 +74,10 @@ namespace chaos {
 using u32 = unsigned int;
 using u64 = unsigned long long;
 
-// Eight vectors hide the most latency, unless the slots that a step uses would fill the registers.
+// Eight vectors hide the most latency. If the slots that a step uses would fill the registers, some
+// must wait in memory, which not every step bears.
 constexpr bool kCrowded = 8 * kBusySlots >= VECTOR_REGISTERS;
-constexpr int kVectorsInFlight = kMostVectors > 4 && kCrowded ? 4 : kMostVectors;
+constexpr int kVectorsInFlight = kMostVectors > 4 && kCrowded && !kMaySpill ? 4 : kMostVectors;
 constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(double);
 
 // Runs `statement` for each i below `count`, which is at most 8. Thousands of tiny loops would be

@@ -219,11 +219,13 @@ class Trajectory {
   // Several steps a pass spare the copies from one step's registers to the next's.
   template <bool kTrusting = false>
   LATE_INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
-    constexpr int kPass = kTrusting == kTrusts ? kStepsPerPass : 1;
+    constexpr bool kUsual = kTrusting == kTrusts;
+    constexpr int kTogether = kUsual && kPairsSteps ? 2 : 1;
+    constexpr int kPass = kUsual ? (kStepsPerPass + kTogether - 1) / kTogether * kTogether : 1;
     static_assert(!kTrusting || kPass % kWatchInterval == 0, "a pass must end with a watch");
     NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
-      UNROLL for (int i = 1; i <= kPass; ++i) {
-        take_step<kTrusting>(launch, from++, now, i % kWatchInterval == 0);
+      UNROLL for (int done = 0; done < kPass; done += kTogether, from += kTogether) {
+        take_step<kTrusting, kTogether>(launch, from, now, done);
       }
     }
     NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
@@ -231,21 +233,25 @@ class Trajectory {
     }
   }
 
-  // With whatever is due at every single step.
-  template <bool kTrusting = false>
-  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now, bool watched = true) {
+  // With whatever is due at every single step; if nothing is, it may take several together.
+  // `unwatched` counts the steps since a watch.
+  template <bool kTrusting = false, int kSteps = 1>
+  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now,
+                             int unwatched = kWatchInterval - 1) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (kAngleTable[a].leg > 1) continue;
       set_waves(kAngleTable[a], step_angle[a], now);
       step_angle[a] = times(step_angle[a], kAngleTable[a].leg_factor);
     }
     Real value[kValues + !kValues];
-    const Scalar input = statistic.input(launch, step);
     const auto routine = [&](auto* slot, auto* out) INLINE_LAMBDA {
-      const decltype(-*slot) in(input);
-      if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
-      else model::step(launch.constants, slot, &in, out);
-      if (kTrusting && watched) model::watch(launch.constants, slot, &in, out);
+      UNROLL for (int i = 0; i < kSteps; ++i) {
+        const decltype(-*slot) in(statistic.input(launch, step + i));
+        if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
+        else model::step(launch.constants, slot, &in, out);
+        const bool watched = kTrusting && (unwatched + i + 1) % kWatchInterval == 0;
+        if (watched) model::watch(launch.constants, slot, &in, out);
+      }
     };
     constexpr int kFirstWatch = kSlots - kParameters - kWatches;
     run_on_lanes<kSlots, kFirstWatch, kTrusting ? kWatches : 0>(now, value, routine);

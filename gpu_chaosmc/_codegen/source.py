@@ -1,6 +1,7 @@
 """A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -125,7 +126,7 @@ def _tables(model: Model) -> str:
     # C++ has no empty arrays, hence the unread entries.
     return "\n".join(
         [
-            *(_constant(name, value) for name, value in numbers.items()),
+            declare(numbers),
             "TABLE Angle kAngleTable[] = {",
             *(angles or ["{0, 1, 1, 1, 1, {}}"]),
             "};\nTABLE Free kFreeTable[] = {",
@@ -133,6 +134,10 @@ def _tables(model: Model) -> str:
             "};\n",
         ]
     )
+
+
+def declare(numbers: Mapping[str, int | list[int]]) -> str:
+    return "\n".join(_constant(name, value) for name, value in numbers.items())
 
 
 def _constant(name: str, value: int | list[int]) -> str:

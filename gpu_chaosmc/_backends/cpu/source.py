@@ -4,13 +4,14 @@ import ctypes
 import math
 from functools import cache
 
-from ..._codegen.source import Source, all_nodes, join_source, library_calls
+from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
 from ..._graph.node import ordered
 from ..._model.model import Model
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES, _MOST_STEPS_PER_PASS = 4, 4, 4
-_SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 9, 20, 32  # instructions
+_MOST_SPILLED_SLOTS = 3
+_SHORT_STEP_IN_A_LEG, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
 # more latency, but take longer to compile and run out of registers.
 _WIDTHS = {8: (150, 4), 4: (400, 12), 2: (1000, 10**6)}
@@ -62,6 +63,19 @@ def _steps_per_pass(model: Model, plain_cost: float) -> int:
     return min(max(1 + delays, 2), _MOST_STEPS_PER_PASS)
 
 
+def _may_spill(model: Model) -> bool:
+    """Not with a loop or a hook in the step, round which everything would be stored and loaded."""
+    step = model.routines["step"]
+    has_series = any(node.op == "horner" for node in ordered(step.roots))
+    return _busy_slots(model) <= _MOST_SPILLED_SLOTS and not (step.outputs or has_series)
+
+
+def _may_pair_steps(model: Model, plain_cost: float) -> bool:
+    interrupted = model.kick_interval == 1 or any(angle.leg == 1 for angle in model.angles)
+    short = plain_cost <= (_SHORT_STEP_IN_A_LEG if model.angles else _SHORT_STEP)
+    return short and _runs_by_vector(model, plain_cost) and not interrupted
+
+
 def _shared_leg(model: Model, plain_cost: float) -> int:
     """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
     legs = {angle.leg for angle in model.angles}
@@ -85,12 +99,17 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         for (name, arity), in_vectors in vectorised.items()
     ]
     cost = _plain_cost(model)
+    shape = {
+        "kMostVectors": vectors_in_flight(model),
+        "kBusySlots": _busy_slots(model),
+        "kMaySpill": _may_spill(model),
+        "kVectorByVector": _runs_by_vector(model, cost),
+        "kMayPairSteps": _may_pair_steps(model, cost),
+        "kStepsPerPass": _steps_per_pass(model, cost),
+        "kSharedLeg": _shared_leg(model, cost),
+    }
     prelude = (
-        f"constexpr int kMostVectors = {vectors_in_flight(model)};\n"
-        f"constexpr int kBusySlots = {_busy_slots(model)};\n"
-        f"constexpr int kStepsPerPass = {_steps_per_pass(model, cost)};\n"
-        f"constexpr int kSharedLeg = {_shared_leg(model, cost)};\n"
-        f"constexpr bool kVectorByVector = {str(_runs_by_vector(model, cost)).lower()};\n"
+        f"{declare(shape)}\n"
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
