@@ -186,6 +186,34 @@ def test_each_rewrite_is_reached():
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
 
 
+@pytest.mark.parametrize("p", [3, 4])
+def test_a_folded_frequency_costs_nothing(p):
+    def function(x):
+        return np.sin(3 * x + 1)
+
+    degree = len(series.fit(as_node(function(*symbols(1))), 1).coefficients) - 1
+    step, bare = (step_of(maps.Chebyshev(p), f).roots for f in (function, lambda x: x))
+    assert Target.HOST.cost(step) - Target.HOST.cost(bare) < degree - degree // p
+
+
+@pytest.mark.parametrize("seed", quick_unless(range(12), range(2)))
+def test_sums_of_random_waves_under_orders_3_and_4(seed, backend):
+    rng = np.random.default_rng(seed)
+    (a, b, c), scale = rng.uniform(0.5, (6, 3, 2)), 10 ** rng.uniform(-30, 30)
+    rule = maps.Chebyshev(3 + seed % 2)
+    run = {"n_trajectories": 6, "rng": seed, "backend": backend}
+
+    def function(x):
+        return scale * np.sin(a * x + b) * np.exp(c * x)
+
+    values = function(cmc.orbits(rule, n_steps=CHECKPOINTS[-1], **run)[..., 0])
+    result = cmc.simulate(
+        rule, observable=function, checkpoints=CHECKPOINTS, per_trajectory=True, **run
+    )
+    expected = values.cumsum(axis=1)[:, CHECKPOINTS - 1] / CHECKPOINTS
+    assert abs(result.per_trajectory - expected).max() <= 1e-12 * abs(values).max()
+
+
 @pytest.mark.parametrize(
     "hidden",
     [

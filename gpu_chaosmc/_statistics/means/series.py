@@ -9,7 +9,6 @@ the frequencies that p does not divide, and a boundary term as in reindex.py.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -18,16 +17,13 @@ import numpy as np
 from ..._base.types import Array
 from ..._graph.discs import ANALYTIC, Disc, largest_on
 from ..._graph.evaluate import evaluate
-from ..._graph.node import Node, build, ordered, parameter
-from ..._graph.sweep import Grid, Sweep
-from ..._graph.symbol import Symbol, as_node
-from ..._graph.terms import ONE, Terms
+from ..._graph.node import Node, ordered
+from ..._graph.sweep import Grid
 
 _POINTS, _STRIP, _CELLS = 256, 0.2, (128, 4)
 _LARGEST_ON_STRIP = 1e6  # of the function's spread; times exp(−256 × 0.2) it is still nothing
 _LEFT_OUT = 2e-13  # of the spread; a point's own error moves the function a thousand times as far
-_HIGHEST_DEGREE, _MOST_SWEPT_VALUES = 48, 256
-_MOST_CANCELLATION = 64  # among the powers, beside the function's size
+HIGHEST_DEGREE, _MOST_SWEPT_VALUES = 48, 256
 _POLYNOMIAL_OPS = {
     "variable",
     "literal",
@@ -46,6 +42,11 @@ class Series:
     negligible: Array  # a coefficient below this may go
     size: Array
     is_polynomial: bool  # as written, so that its degree depends on no constant
+
+    def significant(self) -> Array:
+        kept = np.where(abs(self.coefficients) > self.negligible, self.coefficients, 0)
+        kept[0] = self.coefficients[0]
+        return kept
 
     def folded(self, p: int) -> tuple["Series", "Series"]:
         """(G, H) with B = G + H∘F − H."""
@@ -80,7 +81,7 @@ def fit(function: Node, radius: float) -> Series | None:
     needed = (tails > _LEFT_OUT * spread).reshape(_POINTS, -1).any(axis=1)
     length = max(int(needed.sum()), 1)
     is_polynomial = all(node.op in _POLYNOMIAL_OPS for node in nodes)
-    if length > _HIGHEST_DEGREE:
+    if length > HIGHEST_DEGREE:
         return None
     centres, reach = _strip()
     largest = largest_on(function, Disc(radius * centres.reshape(column), radius * reach))
@@ -104,80 +105,3 @@ def _strip() -> tuple[Array, float]:
     real, imaginary = ((np.arange(n) + 0.5) * side for n, side in zip(_CELLS, sides, strict=True))
     radius = math.hypot(*sides) / 2 * math.cosh(_STRIP)
     return np.cos(np.add.outer(real, 1j * imaginary)).ravel(), radius
-
-
-@cache
-def _to_powers(shift: float) -> tuple[Array, Array]:
-    """E and O with cos kθ = Σ E[j, k]·yʲ + z·Σ O[j, k]·yʲ, where y = z² − shift."""
-    even, odd = np.zeros((2, _HIGHEST_DEGREE + 1, _HIGHEST_DEGREE // 2 + 1))
-    even[0, 0], odd[1, 0] = 1, 0.5
-    for k in range(2, _HIGHEST_DEGREE + 1):
-        even[k] = np.roll(odd[k - 1], 1) + shift * odd[k - 1] - even[k - 2]
-        odd[k] = even[k - 1] - odd[k - 2]
-    return even.T, odd.T
-
-
-@dataclass(frozen=True)
-class Powers:
-    """Writes series in a slot u = radius·cos θ, and in y = u² − shift·radius²/4.
-
-    With the right shift, y is a value that the map computes anyway.
-    """
-
-    slot: Node
-    radius: float
-    shift: float
-    finish: Callable[[list[Symbol]], list[Node]]
-
-    def terms(self, series: Series, *, separate: bool = False) -> Terms | None:
-        """In Horner's form, or with a term for each power. None if too much would cancel."""
-        coefficients = np.where(
-            abs(series.coefficients) > series.negligible, series.coefficients, 0
-        )
-        coefficients[0] = series.coefficients[0]
-        u, scale = Symbol(self.slot), 2 / self.radius
-        (y,) = self.finish([u * u - self.shift / scale**2])
-        parts, gross = [], 0
-        for matrix, reach in zip(_to_powers(self.shift), (1, 2), strict=True):
-            powers = (coefficients.T @ matrix[:, : len(coefficients)].T).T
-            used = np.flatnonzero(powers.reshape(len(powers), -1).any(axis=1))
-            powers = powers[: used.max(initial=-1) + 1]
-            j = np.arange(len(powers))
-            gross += reach * (abs(powers.T) @ self.shift**j).T
-            parts.append(list(map(_number, (powers.T * scale ** (2 * j + reach - 1)).T)))
-        if not np.all(gross <= _MOST_CANCELLATION * series.size):
-            return None
-
-        even, odd = parts
-        terms: Terms = {ONE: even[0]} if even else {}
-        polynomials = {y: even[1:], self.slot: odd}  # in y, by what multiplies them
-        # With a leading coefficient outside, Horner's rule begins with an addition, which unlike a
-        # multiply-add needs no copy of a register.
-        longest = max(polynomials.values(), key=len)
-        in_place = series.is_polynomial and len(longest) > 1 and longest[-1].is_number
-        outside = longest[-1] if in_place else ONE
-        for factor, numbers in polynomials.items():
-            if separate or len(numbers) == 1:
-                terms |= {_power(factor, y, j): number for j, number in enumerate(numbers)}
-            elif numbers:
-                inside = [ONE if n is outside else build("divide", n, outside) for n in numbers]
-                terms[build("multiply", factor, _horner(inside, y, series.is_polynomial))] = outside
-        return terms
-
-
-def _number(value: Array) -> Node:
-    return Sweep(value).node if value.ndim else parameter(float(value))
-
-
-def _power(factor: Node, y: Node, j: int) -> Node:
-    return as_node(Symbol(y) ** (j + 1) if factor is y else Symbol(factor) * Symbol(y) ** j)
-
-
-def _horner(numbers: list[Node], y: Node, fixed_degree: bool) -> Node:
-    """Σ numbers[j]·yʲ"""
-    if not fixed_degree and numbers[0].is_number:
-        return Node("horner", (y,), tuple(number.attr for number in numbers[::-1]))
-    value = numbers[-1]
-    for number in numbers[-2::-1]:
-        value = build("add", build("multiply", value, y), number)
-    return value

@@ -24,11 +24,13 @@ from ..._model.regularity import Regularity
 from ..._model.site import Site
 from ..._model.target import Target
 from . import series
+from .powers import Powers, in_digits
 from .products import FRACTION_COST, Products
 from .reindex import reindex
 
 _SUM = variable(-1)
 _SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2
+_ORDERS_IN_DIGITS = 3, 4  # a higher one would have more loops, and save less
 _WORTH_A_FIT = 12  # instructions, for a factor of a term
 
 
@@ -153,14 +155,18 @@ class Rewriter:
         if (found := series.fit(function, radius)) is None:
             return
         separate = self._shares_powers(function, slot)
+        kept, moved = found.folded(p)
+        tries_digits = fold and p in _ORDERS_IN_DIGITS and not found.is_polynomial
+        digits = (
+            in_digits(kept, moved, p, variable(slot), self._images[slot]) if tries_digits else None
+        )
         for shift in dict.fromkeys([2 if separate else _SHARED_SHIFTS.get(p, 2), 2]):
-            powers = series.Powers(variable(slot), radius, shift, self._site.finished)
-            if fold:
-                kept, boundary = (powers.terms(part, separate=separate) for part in found.folded(p))
-                if kept is not None and boundary is not None:
-                    yield Summand(
-                        kept, {term: c for term, c in boundary.items() if term is not ONE}
-                    )
+            powers = Powers(variable(slot), radius, shift, self._site.finished)
+            folds = [(powers.terms(kept, separate=separate), moved)] if fold else []
+            for terms, rest in [*folds, digits] if digits else folds:
+                boundary = powers.terms(rest, separate=separate)
+                if terms is not None and boundary is not None:
+                    yield Summand(terms, {t: c for t, c in boundary.items() if t is not ONE})
             # Which is cheaper would vary among the polynomials, and then they would share less.
             if (
                 not (fold and separate and p == 2)
