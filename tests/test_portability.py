@@ -70,6 +70,25 @@ def test_zig_steps_in_when_there_is_no_other_compiler(monkeypatch, tmp_path):
     assert_cpu_agrees_with_numpy()
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="it needs sh")
+def test_zig_steps_in_for_a_compiler_that_cannot_link(monkeypatch, tmp_path):
+    pytest.importorskip("ziglang")
+    failures, broken = tmp_path / "failures", tmp_path / "c++"
+    broken.write_text(
+        '#!/bin/sh\ncase "$*" in *-dM*) echo "#define __cplusplus 1"; exit;; esac\n'
+        f'echo >> "{failures}"; echo "error: no ld" >&2; exit 1\n'
+    )
+    broken.chmod(0o755)
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert_cpu_agrees_with_numpy()
+    counted = failures.read_text()
+    assert counted
+    assert_cpu_agrees_with_numpy()
+    assert failures.read_text() == counted
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
 def test_avx2_agrees(monkeypatch):
     monkeypatch.setenv("CXX", "c++ -march=x86-64-v3")

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..._base.errors import BackendUnavailable
 from ..._codegen.source import Source
 from ..._model.job import Job
 from ..._model.model import Model
@@ -14,7 +15,7 @@ from ..._model.target import Target
 from ..compiled import CompiledKernel, Outputs
 from ..stream import aligned_rows
 from .cache import load_library
-from .compiler import Compiler, find_compiler
+from .compiler import Compiler, find_compiler, gives_way
 from .source import host_source
 
 _LAUNCH_SECONDS = 0.2  # each costs a core 2 ms of Python and of waiting
@@ -34,6 +35,16 @@ class CpuKernel(CompiledKernel):
     def __init__(self, job: Job) -> None:
         compiler = find_compiler()
         super().__init__(job)
+        while True:
+            try:
+                self._compile(compiler)
+                return
+            except BackendUnavailable:
+                if not gives_way(compiler):
+                    raise
+                compiler = find_compiler()
+
+    def _compile(self, compiler: Compiler) -> None:
         if (written := _sources.get(self.model)) is None or written[0] != compiler:
             vector_library = compiler.links_system_libraries
             written = compiler, *host_source(self.model, vector_library=vector_library)

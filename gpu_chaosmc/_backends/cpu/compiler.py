@@ -79,23 +79,40 @@ class BuildFailed(BackendUnavailable):
     pass
 
 
+_without_linker: set[Compiler] = set()
+
+
 def find_compiler() -> Compiler:
-    return _find(os.environ.get("CXX", ""), os.environ.get("PATH", ""))
+    return _find(_chosen(), os.environ.get("PATH", ""), frozenset(_without_linker))
+
+
+def gives_way(failed: Compiler) -> bool:
+    """A compiler may answer and yet lack a linker. It is then passed over, if Zig can step in."""
+    if _chosen() or not _has_zig() or _is_zig(failed.command) or _links(failed):
+        return False
+    _without_linker.add(failed)
+    return True
+
+
+def _chosen() -> str:
+    return os.environ.get("CXX", "").strip()
+
+
+def _has_zig() -> bool:
+    return importlib.util.find_spec("ziglang") is not None
 
 
 @cache
-def _find(chosen: str, path: str) -> Compiler:
-    has_zig = importlib.util.find_spec("ziglang") is not None
-    if chosen.strip():
+def _find(chosen: str, path: str, passed_over: frozenset[Compiler]) -> Compiler:
+    if chosen:
         candidates = [tuple(word.strip('"') for word in shlex.split(chosen, posix=os.name != "nt"))]
     else:
         # On Windows, GCC does not align the stack for vectors.
         names = ("clang++",) if os.name == "nt" else ("c++", "g++", "clang++")
-        candidates = [*((name,) for name in names), *[ZIG] * has_zig]
+        candidates = [*((name,) for name in names), *[ZIG] * _has_zig()]
     for command in candidates:
         compiler = shutil.which(command[0], path=path) and probe(command)
-        # A compiler may answer and yet lack a linker. That is worth a trial if Zig could step in.
-        if compiler and (command == candidates[-1] or not has_zig or _links(compiler)):
+        if compiler and (chosen or compiler not in passed_over):
             return compiler
     problem = f"CXX={chosen!r} is not a working C++ compiler" if chosen else "no C++ compiler found"
     raise BackendUnavailable(f"{problem}; {_ADVICE}")
