@@ -11,7 +11,7 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._graph.bounds import bounds
 from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.monomials import nested_as_written
+from gpu_chaosmc._graph.monomials import nested_as_written, with_squares
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
@@ -111,7 +111,7 @@ def test_a_nested_step_has_the_values_of_the_written_one(seed):
     dimension = seed % 3 + 1
     step = list(map(as_node, random_polynomial(rng, dimension, dimension)(*symbols(dimension))))
     points = list(rng.uniform(-1, 1, (dimension, 1000)))
-    nested = nested_as_written(step, Target.HOST.cost)
+    nested = with_squares(nested_as_written(step, Target.HOST.cost))
     for found, expected in zip(evaluate(nested, points), evaluate(step, points), strict=True):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14 * np.max(abs(expected)))
 
@@ -120,6 +120,14 @@ def test_nesting_a_step_keeps_the_differences_that_it_takes():
     x, y = symbols(2)
     for careful in 3.9 * x * (1 - x), 0.3 * x * (x - y), (x**3 + 1e8) - 1e8:
         assert nested_as_written([careful.node], Target.HOST.cost) == [careful.node]
+
+
+def test_a_step_shares_its_square_unless_that_costs_more_or_could_overflow():
+    rule = maps.Custom(lambda x: 1 - 1.8 * x * x, [(-1, 1)])
+    assert Target.HOST.cost(step_of(rule, lambda x: x * x).roots) <= 3
+    (x,) = symbols(1)
+    for kept in 3.9 * x - 3.9 * x * x, 1e160 - 1.8e-160 * x * x:
+        assert with_squares([kept.node]) == [kept.node]
 
 
 def test_escapes_that_are_proved_to_last_do():

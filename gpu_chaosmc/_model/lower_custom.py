@@ -11,7 +11,7 @@ from .._base.types import Value
 from .._graph.bounds import Interval, all_bounds
 from .._graph.derive import rounding_errors
 from .._graph.evaluate import call
-from .._graph.monomials import nested_as_written
+from .._graph.monomials import nested_as_written, with_squares
 from .._graph.node import ordered, substitute, variable
 from .._graph.ops import OPS
 from .._graph.strength import reduce_strength
@@ -46,7 +46,7 @@ class CustomPart:
         self._smallest = float(np.finfo(dtype).smallest_normal)
         self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
         if rule._noise != 0:
-            self._step = nested_as_written(self._step, Target.HOST.cost)
+            self._step = with_squares(nested_as_written(self._step, Target.HOST.cost))
         self.fence = Fence(self._step, self.sides, state, new_slot, dtype=dtype, thorough=thorough)
         self._errors = [new_slot() for _ in state] if noise and noise.refills else []
         # A coordinate that is c times an earlier value u is read as c·u, from a slot that holds u.
