@@ -9,7 +9,8 @@ INLINE Wide one_plus_turn(Bits angle) { return as_wide(angle >> 12 | Bits(0x3ffu
 // keep their relative accuracy. The polynomials are Chebyshev fits to sin(2 pi g) / g.
 #if SCALAR_BITS == 64
 
-PER_COORDINATE Real cosine(const Bits& angle, Scalar amplitude) {
+template <int kAmplitude = 1>
+PER_COORDINATE Real cosine(const Bits& angle) {
   constexpr double kFit[] = {-0.6925067010720717, 3.817365633469135,  -15.09450614073429,
                              42.05868995395094,   -76.70585968962867, 81.60524927557977,
                              -41.341702240398284, 6.283185307179585};
@@ -19,8 +20,8 @@ PER_COORDINATE Real cosine(const Bits& angle, Scalar amplitude) {
   const Real folded = fabs(one_plus_turn(angle) - Real(1.5)) - Real(0.25);
 #endif
   const Real square = folded * folded;
-  Real sum = Real(amplitude * kFit[0]);
-  UNROLL for (int i = 1; i < 8; ++i) sum = fma(sum, square, Real(amplitude * kFit[i]));
+  Real sum = Real(kAmplitude * kFit[0]);
+  UNROLL for (int i = 1; i < 8; ++i) sum = fma(sum, square, Real(kAmplitude * kFit[i]));
   return sum * folded;
 }
 
@@ -28,16 +29,17 @@ INLINE Real turn(Bits angle) { return one_plus_turn(angle) - Real(1.0); }
 
 #else
 
-PER_COORDINATE Real cosine(Bits angle, Scalar amplitude) {
+template <int kAmplitude = 1>
+PER_COORDINATE Real cosine(Bits angle) {
 #if defined(__CUDACC__) && !RELATIVE_ACCURACY
-  return amplitude * hardware_cosine(leading_word(angle));
+  return kAmplitude * hardware_cosine(leading_word(angle));
 #else
   constexpr float kFit[] = {39.759827f, -76.581173f, 81.602476f, -41.341681f, 6.2831853f};
   const auto odd = leading_word(angle | Bits(1ull << 32));  // never exactly on a zero
   const Real folded = to_float(decltype(odd)(1 << 30) - abs(odd)) * Real(0x1p-32f);
   const Real square = folded * folded;
-  Real sum = Real(amplitude * kFit[0]);
-  UNROLL for (int i = 1; i < 5; ++i) sum = fma(sum, square, Real(amplitude * kFit[i]));
+  Real sum = Real(kAmplitude * kFit[0]);
+  UNROLL for (int i = 1; i < 5; ++i) sum = fma(sum, square, Real(kAmplitude * kFit[i]));
   return sum * folded;
 #endif
 }
@@ -50,10 +52,10 @@ INLINE Real turn(Bits angle) {
 
 INLINE void set_waves(const Angle& spec, Bits angle, Real* slot) {
   const Bits quarter = Bits(1ull << 62);
-  if (spec.slot[kCosine] >= 0) slot[spec.slot[kCosine]] = cosine(angle, 1);
-  if (spec.slot[kTwiceCosine] >= 0) slot[spec.slot[kTwiceCosine]] = cosine(angle, 2);
-  if (spec.slot[kSine] >= 0) slot[spec.slot[kSine]] = cosine(angle - quarter, 1);
-  if (spec.slot[kHalfSine] >= 0) slot[spec.slot[kHalfSine]] = cosine((angle >> 1) - quarter, 1);
+  if (spec.slot[kCosine] >= 0) slot[spec.slot[kCosine]] = cosine(angle);
+  if (spec.slot[kTwiceCosine] >= 0) slot[spec.slot[kTwiceCosine]] = cosine<2>(angle);
+  if (spec.slot[kSine] >= 0) slot[spec.slot[kSine]] = cosine(angle - quarter);
+  if (spec.slot[kHalfSine] >= 0) slot[spec.slot[kHalfSine]] = cosine((angle >> 1) - quarter);
   if (spec.slot[kTurn] >= 0) slot[spec.slot[kTurn]] = turn(angle);
 }
 
