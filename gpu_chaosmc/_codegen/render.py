@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from .._graph.node import Node, ordered
+from .._graph.node import Node, literal, ordered
 from .._graph.ops import OPS
 
 # For each node, which of its arguments is a product that it takes in as a multiply-add, if any.
 Fusions = dict[Node, int | None]
 
 _SUMS = ("add", "subtract")
+_TWO = literal(2)
 _SHORTEST_TABLE = 64
 
 
@@ -22,13 +23,17 @@ def render(
     real: str = "Real",
     fuse: bool = True,
     as_if_alone: Sequence[Node] = (),
+    followers: Mapping[Node, Node] | None = None,
 ) -> list[str]:
     """Statements that assign each output. Parameters and tables are appended to `constants`.
 
-    The outputs in `as_if_alone` round the same whatever the others are.
+    The outputs in `as_if_alone` round the same whatever the others are. `followers` gives, for
+    some variables, an output to compute as soon as they are read.
     """
     roots = list(outputs.values())
     nodes = ordered(roots)
+    if followers:
+        nodes = ordered([followers.get(node, node) for node in nodes])
     fusing = fuse and any(node.op in _SUMS for node in nodes)
     fused = _fusions(roots, _fusions(as_if_alone, {})) if fusing else {}
     readers = _readers(roots, nodes, fused)
@@ -78,10 +83,10 @@ def _fusions(roots: Sequence[Node], settled: Fusions) -> Fusions:
     needed = {*roots, *(arg for node in nodes if node.op not in _SUMS for arg in node.args)}
 
     def choose(node: Node) -> int | None:
-        for side in (1, 0) if node.op in _SUMS and node.args[0] is not node.args[1] else ():
-            if node.args[side].op == "multiply" and node.args[side] not in needed:
-                return side
-        return None
+        sides = (1, 0) if node.op in _SUMS and node.args[0] is not node.args[1] else ()
+        free = [i for i in sides if node.args[i].op == "multiply" and node.args[i] not in needed]
+        # A doubling is the better one to leave out: it is exact, and an adder can do it.
+        return min(free, key=lambda i: node.args[i].args[0] is _TWO, default=None)
 
     return {node: choose(node) for node in nodes} | settled
 

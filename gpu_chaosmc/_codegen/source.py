@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from .._graph.node import Node, ordered
+from .._graph.node import Node, ordered, variable
 from .._graph.ops import OPS
 from .._model.model import STEPS, Model, Routine, Wave
 from .render import render
@@ -16,6 +16,7 @@ TILE = 64  # trajectories whose readings are reduced together
 _MOST_UNROLLED = 16  # coordinates, or sums
 _MOST_INLINED_LINES = 300
 _MOST_INLINED_COORDINATES = 8
+_MANY_WAVES = 3
 
 
 @dataclass(frozen=True)
@@ -161,10 +162,19 @@ def _define(name: str, routine: Routine, model: Model, constants: list[float]) -
         lambda i: f"slot[{i}]" if i >= 0 else f"in[{-1 - i}]",
         constants,
         as_if_alone=model.images if name in STEPS else (),
+        followers=_next_waves(routine, model) if name in STEPS else None,
     )
     signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
     # The step may be given only some of the lanes.
     return "template <class Real>\n" * (name in STEPS) + _function(signature, body)
+
+
+def _next_waves(step: Routine, model: Model) -> dict[Node, Node]:
+    """Many waves wait in memory. Each is moved on while it is at hand, which also fills the waits
+    of the function that is reading them."""
+    slots = [slot for angle in model.angles for slot in angle.slots.values()]
+    moved = {variable(slot): step.updates[slot] for slot in slots if slot in step.updates}
+    return moved if len(moved) >= _MANY_WAVES else {}
 
 
 def _place_start(model: Model, constants: list[float]) -> str:
