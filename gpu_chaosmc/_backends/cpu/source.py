@@ -63,11 +63,16 @@ def _steps_per_pass(model: Model, plain_cost: float) -> int:
     return min(max(1 + delays, 2), _MOST_STEPS_PER_PASS)
 
 
-def _may_spill(model: Model) -> bool:
-    """Not with a loop or a hook in the step, round which everything would be stored and loaded."""
+def _may_spill(model: Model, plain_cost: float) -> bool:
+    """It pays where the map's own chain is all that waits. A hook, a function of the point or a
+    second wave to anchor would only push more out of the registers."""
     step = model.routines["step"]
-    has_series = any(node.op == "horner" for node in ordered(step.roots))
-    return _busy_slots(model) <= _MOST_SPILLED_SLOTS and not (step.outputs or has_series)
+    if step.outputs or _busy_slots(model) > _MOST_SPILLED_SLOTS:
+        return False
+    if model.angles:
+        n_waves = sum(len(angle.slots) for angle in model.angles)
+        return n_waves == 1 and _shared_leg(model, plain_cost) > 0
+    return library_calls(ordered(step.roots)) == library_calls(ordered(model.images))
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:
@@ -102,7 +107,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     shape = {
         "kMostVectors": vectors_in_flight(model),
         "kBusySlots": _busy_slots(model),
-        "kMaySpill": _may_spill(model),
+        "kMaySpill": _may_spill(model, cost),
         "kVectorByVector": _runs_by_vector(model, cost),
         "kMayPairSteps": _may_pair_steps(model, cost),
         "kStepsPerPass": _steps_per_pass(model, cost),
