@@ -228,8 +228,10 @@ class Trajectory {
         take_step<kTrusting, kTogether>(launch, from, now, done);
       }
     }
-    NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
-      take_step<kTrusting>(launch, from++, now);
+    if constexpr (kPass > 1) {  // a dead loop would still be inlined, which is slow
+      NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
+        take_step<kTrusting>(launch, from++, now);
+      }
     }
   }
 
