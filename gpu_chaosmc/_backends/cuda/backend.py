@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.errors import BackendError, DeviceUnusable
 from ..._base.threads import Thread
 from ..._base.types import Array
-from ..._codegen.source import Source, all_nodes, join_source, library_calls
+from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
 from ..._model.job import Job
 from ..._model.lower import lower
 from ..._model.model import Model
@@ -55,12 +55,8 @@ def device_source(model: Model) -> Source:
     calls = sorted(library_calls(all_nodes(model)).items())
     shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
     steps_per_pass = 1 if model.unrolls_on_device or model.step_cost > _SHORT_STEP else 8
-    prelude = (
-        f"constexpr int kBlockThreads = {BLOCK_THREADS};\n"
-        f"constexpr int kStepsPerPass = {steps_per_pass};\n"
-        "constexpr int kSharedLeg = 0;\n"
-        f"#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
-    )
+    shape = {"kBlockThreads": BLOCK_THREADS, "kStepsPerPass": steps_per_pass, "kSharedLeg": 0}
+    prelude = f"{declare(shape)}\n#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
     return join_source(model, ["device.h"], [], ["device_entry.cu"], prelude)
 
 
