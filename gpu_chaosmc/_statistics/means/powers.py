@@ -88,7 +88,7 @@ def in_digits(
     if not (all(map(len, polynomials)) and np.all(gross <= _MOST_CANCELLATION * kept.size)):
         return None
     inside = [
-        _horner(list(map(_number, powers)), image, len(powers) == 1) for powers in polynomials
+        _horner(list(map(_number, powers)), image, kept.is_polynomial) for powers in polynomials
     ]
     constant = np.tensordot(digits[0, 0, : len(coefficients)], coefficients, 1)
     terms = {ONE: _number(constant), build("multiply", z, _nested(inside, z)): ONE}
@@ -144,7 +144,7 @@ def _power(factor: Node, y: Node, j: int) -> Node:
 
 def _horner(numbers: list[Node], y: Node, fixed_degree: bool) -> Node:
     """Σ numbers[j]·yʲ"""
-    if not fixed_degree and numbers[0].is_number:
+    if not fixed_degree and len(numbers) > 1 and numbers[0].is_number:
         return Node("horner", (y,), tuple(number.attr for number in numbers[::-1]))
     return _nested(numbers, y)
 

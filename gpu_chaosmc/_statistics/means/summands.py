@@ -155,15 +155,17 @@ class Rewriter:
         if (found := series.fit(function, radius)) is None:
             return
         separate = self._shares_powers(function, slot)
-        kept, moved = found.folded(p)
-        tries_digits = fold and p in _ORDERS_IN_DIGITS and not found.is_polynomial
-        digits = (
-            in_digits(kept, moved, p, variable(slot), self._images[slot]) if tries_digits else None
-        )
+        digits = None
+        if fold:
+            kept, moved = found.folded(p)
+            if p in _ORDERS_IN_DIGITS and not found.is_polynomial:
+                digits = in_digits(kept, moved, p, variable(slot), self._images[slot])
         for shift in dict.fromkeys([2 if separate else _SHARED_SHIFTS.get(p, 2), 2]):
             powers = Powers(variable(slot), radius, shift, self._site.finished)
             folds = [(powers.terms(kept, separate=separate), moved)] if fold else []
-            for terms, rest in [*folds, digits] if digits else folds:
+            if digits:
+                folds.append(digits)
+            for terms, rest in folds:
                 boundary = powers.terms(rest, separate=separate)
                 if terms is not None and boundary is not None:
                     yield Summand(terms, {t: c for t, c in boundary.items() if t is not ONE})
