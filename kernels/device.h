@@ -93,6 +93,8 @@ INLINE T select(bool condition, T a, T b) {
 }
 
 // On the bits, since a comparison would take a turn of the slow FP64 unit.
+INLINE bool has_sign(double x) { return leading_word(as_bits(x)) < 0; }
+INLINE bool has_sign(float x) { return __float_as_int(x) < 0; }
 INLINE bool is_nan(Wide value) { return high_word(as_bits(value)) << 1 > 0xffe00000u; }
 
 INLINE Wide nan_if_nan(Wide flag, Wide value) { return is_nan(flag) ? flag : value; }

@@ -19,20 +19,27 @@ INLINE Real opaque(Real value) {
   return value;
 }
 
-// Runs `routine` on the slots, for a short step one vector at a time. The processor still overlaps
-// those, and the compiler needs so few registers that it neither spills nor copies them.
+// How many vectors a step runs on at a time. The processor still overlaps one part with the next,
+// and the compiler needs so few registers that it neither spills nor copies them.
+constexpr int kPartVectors = kVectorByVector ? 1 : kMayRunInParts ? VECTOR_REGISTERS / 4 : 8;
+
 // A pooled slot only has to show something in some lane, so two vectors serve for all.
 template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
-  if constexpr (kVectorByVector) {
-    UNROLL for (int v = 0; v < Real::kVectors; ++v) {
-      Lanes<Scalar, Real::kWidth> own[kSlots];
-      const auto at = [&](int i) INLINE_LAMBDA -> Real::Vector& {
-        return slot[i].vector[kFirstPooled <= i && i < kFirstPooled + kPooled ? v % 2 : v];
+  if constexpr (kPartVectors < Real::kVectors) {
+    UNROLL for (int v = 0; v < Real::kVectors; v += kPartVectors) {
+      Lanes<Scalar, kPartVectors * Real::kWidth> own[kSlots];
+      const auto at = [&](int s, int i) INLINE_LAMBDA -> Real::Vector& {
+        const bool pooled = kVectorByVector && kFirstPooled <= s && s < kFirstPooled + kPooled;
+        return slot[s].vector[pooled ? v % 2 : v + i];
       };
-      UNROLL for (int i = 0; i < kSlots; ++i) own[i].vector[0] = at(i);
+      UNROLL for (int s = 0; s < kSlots; ++s) {
+        FOR_VECTORS(kPartVectors, own[s].vector[i] = at(s, i))
+      }
       routine(own, own);  // such a step has no outputs
-      UNROLL for (int i = 0; i < kSlots; ++i) at(i) = own[i].vector[0];
+      UNROLL for (int s = 0; s < kSlots; ++s) {
+        FOR_VECTORS(kPartVectors, at(s, i) = own[s].vector[i])
+      }
     }
   } else {
     routine(slot, out);
@@ -130,11 +137,11 @@ NOINLINE Wide gather(const double* table, const Bits& index) {
 }
 
 // Applies a function of one number to every lane.
-template <class Function>
-INLINE Real each_lane(const Real& x, Function function) {
-  Scalar values[kLanes];
-  NO_UNROLL for (int i = 0; i < kLanes; ++i) values[i] = function(x.lane(i));
-  return load_lanes(values, kLanes);
+template <class L, class Function>
+INLINE L each_lane(L x, Function function) {
+  Scalar* const values = reinterpret_cast<Scalar*>(x.vector);
+  NO_UNROLL for (int i = 0; i < L::kVectors * L::kWidth; ++i) values[i] = function(values[i]);
+  return x;
 }
 
 // Tiles are joined as they finish, so only one tail waits on each level of the tree (moments.h).

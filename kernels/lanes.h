@@ -157,6 +157,8 @@ ON_LANES L select(const typename L::Mask& condition, const L& a, const L& b) {
   EACH_VECTOR(L, condition.vector[i] < 0 ? a.vector[i] : b.vector[i]);
 }
 
+ON_LANES Mask has_sign(const L& a) { return reinterpret<Mask>(a); }  // fit only for `select`
+
 ON_LANES L fabs(const L& a) {
   return reinterpret<L>(reinterpret<Mask>(a) & !reinterpret<Mask>(L(-0.0)));
 }
@@ -237,18 +239,18 @@ INLINE bool any_nonzero(Bits::Vector bits) {
 }
 
 // Whether any lane is above, or below, the bound. A NaN is neither.
-template <class T>
-INLINE bool any_above(const Lanes<T>& x, T high) {
-  const auto bound = Lanes<T>(high).vector[0];
+template <class L, class T>
+INLINE bool any_above(const L& x, T high) {
+  const auto bound = L(high).vector[0];
   auto most = bound;
-  FOR_VECTORS(Lanes<T>::kVectors, most = larger(most, x.vector[i]))
+  FOR_VECTORS(L::kVectors, most = larger(most, x.vector[i]))
   return any_nonzero(Bits::Vector(most) ^ Bits::Vector(bound));
 }
-template <class T>
-INLINE bool any_below(const Lanes<T>& x, T low) {
-  const auto bound = Lanes<T>(low).vector[0];
+template <class L, class T>
+INLINE bool any_below(const L& x, T low) {
+  const auto bound = L(low).vector[0];
   auto least = bound;
-  FOR_VECTORS(Lanes<T>::kVectors, least = smaller(least, x.vector[i]))
+  FOR_VECTORS(L::kVectors, least = smaller(least, x.vector[i]))
   return any_nonzero(Bits::Vector(least) ^ Bits::Vector(bound));
 }
 
@@ -262,8 +264,10 @@ INLINE Bits times(const Bits& value, u64 factor) {
   return multiply_words(value, factor) + (multiply_words(value >> 32, factor) << 32);
 }
 
-INLINE Wide as_wide(const Bits& bits) { return reinterpret<Wide>(bits); }
-INLINE Bits as_bits(const Wide& value) { return reinterpret<Bits>(value); }
+template <int kCount>
+INLINE auto as_wide(const Lanes<u64, kCount>& x) { return reinterpret<Lanes<double, kCount>>(x); }
+template <int kCount>
+INLINE auto as_bits(const Lanes<double, kCount>& x) { return reinterpret<Lanes<u64, kCount>>(x); }
 INLINE Wide::Mask is_nan(const Wide& value) { return !(value == value); }
 INLINE Wide nan_if_nan(const Wide& flag, const Wide& value) { return fma(flag, Wide(0), value); }
 INLINE bool is_nan(double value) { return value != value; }

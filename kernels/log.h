@@ -6,12 +6,12 @@ namespace chaos {
 constexpr double kLeastNormal = 0x1p-1022, kLargestFinite = 0x1.fffffffffffffp1023;
 
 // For a moderate divisor. Newton's method takes a third of the time of AVX-512's divider.
-INLINE Wide near_quotient(const Wide& a, const Wide& b) {
+ON_LANES L near_quotient(const L& a, const L& b) {
 #if VECTOR_BYTES == 64
-  Wide inverse;
-  FOR_VECTORS(Wide::kVectors, inverse.vector[i] = _mm512_rcp14_pd(b.vector[i]))
-  inverse = fma(fma(-b, inverse, Wide(1)), inverse, inverse);
-  const Wide close = a * inverse;
+  L inverse;
+  FOR_VECTORS(L::kVectors, inverse.vector[i] = _mm512_rcp14_pd(b.vector[i]))
+  inverse = fma(fma(-b, inverse, L(1)), inverse, inverse);
+  const L close = a * inverse;
   return fma(fma(-b, close, a), inverse, close);
 #else
   return a / b;
@@ -19,7 +19,8 @@ INLINE Wide near_quotient(const Wide& a, const Wide& b) {
 }
 
 // For normal, positive numbers. A NaN passes through.
-INLINE Wide own_log(const Wide& x) {
+ON_LANES L own_log(const L& x) {
+  using Whole = decltype(as_bits(x));
   // A Chebyshev fit to (2 atanh(s) / s - 2) / s^2 for |s| <= 3 - 2 sqrt(2).
   constexpr double kFit[] = {0.14616585424888623, 0.15331710618210773, 0.18182889455674947,
                              0.22222211130259878, 0.2857142862600327,  0.39999999999899444,
@@ -27,25 +28,27 @@ INLINE Wide own_log(const Wide& x) {
   constexpr u64 kRootHalf = 0x3fe6a09e667f3bcd, kOne = 0x3ffull << 52;
 
   // x = 2^k (1 + f), with 1 + f between sqrt(1/2) and sqrt(2).
-  const Bits biased = (as_bits(x) + Bits(kOne - kRootHalf)) >> 52;
-  const Wide k = as_wide(biased | as_bits(Wide(0x1p52))) - Wide(0x1p52 + 1023);
-  const Wide f = as_wide(as_bits(x) + Bits(kOne) - (biased << 52)) - Wide(1);
+  const Whole biased = (as_bits(x) + Whole(kOne - kRootHalf)) >> 52;
+  const L k = as_wide(biased | as_bits(L(0x1p52))) - L(0x1p52 + 1023);
+  const L f = as_wide(as_bits(x) + Whole(kOne) - (biased << 52)) - L(1);
 
   // log(1 + f) = 2 atanh(s), and 2s = f - s f.
-  const Wide s = near_quotient(f, f + Wide(2)), square = s * s;
-  Wide sum = Wide(kFit[0]);
-  UNROLL for (int i = 1; i < 7; ++i) sum = fma(sum, square, Wide(kFit[i]));
-  const Wide rest = fma(s, fma(sum, square, -f), fma(k, Wide(0x1.a39ef35793c76p-33), x - x));
-  return fma(k, Wide(0x1.62e42feep-1), f + rest);
+  const L s = near_quotient(f, f + L(2)), square = s * s;
+  L sum = L(kFit[0]);
+  UNROLL for (int i = 1; i < 7; ++i) sum = fma(sum, square, L(kFit[i]));
+  const L rest = fma(s, fma(sum, square, -f), fma(k, L(0x1.a39ef35793c76p-33), x - x));
+  return fma(k, L(0x1.62e42feep-1), f + rest);
 }
 
 // Each lane's result depends on that lane alone.
-NOINLINE Wide any_log(Wide x) {
-  const Wide slow = each_lane(x, [](double y) { return __builtin_log(y); });
-  return select(Wide(kLeastNormal) <= x && x <= Wide(kLargestFinite), own_log(x), slow);
+template <class L>
+NOINLINE L any_log(L x) {
+  const L slow = each_lane(x, [](double y) { return __builtin_log(y); });
+  return select(L(kLeastNormal) <= x && x <= L(kLargestFinite), own_log(x), slow);
 }
 
-OWN_INLINING Wide log(const Wide& x) {
+template <class L>
+OWN_INLINING L log(const L& x) {
   if (RARELY(any_below(x, kLeastNormal) | any_above(x, kLargestFinite))) return any_log(x);
   return own_log(x);
 }

@@ -17,14 +17,18 @@ template <class T> INLINE T modulo(const T& a, const T& b) {
   return select(select(b < T(0), -rest, rest) < T(0), rest + b, rest);
 }
 
-// The same for a positive b, without dividing. The nearest multiple leaves one side to correct.
+// The same for a positive b, without dividing. The nearest multiple leaves one side to correct,
+// and written so, it never leaves a negative zero.
 template <class T> INLINE T wrap(const T& a, const T& b, const T& reciprocal) {
-  const T rest = fma(-floor(fma(a, reciprocal, T(0.5))), b, a);
-  return select(rest < T(0), rest + b, rest);
+  const T rest = fma(floor(fma(a, -reciprocal, T(0.5))), b, a);
+  return select(has_sign(rest), rest + b, rest);
 }
 
 // And for an a between 0 and 2b.
-template <class T> INLINE T wrap_once(const T& a, const T& b) { return select(b <= a, a - b, a); }
+template <class T> INLINE T wrap_once(const T& a, const T& b) {
+  const T less = a - b;
+  return select(has_sign(less), a, less);
+}
 
 // Tables begin with their length. It is read at run time, so a new length compiles nothing.
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from jobs import job_for
 
+import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
@@ -32,8 +33,13 @@ def own(request, monkeypatch):
         if platform.machine() != "x86_64":
             pytest.skip("needs an x86-64 compiler")
         monkeypatch.setenv("CXX", request.param)
-    job = job_for(maps.Bernoulli(2), observable=lambda x: np.exp(x) * np.log(x), dtype="float64")
-    source, options = host_source(lower(job, Target.HOST))
+    return functions_beside(lambda x: np.exp(1000 * x) * np.log(x), moderate=False)
+
+
+def functions_beside(observable, *, moderate):
+    model = lower(job_for(maps.Bernoulli(2), observable=observable, dtype="float64"), Target.HOST)
+    assert model.moderate_arguments == moderate
+    source, options = host_source(model)
     exposed = "".join(EXPOSE.format(name=name, called=c) for name, c in FUNCTIONS.items())
     library = load_library(find_compiler(), source.text + exposed, options)
 
@@ -81,6 +87,28 @@ def test_limits_and_special_values(own, name, arguments):
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(arguments)
     assert np.array_equal([own(name, x) for x in arguments], expected, equal_nan=True)
+
+
+def test_an_exponential_is_the_same_without_its_guards(own):
+    unguarded = functions_beside(lambda x: np.exp(x) * np.log(x), moderate=True)
+    arguments = [*np.random.default_rng(0).uniform(-700, 700, 3000), 0, 1e-300, np.nan, -np.nan]
+    found, expected = ([call("exp", x) for x in arguments] for call in (unguarded, own))
+    assert np.array_equal(found, expected, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.exp(590 * x - 590) + np.sin(590 * x),
+        lambda x: np.exp(-2000 * x) + np.cos(x),
+        lambda x: np.sin(2.0**60 * x) * np.log(x),
+    ],
+)
+def test_guards_stay_wherever_an_argument_may_be_huge(function):
+    rule, run = maps.LogisticFamily(3.9), {"n_trajectories": 40, "n_steps": 300, "rng": 0}
+    expected = function(cmc.orbits(rule, backend="cpu", **run)[..., 0]).mean(axis=1)
+    result = cmc.simulate(rule, observable=function, backend="cpu", per_trajectory=True, **run)
+    assert result.per_trajectory[:, -1] == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_logarithm_does_not_depend_on_its_neighbours(own):

@@ -273,6 +273,12 @@ def test_a_quotient_of_whole_numbers_stays_whole(backend):
     assert np.all(result.mean == 1)
 
 
+def test_the_remainder_of_a_negative_zero_is_zero(backend):
+    size = {"n_trajectories": 9, "n_steps": 9, "rng": 0, "backend": backend}
+    result = cmc.simulate(TWO, observable=lambda x: -np.floor(2 * x * x - 1e-9) % 1, **size)
+    assert np.all(result.mean == 0)
+
+
 @pytest.mark.parametrize("name", ["cpu", "numpy"])
 def test_polynomials_that_share_their_powers(name):
     rng = np.random.default_rng(0)

@@ -54,6 +54,7 @@ def _lower(job: Job, target: Target) -> Model:
     own = site.own_slots
     others = {index for index in used | set(images) | states if index >= 0} - {*own, *watches}
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
+    moderate = site.has_moderate_arguments(root for r in routines.values() for root in r.roots)
     swept: dict[Node, Node] = {}
     fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
     for name, routine in routines.items():
@@ -86,6 +87,7 @@ def _lower(job: Job, target: Target) -> Model:
         swept=bool(problem.grid.nodes),
         independent=problem.sampler != "chaos",
         relative_accuracy=site.regularity is Regularity.SINGULAR,
+        moderate_arguments=moderate,
         escapes_are_losses=problem.statistic.escapes_are_losses,
         kick_interval=site.kicks.interval,
         noise_bits=site.kicks.bits,

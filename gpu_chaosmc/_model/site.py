@@ -3,12 +3,20 @@
 import itertools
 import math
 import operator
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property, lru_cache, reduce
 
 from .._base.types import Value
-from .._graph.bounds import Interval, bounds, is_continuous, is_finite
-from .._graph.node import Node, fold, rebuild, variable
+from .._graph.bounds import (
+    ANYTHING,
+    Interval,
+    all_bounds,
+    bounds,
+    is_continuous,
+    is_finite,
+    magnitude,
+)
+from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
 from .._graph.polynomials import expand_chebyshev
 from .._graph.reach import stays_within
 from .._graph.rescale import applied, lift_powers_of_two
@@ -27,6 +35,7 @@ _STRIDE = len(Wave)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
 _LARGE = 2.0**20
 _EXPONENT_ROOM = 800
+_LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
 
 
 def given(count: int) -> list[Symbol]:
@@ -152,6 +161,13 @@ class Site:
             return False
         largest = 2.0 ** (_EXPONENT_ROOM / self._flush_interval)
         return stays_within(factor, self.ranges, (1 / largest, largest), splitting=self.thorough)
+
+    def has_moderate_arguments(self, roots: Iterable[Node]) -> bool:
+        """Whether every exp, sin and cos in them is proved to need no care for huge arguments."""
+        arguments = [node.args[0] for node in ordered(roots) if node.op in ("exp", "sin", "cos")]
+        box = dict.fromkeys(variables_of(arguments), ANYTHING) | self.ranges
+        found = all_bounds(arguments, box, nan_matters=False)
+        return all(magnitude(found[argument])[1] < _LARGEST_ARGUMENT for argument in arguments)
 
     def _are_smooth(self, functions: Sequence[Node]) -> bool:
         return all(map(is_continuous, functions)) and not self._has_poles(functions, SLACK)

@@ -64,15 +64,25 @@ def _steps_per_pass(model: Model, plain_cost: float) -> int:
 
 
 def _may_spill(model: Model, plain_cost: float) -> bool:
-    """It pays where the map's own chain is all that waits. A hook, a function of the point or a
-    second wave to anchor would only push more out of the registers."""
+    """It pays where the map's own chain is all that waits. A hook, a library's function of the
+    point or a second wave to anchor would only push more out of the registers."""
     step = model.routines["step"]
     if step.outputs or _busy_slots(model) > _MOST_SPILLED_SLOTS:
         return False
     if model.angles:
         n_waves = sum(len(angle.slots) for angle in model.angles)
         return n_waves == 1 and _shared_leg(model, plain_cost) > 0
-    return library_calls(ordered(step.roots)) == library_calls(ordered(model.images))
+    only_the_maps_call = library_calls(ordered(step.roots)) == library_calls(ordered(model.images))
+    return only_the_maps_call or _may_run_in_parts(model)
+
+
+def _may_run_in_parts(model: Model) -> bool:
+    """Whether it is all inlined arithmetic, of custom maps alone."""
+    step = model.routines["step"]
+    nodes = ordered(step.roots)
+    own = _OWN_FUNCTIONS if model.dtype == "float64" else {}
+    inlined = all(name in own for name, _ in library_calls(nodes))
+    return inlined and not (model.angles or step.outputs or any(n.op == "locate" for n in nodes))
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:
@@ -109,8 +119,10 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         "kBusySlots": _busy_slots(model),
         "kMaySpill": _may_spill(model, cost),
         "kVectorByVector": _runs_by_vector(model, cost),
+        "kMayRunInParts": _may_run_in_parts(model),
         "kMayPairSteps": _may_pair_steps(model, cost),
         "kStepsPerPass": _steps_per_pass(model, cost),
+        "kModerateArguments": model.moderate_arguments,
         "kSharedLeg": _shared_leg(model, cost),
     }
     prelude = (
