@@ -3,16 +3,21 @@
 import math
 from collections.abc import Sequence
 
-from .bounds import Intervals, all_bounds, magnitude
-from .node import Node, build, fold, literal, ordered, rebuild
+import numpy as np
 
-_CANDIDATES = {"divide", "remainder", "minimum", "maximum"}
+from .bounds import Intervals, all_bounds, magnitude
+from .evaluate import evaluate
+from .node import Node, build, fold, literal, ordered, rebuild
+from .terms import ONE, Terms, open_up
+
+_CANDIDATES = {"divide", "remainder", "minimum", "maximum", "where"}
 _NAN_FREE = {"add", "subtract", "multiply", "negative", "absolute", "minimum", "maximum"}
 _SAFE_DIVISORS = 2.0**-100, 2.0**100  # whose reciprocals fit in any dtype
+_ROUNDING = 2.0**-50
 
 
 def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = False) -> list[Node]:
-    """The same values; unless `exact`, a quotient may differ in its last place."""
+    """The same values; unless `exact`, last places may differ."""
     nodes = ordered(roots)
     if not any(map(_is_candidate, nodes)):
         return list(roots)
@@ -36,6 +41,9 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
     def visit(node: Node, args: list[Node]) -> Node:
         if not _is_candidate(node) or node in fixed or node not in found:
             return rebuild(node, args)
+        if node.op == "where":
+            plain = never_nan[node.args[1]] and never_nan[node.args[2]] and not exact
+            return (plain and _as_extreme(*args)) or rebuild(node, args)
         first, second = node.args
         if node.op == "divide" and is_safe(second) and varying[first] and not exact:
             return build("multiply", build("divide", literal(1), args[1]), args[0])
@@ -51,6 +59,26 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
         return rebuild(node, args)
 
     return fold(roots, visit)
+
+
+def _as_extreme(condition: Node, a: Node, b: Node) -> Node | None:
+    """The smaller or the larger of two branches that cross where the condition changes."""
+    if condition.op not in ("less", "less_equal"):
+        return None
+    tested, gap = _difference(*condition.args), _difference(a, b)
+    if not gap or gap.keys() != tested.keys():
+        return None
+    ratios = np.array(evaluate([build("divide", gap[term], tested[term]) for term in gap], []))
+    if not np.all(abs(ratios - ratios[0]) < _ROUNDING * abs(ratios[0])):
+        return None
+    if np.all(ratios > 0):
+        return build("at_most", a, b)
+    return build("at_least", a, b) if np.all(ratios < 0) else None
+
+
+def _difference(a: Node, b: Node) -> Terms:
+    terms = open_up({build("subtract", a, b): ONE})
+    return {term: c for term, c in terms.items() if not (c.is_number and c.attr == 0)}
 
 
 def _is_candidate(node: Node) -> bool:
