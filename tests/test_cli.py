@@ -52,7 +52,9 @@ def test_a_custom_map(chaosmc):
     np.savetxt("starts.csv", np.linspace([-0.1, 0], [0.1, 0], 50), delimiter=",")
     henon = "--step '1 - 1.4x^2 + y' --step 0.3x --domain -inf,inf --initial starts.csv --seed 0"
     assert sum(chaosmc(f"lyapunov {henon} --json")["exponents"]) == pytest.approx(math.log(0.3))
-    assert chaosmc(f"orbits {henon} -N 2").splitlines()[2] == "0,1,0.986,-0.03"
+    assert chaosmc(f"orbits {henon} -N 2 --noise 0").splitlines()[2] == "0,1,0.986,-0.03"
+    row = chaosmc(f"orbits {henon} -N 2").splitlines()[2].split(",")
+    np.testing.assert_array_max_ulp(np.array(row, float), [0, 1, 0.986, -0.03], maxulp=1)
 
 
 def test_sweeps_and_lists(chaosmc, tmp_path):

@@ -21,6 +21,7 @@ from gpu_chaosmc._model.target import Target
 from gpu_chaosmc._statistics.means import series
 
 TWO = maps.Chebyshev(2)
+CLAMPS = {"at_most", "at_least"}
 CHECKPOINTS = np.array([1, 2, 17, 64, 129, 1000, 1031])
 
 
@@ -177,10 +178,10 @@ def test_each_rewrite_is_reached():
     assert "divide" not in operations([TWO, TWO], lambda x, y: x / (3 + x * y))
     assert not {"divide", "horner"} & operations(maps.Chebyshev(3), lambda x: x / (1.5 + x * x))
     assert not {"divide", "clamp"} & operations(TWO, lambda x: 1 / (1 + 25 * x * x))
-    assert not {"at_most", "at_least"} & operations(maps.LogisticFamily(3.9), lambda x: x)
-    assert "at_least" not in operations(maps.LogisticFamily(4), lambda x: x)
-    assert "at_most" not in operations(coupled(3.9), lambda x, y: x)
-    assert "at_most" in operations(coupled(4.0001), lambda x, y: x)
+    assert not CLAMPS & operations(maps.LogisticFamily(3.9), lambda x: x)
+    assert len(CLAMPS & operations(maps.LogisticFamily(4), lambda x: x)) == 1
+    assert not CLAMPS & operations(coupled(3.9), lambda x, y: x)
+    assert CLAMPS & operations(coupled(4.0001), lambda x, y: x)
     mixed = step_of([TWO, TWO], lambda x, y: 0.3 * x**3 * y**2 + 0.7 * x**2 * y**3 - x * y**2)
     assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
     assert "minimum" not in operations(maps.Custom(tent, [(0, 1)]), lambda x: x)

@@ -63,7 +63,7 @@ def routines_of_custom_maps(site: Site, tracker: Tracker) -> dict[str, Routine]:
     return {
         "step": routine([part.step() for part in parts]),
         "trusting_step": routine([part.step(trusting=True) for part in trusted]),
-        "watch": routine([part.fence.watch(part.state) for part in trusted]),
+        "watch": routine([part.fence.watch(part.held) for part in trusted]),
         "unclamped": routine([], flag(unclamped)),
         "settle": routine([part.settle() for part in parts]),
         "prepare": routine([part.prepare() for part in parts]),

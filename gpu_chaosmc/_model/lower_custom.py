@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -16,15 +16,14 @@ from .._graph.node import ordered, substitute, variable
 from .._graph.ops import OPS
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, apply
+from .._graph.units import in_best_units, scaled_side
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
 from .fence import BOUNDING, Fence, Updates, index_of
 from .noise import Noise, restart_point
-from .regularity import SLACK
 from .target import Target
 
 _LARGEST_KICK = 2.0**-10  # of the coordinate's size, where the error bound is infinite
-_LARGEST_MULTIPLE = 2.0**20
 _GROWTH = 1 + 2.0**-10
 
 
@@ -38,7 +37,7 @@ class CustomPart:
         dtype: str,
         noise: Noise | None,
         thorough: bool,
-        lagging: bool,
+        rescaling: bool,
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
@@ -47,55 +46,41 @@ class CustomPart:
         self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
         if rule._noise != 0:
             self._step = with_squares(nested_as_written(self._step, Target.HOST.cost))
-        self.fence = Fence(self._step, self.sides, state, new_slot, dtype=dtype, thorough=thorough)
         self._errors = [new_slot() for _ in state] if noise and noise.refills else []
-        # A coordinate that is c times an earlier value u is read as c·u, from a slot that holds u.
-        # The product can then join the sums that read it, and the step need not compute it.
-        self.lags = {i: new_slot() for i in self._multiples()} if lagging else {}
-        self.as_read = [
-            Symbol(self._step[i].args[0]) * self.lags[i] if i in self.lags else x
-            for i, x in enumerate(state)
-        ]
-        self.image = call(self._step, self.as_read)
-        self._earlier = {i: call(self._step[i].args[1:], self.as_read)[0] for i in self.lags}
-
-    def _multiples(self) -> list[int]:
-        readers = [node for node in ordered(self._step) if node.op not in ("add", "subtract")]
-        not_summed = {arg for node in readers for arg in node.args} | set(self._step)
-        return [
-            i
-            for i, root in enumerate(self._step)
-            if root.op == "multiply"
-            and root.args[0].is_number
-            and 1 / _LARGEST_MULTIPLE < abs(root.args[0].attr) < _LARGEST_MULTIPLE
-            and variable(i) not in not_summed
-            and not any(self.fence.guards[i])
-        ]
+        self.scales, step = [1.0] * len(state), self._step
+        if rescaling and not self._errors:
+            self.scales, step = in_best_units(self._step, Target.HOST.cost)
+        # The step iterates these slots, which hold each coordinate times its scale.
+        self.held = [x if k == 1 else new_slot() for x, k in zip(state, self.scales, strict=True)]
+        self._scaled = [i for i, k in enumerate(self.scales) if k != 1]
+        self._held_sides = list(map(scaled_side, self.sides, self.scales))
+        self.fence = Fence(
+            step, self._held_sides, self.held, new_slot, dtype=dtype, thorough=thorough
+        )
+        self.image = call(step, self.held)
 
     def ranges(self) -> dict[int, Interval]:
         """What the coordinates stay within, and the slots that they are read from."""
-        ranges: dict[int, Interval] = dict(zip(map(index_of, self.state), self.sides, strict=True))
-        for i, slot in self.lags.items():
-            low, high = sorted(edge / self._step[i].args[0].attr for edge in self.sides[i])
-            ranges[index_of(slot)] = low - SLACK * abs(low), high + SLACK * abs(high)
-        return ranges
+        slots = map(index_of, self.state + self.held)
+        return dict(zip(slots, self.sides + self._held_sides, strict=True))
 
     def prepare(self) -> Updates:
         points = self.fence.clamped(self.state)
+        for i in self._scaled:
+            points[i] = _confined(self.state[i], self.sides[i])
         return self._moved_to(points) | self.fence.fresh_watches() | self.fence.fresh_poison()
 
     def step(self, *, trusting: bool = False) -> Updates:
         """If `trusting`, it neither watches nor clamps where an orbit may escape."""
         points = self.fence.clamped(self.image, trusting=trusting)
-        updates = dict(zip(map(index_of, self.state), points, strict=True))
+        updates = dict(zip(map(index_of, self.state), self._unscaled(points), strict=True))
         updates |= ({} if trusting else self.fence.watch(self.image)) | self.fence.poisoned()
-        updates |= {index_of(self.lags[i]): earlier for i, earlier in self._earlier.items()}
+        updates |= {index_of(self.held[i]): points[i] for i in self._scaled}
         return updates | self._grown_errors()
 
     def settle(self) -> Updates:
-        return {
-            index_of(self.state[i]): Symbol(self._step[i].args[0]) * u for i, u in self.lags.items()
-        }
+        points = self._unscaled(self.held)
+        return {index_of(self.state[i]): points[i] for i in self._scaled}
 
     def escaped(self) -> Value:
         """0, or NaN."""
@@ -103,7 +88,7 @@ class CustomPart:
 
     def watch_afresh(self) -> Updates:
         """An escaped orbit becomes NaN, so that it sets off no watch again."""
-        inside, slots = self.fence.surely_inside(), [*self.state, *self.lags.values()]
+        inside, slots = self.fence.surely_inside(), self.state + self.held
         kept = {index_of(x): np.where(inside, x, np.nan) for x in slots}
         return kept | self.fence.fresh_watches()
 
@@ -167,8 +152,8 @@ class CustomPart:
         updates = dict(zip(map(index_of, self.state), points, strict=True))
         for slot, x, gone in zip(self._errors, points, vanished, strict=False):
             updates[index_of(slot)] = np.where(gone, apply("at_least", slot, abs(x)), slot)
-        for i, lag in self._fresh_lags(points).items():
-            updates[i] = np.where(self.calm(), Symbol(variable(i)), lag)
+        for i, fresh in self._held_at(points).items():
+            updates[i] = np.where(self.calm(), Symbol(variable(i)), fresh)
         return updates, reduce(operator.or_, counted, False)
 
     def calm(self) -> Value:
@@ -178,7 +163,8 @@ class CustomPart:
             if zero == "passes":
                 holds += self.fence.within_edges(i)
             elif self.sides[i][0] == 0:  # one comparison serves for the low edge too
-                holds += [x >= self._smallest, *self.fence.within_edges(i, signs=(1,))]
+                high = 1 if self.scales[i] > 0 else -1
+                holds += [x >= self._smallest, *self.fence.within_edges(i, signs=(high,))]
             else:
                 holds += [abs(x) >= self._smallest, *self.fence.within_edges(i)]
         return reduce(operator.and_, holds, self.fence.inside())
@@ -208,13 +194,17 @@ class CustomPart:
     def _moved_to(self, points: list[Value]) -> Updates:
         updates = dict(zip(map(index_of, self.state), points, strict=True))
         updates |= {index_of(slot): abs(x) for slot, x in zip(self._errors, points, strict=False)}
-        return updates | self._fresh_lags(points)
+        return updates | self._held_at(points)
 
-    def _fresh_lags(self, points: list[Value]) -> Updates:
-        return {
-            index_of(slot): points[i] * (1 / self._step[i].args[0].attr)
-            for i, slot in self.lags.items()
-        }
+    def _held_at(self, points: list[Value]) -> Updates:
+        updates = {}
+        for i in self._scaled:
+            inside = _confined(self.scales[i] * points[i], self._held_sides[i])
+            updates[index_of(self.held[i])] = inside + 0 * points[i]  # or an infinity would vanish
+        return updates
+
+    def _unscaled(self, held: Sequence[Value]) -> list[Value]:
+        return [1 / k * u for u, k in zip(held, self.scales, strict=True)]
 
     def _grown_errors(self) -> Updates:
         if not self._errors:
@@ -233,3 +223,9 @@ class CustomPart:
         grown = rounding_errors(self._step, {i: variable(n + i) for i in range(n)}, size)
         grown = substitute(grown, [x.node for x in self.state + self._errors])
         return dict(zip(map(index_of, self._errors), grown, strict=True))
+
+
+def _confined(x: Value, side: tuple[float, float]) -> Value:
+    for sign, edge in zip((-1, 1), side, strict=True):
+        x = apply(BOUNDING[sign], x, edge) if math.isfinite(edge) else x
+    return x

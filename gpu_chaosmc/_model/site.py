@@ -22,6 +22,7 @@ from .._graph.reach import stays_within
 from .._graph.rescale import applied, lift_powers_of_two
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, as_node
+from .._graph.units import of_scaled
 from .job import Job
 from .lower_custom import CustomPart
 from .lower_solvable import SolvablePart
@@ -33,6 +34,7 @@ from .target import Target
 # Until the slots in use are known, coordinate c owns the variables from _STRIDE·c on.
 _STRIDE = len(Wave)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
+_FEW_NODES = 200
 _LARGE = 2.0**20
 _EXPONENT_ROOM = 800
 _LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
@@ -76,8 +78,8 @@ class Site:
                 dtype=self.dtype,
                 noise=self.kicks.noise.get(c),
                 thorough=self.thorough,
-                # Launches begin where the lagged slots have just been set afresh.
-                lagging=target is not Target.NUMPY
+                # Launches begin where the scaled slots have just been set afresh.
+                rescaling=target is not Target.NUMPY
                 and c in self.kicks.noise
                 and self.kicks.interval > 8,
             )
@@ -112,10 +114,12 @@ class Site:
         off_edges = (
             off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
         )
-        has_lags = any(part.lags for part in self.custom.values())
-        as_read = nearly and has_lags and self._are_smooth(functions)
+        scales = [scale for part in self.custom.values() for scale in part.scales]
+        as_held = nearly and set(scales) != {1} and self._may_rescale(functions)
+        if as_held:
+            functions, off_edges = of_scaled(expand(functions), scales), False
         for c, part in self.custom.items():
-            plain = part.as_read if as_read else part.state
+            plain = part.held if as_held else part.state
             points |= enumerate(part.inner_points() if off_edges else plain, c)
         by_cosine = {as_node(part.phase.cosine): part for part in self.solvable.values()}
 
@@ -169,7 +173,10 @@ class Site:
         found = all_bounds(arguments, box, nan_matters=False)
         return all(magnitude(found[argument])[1] < _LARGEST_ARGUMENT for argument in arguments)
 
-    def _are_smooth(self, functions: Sequence[Node]) -> bool:
+    def _may_rescale(self, functions: Sequence[Node]) -> bool:
+        """Whether they are smooth, and so short that a multiplication matters."""
+        if self.solvable or len(ordered(functions)) > _FEW_NODES:
+            return False
         return all(map(is_continuous, functions)) and not self._has_poles(functions, SLACK)
 
     def _has_poles(self, functions: Sequence[Node], slack: float = 0.0) -> bool:

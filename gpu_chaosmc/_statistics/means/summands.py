@@ -192,7 +192,7 @@ class Rewriter:
 
 def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
     """For a statistic that needs each step's value, and not merely their sum."""
-    values = site.at_points(functions)
+    values = site.at_points(functions, nearly=True)
     rewriter = Rewriter(site, site.iterated(variables_of(values)), None, several=False)
     return [
         {term: combine("multiply", constant(gain), c) for term, c in summand.terms.items()}

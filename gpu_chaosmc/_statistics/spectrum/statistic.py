@@ -107,8 +107,8 @@ class Stretching(Statistic):
         n_lines, n_planes = len(parts.lines), len(parts.planes)
 
         def at_points(functions: list[Node]) -> list[Symbol]:
-            # On the very points, which share their subexpressions with the step.
-            return list(map(Symbol, site.at_points(functions, off_edges=False)))
+            # Not off the edges, so that they share their subexpressions with the step.
+            return list(map(Symbol, site.at_points(functions, off_edges=False, nearly=True)))
 
         def unless_rounding(value: Value, terms: Value) -> Value:
             return np.where(abs(value) <= _ROUNDING * epsilon * terms, 0, abs(value))
