@@ -46,6 +46,13 @@ INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
   }
 }
 
+// For routines that are seldom run. As a true loop they are much quicker to compile.
+using OneVector = Lanes<Scalar, Real::kWidth>;
+INLINE int n_vectors() { return opaque(Real::kVectors); }
+INLINE OneVector& vector_of(const Real& x, int v) {
+  return reinterpret_cast<OneVector*>(const_cast<Real*>(&x))[v];
+}
+
 // A vector that waits in memory is loaded and stored once for two steps. With more, the processor
 // would no longer see far enough ahead to overlap the vectors.
 constexpr bool kPairsSteps = kMayPairSteps && kCrowded && kVectorsInFlight == 8;

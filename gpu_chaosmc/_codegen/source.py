@@ -1,7 +1,7 @@
 """A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -35,8 +35,14 @@ def kernel_file(name: str) -> str:
 
 
 def join_source(
-    model: Model, platform: list[str], extras: list[str], entry: list[str], prelude: str
+    model: Model,
+    platform: list[str],
+    extras: list[str],
+    entry: list[str],
+    prelude: str,
+    looped: Collection[str] = (),
 ) -> Source:
+    """The routines named in `looped` take the host's vectors one after another."""
     constants: list[float] = []
     start_constants: list[float] = []
     before = (*platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
@@ -50,7 +56,7 @@ def join_source(
             _tables(model),
             "namespace model {\n",
             _place_start(model, start_constants),
-            *(_define(name, routine, model, constants) for name, routine in model.routines.items()),
+            *(_define(name, model, constants, looped=name in looped) for name in model.routines),
             "}  // namespace model\n}  // namespace chaos\n",
             *map(kernel_file, after),
         ]
@@ -154,16 +160,20 @@ def _function(signature: str, body: list[str]) -> str:
     return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
 
 
-def _define(name: str, routine: Routine, model: Model, constants: list[float]) -> str:
-    targets = {f"slot[{i}]": node for i, node in routine.updates.items()}
-    targets |= {f"out[{i}]": node for i, node in enumerate(routine.outputs)}
+def _define(name: str, model: Model, constants: list[float], *, looped: bool) -> str:
+    routine, entry = model.routines[name], ("vector_of({}[{}], v)" if looped else "{}[{}]").format
+    targets = {entry("slot", i): node for i, node in routine.updates.items()}
+    targets |= {entry("out", i): node for i, node in enumerate(routine.outputs)}
     body = render(
         targets,
-        lambda i: f"slot[{i}]" if i >= 0 else f"in[{-1 - i}]",
+        lambda i: entry("slot", i) if i >= 0 else entry("in", -1 - i),
         constants,
+        real="OneVector" if looped else "Real",
         as_if_alone=model.images if name in STEPS else (),
         followers=_next_waves(routine, model) if name in STEPS else None,
     )
+    if looped:
+        body = ["for (int v = 0; v < n_vectors(); ++v) {", *(f"  {line}" for line in body), "}"]
     signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
     # The step may be given only some of the lanes.
     return "template <class Real>\n" * (name in STEPS) + _function(signature, body)

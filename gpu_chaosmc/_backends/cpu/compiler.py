@@ -26,8 +26,8 @@ _FLAGS = (
 )
 _GCC_FLAGS = (
     "-fno-tree-ter",  # keeps each vector's operations together, or three variables spill
-    # These passes are over a tenth of the compile time, and gain next to nothing.
-    *("-fno-tree-pta", "-fno-ipa-icf", "-fno-partial-inlining"),
+    # These passes are a fifth of the compile time, and gain next to nothing.
+    *("-fno-tree-pta", "-fno-ipa-icf", "-fno-partial-inlining", "-fno-schedule-insns2"),
     "-U__OPTIMIZE__",  # many intrinsics are then macros, which are quicker to parse
 )
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.

@@ -6,10 +6,11 @@ from functools import cache
 
 from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
 from ..._graph.node import ordered
-from ..._model.model import Model
+from ..._model.model import OFTEN, Model, Routine
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES, _MOST_STEPS_PER_PASS = 4, 4, 4
+_TABLES = "horner", "locate"
 _MOST_SPILLED_SLOTS = 3
 _SHORT_STEP_IN_A_LEG, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
@@ -46,7 +47,7 @@ def _plain_cost(model: Model) -> float:
     roots = model.routines["trusting_step" if model.trusts else "step"].roots
     nodes = ordered(roots)
     # The length of a series is data, which must not change the source.
-    if library_calls(nodes) or any(node.op in ("horner", "locate") for node in nodes):
+    if library_calls(nodes) or any(node.op in _TABLES for node in nodes):
         return math.inf
     return model.target.cost(roots) if model.tracker.cost <= _PLAIN_HOOKS else math.inf
 
@@ -77,12 +78,23 @@ def _may_spill(model: Model, plain_cost: float) -> bool:
 
 
 def _may_run_in_parts(model: Model) -> bool:
-    """Whether it is all inlined arithmetic, of custom maps alone."""
+    """With waves to anchor, eight vectors are no quicker than four."""
     step = model.routines["step"]
-    nodes = ordered(step.roots)
-    own = _OWN_FUNCTIONS if model.dtype == "float64" else {}
-    inlined = all(name in own for name, _ in library_calls(nodes))
-    return inlined and not (model.angles or step.outputs or any(n.op == "locate" for n in nodes))
+    return not (model.angles or step.outputs) and _takes_any_width(step, model)
+
+
+def _takes_any_width(routine: Routine, model: Model) -> bool:
+    """Tables and the library's functions are written for all lanes at once."""
+    nodes, own = ordered(routine.roots), _OWN_FUNCTIONS if model.dtype == "float64" else {}
+    has_tables = any(node.op in _TABLES for node in nodes)
+    return not has_tables and all(name in own for name, _ in library_calls(nodes))
+
+
+def _seldom_run(model: Model) -> list[str]:
+    names = ["prepare", "escape", "restart", "calm", "frozen"]
+    names += ["kick"] * (model.kick_interval > OFTEN)
+    routines = {name: model.routines[name] for name in names}
+    return [name for name, r in routines.items() if not r.is_idle and _takes_any_width(r, model)]
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:
@@ -133,4 +145,5 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     extras = sorted({_OWN_FUNCTIONS[name] for name in own})
     options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
     entry = ["host_reduction.h", "host_entry.cpp"]
-    return join_source(model, ["lanes.h", "host.h"], extras, entry, prelude), options
+    platform = ["lanes.h", "host.h"]
+    return join_source(model, platform, extras, entry, prelude, _seldom_run(model)), options
