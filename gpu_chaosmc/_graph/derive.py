@@ -16,7 +16,13 @@ _EXACT = {
     *("remainder", "wrap", "wrap_once", "clamp", "at_least", "at_most"),
 }
 
-# The partial derivatives of each operation, given its value f and its arguments.
+# Operations that give one of their last two arguments, and when it is the first of those.
+_CHOICES: dict[str, Function] = {
+    "where": lambda condition, a, b: condition,
+    "at_least": lambda x, low: x >= low,
+    "at_most": lambda x, high: x <= high,
+}
+# The partial derivatives of each other operation, given its value f and its arguments.
 _PARTIALS: dict[str, Function] = {
     "add": lambda f, a, b: (1, 1),
     "subtract": lambda f, a, b: (1, -1),
@@ -28,8 +34,6 @@ _PARTIALS: dict[str, Function] = {
     "minimum": lambda f, a, b: (a <= b, a > b),
     "maximum": lambda f, a, b: (a >= b, a < b),
     "clamp": lambda f, x, low, high: (1, 0, 0),  # it only undoes rounding
-    "at_least": lambda f, x, low: (x >= low, x < low),
-    "at_most": lambda f, x, high: (x <= high, x > high),
     "wrap": lambda f, a, b, reciprocal: (1, 0, 0),
     "wrap_once": lambda f, a, b: (1, 0),
     "floor": lambda f, x: (0,),
@@ -106,9 +110,9 @@ def _chain_rule(node: Node, changes: list[Node], weigh: Function) -> Node:
     if node.is_boolean or all(change is _ZERO for change in changes):
         return _ZERO
     args = [Symbol(arg) for arg in node.args]
-    if node.op == "where":  # the branch not taken may have an infinite slope
-        same = changes[1] is changes[2]
-        return changes[1] if same else as_node(np.where(args[0], *map(Symbol, changes[1:])))
+    if node.op in _CHOICES:  # the branch not taken may have an infinite slope
+        a, b = changes[-2:]
+        return a if a is b else as_node(np.where(_CHOICES[node.op](*args), Symbol(a), Symbol(b)))
     if node.op == "chebyshev":
         partials = (node.attr * sine_ratio(node.attr, 2 * args[0]),)
     elif node.op == "multiply" and node.args[0] is node.args[1]:
