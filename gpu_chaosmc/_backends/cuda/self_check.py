@@ -20,7 +20,7 @@ from ..numpy.backend import NumpyKernel
 
 _COUNT = 300
 _LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
-_N_SHAKES, _SCATTER_ALLOWED = 4, 8
+_N_SHAKES, _SCATTER_ALLOWED = 3, 8
 _SHAKE, _LIBRARY_SHAKE = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
 _WAVE_ERROR = {"float64": 4e-16, "float32": 5e-7}
 _TOLERANCE = {"float64": 1e-9, "float32": 2e-5}  # of the values' size, on top of the scatter
@@ -68,9 +68,11 @@ class _Trial:
         self.count = min(_COUNT, kernel.capacity())
         self.device = kernel.for_variant(job, _keeping_readings(kernel.model))
         reference = NumpyKernel(job)
-        model, rng = _keeping_readings(reference.model), np.random.default_rng(0)
+        model = _keeping_readings(reference.model)
         self.reference = reference.for_variant(job, model)
-        self.shaken = [reference.for_variant(job, _shaken(model, rng)) for _ in range(_N_SHAKES)]
+        # Each goes both ways, since on an edge one way is clamped and shows no scatter.
+        shakes = (_shaken(model, seed, way) for seed in range(_N_SHAKES) for way in (-1, 1))
+        self.shaken = [reference.for_variant(job, shaken) for shaken in shakes]
 
         self.start = self.reference.start(self.first, self.count)
         if not np.array_equal(
@@ -136,12 +138,12 @@ def _keeping_readings(model: Model) -> Model:
     return replace(model, layout=replace(model.layout, keeps_readings=not model.layout.n_recorded))
 
 
-def _shaken(model: Model, rng: np.random.Generator) -> Model:
-    epsilon = float(np.finfo(model.dtype).eps)
+def _shaken(model: Model, seed: int, way: int) -> Model:
+    epsilon, rng = float(np.finfo(model.dtype).eps), np.random.default_rng(seed)
     waves = {slot for angle in model.angles for slot in angle.slots.values()}
 
     def amount(size: float) -> float:
-        return size * rng.choice([-1, 1]) * rng.uniform(0.5, 1)
+        return way * size * rng.choice([-1, 1]) * rng.uniform(0.5, 1)
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "variable" and node.attr in waves:
