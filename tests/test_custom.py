@@ -218,3 +218,21 @@ def test_steps_tried_without_clamps_give_the_same_orbits(
     assert np.isnan(expected).any() == some_escape and np.isnan(expected).mean() < 0.9
     found = cmc.simulate(rule, **run, **options).per_trajectory[:, -1]
     np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("noise", [None, 0])
+@pytest.mark.parametrize(
+    ("step", "low"),
+    [
+        (lambda x, size: 4 * x * (1 - x / size), 0),
+        (lambda x, size: 3.9 * x * (1 - x * (1 / size)), 0),
+        (lambda x, size: size - 2 / size * x * x, -1),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*(frozen|restart)")
+def test_a_multiply_add_throws_no_orbit_over_an_edge_that_it_touches(step, low, noise, backend):
+    for size in (10 ** np.random.default_rng(0).uniform(-2, 2, 20)).tolist():
+        rule = maps.Custom(lambda x, size=size: step(x, size), [(low * size, size)], noise=noise)
+        starts = [size, (1 + low) * size / 2]
+        x = cmc.orbits(rule, initial=starts, n_steps=1000, rng=0, backend=backend)
+        assert np.all((low * size <= x) & (x <= size))

@@ -20,6 +20,7 @@ Intervals: TypeAlias = Sequence[Interval] | Mapping[int, Interval]  # by variabl
 ANYTHING: Interval = (-math.inf, math.inf)  # NaN included
 FINITE: Interval = (-sys.float_info.max, sys.float_info.max)
 
+_EPSILON = sys.float_info.epsilon
 _MONOTONE = {
     *("negative", "sqrt", "floor", "erf", "erfc", "exp", "exp2", "expm1", "cbrt"),
     *("log", "log2", "log10", "log1p", "arcsin", "arccos", "arctan"),
@@ -77,8 +78,31 @@ def all_bounds(
                 )
                 found[node] = (-1 - slack, 1 + slack) if bounded else ANYTHING
             else:
-                found[node] = _bound(node, [found[arg] for arg in node.args], nan_matters)
+                is_sum = node.op in ("add", "subtract")
+                args = [_unrounded(arg, found) if is_sum else found[arg] for arg in node.args]
+                found[node] = _bound(node, args, nan_matters)
     return found
+
+
+def _unrounded(term: Node, found: Mapping[Node, Interval]) -> Interval:
+    """A multiply-add does not round its product, so 1 − c·x may be negative where c·x is 1."""
+    low, high = found[term]
+    if term.op != "multiply":
+        return low, high
+    a, b = term.args
+    factors = [magnitude(found[a])] * 2 if a is b else [found[a], found[b]]
+    below = above = False
+    for x, y in itertools.product(*factors):
+        rounded = _has_digits(x) & _has_digits(y)
+        below, above = below | (rounded & (x * y == low)), above | (rounded & (x * y == high))
+    return low * (1 - _EPSILON * below * np.sign(low)), high * (
+        1 + _EPSILON * above * np.sign(high)
+    )
+
+
+def _has_digits(x: Value) -> Value:
+    """Whether it is neither 0 nor a power of two."""
+    return abs((math.frexp(x) if isinstance(x, float) else np.frexp(x))[0]) > 0.5
 
 
 def _only_if(valid: Value, interval: Interval) -> Interval:

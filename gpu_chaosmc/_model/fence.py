@@ -114,7 +114,7 @@ class Fence:
         return reduce(operator.and_, holds) if holds else True
 
     def surely_inside(self) -> Value:
-        """The same, without relying on the proofs, which know nothing of fused rounding."""
+        """The same, without relying on the proofs, which miss some rewrites of the step."""
         holds = [holding for i in range(len(self._state)) for holding in self.within_edges(i)]
         return reduce(operator.and_, holds, self.inside())
 

@@ -43,6 +43,8 @@ def side_guards(
                 pair.append(Guard.NONE)
             else:
                 pair.append(Guard.CLAMP if sign * (tight - edge) <= allowed else Guard.WATCH)
+        if low == -high and set(pair) == {Guard.CLAMP, Guard.WATCH}:
+            pair = [Guard.WATCH] * 2  # one watch serves both, and trusting steps need no clamp
         guards.append((pair[0], pair[1]))
     return guards
 
