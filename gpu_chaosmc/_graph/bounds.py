@@ -95,9 +95,8 @@ def _unrounded(term: Node, found: Mapping[Node, Interval]) -> Interval:
     for x, y in itertools.product(*factors):
         rounded = _has_digits(x) & _has_digits(y)
         below, above = below | (rounded & (x * y == low)), above | (rounded & (x * y == high))
-    return low * (1 - _EPSILON * below * np.sign(low)), high * (
-        1 + _EPSILON * above * np.sign(high)
-    )
+    down, up = _EPSILON * below * np.sign(low), _EPSILON * above * np.sign(high)
+    return low * (1 - down), high * (1 + up)
 
 
 def _has_digits(x: Value) -> Value:
