@@ -179,13 +179,14 @@ def test_each_rewrite_is_reached():
     assert not {"divide", "horner"} & operations(maps.Chebyshev(3), lambda x: x / (1.5 + x * x))
     assert not {"divide", "clamp"} & operations(TWO, lambda x: 1 / (1 + 25 * x * x))
     assert not CLAMPS & operations(maps.LogisticFamily(3.9), lambda x: x)
-    assert len(CLAMPS & operations(maps.LogisticFamily(4), lambda x: x)) == 1
+    # The scale is negative, so at_least guards the high edge.
+    assert CLAMPS & operations(maps.LogisticFamily(4), lambda x: x) == {"at_least"}
     assert not CLAMPS & operations(coupled(3.9), lambda x, y: x)
-    assert CLAMPS & operations(coupled(4.0001), lambda x, y: x)
+    assert "at_least" in operations(coupled(4.0001), lambda x, y: x)
     mixed = step_of([TWO, TWO], lambda x, y: 0.3 * x**3 * y**2 + 0.7 * x**2 * y**3 - x * y**2)
     assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
     assert "minimum" not in operations(maps.Custom(tent, [(0, 1)]), lambda x: x)
-    assert len(step_of(maps.Henon(), lambda x, y: x * y).updates) == 3  # y is read as 0.3 times x
+    assert len(step_of(maps.Henon(), lambda x, y: x * y).updates) == 3  # y is held as a copy of x
     quartic = step_of(maps.LogisticFamily(3.8), lambda x: 0.3 * x**4 - 1.7 * x**2 + x)
     assert Target.HOST.cost(quartic.roots) <= 3 + 4
     quintic = maps.Custom(lambda x: 4.9 * x - 19.6 * x**3 + 15.68 * x**5, [(-np.inf, np.inf)])
