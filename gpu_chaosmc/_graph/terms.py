@@ -1,7 +1,8 @@
 """A function as a linear combination of terms."""
 
+import math
 from collections.abc import Collection
-from typing import TypeAlias, TypeVar
+from typing import SupportsFloat, TypeAlias, TypeVar
 
 from .node import Node, build, fold, literal, ordered
 from .ops import on_numbers
@@ -11,7 +12,7 @@ Terms: TypeAlias = dict[Node, Node]
 T = TypeVar("T")
 
 ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
-MODERATE_NUMBER = 2.0**100
+_MODERATE_NUMBER = 2.0**100
 _MOST_FACTORS = 64
 
 
@@ -63,9 +64,14 @@ def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
     return opened
 
 
+def is_moderate(number: SupportsFloat) -> bool:
+    """Whether it is safe to divide by."""
+    return 1 / _MODERATE_NUMBER < math.fabs(number) < _MODERATE_NUMBER
+
+
 def factored(terms: dict[T, Node], outside: Node, dtype: str) -> tuple[Node, dict[T, Node]]:
     """A factor and the terms that it multiplies. It is `outside` if dividing by that is safe."""
-    moderate = outside.is_number and 1 / MODERATE_NUMBER < abs(outside.attr) < MODERATE_NUMBER
+    moderate = outside.is_number and is_moderate(outside.attr)
     if outside is ONE or not moderate or dtype != "float64":
         return ONE, terms
     rest = {t: ONE if c is outside else combine("divide", c, outside) for t, c in terms.items()}

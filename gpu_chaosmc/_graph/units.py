@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from .node import Node, build, fold, ordered, parameter, rebuild, variables_of
 from .polish import polish
-from .terms import MINUS_ONE, MODERATE_NUMBER, ONE, ZERO, total
+from .terms import MINUS_ONE, ONE, ZERO, is_moderate, total
 
 # Each term with its coefficient. The constant's term is ONE.
 _Sum = dict[Node, Fraction]
@@ -29,10 +29,9 @@ def in_best_units(
         polished = polish(roots, fusing=True)
         return cost(polished), sum(node.op == "multiply" for node in ordered(polished))
 
-    if cost(step) <= _SHORT_STEP:
-        scales = _leading_scales(step)
+    if cost(step) <= _SHORT_STEP and set(scales := _leading_scales(step)) != {1}:
         scaled = list(map(_joined, _sums(step, scales), map(Fraction, scales)))
-        if set(scales) != {1} and effort(scaled) < effort(step):
+        if effort(scaled) < effort(step):
             return scales, scaled
     return [1.0] * len(step), list(step)
 
@@ -76,19 +75,17 @@ def _sums(roots: Sequence[Node], scales: Sequence[float]) -> list[_Sum]:
     def visit(node: Node, args: list[_Sum]) -> _Sum:
         if node.op == "variable":
             return {node: 1 / Fraction(scales[node.attr])}
-        if node.is_number and _is_moderate(node.attr):
+        if node.is_number and is_moderate(node.attr):
             return {ONE: Fraction(node.attr)}
-        if node.op in ("subtract", "negative"):
-            opposite = {term: -coefficient for term, coefficient in args[-1].items()}
         if node.op == "negative":
-            return opposite
+            return _negated(args[0])
         # Like terms stay apart, since their difference may be taken on purpose.
         if node.op in ("add", "subtract") and not args[0].keys() & args[1].keys():
-            return args[0] | (args[1] if node.op == "add" else opposite)
+            return args[0] | (args[1] if node.op == "add" else _negated(args[1]))
         if node.op in ("multiply", "absolute"):
             factors, rests = zip(*map(_split, args), strict=True)
             factor = factors[0] * factors[1] if node.op == "multiply" else abs(factors[0])
-            if _is_moderate(factor):
+            if is_moderate(factor):
                 return {build(node.op, *rests): factor}
         if node.op == "divide":
             factor, top = _split(args[0])
@@ -98,8 +95,8 @@ def _sums(roots: Sequence[Node], scales: Sequence[float]) -> list[_Sum]:
     return fold(roots, visit)
 
 
-def _is_moderate(number: float | Fraction) -> bool:
-    return 1 / MODERATE_NUMBER < math.fabs(number) < MODERATE_NUMBER
+def _negated(terms: _Sum) -> _Sum:
+    return {term: -coefficient for term, coefficient in terms.items()}
 
 
 def _split(terms: _Sum) -> tuple[Fraction, Node]:

@@ -54,7 +54,8 @@ def _lower(job: Job, target: Target) -> Model:
     own = site.own_slots
     others = {index for index in used | set(images) | states if index >= 0} - {*own, *watches}
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
-    moderate = site.has_moderate_arguments(root for r in routines.values() for root in r.roots)
+    roots = (root for routine in routines.values() for root in routine.roots)
+    moderate = target is Target.HOST and site.has_moderate_arguments(roots)
     swept: dict[Node, Node] = {}
     fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
     for name, routine in routines.items():

@@ -137,7 +137,7 @@ class Model:
     swept: bool
     independent: bool  # draw each point afresh
     relative_accuracy: bool
-    moderate_arguments: bool  # of every exp, sin and cos
+    moderate_arguments: bool  # of every exp, sin and cos; proved only for the host
     escapes_are_losses: bool
     kick_interval: int
     noise_bits: int

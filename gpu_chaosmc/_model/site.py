@@ -26,7 +26,7 @@ from .._graph.units import of_scaled
 from .job import Job
 from .lower_custom import CustomPart
 from .lower_solvable import SolvablePart
-from .model import Wave
+from .model import OFTEN, Wave
 from .regularity import SLACK, Regularity, regularity
 from .system import System
 from .target import Target
@@ -81,7 +81,7 @@ class Site:
                 # Launches begin where the scaled slots have just been set afresh.
                 rescaling=target is not Target.NUMPY
                 and c in self.kicks.noise
-                and self.kicks.interval > 8,
+                and self.kicks.interval > OFTEN,
             )
             for c, rule in system.custom.items()
         }
@@ -111,13 +111,13 @@ class Site:
         """
         functions = _keep_usable_shortcuts(functions, self.system)
         points = {c: part.point for c, part in self.solvable.items()}
-        off_edges = (
-            off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
-        )
         scales = [scale for part in self.custom.values() for scale in part.scales]
         as_held = nearly and set(scales) != {1} and self._may_rescale(functions)
         if as_held:
             functions, off_edges = of_scaled(expand(functions), scales), False
+        off_edges = (
+            off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
+        )
         for c, part in self.custom.items():
             plain = part.held if as_held else part.state
             points |= enumerate(part.inner_points() if off_edges else plain, c)

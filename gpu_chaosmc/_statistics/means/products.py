@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from ..._graph.bounds import Interval, bounds, magnitude
 from ..._graph.node import Node, build, variables_of
-from ..._graph.terms import MODERATE_NUMBER, factors, product
+from ..._graph.terms import factors, is_moderate, product
 from ..._model.site import Site
 from ..._model.target import Target
 
@@ -45,7 +45,7 @@ class Products:
         (quotient,) = quotients
         top = product([part.args[0] if part is quotient else part for part in parts])
         below, cost = quotient.args[1], self._site.target.cost
-        fits = 1 / MODERATE_NUMBER < magnitude(self._range(top))[1] < MODERATE_NUMBER
+        fits = is_moderate(magnitude(self._range(top))[1])
         # Something else may need the quotient all the same.
         saves = cost([*self._images, top, below]) + FRACTION_COST < cost([*self._images, term])
         safe = fits and saves and self._site.is_moderate(build("absolute", below))
