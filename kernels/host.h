@@ -49,8 +49,9 @@ INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
 // For routines that are seldom run. As a true loop they are much quicker to compile.
 using OneVector = Lanes<Scalar, Real::kWidth>;
 INLINE int n_vectors() { return opaque(Real::kVectors); }
-INLINE OneVector& vector_of(const Real& x, int v) {
-  return reinterpret_cast<OneVector*>(const_cast<Real*>(&x))[v];
+template <class T>
+INLINE auto& vector_of(const Lanes<T>& x, int v) {
+  return reinterpret_cast<Lanes<T, Lanes<T>::kWidth>*>(const_cast<Lanes<T>*>(&x))[v];
 }
 
 // A vector that waits in memory is loaded and stored once for two steps. With more, the processor
@@ -93,6 +94,34 @@ constexpr Bits::Vector kLaneOffsets = {
   4, 5, 6, 7,
 #endif
 };
+
+using Vector = Wide::Vector;
+constexpr int kWidth = Wide::kWidth;
+
+// The lanes are numbered through a, and then through b.
+INLINE Vector shuffle(Vector a, Vector b, Bits::Vector lanes) {
+#ifdef __clang__
+  Vector picked = a;
+  UNROLL for (int w = 0; w < kWidth; ++w) picked[w] = (lanes[w] < kWidth ? a : b)[lanes[w] % kWidth];
+  return picked;
+#else  // GCC does not see the shuffle in that loop
+  return __builtin_shuffle(a, b, lanes);
+#endif
+}
+
+// Each stage exchanges squares of kSize lanes across the diagonal.
+template <int kSize = 1>
+INLINE void transpose(Vector (&rows)[kWidth]) {
+  if constexpr (kSize < kWidth) {
+    const Bits::Vector lanes = kLaneOffsets + (kLaneOffsets & kSize) * (kWidth / kSize - 1);
+    UNROLL for (int i = 0; i < kWidth; ++i) {
+      if (i & kSize) continue;
+      const Vector a = rows[i], b = rows[i + kSize];
+      rows[i] = shuffle(a, b, lanes), rows[i + kSize] = shuffle(a, b, lanes + kSize);
+    }
+    transpose<2 * kSize>(rows);
+  }
+}
 
 INLINE Bits lane_numbers(u64 first) {
   EACH_VECTOR(Bits, kLaneOffsets + (first + i * Bits::kWidth));

@@ -2,23 +2,6 @@
 
 namespace chaos {
 
-using Vector = Wide::Vector;
-constexpr int kWidth = Wide::kWidth;
-
-// Every other lane of a and then of b, from lane kFirst.
-template <int kFirst>
-INLINE Vector alternate_lanes(Vector a, Vector b) {
-#ifdef __clang__
-  Vector picked = a;
-  UNROLL for (int w = 0, i = kFirst; w < kWidth; ++w, i += 2) {
-    picked[w] = (i < kWidth ? a : b)[i % kWidth];
-  }
-  return picked;
-#else  // GCC does not see the shuffle in that loop
-  return __builtin_shuffle(a, b, 2 * kLaneOffsets + kFirst);
-#endif
-}
-
 // Given kWidth vectors, lane i gets the sum over vector i.
 template <int kCount = kWidth>
 INLINE Vector sum_each(const Vector* vectors) {
@@ -26,7 +9,7 @@ INLINE Vector sum_each(const Vector* vectors) {
     return *vectors;
   } else {
     const Vector a = sum_each<kCount / 2>(vectors), b = sum_each<kCount / 2>(vectors + kCount / 2);
-    return alternate_lanes<0>(a, b) + alternate_lanes<1>(a, b);
+    return shuffle(a, b, 2 * kLaneOffsets) + shuffle(a, b, 2 * kLaneOffsets + 1);
   }
 }
 

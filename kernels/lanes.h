@@ -258,10 +258,12 @@ ON_LANES L low_word(const L& value) { return value; }
 ON_LANES L high_word(const L& value) { return value >> 32; }
 
 // The factor is at most 2^32.
-INLINE Bits times(const Bits& value, u64 factor) {
-  if ((factor & (factor - 1)) == 0) return value << __builtin_ctzll(factor);
-  if (VECTOR_BYTES == 64) return value * Bits(factor);
+ON_LANES L times_any(const L& value, u64 factor) {
+  if (VECTOR_BYTES == 64) return value * L(factor);
   return multiply_words(value, factor) + (multiply_words(value >> 32, factor) << 32);
+}
+INLINE Bits times(const Bits& value, u64 factor) {
+  return factor & (factor - 1) ? times_any(value, factor) : value << __builtin_ctzll(factor);
 }
 
 template <int kCount>

@@ -32,7 +32,7 @@ struct Launch {
   u64* state_out;
   const Scalar* constants;
   const double* parameters;  // (rows, grid_size): what differs between the values of a sweep
-  const Scalar* step_table;  // the statistic's own numbers for each step
+  const Scalar* step_table;  // the statistic's own numbers for these steps
   const Stream* streams;     // by coordinate
   const u64* checkpoints;    // ascending steps, in (begin, end]
   const double* shares;      // 1 / N for each of them
@@ -52,6 +52,7 @@ struct Core {
   Real slot[kSlots];  // the generated code's variables; the statistic's come first
   Wide lost;          // NaN once the trajectory is lost, and until then its count of restarts
   Bits value;         // of the sweep
+  Bits block_angle[kAngles + !kAngles];  // at the start of its block
   u64 column;
   bool leg_is_open;
   Tally tally;

@@ -59,7 +59,7 @@ class Trajectory {
 
   // For an angle that is read at every step. The odd last bit keeps the points of a block off the
   // edges and the centre.
-  LATE_INLINE void open_block(int a) { step_angle[a] = block_angle[a] | Bits(1); }
+  LATE_INLINE void open_block(int a) { step_angle[a] = core.block_angle[a] | Bits(1); }
 
   // For any other angle, whose block has two legs.
   LATE_INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
@@ -69,7 +69,9 @@ class Trajectory {
     const u64 factor = spec.block_factor;
     const int width = kIndependent ? 64 : carry_width(factor);
     const Bits random = draw(launch, block, spec.coordinate, spec.block, width);
-    block_angle[a] = kIndependent ? random : times(block_angle[a], factor) + carry(random, factor);
+    statistic.close_block(launch, core);
+    Bits& angle = core.block_angle[a];
+    angle = kIndependent ? random : times(angle, factor) + carry(random, factor);
   }
 
   LATE_INLINE void seed_quick_noise(const Launch& launch, u64 step) {
@@ -181,7 +183,7 @@ class Trajectory {
   Core core;
   STATISTIC statistic;
   Bits number;  // among the trajectories of its value
-  Bits block_angle[kAngles + !kAngles], step_angle[kAngles + !kAngles];
+  Bits step_angle[kAngles + !kAngles];
   Block held[kDimension][kHeldBlocks];
   Word quick_noise[kQuickNoise ? kFrees : 1];
 
@@ -194,7 +196,7 @@ class Trajectory {
 
   LATE_INLINE void anchor(int a, bool second_leg, Real* now) {
     const Angle& spec = kAngleTable[a];
-    Bits angle = block_angle[a];
+    Bits angle = core.block_angle[a];
     if (second_leg) angle = times(angle | Bits(1), spec.leg_factor);
     set_waves(spec, angle, now);
   }
@@ -295,7 +297,7 @@ class Trajectory {
   LATE_INLINE void exchange(Io io) {
     io(core.lost);
     EACH_COORDINATE for (int c = 0, a = 0; c < kDimension; ++c) {
-      if (a < kAngles && kAngleTable[a].coordinate == c) io(block_angle[a++]);
+      if (a < kAngles && kAngleTable[a].coordinate == c) io(core.block_angle[a++]);
       else io.real(core.slot[kFreeTable[c - a].slot]);
     }
     statistic.exchange(io, core);

@@ -3,7 +3,8 @@
 namespace chaos {
 
 // The leading 52 bits as a number in [1, 2).
-INLINE Wide one_plus_turn(Bits angle) { return as_wide(angle >> 12 | Bits(0x3ffull << 52)); }
+template <class Angles>
+INLINE auto one_plus_turn(Angles angle) { return as_wide(angle >> 12 | Angles(0x3ffull << 52)); }
 
 // The angle is folded exactly onto a quarter turn about a zero of the cosine, so small values
 // keep their relative accuracy. The polynomials are Chebyshev fits to sin(2 pi g) / g.

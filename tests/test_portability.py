@@ -51,9 +51,16 @@ def assert_cpu_agrees_with_numpy():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
-def test_the_kernel_compiles_and_links_for(target, tmp_path):
+@pytest.mark.parametrize(
+    ("system", "question"),
+    [
+        (SYSTEM, {"observable": with_every_library_function}),
+        (SYSTEM[0], {"observable": np.exp, "n_steps": 10_000}),  # which is looked up
+    ],
+)
+def test_the_kernel_compiles_and_links_for(target, system, question, tmp_path):
     pytest.importorskip("ziglang")
-    model = lower(job_for(SYSTEM, observable=with_every_library_function), Target.HOST)
+    model = lower(job_for(system, **question), Target.HOST)
     source, options = host_source(model, vector_library=False)
     library = tmp_path / ("kernel.dll" if "windows" in target else "kernel.so")
     compiler.probe((*compiler.ZIG, *target.split())).build(source.text, options, library)

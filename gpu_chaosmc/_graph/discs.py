@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,8 +106,8 @@ _RULES: dict[str, Callable[..., Disc]] = {
 ANALYTIC = frozenset({*_RULES, "variable", "literal", "parameter", "swept"})
 
 
-def largest_on(root: Node, discs: Disc) -> Value:
-    """A bound on a function of one variable over the discs; infinite unless it is analytic there.
+def largest_on(root: Node, discs: Mapping[int, Disc]) -> Value:
+    """A bound on a function over its variables' discs; infinite unless it is analytic there.
 
     All its operations must be in `ANALYTIC`. The discs lie along the first axis, and sweeps along
     the rest.
@@ -115,7 +115,7 @@ def largest_on(root: Node, discs: Disc) -> Value:
 
     def visit(node: Node, args: list[Disc]) -> Disc:
         if node.op == "variable":
-            return discs
+            return discs[node.attr]
         if node.op == "swept":
             return Disc(node.attr.array)
         return Disc(np.float64(node.attr)) if node.is_number else _RULES[node.op](*args)

@@ -22,7 +22,7 @@ OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks; merging.py chooses
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
 _SHORTEST_FLOAT32_FLUSH = 24
 _MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
-_WAVE_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
+WAVE_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
 
 
 class Wave(IntEnum):
@@ -180,7 +180,7 @@ class Model:
     @cached_property
     def cost(self) -> float:
         """Rough instructions per step."""
-        waves = sum(_WAVE_COST * len(a.slots) / a.leg + _DRAW_COST / a.block for a in self.angles)
+        waves = sum(WAVE_COST * len(a.slots) / a.leg + _DRAW_COST / a.block for a in self.angles)
         draws = sum(f.noisy for f in self.frees) * (
             _QUICK_DRAW_COST if self.quick_noise else _DRAW_COST
         )

@@ -25,6 +25,9 @@ struct Hooks {
   INLINE void open_leg(const Launch&, Real* /*now*/) {}
   INLINE void close_leg(const Launch&, Real* /*now*/) {}
 
+  // An angle is about to take new random digits. Only a tracker for the host may use this.
+  INLINE void close_block(const Launch&, Core&) {}
+
   // Every kFlushInterval steps. After the last of a period, the rows must hold all its state.
   INLINE void flush(const Launch&, Core&, u64 /*step*/) {}
 
@@ -54,6 +57,17 @@ struct Total {
     }
   }
 };
+
+// (running mean - centre) * unit of sum number s, whose last `part` has not been flushed.
+INLINE Wide centred_mean(const Launch& launch, const Core& core, u64 checkpoint, int s,
+                         const Total& total, const Real& part) {
+  const Wide centre = core.parameter(launch, 2 * s), unit = core.parameter(launch, 2 * s + 1);
+  const Wide share = Wide(launch.shares[checkpoint]);
+  // In float32, the fewest FP64 operations.
+  if (SCALAR_BITS == 32) return fma(total.high + widen(part), share, -centre) * unit;
+  const double n = double(launch.checkpoints[checkpoint] - launch.burn_in);
+  return (fma(Wide(-n), centre, total.high) + (widen(part) + total.low)) * (share * unit);
+}
 
 // A sum of logarithms is kept as `logs` + log(`product`), so that a step costs one multiplication.
 // These bounds on the product leave room for the next factor.

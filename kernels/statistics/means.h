@@ -45,20 +45,12 @@ struct Means : Hooks {
     restart(launch, core, step);
   }
 
-  // Each is (running mean - centre) * unit. Nothing is changed, so checkpoints change no result.
+  // Nothing is changed, so checkpoints change no result.
   INLINE void read(const Launch& launch, Core& core, u64 checkpoint, Wide* reading) {
-    const u64 step = launch.checkpoints[checkpoint];
     Real part[kSums];
-    unflushed(launch, core, step, part);
+    unflushed(launch, core, launch.checkpoints[checkpoint], part);
     EACH_SUM for (int s = 0; s < kSums; ++s) {
-      const Wide centre = core.parameter(launch, 2 * s), unit = core.parameter(launch, 2 * s + 1);
-      const Wide share = Wide(launch.shares[checkpoint]);
-      if (SCALAR_BITS == 32) {  // the fewest FP64 operations
-        reading[s] = fma(total[s].high + widen(part[s]), share, -centre) * unit;
-      } else {
-        const Wide excess = fma(Wide(-double(step - launch.burn_in)), centre, total[s].high);
-        reading[s] = (excess + (widen(part[s]) + total[s].low)) * (share * unit);
-      }
+      reading[s] = centred_mean(launch, core, checkpoint, s, total[s], part[s]);
     }
   }
 

@@ -21,8 +21,8 @@ from ..._graph.node import Node, ordered
 from ..._graph.sweep import Grid
 
 _POINTS, _STRIP, _CELLS = 256, 0.2, (128, 4)
-_LARGEST_ON_STRIP = 1e6  # of the function's spread; times exp(−256 × 0.2) it is still nothing
-_LEFT_OUT = 2e-13  # of the spread; a point's own error moves the function a thousand times as far
+LARGEST_ON_STRIP = 1e6  # of the function's spread; times exp(−256 × 0.2) it is still nothing
+LEFT_OUT = 2e-13  # of the spread; a point's own error moves the function a thousand times as far
 HIGHEST_DEGREE, _MOST_SWEPT_VALUES = 48, 256
 _POLYNOMIAL_OPS = {
     "variable",
@@ -68,7 +68,7 @@ def fit(function: Node, radius: float) -> Series | None:
     if any(node.op not in ANALYTIC for node in nodes) or grid.size > _MOST_SWEPT_VALUES:
         return None
     (index,) = (node.attr for node in nodes if node.op == "variable")
-    angles, transform = _grid()
+    angles, transform = chebyshev_grid(_POINTS)
     column = (-1,) + (1,) * len(grid.shape)
     (values,) = evaluate([function], {index: radius * np.cos(angles).reshape(column)})
     if not np.all(abs(values) < 1e150):
@@ -78,24 +78,25 @@ def fit(function: Node, radius: float) -> Series | None:
     coefficients[0] = mean + coefficients[0] / 2
     spread = abs(values - mean).max(axis=0)
     tails = np.cumsum(abs(coefficients[::-1]), axis=0)[::-1]
-    needed = (tails > _LEFT_OUT * spread).reshape(_POINTS, -1).any(axis=1)
+    needed = (tails > LEFT_OUT * spread).reshape(_POINTS, -1).any(axis=1)
     length = max(int(needed.sum()), 1)
     is_polynomial = all(node.op in _POLYNOMIAL_OPS for node in nodes)
     if length > HIGHEST_DEGREE:
         return None
     centres, reach = _strip()
-    largest = largest_on(function, Disc(radius * centres.reshape(column), radius * reach))
-    if not np.all(largest <= _LARGEST_ON_STRIP * np.where(spread > 0, spread, abs(mean))):
+    largest = largest_on(function, {index: Disc(radius * centres.reshape(column), radius * reach)})
+    if not np.all(largest <= LARGEST_ON_STRIP * np.where(spread > 0, spread, abs(mean))):
         return None
-    return Series(coefficients[:length], _LEFT_OUT / 16 * spread, abs(mean) + spread, is_polynomial)
+    return Series(coefficients[:length], LEFT_OUT / 16 * spread, abs(mean) + spread, is_polynomial)
 
 
 @cache
-def _grid() -> tuple[Array, Array]:
-    odd = 2 * np.arange(_POINTS) + 1
+def chebyshev_grid(n: int) -> tuple[Array, Array]:
+    """n angles, and the matrix from values there to coefficients, of which the first is doubled."""
+    odd = 2 * np.arange(n) + 1
     # Whole multiples are reduced first, so that the cosines are accurate.
-    turns = np.outer(np.arange(_POINTS), odd) % (4 * _POINTS) / (4 * _POINTS)
-    return odd * (np.pi / (2 * _POINTS)), np.cos(2 * np.pi * turns) * (2 / _POINTS)
+    turns = np.outer(np.arange(n), odd) % (4 * n) / (4 * n)
+    return odd * (np.pi / (2 * n)), np.cos(2 * np.pi * turns) * (2 / n)
 
 
 @cache

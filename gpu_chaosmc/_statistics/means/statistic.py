@@ -19,6 +19,7 @@ from ..._run.record import Record
 from ..report import check_per_trajectory
 from .result import Result
 from .scaling import Scaling, choose_scaling
+from .strides import track_strides
 from .summation import Summation
 
 
@@ -85,7 +86,9 @@ class Means(OfObservables):
         return Layout(2 * n, n, keeps_readings=self.options["per_trajectory"])
 
     def lower(self, site: Site, job: Job) -> Tracker:
-        return track_means(site, job, self.parameters(job))
+        parameters = self.parameters(job)
+        stepping = track_means(site, job, parameters)
+        return track_strides(site, job, stepping) or stepping
 
     def parameters(self, job: Job) -> Array:
         return self.scaling(job.problem, job.calibration).parameters()
