@@ -102,7 +102,9 @@ constexpr int kWidth = Wide::kWidth;
 INLINE Vector shuffle(Vector a, Vector b, Bits::Vector lanes) {
 #ifdef __clang__
   Vector picked = a;
-  UNROLL for (int w = 0; w < kWidth; ++w) picked[w] = (lanes[w] < kWidth ? a : b)[lanes[w] % kWidth];
+  UNROLL for (int w = 0; w < kWidth; ++w) {
+    picked[w] = (lanes[w] < kWidth ? a : b)[lanes[w] % kWidth];
+  }
   return picked;
 #else  // GCC does not see the shuffle in that loop
   return __builtin_shuffle(a, b, lanes);

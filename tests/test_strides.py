@@ -81,7 +81,7 @@ def test_an_integrand_whose_weight_has_corners(p):
     ("rule", "question"),
     [
         (maps.GeneralizedLogistic(3, 0.5, 0.3), {"integrand": np.exp}),
-        (maps.Chebyshev(3), {"observable": lambda x: np.tanh(9 * x), "sampler": "iid"}),
+        (maps.Chebyshev(3), {"observable": lambda x: np.tanh(9 * wave(x)), "sampler": "iid"}),
         (maps.Chebyshev(3), {"observable": wave, "initial": np.linspace(-0.9, 0.95, 99)}),
     ],
 )

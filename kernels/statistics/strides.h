@@ -1,45 +1,35 @@
 // Running means of one solvable coordinate, on a CPU. The steps compute nothing: the sum over a
-// stride of them is looked up from the angle. _statistics/means/strides.py describes the tables.
+// stride of them is looked up from the angle. _statistics/means/strides.py makes the tables.
 
 namespace chaos {
 
-struct Strides : Hooks {
-  static constexpr u32 kBlock = kAngleTable[0].block;
-
-  Total total[kSums];
-  Real partial[kSums];  // since the last flush
-  Bits angle;           // at step `passed` of the block
-  u32 passed, stride;
-  struct Table {
-    const double* rows;
-    u64 n_rows, factor;
-  } tables[kBlock + 1];  // by the length of the stride
-
+class Strides : public Hooks {
+ public:
   template <class Io> INLINE void exchange(Io& io, Core&) {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].exchange(io);
   }
 
   INLINE void begin(const Launch& launch, Core&) {
-    const u64 n_cells = u64(launch.parameters[2 * kSums]);
     stride = u32(launch.parameters[2 * kSums + 1]), passed = 0;
-    Table next{launch.step_table, n_cells, kOrder};
+    Table next{launch.step_table, u64(launch.parameters[2 * kSums])};
     NO_UNROLL for (u32 length = 1; length <= stride; ++length) {
       tables[length] = next;
-      next = {next.rows + next.n_rows * kSums * kTerms, next.n_rows * kOrder, next.factor * kOrder};
+      next = {next.rows + kSums * next.n_rows * kTerms, next.n_rows * kOrder};
     }
+    NO_UNROLL for (u32 i = 0; i < kBlock; ++i) factors[i] = i ? factors[i - 1] * kOrder : 1;
     EACH_SUM for (int s = 0; s < kSums; ++s) partial[s] = Real(0);
   }
 
   INLINE void clear(const Launch& launch, Core& core) {
-    Real rest[kSums];
-    reach(core, launch.burn_in % kBlock, rest);
-    EACH_SUM for (int s = 0; s < kSums; ++s) total[s].clear(), partial[s] = -rest[s];
+    Real uncounted[kSums];
+    sums_at(core, launch.burn_in % kBlock, uncounted);
+    EACH_SUM for (int s = 0; s < kSums; ++s) {
+      total[s].clear(), partial[s] = partial[s] - uncounted[s];
+    }
   }
 
   INLINE void close_block(const Launch&, Core& core) {
-    take_strides(core, kBlock);
-    if (passed < kBlock) look_up(partial, kBlock - passed, 1);
-    passed = 0;
+    look_up(core, passed, kBlock, 1, partial), passed = 0;
   }
 
   INLINE void flush(const Launch&, Core&, u64) {
@@ -47,63 +37,73 @@ struct Strides : Hooks {
   }
 
   INLINE void read(const Launch& launch, Core& core, u64 checkpoint, Wide* reading) {
-    Real rest[kSums];
-    reach(core, launch.checkpoints[checkpoint] % kBlock, rest);
+    Real part[kSums];
+    sums_at(core, launch.checkpoints[checkpoint] % kBlock, part);
     EACH_SUM for (int s = 0; s < kSums; ++s) {
-      reading[s] = centred_mean(launch, core, checkpoint, s, total[s], partial[s] + rest[s]);
+      reading[s] = centred_mean(launch, core, checkpoint, s, total[s], part[s]);
     }
   }
 
  private:
-  // The whole strides up to a step of the block. They are the same whatever the checkpoints.
-  INLINE void take_strides(const Core& core, u32 step) {
-    if (passed == 0) angle = core.block_angle[0] | Bits(1);
-    const u32 count = (step - passed) / stride;
-    look_up(partial, stride, count), passed += count * stride;
-  }
+  static constexpr u32 kBlock = kAngleTable[0].block;
 
-  // `rest` gets the sums over the steps that are left.
-  INLINE void reach(const Core& core, u32 step, Real* rest) {
-    take_strides(core, step);
-    EACH_SUM for (int s = 0; s < kSums; ++s) rest[s] = Real(0);
-    if (passed == step) return;
-    const Bits kept = angle;
-    look_up(rest, step - passed, 1), angle = kept;
-  }
-
+  Total total[kSums];
+  Real partial[kSums];  // since the last flush
+  u32 stride, passed;   // the steps of this block that are in `partial`
+  u64 factors[kBlock];  // from the block's angle to each step's
+  struct Table {
+    const double* rows;
+    u64 n_rows;
+  } tables[kBlock + 1];  // by the length of the stride
   struct Place {
-    OneVector row;     // in its low word, the row's distance in bytes from the first
+    OneVector row;     // in its low word, where the row begins in its table
     OneVector within;  // from 0 to 1 across the row's cell
-  } places[kBlock][Real::kVectors];
+  } places[kBlock * Real::kVectors];
 
-  // Adds `count` strides. All rows are found first, so that their loads have nothing to wait for.
-  NOINLINE void look_up(Real* sums, u32 length, u32 count) {
-    const Table table = tables[length];
-    const OneVector n_rows(2 * table.n_rows * (1 - 0x1p-53));  // so that θ = 0 is in the last row
-    const OneVector row_bytes(kTerms * sizeof(double));
-    NO_UNROLL for (u32 i = 0; i < count; ++i) {
+  // `partial` takes only the usual strides, so checkpoints change no result. It goes to the nearest
+  // end of one, since the tables for the few steps that are left are then small.
+  INLINE void sums_at(const Core& core, u32 step, Real* sums) {
+    const u32 end = (step + stride / 2) / stride * stride, nearest = end < kBlock ? end : kBlock;
+    if (passed < nearest) look_up(core, passed, nearest, 1, partial), passed = nearest;
+    if (passed <= step) look_up(core, passed, step, 1, sums);
+    else look_up(core, step, passed, -1, sums);
+  }
+
+  // sums = partial ± these steps of the block. All rows are found first, so that their loads have
+  // nothing to wait for.
+  NOINLINE void look_up(const Core& core, u32 from, u32 to, double sign, Real* sums) {
+    const auto table_at = [&](u32 step) { return tables[to - step < stride ? to - step : stride]; };
+    Place* at = places;
+    NO_UNROLL for (u32 step = from; step < to; step += stride, at += Real::kVectors) {
+      // A little fewer, so that θ = 0 is in the last row.
+      const OneVector n_rows(2 * int(table_at(step).n_rows) * (1 - 0x1p-53));
+      const u64 factor = factors[step];
       UNROLL for (int v = 0; v < Real::kVectors; ++v) {
-        const Lanes<u64, kWidth> now = vector_of(angle, v);
-        const OneVector place = fabs(one_plus_turn(now) - OneVector(1.5)) * n_rows;
+        const auto first = vector_of(core.block_angle[0], v) | Lanes<u64, kWidth>(1);
+        const auto angle =
+            is_power_of_two(kOrder) ? first << __builtin_ctzll(factor) : times_any(first, factor);
+        const OneVector place = fabs(one_plus_turn(angle) - OneVector(1.5)) * n_rows;
         const OneVector row = floor(place);
-        places[i][v] = {fma(row, row_bytes, OneVector(0x1p52)), place - row};
-        vector_of(angle, v) = is_power_of_two(kOrder) ? now << __builtin_ctzll(table.factor)
-                                                      : times_any(now, table.factor);
+        at[v] = {fma(row, OneVector(kTerms), OneVector(0x1p52)), place - row};
       }
     }
     NO_UNROLL for (int s = 0; s < kSums; ++s) {
-      const char* const rows = reinterpret_cast<const char*>(table.rows + s * table.n_rows * kTerms);
-      Real sum = sums[s];
-      NO_UNROLL for (u32 i = 0; i < count; ++i) {
-        UNROLL for (int v = 0; v < Real::kVectors; ++v) sum.vector[v] += value(rows, places[i][v]);
+      Real sum = partial[s];
+      at = places;
+      NO_UNROLL for (u32 step = from; step < to; step += stride, at += Real::kVectors) {
+        const Table table = table_at(step);
+        const double* const rows = table.rows + s * table.n_rows * kTerms;
+        UNROLL for (int v = 0; v < Real::kVectors; ++v) {
+          sum.vector[v] = fused(value(rows, at[v]), sign - Vector{}, sum.vector[v]);
+        }
       }
       sums[s] = sum;
     }
   }
 
   // A gather is slow. So each lane's row is loaded whole, and Horner's rule runs first across its
-  // vectors and then across their lanes. kPosition, by power, suits any width.
-  static INLINE Vector value(const char* rows, const Place& place) {
+  // vectors and then across their lanes. The order in kPosition suits any width.
+  static INLINE Vector value(const double* rows, const Place& place) {
     constexpr int kParts = kTerms / kWidth;
     Vector folded[kWidth], power = place.within.vector[0];
     UNROLL for (int w = 0; w < kWidth; ++w) {

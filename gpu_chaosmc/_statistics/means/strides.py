@@ -25,7 +25,8 @@ from .cells import TERMS, fit_cells
 
 _LONG_RUN = 2000  # steps. M must not matter, since an extended run has to equal a plain one.
 _MOST_ROWS = 5120  # of 64 bytes, which have to stay in the level-2 cache
-_PLACE_COST, _LOOK_UP_COST = 14, 26  # instructions: to find a row, and for each function
+# Instructions: for a block, to find a stride's row, and for each function in it.
+_BLOCK_COST, _PLACE_COST, _LOOK_UP_COST = 12, 14, 26
 _POSITIONS = [0, 4, 2, 6, 1, 5, 3, 7]  # of each power in a row, and the other way round
 _SINE_SIZE = variable(-1)
 
@@ -39,8 +40,8 @@ def track_strides(site: Site, job: Job, stepping: Tracker) -> Tracker | None:
     (part,) = site.solvable.values()
     p, block, n_sums = part.rule.p, part.block, len(job.functions)
     cost, most_rows = _PLACE_COST + n_sums * _LOOK_UP_COST, _MOST_ROWS // n_sums
-    most_strides = int(block * _step_cost(site, part, stepping) / cost)  # in a block
-    if most_strides == 0:
+    most_strides = int((block * _step_cost(site, part, stepping) - _BLOCK_COST) / cost)  # in a block
+    if most_strides <= 0:
         return None
     shortest = math.ceil(block / most_strides)
     cells = _cells(site.at_points(job.functions), part, most_rows // p ** (shortest - 1))
