@@ -73,6 +73,11 @@ def test_random_polynomials(seed):
     assert_sums_the_orbits(seed, "numpy", random_polynomial)
 
 
+@pytest.mark.parametrize("seed", quick_unless(range(300, 320), range(300, 302)))
+def test_compiled_sums_of_random_polynomials(seed):
+    assert_sums_the_orbits(seed, "cpu", random_polynomial)
+
+
 def step_of(system, observable):
     return lower(job_for(system, observable=observable), Target.HOST).routines["step"]
 
@@ -192,6 +197,8 @@ def test_each_rewrite_is_reached():
     quintic = maps.Custom(lambda x: 4.9 * x - 19.6 * x**3 + 15.68 * x**5, [(-np.inf, np.inf)])
     job = job_for(quintic, observable=lambda x: x, initial=[0.1, 0.2], n_trajectories=2)
     assert Target.HOST.cost(lower(job, Target.HOST).images) == 4
+    squared = step_of(maps.Chebyshev(3), lambda x: x * x).updates
+    assert squared[0].args[1] in squared[1].args  # the sum takes the z² − 3 of z·(z² − 3)
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
 

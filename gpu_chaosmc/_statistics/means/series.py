@@ -80,14 +80,18 @@ def fit(function: Node, radius: float) -> Series | None:
     tails = np.cumsum(abs(coefficients[::-1]), axis=0)[::-1]
     needed = (tails > LEFT_OUT * spread).reshape(_POINTS, -1).any(axis=1)
     length = max(int(needed.sum()), 1)
-    is_polynomial = all(node.op in _POLYNOMIAL_OPS for node in nodes)
     if length > HIGHEST_DEGREE:
         return None
     centres, reach = _strip()
     largest = largest_on(function, {index: Disc(radius * centres.reshape(column), radius * reach)})
     if not np.all(largest <= LARGEST_ON_STRIP * np.where(spread > 0, spread, abs(mean))):
         return None
-    return Series(coefficients[:length], LEFT_OUT / 16 * spread, abs(mean) + spread, is_polynomial)
+    negligible, size = LEFT_OUT / 16 * spread, abs(mean) + spread
+    return Series(coefficients[:length], negligible, size, is_polynomial(function))
+
+
+def is_polynomial(function: Node) -> bool:
+    return all(node.op in _POLYNOMIAL_OPS for node in ordered([function]))
 
 
 @cache

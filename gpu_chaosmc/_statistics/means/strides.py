@@ -40,7 +40,9 @@ def track_strides(site: Site, job: Job, stepping: Tracker) -> Tracker | None:
     (part,) = site.solvable.values()
     p, block, n_sums = part.rule.p, part.block, len(job.functions)
     cost, most_rows = _PLACE_COST + n_sums * _LOOK_UP_COST, _MOST_ROWS // n_sums
-    most_strides = int((block * _step_cost(site, part, stepping) - _BLOCK_COST) / cost)  # in a block
+    most_strides = int(
+        (block * _step_cost(site, part, stepping) - _BLOCK_COST) / cost
+    )  # in a block
     if most_strides <= 0:
         return None
     shortest = math.ceil(block / most_strides)

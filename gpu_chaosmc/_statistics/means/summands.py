@@ -27,6 +27,7 @@ from . import series
 from .powers import Powers, in_digits
 from .products import FRACTION_COST, Products
 from .reindex import reindex
+from .squares import with_maps_squares
 
 _SUM = variable(-1)
 _SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2
@@ -76,6 +77,9 @@ class Rewriter:
             if site.custom and site.thorough and not self._several:
                 (horner,) = nested_as_written([node], site.target.cost)
                 best = min(best, Summand({horner: ONE}, {}), key=self._cost)
+            elif smooth and site.thorough and site.target is Target.HOST and not site.custom:
+                shared = best._replace(terms=with_maps_squares(best.terms, images))
+                best = min(shared, best, key=self._cost)
             yield gain, best
 
     def _cheapest(self, terms: Terms) -> Summand:
