@@ -20,6 +20,7 @@ class Compiled:
     cubin: bytes
     log: str
     constants: list[float]
+    parameters: list[float]
 
     def usage(self, entry_point: str) -> dict[str, int]:
         """Registers, and bytes of stack and of spills."""
@@ -51,7 +52,8 @@ class Compiled:
 def compile_job(job: Job, architecture: int) -> Compiled:
     from cupy.cuda import nvrtc
 
-    source = device_source(lower(job, Target.DEVICE))
+    model = lower(job, Target.SLOW_FP64_DEVICE)
+    source = device_source(model)
     program = nvrtc.createProgram(source.text, "chaos.cu", [], [])
     options = [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     try:
@@ -59,6 +61,7 @@ def compile_job(job: Job, architecture: int) -> Compiled:
             nvrtc.compileProgram(program, options)
         except nvrtc.NVRTCError as error:
             raise RuntimeError(nvrtc.getProgramLog(program)) from error
-        return Compiled(nvrtc.getCUBIN(program), nvrtc.getProgramLog(program), source.constants)
+        cubin, log = nvrtc.getCUBIN(program), nvrtc.getProgramLog(program)
+        return Compiled(cubin, log, source.constants, model.parameters[:, 0].tolist())
     finally:
         nvrtc.destroyProgram(program)

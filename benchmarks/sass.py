@@ -19,7 +19,8 @@ from workloads import APART, WORKLOADS
 import gpu_chaosmc as cmc
 
 ARCHITECTURE, N_STEPS, WALKED_STEPS = 89, 10_000, 1024
-_FIRST_PARAMETER, _CHECKPOINTS_ADDRESS, _CONSTANTS_ADDRESS = 0x160, 2**40, 2**41
+_FIRST_PARAMETER = 0x160
+_CHECKPOINTS_ADDRESS, _CONSTANTS_ADDRESS, _PARAMETERS_ADDRESS = 2**40, 2**41, 2**42
 _UNITS = {
     "FP64": r"D(ADD|MUL|FMA|SETP|MNMX)|\w+\.(\w+\.)*F64",
     "special": r"MUFU|I2F\b|F2I\b|F2F\b|FRND",
@@ -49,16 +50,30 @@ CARD = Card("RTX 4090", 128, 2.52, 2)
 def per_step(compiled: Compiled, checkpoints: Sequence[int] = (WALKED_STEPS,)) -> dict[str, float]:
     """By unit, over one launch of `advance` up to the last checkpoint."""
     n_steps = int(checkpoints[-1])
-    pointers = [0, 0, _CONSTANTS_ADDRESS, 0, 0, 0, _CHECKPOINTS_ADDRESS, 0, 0, 0, 0]
+    pointers = [
+        0,
+        0,
+        _CONSTANTS_ADDRESS,
+        _PARAMETERS_ADDRESS,
+        0,
+        0,
+        _CHECKPOINTS_ADDRESS,
+        0,
+        0,
+        0,
+        0,
+    ]
     numbers = [0, 1024, 1024, len(checkpoints), 0, n_steps, 0, n_steps, 1, 1]
     known: dict[str | int, int] = {"SR_CTAID.X": 0, "SR_TID.X": 0, "c[0x0][0x0]": 128}
     for i, value in enumerate(pointers + numbers):
         for offset, word in (0, value % 2**32), (4, value >> 32):
             known[f"c[0x0][{_FIRST_PARAMETER + 8 * i + offset:#x}]"] = word
     known |= {_CHECKPOINTS_ADDRESS + 8 * i: int(n) for i, n in enumerate(checkpoints)}
-    # The length of a series, which only float64 has, is among the constants.
-    words = np.array(compiled.constants, float).view(np.uint64).tolist()
-    known |= {_CONSTANTS_ADDRESS + 8 * i: word for i, word in enumerate(words)}
+    # The lengths of a series and of a stride, which only float64 has, are among these.
+    given = {_CONSTANTS_ADDRESS: compiled.constants, _PARAMETERS_ADDRESS: compiled.parameters}
+    for address, reals in given.items():
+        words = np.array(reals, float).view(np.uint64).tolist()
+        known |= {address + 8 * i: word for i, word in enumerate(words)}
     counts = dict.fromkeys(_UNITS, 0.0)
     for opcode, times in Walk(compiled.dump("-sass", "-fun", "advance")).count(known).items():
         unit = next(unit for unit, pattern in _UNITS.items() if re.match(pattern, opcode))

@@ -178,6 +178,7 @@ def test_a_forked_pool_is_told_to_spawn_or_uses_the_cpu(gpu):
 
 
 def test_a_card_with_slow_fp64_is_told_about_float32(gpu):
+    gpu.fp64_ratio = 2
     assert "float32" not in repr(run(n_trajectories=10))
     gpu.fp64_ratio = 64
     report = repr(run(n_trajectories=10))

@@ -57,6 +57,10 @@ VARIANTS = {
         {"function": cmc.lyapunov},
     ),
     "a sweep": (maps.LogisticFamily([3, 4]), {"observable": lambda x: (x, np.log(x))}),
+    "strides": (
+        maps.Chebyshev(3),
+        {"observable": lambda x: (np.exp(x), np.tanh(x)), "n_steps": 1e4},
+    ),
     "a taper": (maps.Chebyshev(2), {"observable": np.exp, "taper": "bump"}),
     "points in bins": (maps.Henon(), {"function": cmc.histogram, "bins": [9, [0, 1, 3]]}),
     "means in bins": (maps.Gauss(), {"function": cmc.histogram, "of": "means", "range": (0, 1)}),
@@ -110,6 +114,14 @@ def test_instruction_budget(rule, observable, dtype, most, fp64):
     counts = sass.per_step(compile_job(job_for(rule, observable=observable, dtype=dtype), 89))
     assert 1 < sum(counts.values()) <= most
     assert fp64[0] <= counts["FP64"] <= fp64[1]
+
+
+@pytest.mark.slow
+def test_a_looked_up_function_takes_few_fp64_instructions():
+    compiled = compile_job(job_for(maps.Chebyshev(3), observable=np.exp, n_steps=1e4), 89)
+    assert_no_warnings(compiled)
+    assert compiled.usage("advance")["stack"] == 0
+    assert 9 / 5 <= sass.per_step(compiled)["FP64"] < 3  # nine for a stride of five, and flushes
 
 
 @pytest.mark.slow

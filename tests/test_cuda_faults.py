@@ -45,6 +45,7 @@ FAULTS = [
     ),
     ("fa * b.m3 - fb * a.m3", "fa * b.m3 + fb * a.m3", "a batch of real size"),
     ("return ::name(a, b);", "return ::name(b, a);", "many library calls"),
+    ("angle >> 63 ? angle : ~angle", "angle >> 63 ? ~angle : angle", "strides"),
     ("rest = first - quotient * divisor", "rest = first", "a sweep"),
     (
         "if (batch.start_of(value) == right * kTile) return;",

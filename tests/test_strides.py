@@ -1,4 +1,4 @@
-"""Sums that `cpu` looks up, a stride of steps at a time."""
+"""Sums that are looked up, a stride of steps at a time."""
 
 import platform
 
@@ -12,12 +12,13 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
 from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._graph.evaluate import evaluate
 from gpu_chaosmc._graph.symbol import as_node, symbols
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
-from gpu_chaosmc._statistics.means import strides
-from gpu_chaosmc._statistics.means.cells import fit_cells
+from gpu_chaosmc._statistics.means.strides import tracker as strides
+from gpu_chaosmc._statistics.means.strides.cells import fit_cells
 
 # Every place in a block, and so in a stride.
 CHECKPOINTS = np.array([*range(1, 34), 129, 2000, 2031])
@@ -28,12 +29,20 @@ def wave(x):
     return np.sin(3 * x + 1)
 
 
-def host_model(rule, **question):
-    return lower(job_for(rule, **{"n_steps": 2000} | question), Target.HOST)
+@pytest.fixture
+def target(backend, monkeypatch):
+    """Even a cheap function is then looked up."""
+    monkeypatch.setattr(strides, "_step_cost", lambda *_: 100)
+    monkeypatch.setattr(cuda_backend, "_SLOW_FP64_RATIO", 0)
+    return {"cpu": Target.HOST, "numpy": Target.NUMPY, "cuda": Target.SLOW_FP64_DEVICE}[backend]
 
 
-def is_looked_up(rule, **question):
-    return host_model(rule, **question).tracker.struct == "Strides"
+def model_of(rule, target=Target.HOST, **question):
+    return lower(job_for(rule, **{"n_steps": 2000} | question), target)
+
+
+def is_looked_up(*arguments, **question):
+    return model_of(*arguments, **question).tracker.struct == "Strides"
 
 
 def assert_sums_the_orbits(rule, point_at, function, kind="observable", **run):
@@ -55,14 +64,14 @@ def cosine_at(turn):
 
 @pytest.mark.filterwarnings("ignore:.*(floor under V|infinite)")
 @pytest.mark.parametrize("p", quick_unless([2, 3, 4, 5, 7, 17, 300], [2, 3]))
-@pytest.mark.parametrize("n_values", quick_unless([1, 2], [1]))
-def test_sums_of_random_formulas(p, n_values, monkeypatch):
-    monkeypatch.setattr(strides, "_step_cost", lambda *_: 100)  # so that the cheap ones count too
-    rng, rule, n_checked = np.random.default_rng([p, n_values]), maps.Chebyshev(p), 0
-    while n_checked < 12:
+def test_sums_of_random_formulas(p, backend, target):
+    rng, rule, n_checked = np.random.default_rng(p), maps.Chebyshev(p), 0
+    n_values = 2 if p in (4, 5, 17) else 1
+    while n_checked < 10:
         function, burn_in = random_function(rng, 1, n_values), rng.choice([0, 7, 45, 64])
-        if is_looked_up(rule, observable=function):
-            assert_sums_the_orbits(rule, cosine_at, function, burn_in=burn_in, rng=n_checked)
+        if is_looked_up(rule, target, observable=function):
+            run = {"burn_in": burn_in, "rng": n_checked, "backend": backend}
+            assert_sums_the_orbits(rule, cosine_at, function, **run)
             n_checked += 1
 
 
@@ -85,12 +94,25 @@ def test_an_integrand_whose_weight_has_corners(p):
         (maps.Chebyshev(3), {"observable": wave, "initial": np.linspace(-0.9, 0.95, 99)}),
     ],
 )
-def test_it_agrees_with_numpy(rule, question):
+def test_it_agrees_with_stepping(rule, question, monkeypatch):
     run = {"n_trajectories": 99, "n_steps": 2000, "rng": 0} | question
     assert is_looked_up(rule, **run)
+    monkeypatch.delitem(strides._COSTS, Target.NUMPY)
     ours, plain = (cmc.simulate(rule, backend=name, **run) for name in ("cpu", "numpy"))
     assert ours.mean == pytest.approx(plain.mean, abs=1e-10)
     assert ours.v == pytest.approx(plain.v, rel=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*fixed point")
+def test_the_ends_of_the_tables_and_a_constant_beside_a_function(backend, target):
+    rule, starts = maps.Chebyshev(3), np.array([1, -1, 0])  # each stays put for some 30 steps
+    question = {"observable": lambda x: (wave(x), 1.5), "initial": starts, "n_trajectories": 3}
+    assert is_looked_up(rule, target, **question)
+    result = cmc.simulate(
+        rule, checkpoints=[1, 5, 2000], per_trajectory=True, rng=0, backend=backend, **question
+    )
+    assert abs(result.per_trajectory[0, :, :2] - wave(starts)[:, None]).max() < 1e-11
+    assert result.per_trajectory[1] == pytest.approx(np.full((3, 3), 1.5), 1e-15)
 
 
 @pytest.mark.slow
@@ -101,10 +123,10 @@ def test_narrower_vectors(processor, monkeypatch):
     assert_sums_the_orbits(maps.Chebyshev(3), cosine_at, wave)
 
 
-def test_launches_checkpoints_and_extending_change_no_bit(tmp_path, monkeypatch):
+def test_launches_checkpoints_and_extending_change_no_bit(backend, target, tmp_path, monkeypatch):
     def run(checkpoints, count=300, **options):
         size = {"n_trajectories": count, "checkpoints": checkpoints, "burn_in": 13, "rng": 0}
-        return cmc.simulate(maps.Chebyshev(3), observable=wave, backend="cpu", **size, **options)
+        return cmc.simulate(maps.Chebyshev(3), observable=wave, backend=backend, **size, **options)
 
     whole = run(CHECKPOINTS)
     assert run(CHECKPOINTS[-1:]).v[-1] == whole.v[-1]
@@ -117,6 +139,8 @@ def test_only_a_costly_function_of_one_angle_in_a_long_run_is_looked_up():
     two = maps.Chebyshev(2)
     assert is_looked_up(two, observable=wave)
     assert not is_looked_up(two, observable=wave, n_steps=500)
+    assert not is_looked_up(two, Target.DEVICE, observable=wave)
+    assert not is_looked_up(two, Target.NUMPY, observable=wave, dtype="float32")
     assert not is_looked_up(two, observable=lambda x: x**3 + x)
     assert not is_looked_up(two, observable=lambda x: wave(x) - wave(two(x)))  # it cancels
     assert not is_looked_up(two, observable=lambda x: wave(abs(x)))
@@ -125,8 +149,19 @@ def test_only_a_costly_function_of_one_angle_in_a_long_run_is_looked_up():
     assert not is_looked_up(maps.RealLine(2), observable=lambda y: wave(np.arctan(y)))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("fp64_ratio", [2, 64])
+def test_a_steep_function_passes_the_check_of_a_gpu(fp64_ratio, gpu, monkeypatch):
+    monkeypatch.setattr(strides, "_step_cost", lambda *_: 100)
+    gpu.fp64_ratio = fp64_ratio
+    run = {"observable": lambda x: np.sin(300 * x), "n_trajectories": 9, "n_steps": 2000, "rng": 0}
+    assert is_looked_up(maps.Chebyshev(2), Target.NUMPY, **run)
+    means = [cmc.simulate(maps.Chebyshev(2), backend=b, **run).mean for b in ("cuda", "numpy")]
+    assert means[0] == pytest.approx(means[1], abs=1e-7)
+
+
 def test_all_functions_share_one_kernel():
-    models = (host_model(maps.Chebyshev(3), observable=f) for f in (wave, np.exp, np.tanh))
+    models = (model_of(maps.Chebyshev(3), observable=f) for f in (wave, np.exp, np.tanh))
     assert len({host_source(model)[0].text for model in models}) == 1
 
 

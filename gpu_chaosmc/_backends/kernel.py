@@ -53,7 +53,7 @@ class Kernel(ABC):
     """A job made ready for one backend. One thread uses it at a time."""
 
     name: ClassVar[str]
-    target: ClassVar[Target]
+    target: Target
     tile: ClassVar[int]
     _operations_per_second: ClassVar[float]  # on slow hardware
 

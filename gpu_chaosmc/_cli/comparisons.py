@@ -63,6 +63,9 @@ COMPARISONS: dict[str, Callable[[str], Array]] = {
         observable=np.sqrt,
         initial="uniform",
     ),
+    "strides": partial(
+        _fields, cmc.simulate, _THREE, "mean v", observable=np.tanh, n_steps=2001, burn_in=7
+    ),
     "a sweep": partial(
         _fields,
         cmc.simulate,

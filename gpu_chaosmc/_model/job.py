@@ -21,6 +21,7 @@ class Job:
     problem: Problem
     kicks: Kicks
     calibration: Calibration
+    stepwise: bool = False  # evaluate the function at each step, even where a table would serve
 
     @cached_property
     def layout(self) -> Layout:

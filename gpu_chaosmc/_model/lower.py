@@ -23,7 +23,7 @@ from .target import Target
 
 
 def lower(job: Job, target: Target) -> Model:
-    choices = key_of_arrays(job.calibration), repr(job.kicks)
+    choices = key_of_arrays(job.calibration), repr(job.kicks), job.stepwise
     return remembered((target, key_of_problem(job.problem), *choices), lambda: _lower(job, target))
 
 

@@ -67,7 +67,7 @@ class Tracker:
     cost: float = 0  # of its hooks, in rough instructions per step
     only_in_slots: bool = False  # a step changes nothing else, so it can be taken back
     most_vectors: int = 8  # in flight on a CPU
-    # For the steps from one number up to another, a row of `table_width` numbers each.
+    # For the steps of a launch: `table_width` numbers each, or the same for all.
     step_table: Callable[[int, int, int], Array] | None = None  # of (begin, end, burn_in)
     table_width: int = 0
 

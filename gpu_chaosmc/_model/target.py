@@ -12,6 +12,7 @@ _OPAQUE_COST, _SEARCH_COST, _NUMPY_SLOW_COST = 200, 100, 6
 class Target(Enum):
     HOST = auto()
     DEVICE = auto()
+    SLOW_FP64_DEVICE = auto()  # where loading from a table is cheap beside arithmetic
     NUMPY = auto()
 
     def cost(self, roots: Iterable[Node]) -> int:

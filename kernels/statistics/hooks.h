@@ -25,7 +25,7 @@ struct Hooks {
   INLINE void open_leg(const Launch&, Real* /*now*/) {}
   INLINE void close_leg(const Launch&, Real* /*now*/) {}
 
-  // An angle is about to take new random digits. Only a tracker for the host may use this.
+  // An angle is about to take new random digits.
   INLINE void close_block(const Launch&, Core&) {}
 
   // Every kFlushInterval steps. After the last of a period, the rows must hold all its state.

@@ -24,7 +24,7 @@ class Machine:
     has_nvrtc: bool = True
     memory: int = 2**30
     reported_memory: int | None = None  # if it differs from the truth
-    fp64_ratio: int = 2
+    fp64_ratio: int = 64
     multiprocessors: int = 2
     threads_per_multiprocessor: int = 512
     architecture: str = "89"

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
@@ -88,34 +89,47 @@ def _on_device(
     return on_device
 
 
+@contextmanager
+def _unusable_on_failure(device: int) -> Iterator[None]:
+    try:
+        yield
+    except DeviceUnusable:
+        raise
+    except (BackendError, MemoryError) as error:
+        raise DeviceUnusable(
+            f"{error or f'cuda:{device} is out of memory'}; see with nvidia-smi whether "
+            "another program holds the device, and whether its driver is up to date"
+        ) from error
+
+
 class CudaKernel(CompiledKernel):
     name = "cuda"
-    target = Target.DEVICE
     _operations_per_second = 1e10  # half the FP64 rate of a small laptop GPU
 
     def __init__(self, job: Job, device: int) -> None:
         self._cupy, self._device = import_cupy(), device
+        with _unusable_on_failure(device):
+            self._inspect()
+        self._fp64_ratio = self._attributes.get("SingleToDoublePrecisionPerfRatio", 0)
+        slow = self._fp64_ratio >= _SLOW_FP64_RATIO
+        self.target = Target.SLOW_FP64_DEVICE if slow else Target.DEVICE
         super().__init__(job)
         source = device_source(self.model)
         key = device, source.text, trial_steps(self) == self.model.period
         with _compiling:
-            try:
+            with _unusable_on_failure(device):
                 self._prepare(source)
-            except DeviceUnusable:
-                raise
-            except (BackendError, MemoryError) as error:
-                raise DeviceUnusable(
-                    f"{error or f'cuda:{device} is out of memory'}; see with nvidia-smi whether "
-                    "another program holds the device, and whether its driver is up to date"
-                ) from error
             # A verdict that rounding has blunted does not vouch for other constants.
             if key not in _trusted and check_against_numpy(self, f"cuda:{device}"):
                 _trusted.add(key)
 
     @_on_device
-    def _prepare(self, source: Source) -> None:
+    def _inspect(self) -> None:
         check_device(self._device)
         self._attributes = self._cupy.cuda.Device(self._device).attributes
+
+    @_on_device
+    def _prepare(self, source: Source) -> None:
         key = self._device, source.text
         if key not in _compiled:
             kernels = self._compile(source.text)
@@ -244,11 +258,10 @@ class CudaKernel(CompiledKernel):
         target.data.copy_from_device(source.data, 8 * source.shape[1])
 
     def float32_gain(self) -> float | None:
-        ratio = self._attributes.get("SingleToDoublePrecisionPerfRatio", 0)
         problem = self.job.problem
-        if problem.dtype == "float32" or ratio < _SLOW_FP64_RATIO or self.model.frees:
+        if problem.dtype == "float32" or self.target is Target.DEVICE or self.model.frees:
             return None
         single = dataclasses.replace(
             self.job, problem=dataclasses.replace(problem, dtype="float32")
         )
-        return ratio * self.model.cost / lower(single, self.target).cost
+        return self._fp64_ratio * self.model.cost / lower(single, self.target).cost

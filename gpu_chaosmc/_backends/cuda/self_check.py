@@ -67,7 +67,7 @@ class _Trial:
         job = replace(kernel.job, problem=problem)
         self.count = min(_COUNT, kernel.capacity())
         self.device = kernel.for_variant(job, _keeping_readings(kernel.model))
-        reference = NumpyKernel(job)
+        reference = NumpyKernel(replace(job, stepwise=True))  # a table could not be shaken
         model = _keeping_readings(reference.model)
         self.reference = reference.for_variant(job, model)
         # Each goes both ways, since on an edge one way is clamped and shows no scatter.

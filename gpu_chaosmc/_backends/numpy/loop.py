@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._model.job import Job
-from ..._model.model import COORDINATE_ROWS, Angle, Model
+from ..._model.model import Angle, Model
 from ..._model.statistic import FROZEN_TALLY, RESTART_TALLY
 from ..stream import Stream, Waves, next_quick_noise
 from .core import Core
@@ -18,7 +18,7 @@ class Loop:
         self.model, self.state, self._problem = model, state, job.problem
         self.core = core = Core(job, model, state, first, begin)
         self._stream, self._waves = Stream(job.streams, core.numbers), Waves(core.count)
-        self._block_angle = state[COORDINATE_ROWS : COORDINATE_ROWS + model.dimension]
+        self._block_angle = core.block_angles
         self._points = self._block_angle.view(np.float64)
         self._leg_angle = np.empty_like(self._block_angle)
         self._noisy = [free.coordinate for free in model.frees if free.noisy]
@@ -108,6 +108,7 @@ class Loop:
         step = self.core.step
         for angle in self.model.angles:
             if step % angle.block == 0:
+                self._twin.close_block()
                 c = angle.coordinate
                 index = step // angle.block - 1
                 factor = angle.order**angle.block

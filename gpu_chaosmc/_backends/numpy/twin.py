@@ -23,6 +23,8 @@ class Twin:
 
     def open_leg(self) -> None: ...
 
+    def close_block(self) -> None: ...
+
     def flush(self) -> None: ...
 
     def is_over(self) -> bool:
@@ -50,3 +52,7 @@ class Totals:
 
     def whole(self) -> Array:
         return self.high + self.low
+
+    def centred(self, unflushed: Array, n: int, centre: Array, unit: Array) -> Array:
+        """As `centred_mean` in hooks.h."""
+        return ((self.high - n * centre) + (unflushed + self.low)) * (unit / n)

@@ -19,7 +19,7 @@ from ..._run.record import Record
 from ..report import check_per_trajectory
 from .result import Result
 from .scaling import Scaling, choose_scaling
-from .strides import track_strides
+from .strides.tracker import track_strides
 from .summation import Summation
 
 
@@ -86,8 +86,7 @@ class Means(OfObservables):
         return Layout(2 * n, n, keeps_readings=self.options["per_trajectory"])
 
     def lower(self, site: Site, job: Job) -> Tracker:
-        parameters = self.parameters(job)
-        stepping = track_means(site, job, parameters)
+        stepping = track_means(site, job, self.parameters(job))
         return track_strides(site, job, stepping) or stepping
 
     def parameters(self, job: Job) -> Array:
@@ -152,8 +151,7 @@ class MeansTwin(Twin):
     def read(self) -> Array:
         n, leg_is_open = self.core.n_counted, self.core.step != self._flushed
         part = self._unflushed(self._mended() if leg_is_open else self._seams)
-        excess = self._totals.high - n * self._centre
-        return (excess + (part + self._totals.low)) * (self._unit / n)
+        return self._totals.centred(part, n, self._centre, self._unit)
 
     def _restart(self) -> None:
         self.core.run("reset")

@@ -11,11 +11,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..._base.types import Array, Function
-from ..._graph.discs import ANALYTIC, Disc, largest_on
-from ..._graph.evaluate import evaluate
-from ..._graph.node import Node, ordered
-from .series import LARGEST_ON_STRIP, LEFT_OUT, chebyshev_grid
+from ...._base.types import Array, Function
+from ...._graph.discs import ANALYTIC, Disc, largest_on
+from ...._graph.evaluate import evaluate
+from ...._graph.node import Node, ordered
+from ..series import LARGEST_ON_STRIP, LEFT_OUT, chebyshev_grid
 
 TERMS = 8  # a cache line
 _SAMPLES = 40  # in a cell; coefficients fall at least 4.2-fold each

@@ -1,0 +1,71 @@
+// Look-ups on a CPU.
+
+namespace chaos {
+
+class Rows {
+ public:
+  // after = before ± the sums over these steps of the block. All rows are found first, so that
+  // their loads have nothing to wait for.
+  NOINLINE void add(Tables tables, const Bits& block_angle, u32 from, u32 to, double sign,
+                    const Real* before, Real* after) {
+    Place* at = places;
+    // A little fewer, so that θ = 0 is in the last row.
+    const auto rows_per_turn = [&](u32 steps) { return tables.n_rows(steps) * (2 - 0x1p-52); };
+    OneVector per_turn(rows_per_turn(tables.stride));
+    NO_UNROLL for (u32 step = from; step < to; step += tables.stride, at += Real::kVectors) {
+      if (RARELY(to - step < tables.stride)) per_turn = rows_per_turn(to - step);
+      const u32 factor = kFactors.at[step];
+      UNROLL for (int v = 0; v < Real::kVectors; ++v) {
+        const auto first = vector_of(block_angle, v) | Lanes<u64, kWidth>(1);
+        const auto angle =
+            is_power_of_two(kOrder) ? first << __builtin_ctz(factor) : times_any(first, factor);
+        const OneVector place = fabs(one_plus_turn(angle) - OneVector(1.5)) * per_turn;
+        const OneVector row = floor(place);
+        at[v] = {fma(row, OneVector(kTerms), OneVector(0x1p52)), place - row};
+      }
+    }
+    NO_UNROLL for (int s = 0; s < kSums; ++s) {
+      Real sum = before[s];
+      const double* rows = tables.rows(tables.stride, s);
+      at = places;
+      NO_UNROLL for (u32 step = from; step < to; step += tables.stride, at += Real::kVectors) {
+        if (RARELY(to - step < tables.stride)) rows = tables.rows(to - step, s);
+        UNROLL for (int v = 0; v < Real::kVectors; ++v) {
+          sum.vector[v] = fused(value(rows, at[v]), sign - Vector{}, sum.vector[v]);
+        }
+      }
+      after[s] = sum;
+    }
+  }
+
+ private:
+  struct Place {
+    OneVector row;  // in its low word, where the row begins in its table
+    OneVector within;
+  } places[kBlock * Real::kVectors];
+
+  // A gather is slow. So each lane's row is loaded whole, and Horner's rule runs first across its
+  // vectors and then across their lanes. The order in kPosition suits any width.
+  static INLINE Vector value(const double* rows, const Place& place) {
+    constexpr int kParts = kTerms / kWidth;
+    Vector folded[kWidth], power = place.within.vector[0];
+    UNROLL for (int w = 0; w < kWidth; ++w) {
+      const u32 offset = reinterpret_cast<const u64*>(&place.row)[w];
+      const Vector* const row = reinterpret_cast<const Vector*>(rows + offset);
+      const Vector x = place.within.lane(w) - Vector{};
+      folded[w] = horner_over<kParts>(x, [&](int j) { return row[kPosition[j] / kWidth]; });
+    }
+    transpose(folded);
+    UNROLL for (int reached = 1; reached < kParts; reached *= 2) power *= power;
+    return horner_over<kWidth>(power, [&](int j) { return folded[kPosition[j * kParts]]; });
+  }
+
+  template <int kCount, class Coefficient>
+  static INLINE Vector horner_over(Vector x, Coefficient coefficient) {
+    Vector sum = coefficient(kCount - 1);
+    UNROLL for (int j = kCount - 2; j >= 0; --j) sum = fused(sum, x, coefficient(j));
+    return sum;
+  }
+};
+
+}  // namespace chaos
