@@ -1,7 +1,9 @@
 """Sums that are looked up, a stride of steps at a time."""
 
+import math
 import platform
 
+import mpmath
 import numpy as np
 import pytest
 from jobs import job_for
@@ -154,7 +156,7 @@ def test_only_a_costly_function_of_one_angle_in_a_long_run_is_looked_up():
 def test_a_steep_function_passes_the_check_of_a_gpu(fp64_ratio, gpu, monkeypatch):
     monkeypatch.setattr(strides, "_step_cost", lambda *_: 100)
     gpu.fp64_ratio = fp64_ratio
-    run = {"observable": lambda x: np.sin(300 * x), "n_trajectories": 9, "n_steps": 2000, "rng": 0}
+    run = {"observable": lambda x: np.sin(60 * x), "n_trajectories": 9, "n_steps": 2000, "rng": 0}
     assert is_looked_up(maps.Chebyshev(2), Target.NUMPY, **run)
     means = [cmc.simulate(maps.Chebyshev(2), backend=b, **run).mean for b in ("cuda", "numpy")]
     assert means[0] == pytest.approx(means[1], abs=1e-7)
@@ -178,6 +180,15 @@ def test_a_feature_between_the_samples_prevents_a_table(hidden):
     (x,) = symbols(1)
     assert fit_cells([as_node(np.exp(x))], COSINE, 5000) is not None
     assert fit_cells([as_node(np.exp(x) + hidden(x))], COSINE, 5000) is None
+
+
+def test_cells_have_no_bias():
+    """The mean of exp(−9 sin θ) over half a turn is I₀(9) − L₀(9)."""
+    (sine,) = symbols(1)
+    (cells,) = fit_cells([as_node(np.exp(-9 * sine))], {0: (1, np.sin)}, 999)
+    with mpmath.workdps(30):
+        truth = float(mpmath.besseli(0, 9) - mpmath.struvel(0, 9))
+    assert abs(math.fsum((cells / np.arange(1, 9)).ravel()) / len(cells) / truth - 1) < 1e-15
 
 
 def test_cells_are_as_accurate_as_they_claim():

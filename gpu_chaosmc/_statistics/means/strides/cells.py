@@ -52,7 +52,7 @@ def fit_cells(functions: list[Node], waves: Waves, most_cells: int) -> Array | N
             strip = _strip(n_cells, waves)
             largest = np.array([largest_on(function, strip) for function in functions])
             if np.all(largest <= LARGEST_ON_STRIP * spreads):
-                return coefficients[..., :TERMS] @ _to_powers()
+                return coefficients @ _to_powers()
             excess = 2**TERMS  # a narrower strip may do
         n_cells = math.ceil(n_cells * min(max(excess ** (1 / TERMS) * 1.01, 1.05), 8))
     return None
@@ -69,5 +69,7 @@ def _strip(n_cells: int, waves: Waves) -> dict[int, Disc]:
 
 @cache
 def _to_powers() -> Array:
+    """A term that is left out leaves its mean, so that a long run has no bias."""
     rows = [Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef for k in range(TERMS)]
+    rows += [[0 if k % 2 else 1 / (1 - k * k)] for k in range(TERMS, _SAMPLES)]
     return np.array([np.pad(row, (0, TERMS - len(row))) for row in rows])
