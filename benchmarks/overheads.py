@@ -17,7 +17,13 @@ from workloads import APART, WORKLOADS, Workload
 import gpu_chaosmc as cmc
 
 _SIXTY = np.unique(np.geomspace(1, 1e4, 69).round())
-_CHEAPEST = "x³ + x, Chebyshev 2", "x², logistic family", "x², Hénon", "T1 − T2, Chebyshev 2"
+_CHEAPEST = (
+    "x³ + x, Chebyshev 2",
+    "exp x, Chebyshev 2",
+    "x², logistic family",
+    "x², Hénon",
+    "T1 − T2, Chebyshev 2",
+)
 _FRESH = """
 import resource, sys, time
 started = time.perf_counter()
