@@ -71,5 +71,5 @@ def _strip(n_cells: int, waves: Waves) -> dict[int, Disc]:
 def _to_powers() -> Array:
     """A term that is left out leaves its mean, so that a long run has no bias."""
     rows = [Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef for k in range(TERMS)]
-    rows += [[0 if k % 2 else 1 / (1 - k * k)] for k in range(TERMS, _SAMPLES)]
+    rows += [np.array([0 if k % 2 else 1 / (1 - k * k)]) for k in range(TERMS, _SAMPLES)]
     return np.array([np.pad(row, (0, TERMS - len(row))) for row in rows])
