@@ -15,10 +15,12 @@ from gpu_chaosmc._graph.monomials import nested_as_written, with_squares
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
+from gpu_chaosmc._graph.terms import ONE
 from gpu_chaosmc._model.fence import WATCH_INTERVAL, Fence
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 from gpu_chaosmc._statistics.means import series
+from gpu_chaosmc._statistics.means.squares import with_maps_squares
 
 TWO = maps.Chebyshev(2)
 CLAMPS = {"at_most", "at_least"}
@@ -201,6 +203,14 @@ def test_each_rewrite_is_reached():
     assert squared[0].args[1] in squared[1].args  # the sum takes the z² − 3 of z·(z² − 3)
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
+
+
+def test_the_square_that_is_shared_does_not_depend_on_addresses():
+    """Order 7 has both z² − 2 and z² − 3, and every process must round alike."""
+    (z,) = symbols(1)
+    square = (z * z).node
+    for pair in [[(z * z + (k + shift)).node for shift in (0.25, 0.5)] for k in range(40)]:
+        assert pair[-1] in with_maps_squares({square: ONE}, pair)
 
 
 @pytest.mark.parametrize("p", [3, 4])

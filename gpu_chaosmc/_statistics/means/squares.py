@@ -12,7 +12,7 @@ from .series import is_polynomial
 
 
 def with_maps_squares(terms: Terms, images: Collection[Node]) -> Terms:
-    known = set(ordered(images))
+    known = dict.fromkeys(ordered(images))  # in order, since a map may shift one square twice
     squares = {
         node.args[1]: build("subtract", node, node.args[0])
         for node in known
