@@ -18,9 +18,8 @@ class Loop:
         self.model, self.state, self._problem = model, state, job.problem
         self.core = core = Core(job, model, state, first, begin)
         self._stream, self._waves = Stream(job.streams, core.numbers), Waves(core.count)
-        self._block_angle = core.block_angles
-        self._points = self._block_angle.view(np.float64)
-        self._leg_angle = np.empty_like(self._block_angle)
+        self._points = core.block_angles.view(np.float64)
+        self._leg_angle = np.empty_like(core.block_angles)
         self._noisy = [free.coordinate for free in model.frees if free.noisy]
         self._quick_noise: dict[int, Array] = {}
         self._leg_is_open = False
@@ -98,7 +97,7 @@ class Loop:
     def _anchor(self, angle: Angle) -> None:
         now = self._leg_angle[angle.coordinate]
         if self.core.step % angle.block == 0:
-            np.bitwise_or(self._block_angle[angle.coordinate], 1, out=now)
+            np.bitwise_or(self.core.block_angles[angle.coordinate], 1, out=now)
         else:
             now *= angle.order**angle.leg
         for kind, slot in angle.slots.items():
@@ -113,10 +112,10 @@ class Loop:
                 index = step // angle.block - 1
                 factor = angle.order**angle.block
                 if self.model.independent:
-                    self._block_angle[c] = self._stream.draw(c, index, 64)
+                    self.core.block_angles[c] = self._stream.draw(c, index, 64)
                 else:
-                    self._block_angle[c] *= factor
-                    self._block_angle[c] += self._stream.carry(c, index, factor)
+                    self.core.block_angles[c] *= factor
+                    self.core.block_angles[c] += self._stream.carry(c, index, factor)
 
     def _kick(self) -> None:
         model, taken = self.model, self.core.step - 1

@@ -68,14 +68,12 @@ def fit(function: Node, radius: float) -> Series | None:
     if any(node.op not in ANALYTIC for node in nodes) or grid.size > _MOST_SWEPT_VALUES:
         return None
     (index,) = (node.attr for node in nodes if node.op == "variable")
-    angles, transform = chebyshev_grid(_POINTS)
+    angles = sample_angles(_POINTS)
     column = (-1,) + (1,) * len(grid.shape)
     (values,) = evaluate([function], {index: radius * np.cos(angles).reshape(column)})
-    if not np.all(abs(values) < 1e150):
+    if (coefficients := cosine_coefficients(values)) is None:
         return None
     mean = values.mean(axis=0)
-    coefficients = np.tensordot(transform, values - mean, 1)
-    coefficients[0] = mean + coefficients[0] / 2
     spread = abs(values - mean).max(axis=0)
     tails = np.cumsum(abs(coefficients[::-1]), axis=0)[::-1]
     needed = (tails > LEFT_OUT * spread).reshape(_POINTS, -1).any(axis=1)
@@ -94,13 +92,26 @@ def is_polynomial(function: Node) -> bool:
     return all(node.op in _POLYNOMIAL_OPS for node in ordered([function]))
 
 
+def sample_angles(n: int) -> Array:
+    return (2 * np.arange(n) + 1) * (np.pi / (2 * n))
+
+
+def cosine_coefficients(values: Array) -> Array | None:
+    """From values at `sample_angles`, along the first axis. None unless they are safely finite."""
+    if not np.all(abs(values) < 1e150):
+        return None
+    mean = values.mean(axis=0)
+    coefficients = np.tensordot(_transform(len(values)), values - mean, 1)
+    coefficients[0] = mean + coefficients[0] / 2
+    return coefficients
+
+
 @cache
-def chebyshev_grid(n: int) -> tuple[Array, Array]:
-    """n angles, and the matrix from values there to coefficients, of which the first is doubled."""
+def _transform(n: int) -> Array:
     odd = 2 * np.arange(n) + 1
     # Whole multiples are reduced first, so that the cosines are accurate.
     turns = np.outer(np.arange(n), odd) % (4 * n) / (4 * n)
-    return odd * (np.pi / (2 * n)), np.cos(2 * np.pi * turns) * (2 / n)
+    return np.cos(2 * np.pi * turns) * (2 / n)
 
 
 @cache

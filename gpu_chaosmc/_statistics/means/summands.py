@@ -79,7 +79,7 @@ class Rewriter:
                 best = min(best, Summand({horner: ONE}, {}), key=self._cost)
             elif smooth and site.thorough and site.target is Target.HOST and not site.custom:
                 shared = best._replace(terms=with_maps_squares(best.terms, images))
-                best = min(shared, best, key=self._cost)
+                best = best if shared == best else min(shared, best, key=self._cost)
             yield gain, best
 
     def _cheapest(self, terms: Terms) -> Summand:

@@ -15,7 +15,7 @@ from ...._base.types import Array, Function
 from ...._graph.discs import ANALYTIC, Disc, largest_on
 from ...._graph.evaluate import evaluate
 from ...._graph.node import Node, ordered
-from ..series import LARGEST_ON_STRIP, LEFT_OUT, chebyshev_grid
+from ..series import LARGEST_ON_STRIP, LEFT_OUT, cosine_coefficients, sample_angles
 
 TERMS = 8  # a cache line
 _SAMPLES = 40  # in a cell; coefficients fall at least 4.2-fold each
@@ -32,27 +32,24 @@ def fit_cells(functions: list[Node], waves: Waves, most_cells: int) -> Array | N
     """
     if any(node.op not in ANALYTIC for node in ordered(functions)):
         return None
-    angles, transform = chebyshev_grid(_SAMPLES)
+    within = (1 + np.cos(sample_angles(_SAMPLES))) / 2
     n_cells = _FEWEST_CELLS
     for _ in range(_MOST_TRIES):
         if n_cells > most_cells:
             break
-        theta = np.pi * (1 - (np.arange(n_cells)[:, None] + (1 + np.cos(angles)) / 2) / n_cells)
+        theta = np.pi * (1 - (np.arange(n_cells)[:, None] + within) / n_cells)
         inputs = {index: amplitude * wave(theta) for index, (amplitude, wave) in waves.items()}
         values = np.array(evaluate(functions, inputs))
-        if not np.all(abs(values) < 1e150):
+        if (coefficients := cosine_coefficients(np.moveaxis(values, 2, 0))) is None:
             return None
-        means = values.mean(axis=2, keepdims=True)
-        coefficients = (values - means) @ transform.T
-        coefficients[..., :1] = means + coefficients[..., :1] / 2
         spreads = np.ptp(values, axis=(1, 2)) / 2
         spreads = np.where(spreads > 0, spreads, abs(values[:, 0, 0]) + 1e-300)
-        excess = np.max(abs(coefficients[..., TERMS:]).sum(axis=2).T / spreads) / LEFT_OUT
+        excess = np.max(abs(coefficients[TERMS:]).sum(axis=0).T / spreads) / LEFT_OUT
         if excess <= 1:
             strip = _strip(n_cells, waves)
             largest = np.array([largest_on(function, strip) for function in functions])
             if np.all(largest <= LARGEST_ON_STRIP * spreads):
-                return coefficients @ _to_powers()
+                return np.tensordot(coefficients, _to_powers(), (0, 0))
             excess = 2**TERMS  # a narrower strip may do
         n_cells = math.ceil(n_cells * min(max(excess ** (1 / TERMS) * 1.01, 1.05), 8))
     return None

@@ -1,7 +1,6 @@
 """Whether to look the sums up, and in strides of how many steps."""
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -48,9 +47,9 @@ def track_strides(site: Site, job: Job, stepping: Tracker) -> Tracker | None:
     n_cells = cells.shape[1]
     longest = max(k for k in range(1, block + 1) if n_cells * p ** (k - 1) <= most_rows)
     n_strides = math.ceil(block / longest)
-    tracker = _tracker(stepping, cells, p, math.ceil(block / n_strides), site.target)
+    stride = math.ceil(block / n_strides)
     site.own_slots.clear()  # they were those of `stepping`
-    return replace(tracker, cost=cost * n_strides / block)
+    return _tracker(stepping.parameters, cells, p, stride, site.target, cost * n_strides / block)
 
 
 def _may_stride(site: Site, job: Job) -> bool:
@@ -86,7 +85,9 @@ def _cells(functions: list[Node], part: SolvablePart, most: int) -> Array | None
     return fit_cells(even, {i: waves[i] for i in read}, most) if read <= set(waves) else None
 
 
-def _tracker(stepping: Tracker, cells: Array, p: int, stride: int, target: Target) -> Tracker:
+def _tracker(
+    scaling: Array, cells: Array, p: int, stride: int, target: Target, cost: float
+) -> Tracker:
     (n_sums, n_cells, _), (joined, tables) = cells.shape, stride_tables(cells, p, stride)
     by_power = cache(lambda: [np.moveaxis(table, -1, 0)[POSITIONS] for table in tables])
     look_ups = "strides_host.h" if target is Target.HOST else "strides_device.h"
@@ -97,6 +98,7 @@ def _tracker(stepping: Tracker, cells: Array, p: int, stride: int, target: Targe
         lambda core: StridesTwin(core, by_power()),
         Routine(),
         numbers={**sizes, "kPosition": POSITIONS},
-        parameters=np.vstack([stepping.parameters, [n_cells], [stride]]),
+        parameters=np.vstack([scaling, [n_cells], [stride]]),
+        cost=cost,
         step_table=lambda *steps: joined,
     )
