@@ -1,13 +1,12 @@
 """Graphs as straight-line C++. Only operations from `OPS` and formatted numbers reach the text."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from .._graph.node import Node, literal, ordered
 from .._graph.ops import OPS
 
-# For each node, which of its arguments is a product that it takes in as a multiply-add, if any.
+# For each sum, which of its arguments is a product that it takes in as a multiply-add, if any.
 Fusions = dict[Node, int | None]
 
 _SUMS = ("add", "subtract")
@@ -36,7 +35,8 @@ def render(
         nodes = ordered([followers.get(node, node) for node in nodes])
     fusing = fuse and any(node.op in _SUMS for node in nodes)
     fused = _fusions(roots, _fusions(as_if_alone, {})) if fusing else {}
-    readers = _readers(roots, nodes, fused)
+    read = {arg for node in nodes for i, arg in enumerate(node.args) if fused.get(node) != i}
+    read.update(roots)
     names: dict[Node, str] = {}
 
     def name(node: Node) -> str:
@@ -59,7 +59,7 @@ def render(
 
     lines = []
     for node in nodes:
-        if node.is_number or not readers[node]:
+        if node.is_number or node not in read:
             continue
         if node.op == "variable":
             text = variable_name(node.attr)
@@ -83,14 +83,9 @@ def _fusions(roots: Sequence[Node], settled: Fusions) -> Fusions:
     needed = {*roots, *(arg for node in nodes if node.op not in _SUMS for arg in node.args)}
 
     def choose(node: Node) -> int | None:
-        sides = (1, 0) if node.op in _SUMS and node.args[0] is not node.args[1] else ()
+        sides = (1, 0) if node.args[0] is not node.args[1] else ()
         free = [i for i in sides if node.args[i].op == "multiply" and node.args[i] not in needed]
         # A doubling is the better one to leave out: it is exact, and an adder can do it.
         return min(free, key=lambda i: node.args[i].args[0] is _TWO, default=None)
 
-    return {node: choose(node) for node in nodes} | settled
-
-
-def _readers(roots: Sequence[Node], nodes: list[Node], fused: Fusions) -> Counter[Node]:
-    reads = (arg for node in nodes for i, arg in enumerate(node.args) if fused.get(node) != i)
-    return Counter([*roots, *reads])
+    return {node: choose(node) for node in nodes if node.op in _SUMS} | settled

@@ -1,7 +1,7 @@
 """A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -64,11 +64,11 @@ def join_source(
     return Source(text, constants, start_constants)
 
 
-def all_nodes(model: Model) -> list[Node]:
+def all_nodes(model: Model) -> tuple[Node, ...]:
     return ordered(root for routine in model.routines.values() for root in routine.roots)
 
 
-def library_calls(nodes: list[Node]) -> Counter[tuple[str, int]]:
+def library_calls(nodes: Iterable[Node]) -> Counter[tuple[str, int]]:
     """How often each function of math.h, given by name and arity, is called."""
     ops = [OPS[node.op] for node in nodes if node.op in OPS]
     return Counter((op.library, len(op.takes)) for op in ops if op.library)

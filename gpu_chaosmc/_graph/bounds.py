@@ -93,8 +93,10 @@ def _unrounded(term: Node, found: Mapping[Node, Interval]) -> Interval:
     factors = [magnitude(found[a])] * 2 if a is b else [found[a], found[b]]
     below = above = False
     for x, y in itertools.product(*factors):
-        rounded = _has_digits(x) & _has_digits(y)
-        below, above = below | (rounded & (x * y == low)), above | (rounded & (x * y == high))
+        if (rounded := _has_digits(x) & _has_digits(y)) is not False:
+            below, above = below | (rounded & (x * y == low)), above | (rounded & (x * y == high))
+    if below is False:
+        return low, high
     down, up = _EPSILON * below * np.sign(low), _EPSILON * above * np.sign(high)
     return low * (1 - down), high * (1 + up)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -39,8 +40,9 @@ class Node:
     is_boolean: bool
 
     def __new__(cls, op: str, args: tuple[Node, ...] = (), attr: Any = None) -> Node:
-        # repr tells -0.0 from 0.0 and makes NaN equal to itself.
-        key = (op, id(attr) if op == "opaque" else repr(attr), *map(id, args))
+        # repr tells -0.0 from 0.0 and makes NaN equal to itself, but it is slow.
+        plain = attr is None or (type(attr) is float and abs(attr) > 0)
+        key = op, args, attr if plain else id(attr) if op == "opaque" else repr(attr)
         if (node := _interned.get(key)) is not None:
             return node
         node = super().__new__(cls)
@@ -57,6 +59,7 @@ class Node:
         return self.op == "literal" and self.attr == value
 
 
+@cache
 def variable(index: int) -> Node:
     return Node("variable", attr=index)
 
@@ -79,6 +82,7 @@ FALSE = Node("equal", (literal(1), literal(0)))
 TRUE = Node("logical_not", (FALSE,))
 
 
+@lru_cache(maxsize=512)  # which also keeps the nodes that the next call will need again
 def build(op: str, *args: Node) -> Node:
     """The node for `op`, after the simplifications that change no value and hide no NaN."""
     if args[0].is_number or args[-1].is_number:
@@ -110,8 +114,14 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
     return build(node.op, *given) if node.op in OPS else Node(node.op, given, node.attr)
 
 
-def ordered(roots: Iterable[Node], stop_at: str = "") -> list[Node]:
-    """Each node under `roots` once, arguments first. Iterative, since long sums are deep."""
+def ordered(roots: Iterable[Node], stop_at: str = "") -> tuple[Node, ...]:
+    """Each node under `roots` once, arguments first."""
+    return _ordered(tuple(roots), stop_at)
+
+
+@lru_cache(maxsize=128)
+def _ordered(roots: tuple[Node, ...], stop_at: str) -> tuple[Node, ...]:
+    """Iterative, since long sums are deep."""
     done: dict[Node, None] = {}
     path: list[Node] = []
     unvisited = [iter(roots)]  # the roots, and the arguments of each node on the path
@@ -127,14 +137,14 @@ def ordered(roots: Iterable[Node], stop_at: str = "") -> list[Node]:
             unvisited.pop()
             if path:
                 done[path.pop()] = None
-    return list(done)
+    return tuple(done)
 
 
 def fold(roots: Sequence[Node], visit: Callable[[Node, list[T]], T]) -> list[T]:
     """The value of each root, where a node's value is `visit(node, its arguments' values)`."""
     values: dict[Node, T] = {}
     for node in ordered(roots):
-        values[node] = visit(node, [*map(values.__getitem__, node.args)])
+        values[node] = visit(node, [*map(values.__getitem__, node.args)] if node.args else [])
     return [*map(values.__getitem__, roots)]
 
 

@@ -10,6 +10,7 @@ from .._graph.node import variable
 from .._graph.symbol import as_node
 from .fence import Updates
 from .model import SELDOM, Routine
+from .recent import remembered
 from .site import Site, given
 from .statistic import Tracker
 from .target import Target
@@ -36,6 +37,12 @@ def _may_trust(site: Site, tracker: Tracker) -> bool:
 
 
 def routines_of_custom_maps(site: Site, tracker: Tracker) -> dict[str, Routine]:
+    if site.custom:
+        return _routines(site, tracker)
+    return remembered(("idle routines",), lambda: _routines(site, tracker))
+
+
+def _routines(site: Site, tracker: Tracker) -> dict[str, Routine]:
     def routine(parts: list[Updates], *outputs: Value) -> Routine:
         updates = {index: value for part in parts for index, value in part.items()}
         nodes = site.finished([*updates.values(), *outputs])
