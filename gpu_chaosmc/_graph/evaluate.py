@@ -34,11 +34,13 @@ def evaluate(roots: Sequence[Node], inputs: Sequence[Value] | Mapping[int, Value
     with np.errstate(all="ignore"):
         found = evaluator(inputs)
     shape = np.broadcast_shapes(*shapes) if len(shapes) != 1 else shapes.pop()
-    return [x if _is_array_of(x, shape) else np.broadcast_to(x, shape) for x in found]
+    return [broadcast(x, shape) for x in found]
 
 
-def _is_array_of(value: Value, shape: tuple[int, ...]) -> bool:
-    return isinstance(value, np.ndarray) and value.shape == shape
+def broadcast(value: Value, shape: tuple[int, ...]) -> Array:
+    """NumPy's own is slow even when it has nothing to do."""
+    fits = isinstance(value, np.ndarray) and value.shape == shape
+    return value if fits else np.broadcast_to(value, shape)
 
 
 class Evaluator:

@@ -40,11 +40,11 @@ def trace(function: Function, name: str, samples: Sequence[Array]) -> Traced:
     `samples` holds a few valid values of each coordinate.
     """
     dimension = len(samples)
-    _check_arity(function, name, dimension)
+    by_vector = _needs_a_vector(function, name, dimension)
     try:
-        roots, shape = _record_somehow(function, dimension)
+        roots, shape = _record_somehow(function, dimension, by_vector=by_vector)
     except Exception as error:
-        on_arrays = function if _takes(function, dimension) else partial(_stacking, function)
+        on_arrays = partial(_stacking, function) if by_vector else function
         roots, shape = opaque_nodes(ArrayFunction(on_arrays, name, _reason(error)), samples)
     if not 1 <= len(roots) <= limits.OBSERVABLES:
         raise ValueError(f"{name} must return 1 to {limits.OBSERVABLES} values, got {len(roots):,}")
@@ -62,9 +62,9 @@ def only_one(roots: list[Node], shape: tuple[int, ...], name: str, user: str) ->
 
 def trace_strictly(function: Function, name: str, dimension: int, n_outputs: int) -> list[Node]:
     """The graphs of a function that has no use unless it can be traced."""
-    _check_arity(function, name, dimension)
+    by_vector = _needs_a_vector(function, name, dimension)
     try:
-        outputs, _ = _record_somehow(function, dimension)
+        outputs, _ = _record_somehow(function, dimension, by_vector=by_vector)
     except Exception as error:
         raise TypeError(f"{name} cannot be traced: {_reason(error)}") from error
     if len(outputs) != n_outputs:
@@ -106,23 +106,25 @@ def _takes(function: Function, count: int) -> bool:
         return False
 
 
-def _check_arity(function: Function, name: str, dimension: int) -> None:
+def _needs_a_vector(function: Function, name: str, dimension: int) -> bool:
+    """Raises if it takes neither that nor the coordinates one by one."""
     if not callable(function):
         raise TypeError(
             f"{name} must be a function, such as lambda x: x**3, got a {type(function).__name__}"
         )
-    if not (
-        _takes(function, dimension) or (_takes(function, 1) and not isinstance(function, np.ufunc))
-    ):
-        raise TypeError(
-            f"{name} must take {dimension} positional argument(s), one for each coordinate, or one "
-            f"state vector. {_MORE_ARGUMENTS}"
-        )
+    if _takes(function, dimension):
+        return False
+    if _takes(function, 1) and not isinstance(function, np.ufunc):
+        return True
+    raise TypeError(
+        f"{name} must take {dimension} positional argument(s), one for each coordinate, or one "
+        f"state vector. {_MORE_ARGUMENTS}"
+    )
 
 
-def _record_somehow(function: Function, dimension: int) -> Traced:
+def _record_somehow(function: Function, dimension: int, *, by_vector: bool) -> Traced:
     """As it is, or else with a state vector, or else with arrays that can hold symbols."""
-    from_numba, by_vector = numba_source(function) is not None, not _takes(function, dimension)
+    from_numba = numba_source(function) is not None
     tried = adapted(function) if from_numba else function
     while True:
         try:

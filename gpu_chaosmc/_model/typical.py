@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._graph.bounds import FINITE
-from .._graph.evaluate import Evaluator, evaluate
+from .._graph.evaluate import Evaluator, broadcast, evaluate
 from .._graph.node import Node
 from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
@@ -46,7 +46,7 @@ class Samples:
     def values_of(self, roots: Sequence[Node]) -> Array:
         """(roots, per_value, values), at the present points."""
         found = self.at(self.prepared(roots), self.points)
-        return np.array([np.broadcast_to(values, self.shape) for values in found], dtype=float)
+        return np.array([broadcast(values, self.shape) for values in found], dtype=float)
 
     def advance(self, n_steps: int, keep: int = 1) -> list[Array]:
         """Move the custom maps on, with NaN for escapes. Gives each coordinate's last points."""

@@ -22,6 +22,7 @@ from .._model.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
 from .._run.runner import Resources
+from .means.scaling import Scaling
 from .means.statistic import OfObservables
 from .means.summands import cheapest_values
 from .means.tails import heavy_tail_concerns
@@ -64,7 +65,7 @@ class LaggedProducts(OfObservables):
         )
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        self.scaling(problem, calibration)
+        self.check_scaling(problem, calibration)
         n = self.n_observables
         return Layout(n * (2 + 2 * self.n_lags + self.history), n * (1 + 2 * self.n_lags))
 
@@ -75,7 +76,7 @@ class LaggedProducts(OfObservables):
             _Twin,
             Routine({}, list(map(total, cheapest_values(site, job.functions)))),
             numbers={"kSums": self.n_observables, "kLags": self.n_lags, "kHistory": self.history},
-            parameters=self.scaling(job.problem, job.calibration).parameters(),
+            parameters=Scaling.of(job.calibration).parameters(),
             cost=2 * self.n_observables * self.history,
             most_vectors=2,  # so that the series stays in the cache
         )
@@ -148,7 +149,7 @@ class Correlation(Report):
         variance = (
             of_products + 4 * mean**2 * of_mean - 2 * mean * (of_both - of_products - of_mean)
         )
-        scaling = self._statistic.scaling(self._problem, record.job.calibration)
+        scaling = Scaling.of(record.job.calibration)
         scale = (scaling.gain / scaling.unit)[..., None]
         self._values = self._values * scale * scale
         self._errors = np.sqrt(np.maximum(variance + 2 * of_mean**2, 0)) * scale * scale

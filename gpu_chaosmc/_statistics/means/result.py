@@ -12,6 +12,7 @@ from ..._base.table import format_table, spread_rows, style_for, with_error
 from ..._base.types import Array
 from ..._run.record import Record
 from ..report import Report, Table
+from .scaling import Scaling
 from .tails import heavy_tail_concerns
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ class Result(Report):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self._scaling = scaling = self._statistic.scaling(self._problem, record.job.calibration)
+        self._scaling = scaling = Scaling.of(record.job.calibration)
         self._shape = shape = tuple(self._statistic.options["shape"])
         # (fields, values, observables, checkpoints)
         self._moments = self._statistic.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))

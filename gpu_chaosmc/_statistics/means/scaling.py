@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._graph.bounds import bounds, is_finite
+from ..._graph.evaluate import broadcast
 from ..._graph.node import Node, ordered
 from ..._graph.rescale import split_affine
 from ..._graph.sweep import Grid
@@ -47,14 +48,15 @@ class Scaling:
         return cls(*(np.full((1, 1), x, float) for x in (0, 1, centre, unit, 0, 0, 0)))
 
     @classmethod
-    def checked(cls, calibration: Calibration, n_values: int, n_observables: int) -> "Scaling":
-        scaling = cls(**{field.name: calibration[field.name] for field in fields(cls)})
-        for name, array in vars(scaling).items():
+    def of(cls, calibration: Calibration) -> "Scaling":
+        return cls(*(calibration[field.name] for field in fields(cls)))
+
+    def check(self, n_values: int, n_observables: int) -> None:
+        for name, array in vars(self).items():
             if array.shape != (1 if name in ("offset", "gain") else n_values, n_observables):
                 raise ValueError(f"the scaling's {name} has the wrong shape")
-        if not all(x.all() and np.isfinite(x).all() for x in (scaling.gain, scaling.unit)):
+        if not all(x.all() and np.isfinite(x).all() for x in (self.gain, self.unit)):
             raise ValueError("the scaling is singular")
-        return scaling
 
     def cores(self, observables: Sequence[Node]) -> list[Node]:
         splits = map(split_affine, observables)
@@ -112,7 +114,7 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
     offset, gain = np.transpose(affine)[:, None]
     centre, unit = _median(settled[chosen], axis=1), unit_for(both[chosen], axis=1)
     own = centre, unit, size, steepness, _edge_bias(problem, samples, cores)
-    return Scaling(offset, gain, *(np.broadcast_to(x.T, (grid.size, len(x))) for x in own))
+    return Scaling(offset, gain, *(broadcast(x.T, (grid.size, len(x))) for x in own))
 
 
 def _median(values: Array, axis: int) -> Array:

@@ -49,11 +49,11 @@ class OfObservables(Statistic):
         key = "scaling", key_of_problem(problem)
         return vars(remembered(key, lambda: choose_scaling(problem, self.observables(problem))))
 
-    def scaling(self, problem: Problem, calibration: Calibration) -> Scaling:
-        return Scaling.checked(calibration, problem.grid.size, self.n_observables)
+    def check_scaling(self, problem: Problem, calibration: Calibration) -> None:
+        Scaling.of(calibration).check(problem.grid.size, self.n_observables)
 
     def functions(self, job: Job) -> list[Node]:
-        return self.scaling(job.problem, job.calibration).cores(self.observables(job.problem))
+        return Scaling.of(job.calibration).cores(self.observables(job.problem))
 
 
 class Means(OfObservables):
@@ -81,7 +81,7 @@ class Means(OfObservables):
         return problem.checkpoints
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        self.scaling(problem, calibration)
+        self.check_scaling(problem, calibration)
         n = self.n_observables
         return Layout(2 * n, n, keeps_readings=self.options["per_trajectory"])
 
@@ -90,7 +90,7 @@ class Means(OfObservables):
         return track_strides(site, job, stepping) or stepping
 
     def parameters(self, job: Job) -> Array:
-        return self.scaling(job.problem, job.calibration).parameters()
+        return Scaling.of(job.calibration).parameters()
 
     def by_checkpoint(self, readings: Array) -> Array:
         """From axes (reports, readings) at the end to (observables, checkpoints)."""

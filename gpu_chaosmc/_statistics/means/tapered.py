@@ -46,7 +46,7 @@ class Tapered(Means):
         return super().calibrate(problem, backend)
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        self.scaling(problem, calibration)
+        self.check_scaling(problem, calibration)
         n, n_tapers = self.n_observables, len(problem.checkpoints)
         return Layout(
             2 * (n + 1) * n_tapers, n * n_tapers, keeps_readings=self.options["per_trajectory"]
