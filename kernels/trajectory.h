@@ -61,7 +61,7 @@ class Trajectory {
   // edges and the centre.
   LATE_INLINE void open_block(int a) { step_angle[a] = core.block_angle[a] | Bits(1); }
 
-  // For any other angle, whose block has two legs.
+  // For any other angle, whose block has two legs unless no wave is read.
   LATE_INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
 
   LATE_INLINE void close_block(const Launch& launch, u64 block, int a) {
@@ -155,12 +155,14 @@ class Trajectory {
     if (kFrees > 0 && step == launch.end && step < launch.total) look_for_escape(launch);
     Wide reading[kReadings];
     statistic.read(launch, core, checkpoint, reading);
-    EACH_SUM for (int r = 0; r < kReadings; ++r) core.insist_finite(reading[r]);
+    constexpr bool kMayLose = !STATISTIC::kAlwaysFinite;
+    EACH_SUM for (int r = 0; r < kReadings * kMayLose; ++r) core.insist_finite(reading[r]);
     const u64 width = launch.readings_width;
     const u64 column = kOnDevice || kKeepsReadings ? core.column : core.column % kTile;
     double* const to = launch.readings + checkpoint * kReadings * width + column;
     EACH_SUM for (int r = 0; r < kReadings; ++r) {
-      const Wide shown = kEscapesAreLosses ? nan_if_nan(core.lost, reading[r]) : reading[r];
+      const Wide shown =
+          kMayLose && kEscapesAreLosses ? nan_if_nan(core.lost, reading[r]) : reading[r];
       if (kKeepsReadings) store_lanes(to + r * width, core.available(launch), shown);
       else store_all_lanes(to + r * width, shown);
     }

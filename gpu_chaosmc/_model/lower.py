@@ -127,6 +127,8 @@ def _is_swept(node: Node) -> bool:
 def _angle(coordinate: int, part: SolvablePart, slot_of: dict[int, int]) -> Angle:
     first = part.first_variable
     slots = {kind: slot_of[first + kind] for kind in Wave if first + kind in slot_of}
+    if not slot_of:  # the steps are idle, and nothing needs an anchor
+        return Angle(coordinate, part.rule.p, part.block, part.block, slots)
     # The turn has no polynomial to carry it between anchors.
     leg = 1 if Wave.TURN in slots else part.leg
     return Angle(coordinate, part.rule.p, leg, part.block, slots)

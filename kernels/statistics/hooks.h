@@ -5,6 +5,7 @@ namespace chaos {
 
 struct Hooks {
   static constexpr u32 kLongestRun = 0;  // of steps without asking is_over; 0 if it never is
+  static constexpr bool kAlwaysFinite = false;  // its readings, and the orbits too
 
   // Lists the rows that it keeps from one launch to the next. A new state holds zeros.
   template <class Io> INLINE void exchange(Io& /*io*/, Core& /*core*/) {}

@@ -3,9 +3,14 @@
 namespace chaos {
 
 struct Rows {
-  // after = before ± the sums over these steps of the block.
-  INLINE void add(const Tables& tables, Bits block_angle, u32 from, u32 to, double sign,
-                  const Real* before, Real* after) {
+  Bits block_angle;
+  u32 from, to;
+
+  // Other warps fill the waits, so nothing is found ahead.
+  INLINE void find(const Tables&, Bits angle, u32 first, u32 end) { *this = {angle, first, end}; }
+
+  // after = before ± the sums over those steps of the block.
+  INLINE void add(const Tables& tables, double sign, const Real* before, Real* after) const {
     struct alignas(16) Row {  // for the widest loads
       double at[kTerms];
     };

@@ -4,10 +4,9 @@ namespace chaos {
 
 class Rows {
  public:
-  // after = before ± the sums over these steps of the block. All rows are found first, so that
-  // their loads have nothing to wait for.
-  NOINLINE void add(Tables tables, const Bits& block_angle, u32 from, u32 to, double sign,
-                    const Real* before, Real* after) {
+  // For these steps of the block. All rows are found first, so that their loads need not wait.
+  INLINE void find(Tables tables, const Bits& block_angle, u32 from, u32 to) {
+    n_steps = to - from;
     Place* at = places;
     // A little fewer, so that θ = 0 is in the last row.
     const auto rows_per_turn = [&](u32 steps) { return tables.n_rows(steps) * (2 - 0x1p-52); };
@@ -24,12 +23,16 @@ class Rows {
         at[v] = {fma(row, OneVector(kTerms), OneVector(0x1p52)), place - row};
       }
     }
+  }
+
+  // after = before ± the sums over those steps.
+  INLINE void add(Tables tables, double sign, const Real* before, Real* after) const {
     NO_UNROLL for (int s = 0; s < kSums; ++s) {
       Real sum = before[s];
       const double* rows = tables.rows(tables.stride, s);
-      at = places;
-      NO_UNROLL for (u32 step = from; step < to; step += tables.stride, at += Real::kVectors) {
-        if (RARELY(to - step < tables.stride)) rows = tables.rows(to - step, s);
+      const Place* at = places;
+      NO_UNROLL for (int left = n_steps; left > 0; left -= tables.stride, at += Real::kVectors) {
+        if (RARELY(u32(left) < tables.stride)) rows = tables.rows(left, s);
         UNROLL for (int v = 0; v < Real::kVectors; ++v) {
           sum.vector[v] = fused(value(rows, at[v]), sign - Vector{}, sum.vector[v]);
         }
@@ -43,6 +46,7 @@ class Rows {
     OneVector row;  // in its low word, where the row begins in its table
     OneVector within;
   } places[kBlock * Real::kVectors];
+  u32 n_steps;
 
   // A gather is slow. So each lane's row is loaded whole, and Horner's rule runs first across its
   // vectors and then across their lanes. The order in kPosition suits any width.

@@ -107,7 +107,8 @@ def _shared_leg(model: Model, plain_cost: float) -> int:
     """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
     legs = {angle.leg for angle in model.angles}
     shared = len(legs) == 1 and legs != {1} and not model.frees and model.dimension <= _FEW_ANGLES
-    return legs.pop() if shared and plain_cost + model.tracker.cost <= _PLAIN_STEP else 0
+    short = model.n_slots and plain_cost + model.tracker.cost <= _PLAIN_STEP
+    return legs.pop() if shared and short else 0
 
 
 def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:

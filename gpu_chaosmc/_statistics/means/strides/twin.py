@@ -21,8 +21,8 @@ class StridesTwin(Twin):
 
     def clear(self) -> None:
         self._totals.clear()
-        uncounted = self._sums_now()
-        self._partial -= uncounted
+        self._partial[:] = 0
+        self._look_up(0, self.core.step % self._angle.block, np.subtract, self._partial)
 
     def close_block(self) -> None:
         self._look_up(self._passed, self._angle.block, np.add, self._partial)
@@ -33,16 +33,13 @@ class StridesTwin(Twin):
         self._partial[:] = 0
 
     def read(self) -> Array:
-        return self._totals.centred(self._sums_now(), self.core.n_counted, self._centre, self._unit)
-
-    def _sums_now(self) -> Array:
         stride, step = len(self._tables), self.core.step % self._angle.block
         nearest = min((step + (stride - 1) // 2) // stride * stride, self._angle.block)
         self._look_up(self._passed, nearest, np.add, self._partial)
         self._passed, sums = max(self._passed, nearest), self._partial.copy()
         self._look_up(self._passed, step, np.add, sums)
         self._look_up(step, self._passed, np.subtract, sums)
-        return sums
+        return self._totals.centred(sums, self.core.n_counted, self._centre, self._unit)
 
     def _look_up(self, begin: int, end: int, join: np.ufunc, sums: Array) -> None:
         value, stride = self._value, len(self._tables)
