@@ -17,6 +17,7 @@ from workloads import APART, WORKLOADS, Workload
 import gpu_chaosmc as cmc
 
 _SIXTY = np.unique(np.geomspace(1, 1e4, 69).round())
+_TABLES = 30
 _CHEAPEST = (
     "x³ + x, Chebyshev 2",
     "exp x, Chebyshev 2",
@@ -69,9 +70,17 @@ def with_a_new_map(**size: Any) -> float:
     return seconds(rule, observable=lambda x, y: x * x, **size)
 
 
-def with_checkpoints(workload: Workload) -> float:
-    run = partial(workload.run, 2**18, 10**4, backend="cpu")
-    return timed(partial(run, checkpoints=_SIXTY))[0] / timed(run)[0]
+def with_checkpoints(workload: Workload) -> str:
+    """Where a table lies in memory changes its speed by some percent, and each M gets a new one."""
+
+    def ratio(count: int) -> float:
+        run = partial(workload.run, count, 10**4, backend="cpu")
+        one, many = run, partial(run, checkpoints=_SIXTY)
+        one(), many()
+        return median(lambda: timed(many)[0] / timed(one)[0], 5)
+
+    ratios = [ratio(2**17 - 64 * i) for i in range(_TABLES)]
+    return f"{statistics.mean(ratios):.3f} ± {statistics.stdev(ratios) / _TABLES**0.5:.3f}"
 
 
 def main() -> None:
@@ -90,7 +99,7 @@ def main() -> None:
     rows = []
     for workload in WORKLOADS + APART:
         if workload.name in _CHEAPEST:
-            rows.append([workload.name, f"{median(partial(with_checkpoints, workload), 61):.2f}"])
+            rows.append([workload.name, with_checkpoints(workload)])
     print_table(["N = 10⁴", f"time with {len(_SIXTY)} checkpoints / one"], rows)
 
     rows = []
