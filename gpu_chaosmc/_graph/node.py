@@ -82,7 +82,6 @@ FALSE = Node("equal", (literal(1), literal(0)))
 TRUE = Node("logical_not", (FALSE,))
 
 
-@lru_cache(maxsize=512)  # which also keeps the nodes that the next call will need again
 def build(op: str, *args: Node) -> Node:
     """The node for `op`, after the simplifications that change no value and hide no NaN."""
     if args[0].is_number or args[-1].is_number:
