@@ -1,7 +1,9 @@
 """Sweeps, several observables, and each trajectory's result."""
 
 import csv
+import gc
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -299,3 +301,15 @@ def test_plots_suit_the_shape_and_printing_stays_short():
 def test_refusals(attempt, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         attempt()
+
+
+@pytest.mark.parametrize("function", [cmc.simulate, cmc.lyapunov])
+def test_large_sweeps_do_not_pile_up_in_memory(function):
+    options = {"observable": lambda x: x} if function is cmc.simulate else {}
+    arrays = []
+    for low in 3.5, 3.6, 3.7:
+        r = Sweep(np.linspace(low, 3.9, 20_000), "r")
+        arrays.append(weakref.ref(r.values))
+        function(maps.LogisticFamily(r), n_trajectories=1, n_steps=1000, rng=0, **options)
+    gc.collect()
+    assert [array() is None for array in arrays] == [True, True, False]

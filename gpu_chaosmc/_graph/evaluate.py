@@ -1,11 +1,12 @@
 """Evaluate a graph on arrays, or replay it on symbols."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from .._base.types import Array, Function, Value
+from .caches import graph_cache
 from .node import Node, ordered, substitute
 from .ops import OPS
 from .polynomials import expand_chebyshev
@@ -70,7 +71,7 @@ class Evaluator:
         return [values[root] for root in self._roots]
 
 
-_evaluator = lru_cache(maxsize=4)(Evaluator)
+_evaluator = graph_cache(4)(Evaluator)
 
 
 def call(roots: Sequence[Node], inputs: Sequence[Value]) -> list[Value]:

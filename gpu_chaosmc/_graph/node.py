@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
+from .caches import graph_cache
 from .ops import OPS, on_numbers
 
 T = TypeVar("T")
@@ -118,7 +119,7 @@ def ordered(roots: Iterable[Node], stop_at: str = "") -> tuple[Node, ...]:
     return _ordered(tuple(roots), stop_at)
 
 
-@lru_cache(maxsize=128)
+@graph_cache(128)
 def _ordered(roots: tuple[Node, ...], stop_at: str) -> tuple[Node, ...]:
     """Iterative, since long sums are deep."""
     done: dict[Node, None] = {}

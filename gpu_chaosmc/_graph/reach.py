@@ -1,12 +1,12 @@
 """How far a function can reach: interval bounds, tightened by splitting the box where they fail."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from .._base.types import Array
 from .bounds import Interval, Intervals, all_bounds, is_continuous, is_finite, magnitude, widened
+from .caches import graph_cache
 from .derive import directional
 from .node import Node, literal, variables_of
 
@@ -38,7 +38,7 @@ def _sides(root: Node, box: Intervals) -> tuple[tuple[int, Interval], ...]:
     return tuple((index, tuple(box[index])) for index in sorted(variables_of([root])))
 
 
-@lru_cache(maxsize=256)
+@graph_cache(256)
 def _refine(
     root: Node,
     sides: tuple[tuple[int, Interval], ...],

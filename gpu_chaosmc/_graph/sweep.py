@@ -13,9 +13,12 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, limits
 from .._base.types import Array, Value
+from .caches import forget_graphs
 from .evaluate import evaluate
 from .node import Node, fold, ordered, rebuild, variable, variables_of
 from .symbol import Symbol, as_node
+
+_MANY_VALUES = 2**14
 
 
 class SweptValues:
@@ -28,6 +31,8 @@ class SweptValues:
         _check_shape(array.shape)
         if name is not None and not (isinstance(name, str) and name and name.isprintable()):
             raise TypeError(f"a Sweep's name must be a line of text, got {reprlib.repr(name)}")
+        if array.size > _MANY_VALUES:
+            forget_graphs()  # or a loop over large sweeps would keep them all
         self.array, self.name = np.array(array, dtype=float, order="C"), name
         self.array.flags.writeable = False
         self.extremes = float(array.min()), float(array.max())

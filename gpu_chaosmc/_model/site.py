@@ -16,6 +16,7 @@ from .._graph.bounds import (
     is_finite,
     magnitude,
 )
+from .._graph.caches import graph_cache
 from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
 from .._graph.polynomials import expand_chebyshev
 from .._graph.reach import stays_within
@@ -192,7 +193,7 @@ class Site:
 _solvable_part = lru_cache(maxsize=32)(SolvablePart)
 
 
-@lru_cache(maxsize=32)
+@graph_cache(32)
 def _finished(roots: tuple[Node, ...], dtype: str) -> tuple[Node, ...]:
     return tuple(map(applied, lift_powers_of_two(expand(roots), dtype)))
 

@@ -10,11 +10,12 @@ the frequencies that p does not divide, and a boundary term as in reindex.py.
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
 from ..._base.types import Array
+from ..._graph.caches import graph_cache
 from ..._graph.discs import ANALYTIC, Disc, largest_on
 from ..._graph.evaluate import evaluate
 from ..._graph.node import Node, ordered
@@ -61,7 +62,7 @@ class Series:
         return first, second
 
 
-@lru_cache(maxsize=64)
+@graph_cache(64)
 def fit(function: Node, radius: float) -> Series | None:
     """For a function of one variable, `radius`·cos θ. None if no short series is proved."""
     nodes, grid = ordered([function]), Grid([function])
