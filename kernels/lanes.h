@@ -74,10 +74,18 @@ namespace chaos {
 using u32 = unsigned int;
 using u64 = unsigned long long;
 
+// Zen 1 runs a vector as two halves, so four are as many chains to it as eight are to others.
+#ifdef __znver1__
+constexpr bool kSplitsVectors = true;
+#else
+constexpr bool kSplitsVectors = false;
+#endif
+
 // Eight vectors hide the most latency. If the slots that a step uses would fill the registers, some
 // must wait in memory, which not every step bears.
 constexpr bool kCrowded = 8 * kBusySlots >= VECTOR_REGISTERS;
-constexpr int kVectorsInFlight = kMostVectors > 4 && kCrowded && !kMaySpill ? 4 : kMostVectors;
+constexpr bool kSpills = kMaySpill && !kSplitsVectors;
+constexpr int kVectorsInFlight = kMostVectors > 4 && kCrowded && !kSpills ? 4 : kMostVectors;
 constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(double);
 
 // Runs `statement` for each i below `count`, which is at most 8. Thousands of tiny loops would be

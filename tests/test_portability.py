@@ -102,6 +102,18 @@ def test_avx2_agrees(monkeypatch):
     assert_cpu_agrees_with_numpy()
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names x86 processors")
+@pytest.mark.parametrize("rule", [maps.Chebyshev(5), maps.Henon()], ids=["solvable", "custom"])
+def test_the_shape_for_split_vectors_changes_no_bit(rule, monkeypatch):
+    def means(flags):
+        monkeypatch.setenv("CXX", f"c++ -march=x86-64-v3 {flags}")
+        size = {"n_trajectories": 70, "checkpoints": [7, 500], "per_trajectory": True, "rng": 0}
+        return cmc.simulate(rule, observable=lambda *x: x[0] ** 3, backend="cpu", **size)
+
+    assert np.array_equal(means("").per_trajectory, means("-D__znver1__").per_trajectory)
+
+
 @pytest.mark.skipif(not shutil.which("make") or os.name == "nt", reason="it needs make and sh")
 @pytest.mark.parametrize(
     ("cards", "has_compiler", "requirement"),
