@@ -265,10 +265,12 @@ INLINE bool any_below(const L& x, T low) {
 ON_LANES L low_word(const L& value) { return value; }
 ON_LANES L high_word(const L& value) { return value >> 32; }
 
-// The factor is at most 2^32.
+// The factor is below 2^32. The high word's product may wrap, so it is taken where it lies.
 ON_LANES L times_any(const L& value, u64 factor) {
   if (VECTOR_BYTES == 64) return value * L(factor);
-  return multiply_words(value, factor) + (multiply_words(value >> 32, factor) << 32);
+  using Words = Lanes<u32, 2 * L::kVectors * L::kWidth>;
+  const Words high = reinterpret<Words>(value) * reinterpret<Words>(L(factor << 32));
+  return multiply_words(value, factor) + reinterpret<L>(high);
 }
 INLINE Bits times(const Bits& value, u64 factor) {
   return factor & (factor - 1) ? times_any(value, factor) : value << __builtin_ctzll(factor);
