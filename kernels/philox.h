@@ -9,6 +9,11 @@ struct Block {
   Bits first, second;
 };
 
+// A product's high word meets this round's key and its low word the next one's, so one xor serves.
+INLINE u64 two_round_keys(u32 key, u32 increment, u32 round) {
+  return u64(key + round * increment) << 32 | u32(key + (round + 1) * increment);
+}
+
 // Whole is Bits, or a group of its lanes.
 template <class Whole>
 INLINE void philox(u64 key, const Whole& trajectory, u32 position_low, u32 position_high,
@@ -16,16 +21,18 @@ INLINE void philox(u64 key, const Whole& trajectory, u32 position_low, u32 posit
   using Half = decltype(low_word(trajectory));
   Half a = low_word(trajectory), b = high_word(trajectory);
   Half c = Half(position_low), d = Half(position_high);
-  u32 key_b = u32(key), key_d = u32(key >> 32);
-  UNROLL for (int round = 1; round < kRounds; ++round) {
-    const Whole from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
-    a = high_word(from_c) ^ (b ^ Half(key_b)), b = low_word(from_c);
-    c = high_word(from_a) ^ (d ^ Half(key_d)), d = low_word(from_a);
-    key_b += 0x9E3779B9u, key_d += 0xBB67AE85u;
+  UNROLL for (u32 round = 0; round < kRounds - 1; ++round) {
+    Whole from_a = multiply_words(a, 0xD2511F53u), from_c = multiply_words(c, 0xCD9E8D57u);
+    if (round % 2 == 0) {
+      from_c = from_c ^ Whole(two_round_keys(u32(key), 0x9E3779B9u, round));
+      from_a = from_a ^ Whole(two_round_keys(u32(key >> 32), 0xBB67AE85u, round));
+    }
+    a = high_word(from_c) ^ b, b = low_word(from_c);
+    c = high_word(from_a) ^ d, d = low_word(from_a);
   }
   // The last round's products are already where they belong.
-  first = multiply_words(c, 0xCD9E8D57u) ^ (Whole(b) << 32 ^ Whole(u64(key_b) << 32));
-  second = multiply_words(a, 0xD2511F53u) ^ (Whole(d) << 32 ^ Whole(u64(key_d) << 32));
+  first = multiply_words(c, 0xCD9E8D57u) ^ Whole(b) << 32;
+  second = multiply_words(a, 0xD2511F53u) ^ Whole(d) << 32;
 }
 
 // Where a coordinate's random bits come from. Block 0 starts it; the later ones drive it.
