@@ -24,7 +24,7 @@ using Word = u32;
 
 constexpr bool kOnDevice = true;
 constexpr bool kPairsSteps = false;
-constexpr int kHeldBlocks = 1;
+constexpr int kHeldBlocks = 1, kGroups = 1;
 
 INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 

@@ -61,8 +61,9 @@ constexpr bool kPairsSteps = kMayPairSteps && kCrowded && kVectorsInFlight == 8;
 // Blocks of random bits that are drawn together share their keys, and half of two rounds.
 constexpr int kHeldBlocks = 8;
 
-// As many lanes as Philox has registers for.
-constexpr int kGroupVectors = VECTOR_REGISTERS / 8;
+// Integer work goes group by group. Fewer vectors would wait for their products, and more would
+// spill too much. One is the quickest to compile.
+constexpr int kGroupVectors = !kDrawsOften ? 1 : kSplitsVectors ? 2 : 4;
 constexpr int kGroups = (kVectorsInFlight + kGroupVectors - 1) / kGroupVectors;
 using Group = Lanes<u64, kLanes / kGroups>;
 INLINE int n_groups() { return opaque(kGroups); }

@@ -272,7 +272,7 @@ ON_LANES L times_any(const L& value, u64 factor) {
   const Words high = reinterpret<Words>(value) * reinterpret<Words>(L(factor << 32));
   return multiply_words(value, factor) + reinterpret<L>(high);
 }
-INLINE Bits times(const Bits& value, u64 factor) {
+ON_LANES L times(const L& value, u64 factor) {
   return factor & (factor - 1) ? times_any(value, factor) : value << __builtin_ctzll(factor);
 }
 

@@ -70,8 +70,11 @@ class Trajectory {
     const int width = kIndependent ? 64 : carry_width(factor);
     const Bits random = draw(launch, block, spec.coordinate, spec.block, width);
     statistic.close_block(launch, core);
-    Bits& angle = core.block_angle[a];
-    angle = kIndependent ? random : times(angle, factor) + carry(random, factor);
+    UNROLL for (int g = 0; g < kGroups; ++g) {
+      auto& angle = group(core.block_angle[a], g);
+      const auto& drawn = group(random, g);
+      angle = kIndependent ? drawn : times(angle, factor) + carry(drawn, factor);
+    }
   }
 
   LATE_INLINE void seed_quick_noise(const Launch& launch, u64 step) {

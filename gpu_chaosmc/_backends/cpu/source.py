@@ -6,7 +6,7 @@ from functools import cache
 
 from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
 from ..._graph.node import ordered
-from ..._model.model import OFTEN, Model, Routine
+from ..._model.model import OFTEN, RARELY, Model, Routine
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES, _MOST_STEPS_PER_PASS = 4, 4, 4
@@ -137,6 +137,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         "kStepsPerPass": _steps_per_pass(model, cost),
         "kModerateArguments": model.moderate_arguments,
         "kSharedLeg": _shared_leg(model, cost),
+        "kDrawsOften": bool(model.angles) or 0 < model.kick_interval < RARELY,
     }
     prelude = (
         f"{declare(shape)}\n"
