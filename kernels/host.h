@@ -21,7 +21,7 @@ INLINE Real opaque(Real value) {
 
 // How many vectors a step runs on at a time. The processor still overlaps one part with the next,
 // and the compiler needs so few registers that it neither spills nor copies them.
-constexpr int kPartVectors = kVectorByVector ? 1 : kMayRunInParts ? VECTOR_REGISTERS / 4 : 8;
+constexpr int kPartVectors = kVectorByVector ? 1 : kMayRunInParts ? 4 : 8;
 
 // A pooled slot only has to show something in some lane, so two vectors serve for all.
 template <int kSlots, int kFirstPooled, int kPooled, class Routine>

@@ -78,9 +78,8 @@ def _may_spill(model: Model, plain_cost: float) -> bool:
 
 
 def _may_run_in_parts(model: Model) -> bool:
-    """With waves to anchor, eight vectors are no quicker than four."""
     step = model.routines["step"]
-    return not (model.angles or step.outputs) and _takes_any_width(step, model)
+    return not step.outputs and _takes_any_width(step, model)
 
 
 def _takes_any_width(routine: Routine, model: Model) -> bool:
