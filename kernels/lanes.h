@@ -82,9 +82,11 @@ constexpr bool kSplitsVectors = false;
 #endif
 
 // Eight vectors hide the most latency. If the slots that a step uses would fill the registers, some
-// must wait in memory, which not every step bears.
+// must wait in memory, which not every step bears. A short step pushes only a few out of 32, and
+// where no leg is shared that costs less than the bookkeeping that it spreads.
 constexpr bool kCrowded = 8 * kBusySlots >= VECTOR_REGISTERS;
-constexpr bool kSpills = kMaySpill && !kSplitsVectors;
+constexpr bool kSpillsFew = VECTOR_REGISTERS == 32 && kVectorByVector && kSharedLeg == 0;
+constexpr bool kSpills = (kMaySpill || kSpillsFew) && !kSplitsVectors;
 constexpr int kVectorsInFlight = kMostVectors > 4 && kCrowded && !kSpills ? 4 : kMostVectors;
 constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(double);
 
