@@ -28,7 +28,7 @@ FAULTS = [
         "T1 - T2, order 3",
     ),
     ("0x1.921fb6p-30f", "0x1.92p-30f", "float32"),
-    ("kIndependent ? random :", "false ? random :", "independent draws"),
+    ("kIndependent ? drawn :", "false ? drawn :", "independent draws"),
     ("random.second >> 52", "random.first >> 52", "uniform starts"),
     ("if (step == launch.burn_in) own.clear(launch);", "", "logistic integrand"),
     ("if (core.leg_is_open) mend(launch, core.slot, inputs + 1);", "", "two dimensions"),
