@@ -32,7 +32,7 @@ template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
 
 INLINE Real opaque(Real value) { return value; }
-INLINE int n_groups() { return 1; }
+INLINE int n_groups() { return kGroups; }
 template <class T> INLINE T& group(T& bits, int) { return bits; }
 
 INLINE u64 place_of_tail(u64 tile) { return tile; }
