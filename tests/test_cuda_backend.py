@@ -1,5 +1,6 @@
 """How the CUDA backend treats a workstation, on the emulator."""
 
+import locale
 import multiprocessing
 import sys
 import warnings
@@ -8,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 from jobs import job_for
-from support import assert_identical, t1_t2
+from support import assert_agrees, assert_identical, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -164,6 +165,14 @@ def test_a_device_that_cannot_be_used_gets_a_remedy(fault, remedy, gpu, capsys):
 def test_an_older_card_works_with_cuda_12(gpu):
     gpu.architecture, gpu.nvrtc = "61", (12, 9)
     assert run(backend="auto").backend == "cuda"
+
+
+def test_an_early_nvrtc_12_neither_fails_nor_changes_the_users_encoding(gpu):
+    gpu.nvrtc, encoding = (12, 4), locale.getencoding()
+    size = {"n_trajectories": 500, "n_steps": 5000, "rng": 0, "backend": "cuda"}
+    result = cmc.simulate(maps.Chebyshev(2), observable=np.exp, **size)
+    assert_agrees(result.mean[-1], result.mean_stderr[-1], np.i0(1))
+    assert locale.getencoding() == encoding
 
 
 def test_a_forked_pool_is_told_to_spawn_or_uses_the_cpu(gpu):

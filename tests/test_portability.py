@@ -134,3 +134,8 @@ def test_make_demo_installs_what_the_machine_needs(cards, has_compiler, requirem
     environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     planned = subprocess.check_output(["make", "-nB", "demo"], cwd=ROOT, env=environment, text=True)
     assert f"--editable '{requirement}'" in planned
+
+
+def test_the_kernels_are_ascii():
+    sources = [path for path in (ROOT / "kernels").rglob("*.*") if path.suffix != ".md"]
+    assert sources and [path.name for path in sources if not path.read_bytes().isascii()] == []

@@ -31,7 +31,8 @@ def kernel_file(name: str) -> str:
     package = Path(__file__).parent.parent
     installed = package / "kernels"
     folder = installed if installed.is_dir() else package.parent / "kernels"
-    return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="utf-8")
+    # CuPy writes a source to disk in the locale's encoding, which may be ASCII.
+    return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="ascii")
 
 
 def join_source(

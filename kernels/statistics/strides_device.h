@@ -9,7 +9,7 @@ struct Rows {
   // Other warps fill the waits, so nothing is found ahead.
   INLINE void find(const Tables&, Bits angle, u32 first, u32 end) { *this = {angle, first, end}; }
 
-  // after = before ± the sums over those steps of the block.
+  // after = before + sign * the sums over those steps of the block.
   INLINE void add(const Tables& tables, double sign, const Real* before, Real* after) const {
     struct alignas(16) Row {  // for the widest loads
       double at[kTerms];

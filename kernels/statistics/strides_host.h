@@ -8,7 +8,7 @@ class Rows {
   INLINE void find(Tables tables, const Bits& block_angle, u32 from, u32 to) {
     n_steps = to - from;
     Place* at = places;
-    // A little fewer, so that θ = 0 is in the last row.
+    // A little fewer, so that an angle of 0 is in the last row.
     const auto rows_per_turn = [&](u32 steps) { return tables.n_rows(steps) * (2 - 0x1p-52); };
     OneVector per_turn(rows_per_turn(tables.stride));
     NO_UNROLL for (u32 step = from; step < to; step += tables.stride, at += Real::kVectors) {
@@ -25,7 +25,7 @@ class Rows {
     }
   }
 
-  // after = before ± the sums over those steps.
+  // after = before + sign * the sums over those steps.
   INLINE void add(Tables tables, double sign, const Real* before, Real* after) const {
     NO_UNROLL for (int s = 0; s < kSums; ++s) {
       Real sum = before[s];

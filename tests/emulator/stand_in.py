@@ -3,6 +3,7 @@
 test_cuda_stand_in.py holds each public name and signature here against the installed CuPy.
 """
 
+import ctypes
 import os
 import threading
 import weakref
@@ -129,18 +130,20 @@ class RawKernel:
     def __init__(self, code, name, options=()):
         assert type(options) is tuple
         self._code, self._name = machine.tamper(code) if machine.tamper else code, name
-        self._options = options
+        self._options, self._program = options, None
 
     local_size_bytes = property(lambda self: machine.stack)
 
     def compile(self):
         machine.open_context()
+        if machine.nvrtc <= (12, 4):
+            _use_the_c_locale()
+        self._code.encode("ascii")  # as CuPy does in that locale
         if int(machine.architecture) < min(_architectures()):
             raise CompileException("nvrtc: error: invalid value for --gpu-architecture")
-        contracts = "--fmad=false" not in self._options
-        return build(
+        self._program = build(
             self._code,
-            contracts=contracts,
+            contracts="--fmad=false" not in self._options,
             sanitizer=machine.sanitizer,
             isolated=bool(machine.tamper),
         )
@@ -150,13 +153,22 @@ class RawKernel:
         (n_blocks,), (n_threads,) = grid, block
         assert type(n_blocks) is int and 1 <= n_blocks < 2**31, f"a grid of {n_blocks} blocks"
         assert 1 <= n_threads <= 1024
-        program = self.compile()
+        if self._program is None:
+            self.compile()
+        program = self._program
         given, wanted = [_type_of(arg) for arg in args], program.parameters(self._name)
         assert given == wanted, f"{self._name} takes {wanted}, but was passed {given}"
         arrays = [arg._checked() if isinstance(arg, ndarray) else np.array([arg]) for arg in args]
         assert all(array.flags.c_contiguous for array in arrays), "kernels ignore strides"
         machine.launches.append((_current.device, self._name, n_blocks))
         program.launch(self._name, n_blocks, n_threads, arrays)
+
+
+def _use_the_c_locale():
+    """In this thread alone."""
+    library = ctypes.CDLL(None)
+    library.newlocale.restype = ctypes.c_void_p
+    library.uselocale(ctypes.c_void_p(library.newlocale(0, b"C", None)))
 
 
 def _type_of(argument):

@@ -132,12 +132,15 @@ class CudaKernel(CompiledKernel):
     def _prepare(self, source: Source) -> None:
         key = self._device, source.text
         if key not in _compiled:
-            kernels = self._compile(source.text)
+            # NVRTC 12.0 to 12.4 leave their thread in the C locale, which would break the user's
+            # own files.
+            kernels = Thread().submit(lambda: self._compile(source.text)).result()
             self._check_stack(kernels["advance"].local_size_bytes)
             _compiled[key] = kernels
         self._entry_points = _compiled[key]
         self._load(source)
 
+    @_on_device
     def _compile(self, text: str) -> dict[str, Any]:
         kernels = {name: self._cupy.RawKernel(text, name, options=OPTIONS) for name in ENTRY_POINTS}
         try:
