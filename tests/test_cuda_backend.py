@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from emulator import stand_in
 from jobs import job_for
 from support import assert_agrees, assert_identical, t1_t2
 
@@ -173,6 +174,13 @@ def test_an_early_nvrtc_12_neither_fails_nor_changes_the_users_encoding(gpu):
     result = cmc.simulate(maps.Chebyshev(2), observable=np.exp, **size)
     assert_agrees(result.mean[-1], result.mean_stderr[-1], np.i0(1))
     assert locale.getencoding() == encoding
+
+
+def test_the_users_own_stream_changes_nothing(gpu):
+    options = {"initial": np.linspace(-0.9, 0.8, 5000), "burn_in": 3}
+    with stand_in.Stream(non_blocking=True):
+        inside = run(**options)
+    assert_identical(inside, run(**options))
 
 
 def test_a_forked_pool_is_told_to_spawn_or_uses_the_cpu(gpu):

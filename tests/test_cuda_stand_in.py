@@ -74,3 +74,9 @@ def test_a_wrong_argument_is_caught(spoil, gpu, monkeypatch):
     )
     with pytest.raises(AssertionError, match="but was passed"):
         run()
+
+
+def test_an_upload_that_nobody_waits_for_is_caught(gpu, monkeypatch):
+    monkeypatch.setattr(stand_in.Stream, "synchronize", lambda self: None)
+    with pytest.raises(AssertionError, match="still being written on another stream"):
+        run()

@@ -53,8 +53,27 @@ class Machine:
         return self.memory - held
 
 
+class Stream:
+    """Work is done at once, but it counts as queued until its stream is synchronised."""
+
+    def __init__(self, null=False, non_blocking=False):
+        self._queued = weakref.WeakSet()  # the arrays that it is still writing
+
+    def __enter__(self):
+        self._outer, _current.stream = _current.stream, self
+        return self
+
+    def __exit__(self, *args):
+        _current.stream = self._outer
+
+    def synchronize(self):
+        self._queued.clear()
+
+
 class _Current(threading.local):
-    device = 0
+    def __init__(self):
+        self.device = 0
+        self.stream = Stream()  # as with CUPY_CUDA_PER_THREAD_DEFAULT_STREAM
 
 
 machine, _current = Machine(), _Current()
@@ -82,7 +101,7 @@ class MemoryPointer:
     def __init__(self, array):
         self._array = array
 
-    def copy_from_device(self, src, size):
+    def copy_from_device_async(self, src, size):
         target, source = (p._array._checked().reshape(-1).view("u1") for p in (self, src))
         assert size <= min(len(target), len(source))
         target[:size] = source[:size]
@@ -92,8 +111,9 @@ class ndarray:
     def __init__(self, host):
         if host.nbytes > machine.free():
             raise OutOfMemoryError
-        self._host, self._device = host, _current.device
+        self._host, self._device, self._stream = host, _current.device, _current.stream
         machine.arrays.add(self)
+        self._checked()
 
     shape = property(lambda self: self._host.shape)
     data = property(MemoryPointer)
@@ -103,6 +123,10 @@ class ndarray:
 
     def _checked(self):
         assert self._device == _current.device, "the array is not on the current device"
+        is_ready = self._stream is _current.stream or self not in self._stream._queued
+        assert is_ready, "the array is still being written on another stream"
+        self._stream = _current.stream
+        self._stream._queued.add(self)
         return self._host
 
 
@@ -197,11 +221,6 @@ class Device:
         }
 
 
-class Stream:
-    def synchronize(self):
-        pass
-
-
 class MemoryPool:
     def free_bytes(self):
         return 0
@@ -237,7 +256,7 @@ cuda = SimpleNamespace(
     MemoryPointer=MemoryPointer,
     MemoryPool=MemoryPool,
     Stream=Stream,
-    get_current_stream=lambda: Stream(),
+    get_current_stream=lambda: _current.stream,
     compiler=SimpleNamespace(CompileException=CompileException),
     driver=SimpleNamespace(CUDADriverError=CUDADriverError),
     memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),

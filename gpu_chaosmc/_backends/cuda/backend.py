@@ -67,19 +67,26 @@ def _on_device(
     """Kernels run on their thread's current device, wherever their arrays are.
 
     Changing it back would open a context on the other device, so another thread is used instead.
+    Each thread may also have its own stream, so nothing is left queued. That keeps timings true as
+    well, and gives Ctrl-C nothing to wait for.
     """
 
     @functools.wraps(method)
     def on_device(self: "CudaKernel", /, *args: P.args, **options: P.kwargs) -> T:
         cuda = self._cupy.cuda
 
+        def here() -> T:
+            outcome = method(self, *args, **options)
+            cuda.get_current_stream().synchronize()
+            return outcome
+
         def elsewhere() -> T:
             cuda.Device(self._device).use()
-            return method(self, *args, **options)
+            return here()
 
         try:
             if cuda.runtime.getDevice() == self._device:
-                return method(self, *args, **options)
+                return here()
             return Thread().submit(elsewhere).result()
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == 2:  # out of memory, in both of CUDA's interfaces
@@ -237,8 +244,6 @@ class CudaKernel(CompiledKernel):
         if n_copies > 1:
             copies, tallies = tallies, self._allocate(shape, np.uint64)
             self._launch("add_copies", size, copies, tallies, np.uint64(size), np.uint64(n_copies))
-        # Nothing stays queued, so timings are true and Ctrl-C has nothing to wait for.
-        self._cupy.cuda.get_current_stream().synchronize()
         return tallies
 
     def _allocate(self, shape: tuple[int, ...], dtype: Any, *, zeroed: bool = False) -> Any:
@@ -258,7 +263,7 @@ class CudaKernel(CompiledKernel):
 
     @_on_device
     def copy_lost(self, source: State, target: State) -> None:
-        target.data.copy_from_device(source.data, 8 * source.shape[1])
+        target.data.copy_from_device_async(source.data, 8 * source.shape[1])
 
     def float32_gain(self) -> float | None:
         problem = self.job.problem
