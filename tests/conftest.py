@@ -9,9 +9,10 @@ from hypothesis import settings
 from gpu_chaosmc._backends.cpu import source as cpu_source
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda import probe as cuda_probe
+from gpu_chaosmc._backends.kernel import Kernel
 from gpu_chaosmc._base.errors import BackendUnavailable
 from gpu_chaosmc._model import recent
-from gpu_chaosmc._run import runner
+from gpu_chaosmc._run import pools, runner
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -44,6 +45,13 @@ def private_caches(tmp_path_factory):
 def no_remembered_runs():
     runner._interrupted.clear()
     recent._kept.clear()
+
+
+@pytest.fixture
+def short_launches(monkeypatch):
+    """Every task is one launch of one period."""
+    monkeypatch.setattr(Kernel, "steps_per_launch", lambda self, *batch: self.model.period)
+    monkeypatch.setattr(pools.LocalPool, "task_seconds", 0)
 
 
 @pytest.fixture

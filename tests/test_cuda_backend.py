@@ -3,8 +3,7 @@
 import locale
 import multiprocessing
 import sys
-import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -17,8 +16,9 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel as kernel_module
 from gpu_chaosmc._backends.cuda.backend import CudaKernel
 from gpu_chaosmc._cli import doctor, main
+from gpu_chaosmc._run import drive, runner
 from gpu_chaosmc._run.ledger import Ledger
-from gpu_chaosmc._run.pools import LocalPool
+from gpu_chaosmc._run.pools import LocalPool, RemotePool
 from gpu_chaosmc._run.scheduler import Scheduler
 
 
@@ -55,9 +55,11 @@ def test_batches_shrink_to_fit_memory(reported, gpu):
 
 def test_no_memory_at_all_is_an_error(gpu):
     run(n_trajectories=2)
-    gpu.memory = 1000
+    gpu.memory, gpu.reported_memory = 1000, 2**30
     with pytest.raises(MemoryError, match="no memory even for 64"):
         run()
+    with pytest.warns(UserWarning, match="running on the CPU, because there is no memory"):
+        assert_identical(run(backend="auto"), run(backend="cpu"))
 
 
 def test_nothing_of_size_m_crosses_the_bus(gpu):
@@ -98,7 +100,9 @@ def test_launches_settle_near_a_tenth_of_a_second(steps_per_second, gpu, monkeyp
 def test_a_device_that_computes_wrongly_is_refused(right, wrong, report, gpu):
     gpu.tamper = lambda source: source.replace(right, wrong)
     with pytest.raises(RuntimeError, match=f"cuda:0 disagrees with numpy.*{report}"):
-        run(backend="auto")
+        run()
+    with pytest.warns(UserWarning, match=f"running on the CPU, because .*{report}"):
+        assert run(backend="auto").backend == "cpu"
 
 
 @pytest.mark.slow
@@ -150,6 +154,13 @@ def test_batches_fill_a_large_card(system, function, seconds_per_step, slowness,
         ),
         ({"busy": True}, "another program holds the device"),
         ({"stack": 52_000, "multiprocessors": 128}, "stack takes 3.2 GiB"),
+        ({"driver": 12040, "status": 35}, "supports CUDA 12.4, is too old"),
+        ({"status": 999}, "CUDA fails to start"),
+        ({"has_nvrtc": False}, "NVRTC, CUDA's run-time compiler, is missing"),
+        ({"compile_error": PermissionError(13, "Permission denied")}, "set CUPY_CACHE_DIR"),
+        ({"compile_error": stand_in.CompileException("no such header")}, "no such header"),
+        ({"compile_error": LookupError("anything else")}, "cuda:0 failed: anything else"),
+        ({"memory": 100}, "memory"),
     ],
 )
 def test_a_device_that_cannot_be_used_gets_a_remedy(fault, remedy, gpu, capsys):
@@ -161,6 +172,46 @@ def test_a_device_that_cannot_be_used_gets_a_remedy(fault, remedy, gpu, capsys):
     assert main(["doctor", "--backend", "cuda"]) == 1
     report = capsys.readouterr().out
     assert remedy in report and "WRONG" not in report
+
+
+@pytest.fixture
+def failing_gpu(gpu, short_launches, monkeypatch):
+    """It fails in the middle of the second batch of `run(**LONG)`."""
+    monkeypatch.setattr(RemotePool, "task_seconds", 0)
+    run(**LONG)  # past the first-use check
+    gpu.launches.clear()
+    run(**LONG)
+    gpu.launches_left = len(gpu.launches) * 3 // 4
+    return gpu
+
+
+LONG = {"n_trajectories": 2048, "checkpoints": [5, 320]}
+
+
+@pytest.mark.parametrize("executor", [None, ThreadPoolExecutor], ids=["local", "executor"])
+def test_the_cpu_carries_on_when_a_gpu_fails_midway(executor, failing_gpu):
+    with pytest.warns(UserWarning, match="on the CPU, because cuda:0 failed") as caught:
+        result = run(backend="auto", executor=executor and executor(1), **LONG)
+    assert result.backend == "cpu+cuda" and len(caught) <= 2 and not runner._interrupted
+    assert result.v == pytest.approx(run(backend="cpu", **LONG).v, rel=1e-8)
+
+
+def test_a_named_gpu_that_fails_midway_loses_nothing_that_was_saved(
+    failing_gpu, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(drive, "_FIRST_SAVE_SECONDS", 0)
+    with pytest.raises(RuntimeError, match="cuda:0 failed: status 702"):
+        run(path=tmp_path / "run.npz", **LONG)
+    saved = cmc.load(tmp_path / "run.npz")
+    assert saved.n_trajectories == 1024 and 0.6 < saved._record.share_done < 0.8
+    runner._interrupted.clear()
+    resumed = cmc.resume(tmp_path / "run.npz", backend="cpu")
+    assert resumed.v == pytest.approx(run(backend="cpu", **LONG).v, rel=1e-8)
+
+
+def test_a_users_mistake_is_not_blamed_on_the_gpu(gpu):
+    with pytest.raises(ValueError, match="the taper is not finite"):
+        run(backend="auto", checkpoints=[1999], taper=lambda t: 1 / (t - 1 / 2000))
 
 
 def test_an_older_card_works_with_cuda_12(gpu):
@@ -185,11 +236,10 @@ def test_the_users_own_stream_changes_nothing(gpu):
 
 def test_a_forked_pool_is_told_to_spawn_or_uses_the_cpu(gpu):
     local = run()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # in the workers too
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-            with pytest.raises(RuntimeError, match=r"forked.*spawn"):
-                run(executor=pool)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        with pytest.raises(RuntimeError, match=r"forked.*spawn"):
+            run(executor=pool)
+        with pytest.warns(UserWarning, match=r"running on the CPU, because .*forked.*spawn"):
             forked = run(backend="auto", executor=pool)
     assert forked.backend == "cpu" and forked.v == pytest.approx(local.v, rel=1e-7)
 
@@ -206,13 +256,11 @@ def test_a_card_with_slow_fp64_is_told_about_float32(gpu):
     ("fault", "advice"),
     [
         ({"driver": 0, "status": 35}, "no NVIDIA driver"),
-        ({"driver": 12040, "status": 35}, "supports CUDA 12.4, is too old"),
         ({"status": 100}, "sees no GPU"),
-        ({"has_nvrtc": False}, "NVRTC"),
         (None, "CuPy is not installed"),
     ],
 )
-def test_explicit_cuda_never_falls_back(fault, advice, gpu, monkeypatch, capsys):
+def test_without_a_gpu_auto_is_silent_and_cuda_says_why(fault, advice, gpu, monkeypatch, capsys):
     if fault is None:
         monkeypatch.setitem(sys.modules, "cupy", None)
     vars(gpu).update(fault or {})

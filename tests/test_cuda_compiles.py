@@ -140,4 +140,4 @@ def test_the_emulator_sees_the_parameters_that_nvrtc_does():
         found = re.findall(r"Ordinal : (\w+)\s+Offset\s*: \w+\s+Size\s*: (\w+)", section)
         sizes = [size for _, size in sorted((int(i, 16), int(size, 16)) for i, size in found)]
         emulated = build(device_source(lower(job, Target.DEVICE)).text).parameters(name)
-        assert sizes == [8 if kind[0] == "*" else int(kind[1:]) for kind in emulated]
+        assert sizes == [8 if kind[0] in "*&" else int(kind[1:]) for kind in emulated]

@@ -39,13 +39,6 @@ def ctrl_c_is_heeded():
     signal.signal(signal.SIGINT, inherited)
 
 
-@pytest.fixture
-def short_launches(monkeypatch):
-    """Every task is one launch of one period."""
-    monkeypatch.setattr(kernel.Kernel, "steps_per_launch", lambda self, count: self.model.period)
-    monkeypatch.setattr(pools.LocalPool, "task_seconds", 0)
-
-
 def after_tasks(monkeypatch, count, action, ignoring=None):
     collect, calls = Scheduler._collect, itertools.count(1)
 

@@ -60,6 +60,12 @@ class CompiledKernel(Kernel):
         return state
 
     def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
+        # The table may call a user's taper, whose errors are not a device's.
+        return self._advance(state, first, begin, end, reports, self.step_table(begin, end))
+
+    def _advance(
+        self, state: State, first: int, begin: int, end: int, reports: Array, table: Array
+    ) -> Advanced:
         problem, layout, count = self.job.problem, self.model.layout, state.shape[1]
         rows, (start, stop) = (len(reports), layout.n_readings), self.counted(begin, end)
         out = Outputs(
@@ -73,7 +79,7 @@ class CompiledKernel(Kernel):
         )
         inputs = [
             *(state, out.state, self._constants, self._parameters),
-            *(self.upload(self.step_table(begin, end)), self._streams),
+            *(self.upload(table), self._streams),
             *(self.upload(reports.astype(np.uint64)), self.upload(1 / (reports - problem.burn_in))),
         ]
         extent = len(reports), begin, end, problem.burn_in, problem.total_steps, problem.grid.size

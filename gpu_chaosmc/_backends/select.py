@@ -3,10 +3,11 @@
 import copy
 import os
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from .._base import checks, limits
-from .._base.errors import BackendUnavailable, DeviceUnusable, warn
+from .._base.errors import BackendUnavailable, DeviceError, warn
 from .._graph.node import ordered
 from .._model.job import Job
 from .cpu.backend import CpuKernel
@@ -15,6 +16,11 @@ from .cuda.probe import choose_devices
 from .kernel import Kernel
 from .numpy.backend import NumpyKernel
 from .numpy.sobol import SobolKernel
+
+T = TypeVar("T")
+Tell = Callable[[str], None]  # gives the user a warning
+
+HOST = "host"  # `auto` without the GPU. It is not a name that users can give.
 
 _NAME = re.compile(r"auto|cpu|numpy|cuda(:all|:[0-9]{1,3}(,[0-9]{1,3})*)?")
 
@@ -33,8 +39,21 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def make_kernels(job: Job, backend: str, workers: int | None = None) -> list[Kernel]:
-    """A backend named explicitly never falls back."""
+def with_fallback(backend: str, attempt: Callable[[str], T], tell: Tell = warn) -> T:
+    """`attempt(backend)`. Under `auto`, whatever goes wrong with a GPU, the CPU takes over."""
+    try:
+        return attempt(backend)
+    except DeviceError as error:
+        if backend != "auto":
+            raise
+        tell(f"running on the CPU, because {error}")
+    return attempt(HOST)
+
+
+def make_kernels(
+    job: Job, backend: str, workers: int | None = None, tell: Tell = warn
+) -> list[Kernel]:
+    """A backend named explicitly never falls back. A faulty GPU raises, even under `auto`."""
     family, _, devices = backend.partition(":")
     untraced = next((node.attr for node in ordered(job.functions) if node.op == "opaque"), None)
 
@@ -47,25 +66,29 @@ def make_kernels(job: Job, backend: str, workers: int | None = None) -> list[Ker
                 "sampler='sobol' takes its points from SciPy, so it cannot run on cuda"
             )
         return on_threads(SobolKernel(job), 1)
-    reasons = []
+    reasons, may_choose = [], family in ("auto", HOST)
     if untraced and family != "numpy":
         reason = f"{untraced.name} cannot be traced: {untraced.reason}"
-        if family != "auto":
+        if not may_choose:
             raise TypeError(f"backend={backend!r} compiles the function, but {reason}")
         reasons.append(reason)
-    for candidate in ("cuda", "cpu"):
-        if family in ("auto", candidate) and not untraced:
-            try:
-                if candidate == "cuda":
-                    return [CudaKernel(job, device) for device in choose_devices(devices)]
-                return on_threads(CpuKernel(job), available_cores())
-            except BackendUnavailable as error:
-                if family != "auto":
-                    raise BackendUnavailable(f"backend {backend!r} cannot run: {error}") from None
-                if isinstance(error, DeviceUnusable):
-                    warn(f"running on the CPU, because {error}")
-                reasons.append(f"{candidate}: {error}")
+    for candidate in () if untraced else _compiled_backends(family):
+        try:
+            if candidate == "cuda":
+                return [CudaKernel(job, device) for device in choose_devices(devices)]
+            return on_threads(CpuKernel(job), available_cores())
+        except BackendUnavailable as error:
+            if not may_choose:
+                raise type(error)(f"backend {backend!r} cannot run: {error}") from None
+            if isinstance(error, DeviceError):
+                raise
+            reasons.append(f"{candidate}: {error}")
     if reasons:
-        warn("running on numpy, which is much slower, because " + "; ".join(reasons))
+        tell("running on numpy, which is much slower, because " + "; ".join(reasons))
     # Threads compete for the GIL between calls, and untraced Python may not be safe in two.
     return on_threads(NumpyKernel(job), 1 if untraced else min(available_cores(), 2))
+
+
+def _compiled_backends(family: str) -> list[str]:
+    """Those to try before `numpy`, in order."""
+    return {"auto": ["cuda", "cpu"], HOST: ["cpu"], "numpy": []}.get(family, [family])

@@ -37,8 +37,16 @@ class BackendUnavailable(BackendError):
     """A backend cannot run on this machine. The message says what to install."""
 
 
-class DeviceUnusable(BackendUnavailable):
-    """There is a GPU, but this process cannot use it. The message gives the remedy."""
+class DeviceError(BackendError):
+    """There is a GPU, but it failed or computed a wrong answer. `auto` turns to the CPU."""
+
+
+class DeviceUnusable(DeviceError, BackendUnavailable):
+    """The GPU cannot even begin this run. The message gives the remedy."""
+
+
+class DeviceOutOfMemory(DeviceUnusable, MemoryError):
+    """The GPU has no room for a batch of this size."""
 
 
 def warn(message: str) -> None:

@@ -6,10 +6,11 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._backends.kernel import Batching, Kernel
-from .._backends.select import available_cores, make_kernels
+from .._backends.select import available_cores, make_kernels, with_fallback
+from .._base.errors import DeviceOutOfMemory
 from .._base.threads import Thread, done_at_once
 from .._base.types import Array
 from .._model.job import Job
@@ -19,8 +20,12 @@ from .ledger import Ledger
 _BATCHES_PER_TASK = 16  # at most; one batch of short trajectories is not worth sending
 _THREAD_SECONDS = 0.002  # of work, below which starting a thread takes longer
 
-# The chunk, the seconds it was worked on, and the backend that did it.
-Outcome = tuple[Chunk, float, str]
+
+class Outcome(NamedTuple):
+    chunk: Chunk
+    seconds: float  # that it was worked on
+    backend: str
+    warnings: tuple[str, ...] = ()  # from a remote worker, whose own nobody would see
 
 
 class Pool(ABC):
@@ -72,11 +77,8 @@ class LocalPool(Pool):
     def submit(self, worker: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
         def task() -> Outcome:
             kernel, started = self._kernels[worker], time.perf_counter()
-            return (
-                work_on(kernel, chunk, starts, self.task_seconds / 2),
-                time.perf_counter() - started,
-                kernel.name,
-            )
+            advanced = work_on(kernel, chunk, starts, self.task_seconds / 2)
+            return Outcome(advanced, time.perf_counter() - started, kernel.name)
 
         return done_at_once(task) if self._is_brief else self._threads[worker].submit(task)
 
@@ -85,20 +87,36 @@ class LocalPool(Pool):
 
 
 def _remote_batching(job: Job, backend: str) -> Batching:
-    batching = make_kernels(job, backend, 1)[0].batching()
+    def unsaid(warning: str) -> None:
+        """The tasks will say it."""
+
+    def attempt(name: str) -> Batching:
+        return make_kernels(job, name, 1, unsaid)[0].batching()
+
+    batching = with_fallback(backend, attempt, unsaid)
     return replace(batching, capacity=batching.capacity * _BATCHES_PER_TASK)
 
 
 def _remote_task(
     job: Job, backend: str, chunk: Chunk, starts: Array | None, seconds: float
 ) -> Outcome:
-    kernel = make_kernels(job, backend, 1)[0]
-    started = time.perf_counter()
-    if chunk.state is None and chunk.count > kernel.capacity():
-        chunk = _in_batches(kernel, chunk, starts)
-    else:
-        chunk = on_host(kernel, work_on(kernel, chunk, starts, seconds))
-    return chunk, time.perf_counter() - started, kernel.name
+    warnings: list[str] = []
+
+    def attempt(name: str) -> Outcome:
+        (kernel,) = make_kernels(job, name, 1, warnings.append)[:1]
+        started = time.perf_counter()
+        try:
+            if chunk.state is None and chunk.count > kernel.capacity():
+                advanced = _in_batches(kernel, chunk, starts)
+            else:
+                advanced = on_host(kernel, work_on(kernel, chunk, starts, seconds))
+        except DeviceOutOfMemory as error:
+            if chunk.count <= kernel.tile:
+                raise
+            raise MemoryError(*error.args) from None  # smaller chunks may yet suit this GPU
+        return Outcome(advanced, time.perf_counter() - started, kernel.name, tuple(warnings))
+
+    return with_fallback(backend, attempt, warnings.append)
 
 
 def _in_batches(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:

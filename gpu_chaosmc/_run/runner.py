@@ -1,13 +1,13 @@
 """From a problem to a finished record, carrying on from a file or an interrupted call."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._backends.select import check_backend
+from .._backends.select import check_backend, with_fallback
 from .._base import limits
-from .._base.errors import BackendError
 from .._model.job import Job
 from .._model.noise import plan_kicks
 from .._model.problem import Problem
@@ -15,7 +15,7 @@ from . import archive, stored_problem
 from .drive import drive
 from .files import PathLike, sole_writer
 from .ledger import Ledger
-from .pools import make_pool
+from .pools import Pool, make_pool
 from .record import Record, current_versions
 from .scheduler import Scheduler
 
@@ -108,7 +108,30 @@ def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -
 
 
 def _finish(record: Record, resources: Resources, path: Path | None, *, only_whole: bool) -> Record:
-    pool = make_pool(record.job, resources.backend, resources.workers, resources.executor)
+    def keep(unfinished: Record) -> None:
+        nonlocal record
+        record = _interrupted[resources.backend] = unfinished
+
+    def attempt(backend: str) -> Record:
+        """A second one carries on from what the first has kept."""
+        pool = make_pool(record.job, backend, resources.workers, resources.executor)
+        return _work_through(record, pool, resources, path, keep, only_whole=only_whole)
+
+    finished = with_fallback(resources.backend, attempt)
+    if _interrupted.get(resources.backend) is record:
+        del _interrupted[resources.backend]
+    return finished
+
+
+def _work_through(
+    record: Record,
+    pool: Pool,
+    resources: Resources,
+    path: Path | None,
+    keep: Callable[[Record], None],
+    *,
+    only_whole: bool,
+) -> Record:
     scheduler = Scheduler(record.problem, pool, record.ledger)
 
     def current() -> Record:
@@ -123,12 +146,10 @@ def _finish(record: Record, resources: Resources, path: Path | None, *, only_who
         if path and (record.complete if only_whole else begun):
             archive.write(path, current())
 
-    def keep() -> None:
-        with contextlib.suppress(BackendError):  # a device that has failed cannot be read
-            _interrupted[resources.backend] = current()
-
     try:
-        drive(scheduler, resources.progress, save=save if path else None, keep=keep)
+        drive(
+            scheduler, resources.progress, save=save if path else None, keep=lambda: keep(current())
+        )
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(
             f"Interrupted at {record.share_done:.1%}. The same call carries on from there."

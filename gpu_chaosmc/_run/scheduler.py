@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from .._backends.kernel import power_of_two_below
+from .._base.errors import DeviceError, DeviceOutOfMemory, warn
 from .._model.problem import Problem
 from .chunk import Chunk
 from .ledger import Ledger
@@ -22,6 +23,8 @@ class Scheduler:
         self._waiting = deque(ledger.under_way.values())
         self._in_flight: dict[Future[Outcome], tuple[int, Chunk]] = {}
         self._worker_of: dict[int, int] = {}  # where each unfinished chunk's state lives
+        self._on_host = dict(ledger.under_way)  # as at the last snapshot
+        self._warned: set[str] = set()
         self._rate, self._capacity = pool.batching.rate, pool.batching.capacity
 
     def run(self, carry_on: Callable[[], bool]) -> None:
@@ -35,12 +38,18 @@ class Scheduler:
             wait(running, 3 * _POLL_SECONDS)
 
     def snapshot(self) -> Ledger:
-        """The ledger with every state on the host."""
-        under_way = {
-            first: self.pool.to_host(self._worker_of.get(first, 0), chunk)
-            for first, chunk in self.ledger.under_way.items()
-        }
-        return Ledger(dict(self.ledger.finished), under_way)
+        """The ledger with every state on the host.
+
+        A chunk on a GPU that has failed goes back to the last snapshot, or to its start.
+        """
+        earlier, self._on_host = self._on_host, {}
+        for first, chunk in self.ledger.under_way.items():
+            try:
+                self._on_host[first] = self.pool.to_host(self._worker_of.get(first, 0), chunk)
+            except DeviceError:
+                if first in earlier and earlier[first].count == chunk.count:
+                    self._on_host[first] = earlier[first]
+        return Ledger(dict(self.ledger.finished), dict(self._on_host))
 
     def _feed_workers(self) -> bool:
         taken = {worker for worker, _ in self._in_flight.values()}
@@ -71,12 +80,16 @@ class Scheduler:
     def _collect(self, future: Future[Outcome]) -> None:
         worker, before = self._in_flight.pop(future)
         try:
-            chunk, seconds, backend = future.result()
+            chunk, seconds, backend, warnings = future.result()
         except MemoryError as error:
             # Their frames hold the very arrays that have to be freed.
             error.__traceback__ = error.__cause__ = error.__context__ = None
-            self._retry_smaller(before)
+            self._retry_smaller(before, error)
             return
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warn(warning)
         self.backends.add(backend)
         self.ledger.enter(chunk)
         if chunk.step > before.step:
@@ -86,9 +99,10 @@ class Scheduler:
         else:
             self._submit(worker, chunk)
 
-    def _retry_smaller(self, chunk: Chunk) -> None:
+    def _retry_smaller(self, chunk: Chunk, error: MemoryError) -> None:
         if chunk.count <= self.pool.batching.tile:
-            raise MemoryError(f"there is no memory even for {chunk.count} trajectories at a time")
+            kind = DeviceOutOfMemory if isinstance(error, DeviceError) else MemoryError
+            raise kind(f"there is no memory even for {chunk.count} trajectories at a time: {error}")
         self._capacity = min(self._capacity, power_of_two_below(chunk.count - 1))
         self.ledger.under_way.pop(chunk.first, None)
         self._gaps = deque(sorted([*self._gaps, (chunk.first, chunk.first + chunk.count)]))

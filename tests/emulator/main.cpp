@@ -18,7 +18,8 @@ template <class T>
 void describe_one(char*& text) {
   using Element = std::remove_cv_t<std::remove_pointer_t<T>>;
   const char kind = std::is_floating_point_v<Element> ? 'f' : std::is_signed_v<Element> ? 'i' : 'u';
-  text += sprintf(text, "%s%c%zu ", std::is_pointer_v<T> ? "*" : "", kind, sizeof(Element));
+  const char* const pointer = std::is_const_v<std::remove_pointer_t<T>> ? "&" : "*";
+  text += sprintf(text, "%s%c%zu ", std::is_pointer_v<T> ? pointer : "", kind, sizeof(Element));
 }
 
 template <class... Parameters>

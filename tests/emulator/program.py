@@ -77,7 +77,7 @@ class Library:
         self._library = ctypes.CDLL(str(path))
 
     def parameters(self, kernel):
-        """Such as "*f8" for a pointer to doubles, and "i4" for an int."""
+        """Such as "*f8" for a pointer to doubles, "&f8" if they are const, and "i4" for an int."""
         text = ctypes.create_string_buffer(1024)
         self._library.describe(kernel.encode(), text)
         return text.value.decode().split()

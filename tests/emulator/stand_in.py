@@ -4,6 +4,7 @@ test_cuda_stand_in.py holds each public name and signature here against the inst
 """
 
 import ctypes
+import math
 import os
 import threading
 import weakref
@@ -32,6 +33,8 @@ class Machine:
     nvrtc: tuple = (13, 0)
     stack: int = 0  # bytes for each thread
     busy: bool = False  # as when another process has it in exclusive mode
+    compile_error: Exception | None = None
+    launches_left: float = math.inf  # until one fails, after which every call does
     contexts: set = field(default_factory=set)  # the devices on which one has been opened
     process: int | None = None  # that started CUDA
     sanitizer: str = ""
@@ -45,6 +48,8 @@ class Machine:
             raise CUDARuntimeError(3)
         if self.busy:
             raise CUDARuntimeError(46)
+        if self.launches_left < 0:
+            raise CUDARuntimeError(702)  # as after the display's watchdog
         self.contexts.add(_current.device)
 
     def free(self):
@@ -67,6 +72,7 @@ class Stream:
         _current.stream = self._outer
 
     def synchronize(self):
+        machine.open_context()
         self._queued.clear()
 
 
@@ -102,7 +108,8 @@ class MemoryPointer:
         self._array = array
 
     def copy_from_device_async(self, src, size):
-        target, source = (p._array._checked().reshape(-1).view("u1") for p in (self, src))
+        arrays = self._array._checked(writing=True), src._array._checked()
+        target, source = (array.reshape(-1).view("u1") for array in arrays)
         assert size <= min(len(target), len(source))
         target[:size] = source[:size]
 
@@ -113,7 +120,7 @@ class ndarray:
             raise OutOfMemoryError
         self._host, self._device, self._stream = host, _current.device, _current.stream
         machine.arrays.add(self)
-        self._checked()
+        self._checked(writing=True)
 
     shape = property(lambda self: self._host.shape)
     data = property(MemoryPointer)
@@ -121,12 +128,13 @@ class ndarray:
     def __array__(self, *args, **kwargs):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
 
-    def _checked(self):
+    def _checked(self, *, writing=False):
         assert self._device == _current.device, "the array is not on the current device"
         is_ready = self._stream is _current.stream or self not in self._stream._queued
         assert is_ready, "the array is still being written on another stream"
-        self._stream = _current.stream
-        self._stream._queued.add(self)
+        if writing:
+            self._stream = _current.stream
+            self._stream._queued.add(self)
         return self._host
 
 
@@ -146,6 +154,7 @@ def asarray(a):
 
 
 def asnumpy(a):
+    machine.open_context()
     machine.transfers.append(a._checked().nbytes)
     return a._host.copy()
 
@@ -165,6 +174,8 @@ class RawKernel:
         self._code.encode("ascii")  # as CuPy does in that locale
         if int(machine.architecture) < min(_architectures()):
             raise CompileException("nvrtc: error: invalid value for --gpu-architecture")
+        if machine.compile_error:
+            raise machine.compile_error
         self._program = build(
             self._code,
             contracts="--fmad=false" not in self._options,
@@ -180,11 +191,16 @@ class RawKernel:
         if self._program is None:
             self.compile()
         program = self._program
-        given, wanted = [_type_of(arg) for arg in args], program.parameters(self._name)
+        given, declared = [_type_of(arg) for arg in args], program.parameters(self._name)
+        wanted = [kind.replace("&", "*") for kind in declared]
         assert given == wanted, f"{self._name} takes {wanted}, but was passed {given}"
-        arrays = [arg._checked() if isinstance(arg, ndarray) else np.array([arg]) for arg in args]
+        arrays = [
+            arg._checked(writing=kind[0] == "*") if isinstance(arg, ndarray) else np.array([arg])
+            for arg, kind in zip(args, declared, strict=True)
+        ]
         assert all(array.flags.c_contiguous for array in arrays), "kernels ignore strides"
         machine.launches.append((_current.device, self._name, n_blocks))
+        machine.launches_left -= 1
         program.launch(self._name, n_blocks, n_threads, arrays)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..._base.errors import BackendError, DeviceUnusable
+from ..._base.errors import DeviceError, DeviceOutOfMemory, DeviceUnusable
 from ..._base.threads import Thread
 from ..._base.types import Array
 from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
@@ -27,7 +27,7 @@ from ..kernel import (
     State,
     power_of_two_below,
 )
-from .probe import check_device, import_cupy, one_line
+from .probe import CACHE_ADVICE, check_device, import_cupy, one_line
 from .self_check import check_against_numpy, trial_steps
 
 P = ParamSpec("P")
@@ -88,23 +88,28 @@ def _on_device(
             if cuda.runtime.getDevice() == self._device:
                 return here()
             return Thread().submit(elsewhere).result()
-        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
-            if error.status == 2:  # out of memory, in both of CUDA's interfaces
-                raise MemoryError(f"cuda:{self._device} ran out of memory") from error
-            raise BackendError(f"cuda:{self._device} failed: {one_line(error)}") from error
+        except (DeviceError, AssertionError):  # explained already, or a mistake of ours
+            raise
+        except Exception as error:
+            # Status 2 means out of memory in both of CUDA's interfaces.
+            if isinstance(error, MemoryError) or getattr(error, "status", None) == 2:
+                raise DeviceOutOfMemory(
+                    f"cuda:{self._device} ran out of memory ({one_line(error)})"
+                ) from error
+            raise DeviceError(f"cuda:{self._device} failed: {one_line(error)}") from error
 
     return on_device
 
 
 @contextmanager
-def _unusable_on_failure(device: int) -> Iterator[None]:
+def _unusable_on_failure() -> Iterator[None]:
     try:
         yield
     except DeviceUnusable:
         raise
-    except (BackendError, MemoryError) as error:
+    except DeviceError as error:
         raise DeviceUnusable(
-            f"{error or f'cuda:{device} is out of memory'}; see with nvidia-smi whether "
+            f"{error}; see with nvidia-smi whether "
             "another program holds the device, and whether its driver is up to date"
         ) from error
 
@@ -115,7 +120,7 @@ class CudaKernel(CompiledKernel):
 
     def __init__(self, job: Job, device: int) -> None:
         self._cupy, self._device = import_cupy(), device
-        with _unusable_on_failure(device):
+        with _unusable_on_failure():
             self._inspect()
         self._fp64_ratio = self._attributes.get("SingleToDoublePrecisionPerfRatio", 0)
         slow = self._fp64_ratio >= _SLOW_FP64_RATIO
@@ -124,7 +129,7 @@ class CudaKernel(CompiledKernel):
         source = device_source(self.model)
         key = device, source.text, trial_steps(self) == self.model.period
         with _compiling:
-            with _unusable_on_failure(device):
+            with _unusable_on_failure():
                 self._prepare(source)
             # A verdict that rounding has blunted does not vouch for other constants.
             if key not in _trusted and check_against_numpy(self, f"cuda:{device}"):
@@ -157,6 +162,10 @@ class CudaKernel(CompiledKernel):
             raise DeviceUnusable(
                 f"NVRTC cannot compile for cuda:{self._device} ({one_line(error)}); "
                 "try the other of this package's extras cuda12 and cuda13"
+            ) from error
+        except OSError as error:
+            raise DeviceUnusable(
+                f"CuPy cannot keep its compiled kernels ({one_line(error)}); {CACHE_ADVICE}"
             ) from error
         return kernels
 
@@ -219,8 +228,10 @@ class CudaKernel(CompiledKernel):
         return super().start(first, count)
 
     @_on_device
-    def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
-        return super().advance(state, first, begin, end, reports)
+    def _advance(
+        self, state: State, first: int, begin: int, end: int, reports: Array, table: Array
+    ) -> Advanced:
+        return super()._advance(state, first, begin, end, reports, table)
 
     def _readings_width(self, count: int) -> int:
         return count

@@ -8,6 +8,7 @@ from typing import Any
 from ..._base.errors import BackendUnavailable, DeviceUnusable
 
 _EXTRAS = "install this package's extra cuda13 (driver 580 or newer) or cuda12"
+CACHE_ADVICE = "set CUPY_CACHE_DIR to a folder that can be written"
 _FORKED = (
     "this process was forked after its parent had used CUDA, which does not survive that; make the "
     'pool with mp_context=multiprocessing.get_context("spawn")'
@@ -16,55 +17,69 @@ _FORKED = (
 
 def import_cupy() -> Any:
     """CuPy, once a device and NVRTC are known to work. Not called at import: CUDA cannot fork."""
-    cupy, problem, process = _probe()
-    if problem:
-        raise (DeviceUnusable if problem == _FORKED else BackendUnavailable)(problem)
+    found, process = _probe()
+    if isinstance(found, BackendUnavailable):
+        raise type(found)(*found.args)
     if process != os.getpid():
         raise DeviceUnusable(_FORKED)
-    return cupy
+    return found
 
 
 @cache
-def _probe() -> tuple[Any, str, int]:
-    """CuPy, what keeps it from working, and the process that found out."""
+def _probe() -> tuple[Any, int]:
+    """CuPy or what keeps it from working, and the process that found out."""
+    try:
+        cupy = _imported()
+        _check_driver(cupy.cuda.runtime)
+        _check_nvrtc(cupy)
+    except BackendUnavailable as problem:
+        return problem.with_traceback(None), os.getpid()
+    return cupy, os.getpid()
+
+
+def _imported() -> Any:
     try:
         import cupy
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            return None, f"CuPy is not installed; {_EXTRAS}", 0
-        advice = (
-            "set CUPY_CACHE_DIR to a writable folder" if isinstance(error, OSError) else _EXTRAS
-        )
-        return None, f"CuPy fails to import ({one_line(error)}); {advice}", 0
-    return cupy, _driver_problem(cupy.cuda.runtime) or _nvrtc_problem(cupy), os.getpid()
+            raise BackendUnavailable(f"CuPy is not installed; {_EXTRAS}") from None
+        advice = CACHE_ADVICE if isinstance(error, OSError) else _EXTRAS
+        raise DeviceUnusable(f"CuPy fails to import ({one_line(error)}); {advice}") from None
+    return cupy
 
 
-def _driver_problem(runtime: Any) -> str:
+def _check_driver(runtime: Any) -> None:
+    """Having no GPU is no fault, so only the other problems are `DeviceUnusable`."""
+    driver = 0
     try:
         driver = runtime.driverGetVersion()
-        if driver == 0:
-            return "no NVIDIA driver is loaded; install one, or use a machine with an NVIDIA GPU"
-        if runtime.getDeviceCount() > 0:
-            return ""
-    except runtime.CUDARuntimeError as error:
-        if error.status == 35:  # cudaErrorInsufficientDriver
-            return (
+        if driver and runtime.getDeviceCount() > 0:
+            return
+    except Exception as error:
+        status = getattr(error, "status", None)
+        if status == 35:  # cudaErrorInsufficientDriver
+            raise DeviceUnusable(
                 f"the NVIDIA driver, which supports CUDA {driver // 1000}.{driver % 1000 // 10}, "
                 "is too old for this CuPy; update it, or replace the extra cuda13 by cuda12"
-            )
-        if error.status == 3:  # cudaErrorInitializationError
-            return _FORKED
-        if error.status != 100:  # cudaErrorNoDevice
-            return f"CUDA fails to start ({one_line(error)})"
-    return "the NVIDIA driver sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+            ) from None
+        if status == 3:  # cudaErrorInitializationError
+            raise DeviceUnusable(_FORKED) from None
+        if status != 100:  # cudaErrorNoDevice
+            raise DeviceUnusable(f"CUDA fails to start ({one_line(error)})") from None
+    raise BackendUnavailable(
+        "the NVIDIA driver sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+        if driver
+        else "no NVIDIA driver is loaded; install one, or use a machine with an NVIDIA GPU"
+    )
 
 
-def _nvrtc_problem(cupy: Any) -> str:
+def _check_nvrtc(cupy: Any) -> None:
     try:
         cupy.cuda.nvrtc.getVersion()
     except Exception as error:
-        return f"NVRTC, CUDA's run-time compiler, is missing ({one_line(error)}); {_EXTRAS}"
-    return ""
+        raise DeviceUnusable(
+            f"NVRTC, CUDA's run-time compiler, is missing ({one_line(error)}); {_EXTRAS}"
+        ) from None
 
 
 def check_device(device: int) -> None:
@@ -80,15 +95,18 @@ def check_device(device: int) -> None:
 
 
 def one_line(error: Exception) -> str:
-    return re.sub(r"\s+", " ", str(error)).strip()[:200]
+    return re.sub(r"\s+", " ", str(error)).strip()[:200] or type(error).__name__
 
 
 def choose_devices(selection: str) -> list[int]:
     """The devices meant by "", "all" or "0,1": what follows "cuda:"."""
     runtime = import_cupy().cuda.runtime
-    present = runtime.getDeviceCount()
+    try:
+        present, current = runtime.getDeviceCount(), runtime.getDevice()
+    except runtime.CUDARuntimeError as error:
+        raise DeviceUnusable(f"CUDA fails to list the GPUs ({one_line(error)})") from error
     if selection in ("", "all"):
-        return list(range(present)) if selection else [runtime.getDevice()]
+        return list(range(present)) if selection else [current]
     devices = sorted({int(number) for number in selection.split(",")})
     if devices[-1] >= present:
         raise ValueError(

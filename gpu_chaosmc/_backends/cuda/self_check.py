@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.errors import BackendError
+from ..._base.errors import DeviceError
 from ..._base.types import Array
 from ..._graph.node import Node, build, fold, parameter, rebuild
 from ..._graph.ops import OPS
@@ -43,9 +43,9 @@ def check_against_numpy(kernel: Kernel, where: str) -> bool:
             trial.compare(trial_steps(kernel))
             return sharp
     except _Disagreement as problem:
-        raise BackendError(
-            f"{where} disagrees with numpy on a test ensemble: {problem}. The run was not started. "
-            "Use backend='cpu', and report this with the output of `chaosmc doctor`."
+        raise DeviceError(
+            f"{where} disagrees with numpy on a test ensemble: {problem}. "
+            "Please report this with the output of `chaosmc doctor`; backend='cpu' avoids it."
         ) from None
 
 

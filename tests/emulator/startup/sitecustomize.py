@@ -4,7 +4,9 @@ import atexit
 import math
 import os
 import sys
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 sys.path.append(str(Path(__file__).parents[2]))
 
@@ -12,8 +14,7 @@ from emulator import stand_in
 
 sys.modules["cupy"] = stand_in
 
-from gpu_chaosmc._backends import select  # noqa: E402
-from gpu_chaosmc._base import checks  # noqa: E402
+from gpu_chaosmc._base import checks, errors  # noqa: E402
 
 SHRUNK = ["n_trajectories"]
 if not os.environ.get("CHAOSMC_TEST_WHOLE_STEPS"):
@@ -26,8 +27,9 @@ def small_count(name, value, *, count=checks.count, **limits):
     return round(200 + 6 * math.log2(n)) if name in SHRUNK and n > 400 else n
 
 
-def no_fallback(message):
-    raise AssertionError(f"the GPU was passed over: {message}")
+def no_fallback(message, category, stacklevel):
+    assert not message.startswith("running on"), f"the GPU was passed over: {message}"
+    warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
 @atexit.register
@@ -36,4 +38,4 @@ def leave_proof():
         Path(os.environ["CHAOSMC_TEST_LAUNCHED"]).touch()
 
 
-checks.count, select.warn = small_count, no_fallback
+checks.count, errors.warnings = small_count, SimpleNamespace(warn=no_fallback)
