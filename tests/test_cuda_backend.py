@@ -44,6 +44,19 @@ def test_devices_can_be_picked_and_shared(gpu, monkeypatch):
         run(backend="cuda:3")
 
 
+def test_an_executors_tasks_take_the_named_devices_in_turn(gpu, monkeypatch):
+    monkeypatch.setattr(RemotePool, "task_seconds", 0)
+    gpu.n_devices = 3
+    alone = run(backend="cuda:all")  # and past the first-use checks
+    for name, devices in ("cuda:all", {0, 1, 2}), ("cuda:1,2", {1, 2}):
+        gpu.launches.clear()
+        with ThreadPoolExecutor(3) as executor:
+            assert_identical(run(backend=name, executor=executor), alone)
+        assert {device for device, _, _ in gpu.launches} == devices
+    with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="not all 3 GPUs"):
+        run(backend="cuda:all", executor=executor)
+
+
 @pytest.mark.parametrize("reported", [None, 2**30], ids=["known", "taken by surprise"])
 def test_batches_shrink_to_fit_memory(reported, gpu):
     roomy = run()

@@ -50,6 +50,14 @@ def with_fallback(backend: str, attempt: Callable[[str], T], tell: Tell = warn) 
     return attempt(HOST)
 
 
+def one_device(backend: str, turn: int) -> str:
+    """Of several GPUs that are named, the one whose turn it is."""
+    if not (selection := backend.partition(":")[2]):
+        return backend
+    devices = choose_devices(selection)
+    return f"cuda:{devices[turn % len(devices)]}"
+
+
 def make_kernels(
     job: Job, backend: str, workers: int | None = None, tell: Tell = warn
 ) -> list[Kernel]:

@@ -1,5 +1,6 @@
 """Where chunks are worked on: this machine's threads and devices, or somebody's executor."""
 
+import itertools
 import math
 import time
 from abc import ABC, abstractmethod
@@ -9,8 +10,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._backends.kernel import Batching, Kernel
-from .._backends.select import available_cores, make_kernels, with_fallback
-from .._base.errors import DeviceOutOfMemory
+from .._backends.select import available_cores, make_kernels, one_device, with_fallback
+from .._base.errors import DeviceOutOfMemory, warn
 from .._base.threads import Thread, done_at_once
 from .._base.types import Array
 from .._model.job import Job
@@ -56,12 +57,14 @@ def make_pool(job: Job, backend: str, workers: int | None, executor: Any) -> Poo
     )
 
 
+def _common_batching(kernels: list[Kernel]) -> Batching:
+    return min((kernel.batching() for kernel in kernels), key=lambda batching: batching.capacity)
+
+
 class LocalPool(Pool):
     def __init__(self, job: Job, backend: str, workers: int | None) -> None:
         self._kernels = make_kernels(job, backend, workers)
-        self.batching = min(
-            (kernel.batching() for kernel in self._kernels), key=lambda a: a.capacity
-        )
+        self.batching = _common_batching(self._kernels)
         self.float32_gain = self._kernels[0].float32_gain()
         seconds = job.problem.n_columns * job.problem.total_steps / self.batching.rate
         self._is_brief = self._kernels[0].name == "cpu" and seconds < _THREAD_SECONDS
@@ -86,24 +89,27 @@ class LocalPool(Pool):
         return on_host(self._kernels[worker], chunk)
 
 
-def _remote_batching(job: Job, backend: str) -> Batching:
+def _remote_batching(job: Job, backend: str) -> tuple[Batching, int]:
+    """Also gives how many devices a worker is to use."""
+
     def unsaid(warning: str) -> None:
         """The tasks will say it."""
 
-    def attempt(name: str) -> Batching:
-        return make_kernels(job, name, 1, unsaid)[0].batching()
+    def attempt(name: str) -> tuple[Batching, int]:
+        kernels = make_kernels(job, name, 1, unsaid)
+        batching = _common_batching(kernels)
+        return replace(batching, capacity=batching.capacity * _BATCHES_PER_TASK), len(kernels)
 
-    batching = with_fallback(backend, attempt, unsaid)
-    return replace(batching, capacity=batching.capacity * _BATCHES_PER_TASK)
+    return with_fallback(backend, attempt, unsaid)
 
 
 def _remote_task(
-    job: Job, backend: str, chunk: Chunk, starts: Array | None, seconds: float
+    job: Job, backend: str, turn: int, chunk: Chunk, starts: Array | None, seconds: float
 ) -> Outcome:
     warnings: list[str] = []
 
     def attempt(name: str) -> Outcome:
-        (kernel,) = make_kernels(job, name, 1, warnings.append)[:1]
+        (kernel,) = make_kernels(job, one_device(name, turn), 1, warnings.append)
         started = time.perf_counter()
         try:
             if chunk.state is None and chunk.count > kernel.capacity():
@@ -145,7 +151,13 @@ class RemotePool(Pool):
                 f"got a {type(executor).__name__}"
             )
         self._counted = (-self._RECOUNT_SECONDS, 0)
-        self.batching = self._executor.submit(_remote_batching, job, backend).result()
+        self._turns = itertools.count()
+        self.batching, n_devices = self._executor.submit(_remote_batching, job, backend).result()
+        if (at_once := self.n_workers() // 2) < n_devices:
+            warn(
+                f"each task uses one GPU and the executor runs {at_once} at a time, so not all "
+                f"{n_devices} GPUs can be busy; give it a worker for each, or leave executor out"
+            )
 
     def n_workers(self) -> int:
         """Two for each worker, so that none waits for its next task. Clusters may grow."""
@@ -157,6 +169,5 @@ class RemotePool(Pool):
         return 2 * max(self._counted[1], 1)
 
     def submit(self, worker: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
-        return self._executor.submit(
-            _remote_task, self._job, self._backend, chunk, starts, self.task_seconds
-        )
+        task = self._job, self._backend, next(self._turns), chunk, starts, self.task_seconds
+        return self._executor.submit(_remote_task, *task)
