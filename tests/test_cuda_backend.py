@@ -257,6 +257,16 @@ def test_a_forked_pool_is_told_to_spawn_or_uses_the_cpu(gpu):
     assert forked.backend == "cpu" and forked.v == pytest.approx(local.v, rel=1e-7)
 
 
+@pytest.mark.parametrize("name", ["cpu", "numpy", "cuda", "auto"])
+def test_side_work_beside_an_executor_leaves_cuda_alone(name, gpu):
+    size = {"n_trajectories": 70, "n_steps": 30, "rng": 0, "backend": name}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        found = cmc.histogram(maps.Chebyshev(2), of="means", executor=pool, **size)
+        walk = cmc.brownian(maps.Chebyshev(2), observable=t1_t2, executor=pool, **size)
+    assert found.backend == name.replace("auto", "cuda") and walk.paths.shape[-1] == 31
+    assert gpu.process is None and not gpu.contexts
+
+
 def test_a_card_with_slow_fp64_is_told_about_float32(gpu):
     gpu.fp64_ratio = 2
     assert "float32" not in repr(run(n_trajectories=10))

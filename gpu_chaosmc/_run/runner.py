@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._backends.select import check_backend, with_fallback
+from .._backends.select import HOST, check_backend, with_fallback
 from .._base import limits
 from .._model.job import Job
 from .._model.noise import plan_kicks
@@ -31,8 +31,9 @@ class Resources:
 
     @property
     def local_backend(self) -> str:
-        """For side work in this process, which may lack the workers' hardware."""
-        return self.backend if self.executor is None else "auto"
+        """For side work in this process. Beside an executor it may lack the workers' hardware,
+        and a CUDA context here would break any worker that is forked later."""
+        return self.backend if self.executor is None or self.backend == "numpy" else HOST
 
     @classmethod
     def checked(
