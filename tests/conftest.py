@@ -6,6 +6,7 @@ import pytest
 from emulator import stand_in
 from hypothesis import settings
 
+from gpu_chaosmc._backends import select
 from gpu_chaosmc._backends.cpu import source as cpu_source
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda import probe as cuda_probe
@@ -55,7 +56,15 @@ def short_launches(monkeypatch):
 
 
 @pytest.fixture
-def gpu(monkeypatch):
+def gpu(idle_gpu, monkeypatch):
+    """An emulated GPU, which `auto` takes for the smallest job."""
+    monkeypatch.setattr(select, "GPU_TRAJECTORIES", 0)
+    monkeypatch.setattr(select, "GPU_STEPS", 0)
+    return idle_gpu
+
+
+@pytest.fixture
+def idle_gpu(monkeypatch):
     """Puts the emulator in CuPy's place, and gives its imagined machine."""
     if sys.platform != "linux":
         pytest.skip("the CUDA emulator needs Linux")

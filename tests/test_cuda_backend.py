@@ -15,11 +15,14 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel as kernel_module
 from gpu_chaosmc._backends.cuda.backend import CudaKernel
+from gpu_chaosmc._backends.select import make_kernels
 from gpu_chaosmc._cli import doctor, main
 from gpu_chaosmc._run import drive, runner
 from gpu_chaosmc._run.ledger import Ledger
 from gpu_chaosmc._run.pools import LocalPool, RemotePool
 from gpu_chaosmc._run.scheduler import Scheduler
+
+_PAIR = cmc.Sweep([1.5, 2.5])
 
 
 def run(**options):
@@ -27,8 +30,26 @@ def run(**options):
     return cmc.simulate(maps.Chebyshev(2), observable=t1_t2, **defaults | options)
 
 
-def test_auto_prefers_the_gpu(gpu):
-    assert run(backend="auto", n_trajectories=10).backend == "cuda"
+@pytest.mark.parametrize(
+    ("size", "chosen"),
+    [
+        ({"n_trajectories": 1e4, "n_steps": 1e5}, "cuda"),
+        ({"n_trajectories": 1e4, "n_steps": 1e5 - 1}, "cpu"),
+        ({"n_trajectories": 1e4, "n_steps": 1, "burn_in": 1e5}, "cuda"),
+        ({"n_trajectories": 1e4 - 1, "n_steps": 1e9}, "cpu"),
+        ({"n_trajectories": 5000, "n_steps": 1e5, "observable": lambda x: _PAIR * x}, "cuda"),
+    ],
+)
+def test_auto_weighs_the_job(size, chosen, idle_gpu):
+    job = job_for(maps.Chebyshev(2), **{"observable": t1_t2} | size)
+    assert make_kernels(job, "auto")[0].name == chosen
+
+
+def test_a_small_call_does_not_start_cuda_unless_it_must(idle_gpu, monkeypatch):
+    assert run(backend="auto").backend == "cpu" and idle_gpu.process is None
+    assert run(backend="cuda", n_trajectories=2).backend == "cuda"
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    assert run(backend="auto").backend == "cuda"
 
 
 def test_devices_can_be_picked_and_shared(gpu, monkeypatch):

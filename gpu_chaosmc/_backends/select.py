@@ -10,6 +10,7 @@ from .._base import checks, limits
 from .._base.errors import BackendUnavailable, DeviceError, warn
 from .._graph.node import ordered
 from .._model.job import Job
+from .._model.problem import Problem
 from .cpu.backend import CpuKernel
 from .cuda.backend import CudaKernel
 from .cuda.probe import choose_devices
@@ -21,6 +22,10 @@ T = TypeVar("T")
 Tell = Callable[[str], None]  # gives the user a warning
 
 HOST = "host"  # `auto` without the GPU. It is not a name that users can give.
+
+# `auto` prefers a GPU from these sizes on. Fewer trajectories leave most of it idle, and fewer
+# steps in all are done on a CPU before CUDA has started.
+GPU_TRAJECTORIES, GPU_STEPS = 10**4, 10**9
 
 _NAME = re.compile(r"auto|cpu|numpy|cuda(:all|:[0-9]{1,3}(,[0-9]{1,3})*)?")
 
@@ -80,7 +85,7 @@ def make_kernels(
         if not may_choose:
             raise TypeError(f"backend={backend!r} compiles the function, but {reason}")
         reasons.append(reason)
-    for candidate in () if untraced else _compiled_backends(family):
+    for candidate in () if untraced else _compiled_backends(family, job.problem):
         try:
             if candidate == "cuda":
                 return [CudaKernel(job, device) for device in choose_devices(devices)]
@@ -97,6 +102,10 @@ def make_kernels(
     return on_threads(NumpyKernel(job), 1 if untraced else min(available_cores(), 2))
 
 
-def _compiled_backends(family: str) -> list[str]:
+def _compiled_backends(family: str, problem: Problem) -> list[str]:
     """Those to try before `numpy`, in order."""
-    return {"auto": ["cuda", "cpu"], HOST: ["cpu"], "numpy": []}.get(family, [family])
+    if family != "auto":
+        return {HOST: ["cpu"], "numpy": []}.get(family, [family])
+    count = problem.n_columns
+    is_large = count >= GPU_TRAJECTORIES and count * problem.total_steps >= GPU_STEPS
+    return ["cuda", "cpu"] if is_large else ["cpu", "cuda"]

@@ -74,6 +74,7 @@ def simulate(
         A seed, a SeedSequence or a Generator. `Result.seed` repeats the run.
     backend
         "auto", "cuda", "cpu" or "numpy". "cuda:1", "cuda:0,1" and "cuda:all" pick devices.
+        "auto" takes a GPU for at least 10⁴ trajectories and 10⁹ steps in all.
     dtype
         float64, or float32, which is faster on most GPUs and sets a floor under V.
     on_nonfinite

@@ -14,6 +14,7 @@ from emulator import stand_in
 
 sys.modules["cupy"] = stand_in
 
+from gpu_chaosmc._backends import select  # noqa: E402
 from gpu_chaosmc._base import checks, errors  # noqa: E402
 
 SHRUNK = ["n_trajectories"]
@@ -39,3 +40,4 @@ def leave_proof():
 
 
 checks.count, errors.warnings = small_count, SimpleNamespace(warn=no_fallback)
+select.GPU_TRAJECTORIES = select.GPU_STEPS = 0
