@@ -51,7 +51,7 @@ def no_remembered_runs():
 @pytest.fixture
 def short_launches(monkeypatch):
     """Every task is one launch of one period."""
-    monkeypatch.setattr(Kernel, "steps_per_launch", lambda self, *batch: self.model.period)
+    monkeypatch.setattr(Kernel, "steps_per_launch", lambda self, launch: self.model.period)
     monkeypatch.setattr(pools.LocalPool, "task_seconds", 0)
 
 

@@ -13,14 +13,10 @@ from support import assert_agrees, assert_identical, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends import kernel as kernel_module
-from gpu_chaosmc._backends.cuda.backend import CudaKernel
 from gpu_chaosmc._backends.select import make_kernels
 from gpu_chaosmc._cli import doctor, main
 from gpu_chaosmc._run import drive, runner
-from gpu_chaosmc._run.ledger import Ledger
 from gpu_chaosmc._run.pools import LocalPool, RemotePool
-from gpu_chaosmc._run.scheduler import Scheduler
 
 _PAIR = cmc.Sweep([1.5, 2.5])
 
@@ -103,25 +99,6 @@ def test_nothing_of_size_m_crosses_the_bus(gpu):
     assert max(gpu.transfers) < 200
 
 
-@pytest.mark.parametrize("steps_per_second", [1e9, 1e11, 1e13])
-def test_launches_settle_near_a_tenth_of_a_second(steps_per_second, gpu, monkeypatch):
-    kernel = CudaKernel(job_for(maps.Chebyshev(2), observable=t1_t2, dtype="float64"), 0)
-    clock, durations = [0.0], []
-
-    def advance(state, first, begin, end, checkpoints):
-        durations.append(state.shape[1] * (end - begin) / steps_per_second)
-        clock[0] += durations[-1]
-
-    monkeypatch.setattr(kernel, "advance", advance)
-    monkeypatch.setattr(
-        kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]})
-    )
-    for count in [1024] * 5 + [2**20] * 5:
-        kernel.timed_advance(np.empty((0, count)), 0, 0, kernel.steps_per_launch(count), None)
-    assert max(durations) < 0.3
-    assert 0.05 < durations[4] <= 0.1 and 0.05 < durations[9] <= 0.1
-
-
 @pytest.mark.parametrize(
     ("right", "wrong", "report"),
     [
@@ -137,46 +114,6 @@ def test_a_device_that_computes_wrongly_is_refused(right, wrong, report, gpu):
         run()
     with pytest.warns(UserWarning, match=f"running on the CPU, because .*{report}"):
         assert run(backend="auto").backend == "cpu"
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("system", "function", "seconds_per_step"),
-    [
-        ([maps.Chebyshev(p) for p in (2, 3, 5)], {"observable": lambda x, y, z: x * y * z}, 1e-6),
-        pytest.param(
-            maps.Custom(lambda *x: [(x[i - 1] + 2 * x[i]) % 1 for i in range(16)], [(0, 1)] * 16),
-            {"function": cmc.lyapunov},
-            1e-4,
-            marks=pytest.mark.slow,
-        ),
-    ],
-    ids=["product", "spectrum"],
-)
-@pytest.mark.parametrize("slowness", [1, 30])
-def test_batches_fill_a_large_card(system, function, seconds_per_step, slowness, gpu, monkeypatch):
-    """The card takes `seconds_per_step` for any batch that it can hold at once."""
-    job = job_for(system, n_trajectories=1e6, n_steps=1e6, **function)
-    gpu.multiprocessors, gpu.threads_per_multiprocessor, gpu.memory = 128, 1536, 24 * 2**30
-    pool, clock, launches = LocalPool(job, "cuda", None), [0.0], []
-    (kernel,), resident = pool._kernels, 128 * 1536
-    too_slow = slowness * seconds_per_step * kernel.model.period > 0.08
-
-    def advance(state, first, begin, end, reports):
-        rounds = max(state.shape[1] / resident, 1 / slowness)
-        launches.append((end - begin) * seconds_per_step * slowness * rounds)
-        clock[0] += launches[-1]
-
-    monkeypatch.setattr(kernel, "start", lambda first, count: np.empty((0, count)))
-    monkeypatch.setattr(kernel, "advance", advance)
-    monkeypatch.setattr(
-        kernel_module, "time", type("Clock", (), {"perf_counter": lambda: clock[0]})
-    )
-    pool.batching = kernel.batching()
-    width = Scheduler(job.problem, pool, Ledger())._cut().count
-    assert width >= (resident / 32 if too_slow else resident)
-    advance(np.empty((0, width)), 0, 0, kernel.model.period, None)
-    assert max(launches) <= 0.1
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_rare_kicks_do_not_depend_on_launches(backend, monkeypatch):
     tent = maps.Custom(lambda x: 1.7 * abs(x - 0.6), LINE)
     size = {"initial": np.linspace(0.1, 0.5, 9), "n_steps": 3000, "rng": 0, "backend": backend}
     x = cmc.orbits(tent, **size)[..., 0]
-    monkeypatch.setattr(Kernel, "steps_per_launch", lambda self, count: self.model.period)
+    monkeypatch.setattr(Kernel, "steps_per_launch", lambda self, launch: self.model.period)
     assert np.array_equal(cmc.orbits(tent, **size)[..., 0], x)
     other = cmc.orbits(tent, **size | {"rng": 1})[..., 0]
     assert np.flatnonzero((other != x).any(axis=0))[0] == 1024

@@ -82,7 +82,7 @@ def test_launches_and_checkpoints_change_no_bit(name, monkeypatch):
 
     whole = last([999])
     assert last([*CHECKPOINTS, 999]) == whole
-    monkeypatch.setattr(kernel.Kernel, "steps_per_launch", lambda self, count: self.model.period)
+    monkeypatch.setattr(kernel.Kernel, "steps_per_launch", lambda self, launch: self.model.period)
     # A copy of the state is all that a resumed run has.
     advance = kernel.Kernel.timed_advance
     monkeypatch.setattr(

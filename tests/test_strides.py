@@ -132,7 +132,7 @@ def test_launches_checkpoints_and_extending_change_no_bit(backend, target, tmp_p
 
     whole = run(CHECKPOINTS)
     assert run(CHECKPOINTS[-1:]).v[-1] == whole.v[-1]
-    monkeypatch.setattr(kernel.Kernel, "steps_per_launch", lambda self, count: self.model.period)
+    monkeypatch.setattr(kernel.Kernel, "steps_per_launch", lambda self, launch: self.model.period)
     run(CHECKPOINTS, 2, path=tmp_path / "run.npz")
     assert_identical(run(CHECKPOINTS, path=tmp_path / "run.npz"), whole)
 

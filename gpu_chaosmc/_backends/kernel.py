@@ -4,6 +4,7 @@ import copy
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._model.model import Model
 from .._model.target import Target
 from . import stream
 from .moments import N_FIELDS, value_starts
+from .pacing import Launch, Pace, Pacer
 
 # A (rows, count) array of 64-bit words, on the host or on a device. It is never changed in place,
 # so a run can be saved while launches are under way.
@@ -25,7 +27,7 @@ REPORTS_PER_LAUNCH = 256  # for a large batch
 _TILE_READINGS_PER_LAUNCH = 2**16
 _VALUES_PER_LAUNCH = 2**22  # recorded, or read from the statistic's table
 _STEPS_PER_TALLY = 16  # at least, in a batch; each batch has to clear and add up its own
-_FASTEST_GROWTH = 32
+_READING_COST = 50  # rough instructions, to take one and to reduce it
 
 
 class Advanced(NamedTuple):
@@ -41,7 +43,7 @@ class Batching:
 
     tile: int  # smaller batches would change how moments round
     width: int  # smaller batches waste the hardware
-    capacity: int
+    capacity: int  # larger ones would not fit in memory, or in a launch's time
     rate: float  # steps per second, on the low side
 
 
@@ -59,7 +61,6 @@ class Kernel(ABC):
 
     def __init__(self, job: Job) -> None:
         self.job, self.model = job, lower(job, self.target)
-        self._last_launch: tuple[int, float] | None = None  # its batch size and seconds per step
 
     @abstractmethod
     def start(self, first: int, count: int) -> State:
@@ -126,11 +127,15 @@ class Kernel(ABC):
         return max(power_of_two_below(self._batch_sizes()[1]), self.tile)
 
     def batching(self) -> Batching:
-        rate, capacity = self._operations_per_second / self.model.cost, self.capacity()
-        # Even the shortest launch, one period, has to end in time.
-        in_time = power_of_two_below(rate * self.launch_seconds() / self.model.period)
+        return self._batching_at(self._operations_per_second / self.model.cost)
+
+    def _batching_at(self, rate: float) -> Batching:
+        # Even the shortest launch has to end in time.
+        shortest = min(self.model.period, self.job.problem.total_steps)
+        in_time = power_of_two_below(rate * self.launch_seconds() / shortest)
+        capacity = max(min(self.capacity(), in_time), self.tile)
         return Batching(
-            self.tile, max(min(self._full_width(), in_time, capacity), self.tile), capacity, rate
+            self.tile, max(min(self._full_width(), capacity), self.tile), capacity, rate
         )
 
     def _full_width(self) -> int:
@@ -140,30 +145,34 @@ class Kernel(ABC):
     def launch_seconds(self) -> float:
         return LAUNCH_SECONDS
 
-    def steps_per_launch(self, count: int) -> int:
-        """The whole periods that fit in a launch, assuming that a smaller batch is no quicker."""
-        if self._last_launch is None:
-            busy = self._batch_sizes()[0]
-            self._last_launch = busy, busy * self.model.cost / self._operations_per_second
-        timed, seconds_per_step = self._last_launch
-        steps = self.launch_seconds() / (seconds_per_step * max(1, count / timed))
-        if values := count * self.model.layout.n_recorded + self.model.tracker.table_width:
+    @cached_property
+    def _pacer(self) -> Pacer:
+        """Made at the first launch, so that each thread's copy of a kernel has its own."""
+        busy = self._batch_sizes()[0]
+        costs = self.model.cost, _READING_COST * self.model.layout.n_readings
+        guess = Pace(busy, *(busy * cost / self._operations_per_second for cost in costs))
+        return Pacer(self.job.problem, guess, self.launch_seconds())
+
+    def steps_per_launch(self, launch: Launch) -> int:
+        """The whole periods that fit in it."""
+        steps = self._pacer.most_steps(launch)
+        if values := launch.count * self.model.layout.n_recorded + self.model.tracker.table_width:
             steps = min(steps, _VALUES_PER_LAUNCH / values)
         return max(int(steps / self.model.period), 1) * self.model.period
 
-    def reports_per_launch(self, count: int) -> int:
-        readings = self.n_tiles(count) * self.model.layout.n_readings
-        return max(REPORTS_PER_LAUNCH, _TILE_READINGS_PER_LAUNCH // readings)
+    def reports_per_launch(self, launch: Launch) -> int:
+        readings = self.n_tiles(launch.count) * self.model.layout.n_readings
+        fit = max(REPORTS_PER_LAUNCH, _TILE_READINGS_PER_LAUNCH // readings)
+        return max(int(min(fit, self._pacer.most_reports(launch))), 1)
 
     def timed_advance(
         self, state: State, first: int, begin: int, end: int, reports: Array
     ) -> Advanced:
-        """`advance`, whose duration then sizes the next launch."""
+        """`advance`, whose duration then sizes later launches."""
         started = time.perf_counter()
         advanced = self.advance(state, first, begin, end, reports)
-        seconds_per_step = (time.perf_counter() - started) / (end - begin)
-        floor = self._last_launch[1] / _FASTEST_GROWTH if self._last_launch else 0.0
-        self._last_launch = state.shape[1], max(seconds_per_step, floor, 1e-12)
+        seconds = time.perf_counter() - started
+        self._pacer.record(Launch(first, state.shape[1], begin), end, len(reports), seconds)
         return advanced
 
     def counted(self, begin: int, end: int) -> tuple[int, int]:

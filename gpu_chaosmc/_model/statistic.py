@@ -82,6 +82,7 @@ class Statistic(ABC):
     function_name: ClassVar[str] = "the function"  # in messages
     best_regularity: ClassVar[Regularity] = Regularity.SMOOTH
     escapes_are_losses: ClassVar[bool] = True
+    stops_early: ClassVar[bool] = False  # once `is_over`, so a launch may skip most of its steps
 
     _by_name: ClassVar[dict[str, type[Statistic]]] = {}
 

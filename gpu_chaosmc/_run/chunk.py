@@ -7,6 +7,7 @@ import numpy as np
 
 from .._backends.kernel import Kernel, State
 from .._backends.moments import COUNT
+from .._backends.pacing import Launch
 from .._backends.summary import Patch, Span, Summary
 from .._base.types import Array
 from .._model.job import Job
@@ -54,9 +55,10 @@ def on_host(kernel: Kernel, chunk: Chunk) -> Chunk:
 def _launch(kernel: Kernel, chunk: Chunk) -> Chunk:
     job, period, begin = kernel.job, kernel.model.period, chunk.step
     problem, n_passed = job.problem, int(job.reports.searchsorted(begin, "right"))
-    end = min(begin + kernel.steps_per_launch(chunk.count), problem.total_steps)
+    launch = Launch(chunk.first, chunk.count, begin)
+    end = min(begin + kernel.steps_per_launch(launch), problem.total_steps)
     ahead = job.reports[n_passed:]
-    if len(ahead) > (most := kernel.reports_per_launch(chunk.count)):
+    if len(ahead) > (most := kernel.reports_per_launch(launch)):
         end = min(end, max(int(ahead[most]) // period * period, begin + period))
     wanted = ahead[: ahead.searchsorted(end, "right")]
     # One more report at the end shows a loss at once, not at a distant checkpoint.

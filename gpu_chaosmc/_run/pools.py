@@ -110,10 +110,10 @@ def _remote_task(
 
     def attempt(name: str) -> Outcome:
         (kernel,) = make_kernels(job, one_device(name, turn), 1, warnings.append)
-        started = time.perf_counter()
+        capacity, started = kernel.batching().capacity, time.perf_counter()
         try:
-            if chunk.state is None and chunk.count > kernel.capacity():
-                advanced = _in_batches(kernel, chunk, starts)
+            if chunk.state is None and chunk.count > capacity:
+                advanced = _in_batches(kernel, chunk, starts, capacity)
             else:
                 advanced = on_host(kernel, work_on(kernel, chunk, starts, seconds))
         except DeviceOutOfMemory as error:
@@ -125,9 +125,9 @@ def _remote_task(
     return with_fallback(backend, attempt, warnings.append)
 
 
-def _in_batches(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:
+def _in_batches(kernel: Kernel, chunk: Chunk, starts: Array | None, size: int) -> Chunk:
     """Finish a chunk that is too large to hold at once. It was sized to take one task's time."""
-    ledger, size = Ledger(), kernel.capacity()
+    ledger = Ledger()
     for offset in range(0, chunk.count, size):
         batch = Chunk(chunk.first + offset, min(size, chunk.count - offset))
         own_starts = None if starts is None else starts[offset : offset + size]

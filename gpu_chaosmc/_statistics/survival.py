@@ -38,6 +38,7 @@ class Lifetimes(Statistic):
 
     name = "survival"
     escapes_are_losses = False
+    stops_early = True
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -19,7 +20,6 @@ from ..._model.model import Model
 from ..._model.target import Target
 from ..compiled import CompiledKernel, Outputs
 from ..kernel import (
-    LAUNCH_SECONDS,
     REPORTS_PER_LAUNCH,
     Advanced,
     Batching,
@@ -41,6 +41,7 @@ _LARGEST_BATCH = 2**22
 _MEMORY_SHARE = 0.5
 _STATE_COPIES = 3  # a launch's input and output, and the one kept for saving
 _TALLY_WORDS, _MOST_TALLY_COPIES = 2**20, 1024  # few enough to stay in the L2 cache
+_STEPS_BEFORE_A_STOP = 32  # kLongestRun, in a statistic that stops early
 _SLOW_FP64_RATIO = 16
 _SHORT_STEP = 40  # instructions
 _MOST_INLINED = 16  # calls of one library function
@@ -206,22 +207,24 @@ class CudaKernel(CompiledKernel):
 
     def batching(self) -> Batching:
         """The first guess at the speed is low, so trial launches widen the batch from there."""
-        guess, period = super().batching(), self.model.period
-        width, rate = guess.width, guess.rate
-        wanted = power_of_two_below(2 * self.job.problem.n_columns - 1)
-        widest = min(self._full_width(), guess.capacity, wanted)
-        while width < widest:
-            self._last_launch = None
-            count = min(width, self.job.problem.n_columns)
-            self.timed_advance(self.start(0, count), 0, 0, period, np.empty(0, int))
-            assert self._last_launch
-            rate = count / self._last_launch[1]
-            # A wider launch takes at most proportionally longer.
-            wider = min(power_of_two_below(rate * LAUNCH_SECONDS / period), widest)
-            if wider <= width:
+        found, n_columns = super().batching(), self.job.problem.n_columns
+        while found.capacity < min(n_columns, self.capacity()):
+            wider = self._batching_at(self._trial_rate(found.width))
+            if wider.capacity <= found.capacity:
                 break
-            width = wider
-        return dataclasses.replace(guess, width=width, rate=rate)
+            found = wider
+        return found
+
+    def _trial_rate(self, count: int) -> float:
+        """Steps per second in the dearest of the run's periods: the first after the burn-in."""
+        problem, period = self.job.problem, self.model.period
+        total = problem.total_steps
+        begin = max(min(-(-problem.burn_in // period), total // period - 1), 0) * period
+        end = total if total - begin < 2 * period else begin + period
+        state, started = self.start(0, count), time.perf_counter()
+        self.advance(state, 0, begin, end, np.array([end]))
+        surely_taken = _STEPS_BEFORE_A_STOP if problem.statistic.stops_early else period
+        return count * min(surely_taken, period, total) / (time.perf_counter() - started)
 
     @_on_device
     def start(self, first: int, count: int) -> State:

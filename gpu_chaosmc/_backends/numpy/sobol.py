@@ -14,6 +14,7 @@ from ..._model.model import COORDINATE_ROWS, LOST_ROW
 from ..._model.target import Target
 from .. import moments, stream
 from ..kernel import Advanced, Kernel, State
+from ..pacing import Launch
 
 _BITS = 30
 _VALUES_AT_ONCE = 2**20
@@ -30,9 +31,9 @@ class SobolKernel(Kernel):
     def _batch_sizes(self) -> tuple[int, float]:
         return self.tile, 16 * self.tile
 
-    def steps_per_launch(self, count: int) -> int:
-        width = max(self.model.dimension, len(self.job.functions))
-        return max(_VALUES_AT_ONCE // (count * width * self.model.period), 1) * self.model.period
+    def steps_per_launch(self, launch: Launch) -> int:
+        width = launch.count * max(self.model.dimension, len(self.job.functions))
+        return max(_VALUES_AT_ONCE // (width * self.model.period), 1) * self.model.period
 
     def start(self, first: int, count: int) -> State:
         return np.zeros((self.model.n_rows, count), np.uint64)
