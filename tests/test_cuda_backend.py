@@ -4,12 +4,13 @@ import locale
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 from emulator import stand_in
 from jobs import job_for
-from support import assert_agrees, assert_identical, t1_t2
+from support import assert_agrees, assert_identical, quick_unless, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -90,6 +91,53 @@ def test_no_memory_at_all_is_an_error(gpu):
         run()
     with pytest.warns(UserWarning, match="running on the CPU, because there is no memory"):
         assert_identical(run(backend="auto"), run(backend="cpu"))
+
+
+SQUARE = {"system": [maps.Logistic(2), maps.Logistic(3)], "range": [(0, 1)] * 2, "rng": 0}
+_MANY = cmc.Sweep(np.linspace(0.5, 1, 300))
+HUNGRY = {
+    "bins": partial(cmc.histogram, bins=300, n_trajectories=3e4, n_steps=40, **SQUARE),
+    "few bins": partial(cmc.histogram, bins=30, n_trajectories=3e4, n_steps=40, **SQUARE),
+    "swept bins": partial(
+        cmc.histogram,
+        observable=lambda x, y: (_MANY * x, y),
+        bins=60,
+        n_trajectories=100,
+        n_steps=3,
+        **SQUARE,
+    ),
+    "points": partial(cmc.orbits, maps.Chebyshev(2), n_trajectories=200, n_steps=5000, rng=0),
+    "checkpoints": partial(run, n_trajectories=128, checkpoints=range(1, 9000)),
+}
+
+
+@pytest.mark.parametrize("name", quick_unless(HUNGRY, ["bins"]))
+def test_all_that_a_launch_holds_is_counted(name, gpu):
+    def answer():
+        found = HUNGRY[name](backend="cuda")
+        return getattr(found, "counts", getattr(found, "v", found))
+
+    gpu.memory = 2**21
+    cramped = answer()
+    assert gpu.n_refusals == 0
+    gpu.memory = 2**30
+    assert np.array_equal(cramped, answer())
+
+
+def test_counts_that_do_not_fit_are_named(gpu):
+    gpu.memory, question = 2**23, partial(HUNGRY["bins"], bins=1000)
+    with pytest.raises(MemoryError, match=r"need 15\.3 MiB .* has 8\.0 MiB free.*fewer bins"):
+        question(backend="cuda")
+    with pytest.warns(UserWarning, match="running on the CPU, because this run's counts"):
+        assert question(backend="auto").counts.sum() == 3e4 * 40
+
+
+@pytest.mark.parametrize("cache", [2**20, 2**23])
+def test_a_histograms_copies_fit_the_cache(cache, gpu):
+    HUNGRY["few bins"](backend="cuda", n_trajectories=2)  # past the first-use check
+    gpu.cache, gpu.largest_array = cache, 0
+    HUNGRY["few bins"](backend="cuda", n_trajectories=2000)
+    assert cache / 4 < gpu.largest_array <= cache / 2
 
 
 def test_nothing_of_size_m_crosses_the_bus(gpu):

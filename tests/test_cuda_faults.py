@@ -13,6 +13,7 @@ from support import quick_unless
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
+from gpu_chaosmc._backends.cuda import memory
 from gpu_chaosmc._base.errors import BackendError
 from gpu_chaosmc._cli.comparisons import COMPARISONS, compare
 from gpu_chaosmc._cli.conformance import CASES, check
@@ -112,7 +113,7 @@ def test_contraction_is_caught(gpu, monkeypatch):
 def test_a_sanitizer_catches_a_planted_fault(right, wrong, sanitizer, report, gpu, monkeypatch):
     gpu.sanitizer = sanitizer
     plant(gpu, right, wrong)
-    monkeypatch.setattr(cuda_backend, "_MOST_TALLY_COPIES", 1)
+    monkeypatch.setattr(memory, "_MOST_TALLY_COPIES", 1)
     with pytest.raises(EmulationError, match=report):
         COMPARISONS["a histogram"]("cuda")
 

@@ -24,8 +24,7 @@ State = Any
 
 LAUNCH_SECONDS = 0.08
 REPORTS_PER_LAUNCH = 256  # for a large batch
-_TILE_READINGS_PER_LAUNCH = 2**16
-_VALUES_PER_LAUNCH = 2**22  # recorded, or read from the statistic's table
+VALUES_PER_LAUNCH = 2**22  # recorded, reported, or read from the statistic's table
 _STEPS_PER_TALLY = 16  # at least, in a batch; each batch has to clear and add up its own
 _READING_COST = 50  # rough instructions, to take one and to reduce it
 
@@ -58,6 +57,7 @@ class Kernel(ABC):
     target: Target
     tile: ClassVar[int]
     _operations_per_second: ClassVar[float]  # on slow hardware
+    _values_per_launch = VALUES_PER_LAUNCH  # unless one period or REPORTS_PER_LAUNCH need more
 
     def __init__(self, job: Job) -> None:
         self.job, self.model = job, lower(job, self.target)
@@ -157,12 +157,12 @@ class Kernel(ABC):
         """The whole periods that fit in it."""
         steps = self._pacer.most_steps(launch)
         if values := launch.count * self.model.layout.n_recorded + self.model.tracker.table_width:
-            steps = min(steps, _VALUES_PER_LAUNCH / values)
+            steps = min(steps, self._values_per_launch / values)
         return max(int(steps / self.model.period), 1) * self.model.period
 
     def reports_per_launch(self, launch: Launch) -> int:
-        readings = self.n_tiles(launch.count) * self.model.layout.n_readings
-        fit = max(REPORTS_PER_LAUNCH, _TILE_READINGS_PER_LAUNCH // readings)
+        readings = self.n_tiles(launch.count) * self.tile * self.model.layout.n_readings
+        fit = max(REPORTS_PER_LAUNCH, self._values_per_launch // readings)
         return max(int(min(fit, self._pacer.most_reports(launch))), 1)
 
     def timed_advance(

@@ -26,6 +26,7 @@ class Machine:
     has_nvrtc: bool = True
     memory: int = 2**30
     reported_memory: int | None = None  # if it differs from the truth
+    cache: int = 2**22  # bytes of L2
     fp64_ratio: int = 64
     multiprocessors: int = 2
     threads_per_multiprocessor: int = 512
@@ -41,6 +42,8 @@ class Machine:
     tamper: object = None  # a function from source to source
     launches: list = field(default_factory=list)  # (device, kernel, blocks)
     transfers: list = field(default_factory=list)  # bytes, either way
+    largest_array: int = 0  # in bytes
+    n_refusals: int = 0  # of memory
     arrays: weakref.WeakSet = field(default_factory=weakref.WeakSet)
 
     def open_context(self):
@@ -117,7 +120,9 @@ class MemoryPointer:
 class ndarray:
     def __init__(self, host):
         if host.nbytes > machine.free():
+            machine.n_refusals += 1
             raise OutOfMemoryError
+        machine.largest_array = max(machine.largest_array, host.nbytes)
         self._host, self._device, self._stream = host, _current.device, _current.stream
         machine.arrays.add(self)
         self._checked(writing=True)
@@ -231,6 +236,7 @@ class Device:
     @property
     def attributes(self):
         return {
+            "L2CacheSize": machine.cache,
             "MultiProcessorCount": machine.multiprocessors,
             "MaxThreadsPerMultiProcessor": machine.threads_per_multiprocessor,
             "SingleToDoublePrecisionPerfRatio": machine.fp64_ratio,

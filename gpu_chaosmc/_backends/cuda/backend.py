@@ -19,14 +19,8 @@ from ..._model.lower import lower
 from ..._model.model import Model
 from ..._model.target import Target
 from ..compiled import CompiledKernel, Outputs
-from ..kernel import (
-    REPORTS_PER_LAUNCH,
-    Advanced,
-    Batching,
-    Kernel,
-    State,
-    power_of_two_below,
-)
+from ..kernel import Advanced, Batching, Kernel, State
+from .memory import divide_memory
 from .probe import CACHE_ADVICE, check_device, import_cupy, one_line
 from .self_check import check_against_numpy, trial_steps
 
@@ -37,10 +31,6 @@ ENTRY_POINTS = ("start", "advance", "reduce_tiles", "merge_tiles", "add_copies")
 OPTIONS = ("--fmad=false",)  # see kernels/README.md
 BLOCK_THREADS = 128
 
-_LARGEST_BATCH = 2**22
-_MEMORY_SHARE = 0.5
-_STATE_COPIES = 3  # a launch's input and output, and the one kept for saving
-_TALLY_WORDS, _MOST_TALLY_COPIES = 2**20, 1024  # few enough to stay in the L2 cache
 _STEPS_BEFORE_A_STOP = 32  # kLongestRun, in a statistic that stops early
 _SLOW_FP64_RATIO = 16
 _SHORT_STEP = 40  # instructions
@@ -132,9 +122,11 @@ class CudaKernel(CompiledKernel):
         with _compiling:
             with _unusable_on_failure():
                 self._prepare(source)
+                self._divide_memory()
             # A verdict that rounding has blunted does not vouch for other constants.
             if key not in _trusted and check_against_numpy(self, f"cuda:{device}"):
                 _trusted.add(key)
+        self._divide_memory()  # again, since the first launch has reserved the kernel's stack
 
     @_on_device
     def _inspect(self) -> None:
@@ -171,10 +163,7 @@ class CudaKernel(CompiledKernel):
         return kernels
 
     def _check_stack(self, bytes_per_thread: int) -> None:
-        """The first launch reserves a stack for every thread that the card could hold.
-
-        That is the first-use check's, so `_batch_sizes` sees what it leaves.
-        """
+        """The first launch reserves a stack for every thread that the card could hold."""
         needed = bytes_per_thread * self._resident_threads()
         if needed > self._free_bytes():
             raise DeviceUnusable(
@@ -197,13 +186,13 @@ class CudaKernel(CompiledKernel):
         pooled = self._cupy.get_default_memory_pool().free_bytes()
         return self._cupy.cuda.runtime.memGetInfo()[0] + pooled
 
+    def _divide_memory(self) -> None:
+        cache_bytes, where = self._attributes.get("L2CacheSize", 0), f"cuda:{self._device}"
+        self._budget = divide_memory(self, self._free_bytes(), cache_bytes, where)
+        self._values_per_launch = self._budget.values_per_launch
+
     def _batch_sizes(self) -> tuple[int, float]:
-        layout = self.model.layout
-        readings = min(len(self.job.reports) + 1, 2 * REPORTS_PER_LAUNCH) * layout.n_readings
-        each = 8 * (_STATE_COPIES * self.model.n_rows + readings + self.answer_words())
-        return self._resident_threads(), min(
-            _LARGEST_BATCH, _MEMORY_SHARE * self._free_bytes() / each
-        )
+        return self._resident_threads(), self._budget.n_trajectories
 
     def batching(self) -> Batching:
         """The first guess at the speed is low, so trial launches widen the batch from there."""
@@ -244,8 +233,7 @@ class CudaKernel(CompiledKernel):
         count, n_tiles, n_rows = int(batch[1]), out.tails.shape[0], n_reports * n_readings
         layout = self.model.layout
         shape, size = (n_values, layout.n_tallies), n_values * layout.n_tallies
-        most = min(_TALLY_WORDS // size, _MOST_TALLY_COPIES, count) if layout.n_own_tallies else 1
-        n_copies = power_of_two_below(most)
+        n_copies = self._budget.n_tally_copies(size, count)
         tallies = self._allocate((n_copies * n_values, layout.n_tallies), np.uint64, zeroed=True)
         arguments = *inputs, out.readings, tallies, out.recorded, *batch, *extent
         self._launch("advance", count, *arguments, np.uint64(n_copies))

@@ -19,6 +19,7 @@ from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
 
 _COUNT = 300
+_MOST_TALLIES = 2**14  # each value of a sweep has its own, so many bins allow few values
 _LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
 _N_SHAKES, _SCATTER_ALLOWED = 3, 8
 _SHAKE, _LIBRARY_SHAKE = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
@@ -59,9 +60,10 @@ class _Trial:
         # Trajectory numbers that cross 32 bits, or a few for each of a sweep's first values.
         swept, size = kernel.model.swept, kernel.job.problem.grid.size
         self.first = 0 if swept else 2**32 - 100
+        n_values = min(size, max(_MOST_TALLIES // kernel.model.layout.n_tallies, 2))
         problem = replace(
             kernel.job.problem,
-            n_trajectories=-(-_COUNT // size) if swept else 2**33,
+            n_trajectories=-(-_COUNT // n_values) if swept else 2**33,
             burn_in=0,
         )
         job = replace(kernel.job, problem=problem)
@@ -109,23 +111,22 @@ class _Trial:
             )
             return advanced._replace(state=kernel.download(advanced.state))
 
-        model = self.device.model
-        got, expected, *shaken = runs = [
-            run(k) for k in (self.device, self.reference, *self.shaken)
-        ]
+        def run_beside_reference(kernel: Kernel) -> tuple[Advanced, int]:
+            """Of the counts, which may be large, only the distance is kept."""
+            advanced = run(kernel)
+            distance = abs((advanced.tallies - expected.tallies).view(np.int64)).sum()
+            return advanced._replace(tallies=np.empty(0)), int(distance)
+
+        model, expected = self.device.model, run(self.reference)
+        others = map(run_beside_reference, (self.device, *self.shaken))
+        (got, *shaken), (distance, *shaken_distances) = zip(*others, strict=True)
+        runs = [got, expected, *shaken]
         angles = [COORDINATE_ROWS + angle.coordinate for angle in model.angles]
         # A statistic that is over stops its trajectories wherever they are.
         moving = model.escapes_are_losses or bool(model.layout.n_recorded)
         if moving and not np.array_equal(got.state[angles], expected.state[angles]):
             raise _Disagreement("the integer angles differ")
-
-        def distance(other: Advanced) -> float:
-            return float(abs(other.tallies.astype(float) - expected.tallies).sum())
-
-        if (
-            distance(got)
-            > _SCATTER_ALLOWED * max(map(distance, shaken)) + 0.05 * expected.tallies.sum() + 4
-        ):
+        if distance > _SCATTER_ALLOWED * max(shaken_distances) + 0.05 * expected.tallies.sum() + 4:
             raise _Disagreement("the counts differ")
         frees = [COORDINATE_ROWS + free.coordinate for free in model.frees] if moving else []
         points = [advanced.state.view(np.float64)[frees].T for advanced in runs]
