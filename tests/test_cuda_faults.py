@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
 from emulator.program import EmulationError
 from jobs import job_for
 from random_formulas import random_function, random_system
-from support import quick_unless
+from support import assert_agrees, quick_unless
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -124,6 +125,11 @@ def admit(system, **options):
     return cuda_backend.CudaKernel(job_for(system, **options), 0)
 
 
+def through_subnormals(x, y, rate=95):
+    return np.log(np.exp(-rate * x * y) + 0 * y) * y
+
+
+TWO_LOGISTIC = [maps.Logistic(2), maps.Logistic(3)]
 LINE = [(-math.inf, math.inf)]
 HARD = {
     "infinite sides": (
@@ -144,6 +150,7 @@ HARD = {
         maps.Chebyshev(3),
         {"observable": lambda x: np.sign(np.log(np.exp(x)) - x)},
     ),
+    "subnormal in float32": (TWO_LOGISTIC, {"observable": through_subnormals, "dtype": "float32"}),
     "mostly escaping": (
         maps.LogisticFamily(4),
         {"observable": lambda x: np.log(x - 0.4), "on_nonfinite": "drop"},
@@ -159,6 +166,33 @@ HARD = {
 def test_a_healthy_device_is_not_refused(name, gpu):
     system, options = HARD[name]
     assert admit(system, **options).name == "cuda"
+
+
+def test_a_function_that_needs_subnormal_numbers_is_told_so(gpu):
+    size = {"n_trajectories": 2000, "n_steps": 50, "rng": 0, "dtype": "float32"}
+    run = partial(cmc.simulate, TWO_LOGISTIC, observable=through_subnormals, **size)
+    with pytest.warns(UserWarning, match="running on the CPU, because .* flushes to 0 in float32"):
+        result = run(backend="auto")
+    assert_agrees(result.mean[-1], result.mean_stderr[-1], -95 * 1 / 2 * 3 / 8)
+    with (
+        pytest.warns(UserWarning, match="flushes to 0 in float32"),
+        pytest.raises(ValueError, match=r"is -inf at .* but finite there in float64"),
+    ):
+        run(backend="cuda")
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [partial(through_subnormals, rate=80), lambda x, y: np.exp(-300 * x * y)],
+    ids=["never subnormal", "negligible where it is"],
+)
+def test_other_small_numbers_stay_on_the_gpu(observable, gpu):
+    size = {"n_trajectories": 200, "n_steps": 50, "rng": 0, "dtype": "float32"}
+    auto, plain = (
+        cmc.simulate(TWO_LOGISTIC, observable=observable, backend=name, **size)
+        for name in ("auto", "numpy")
+    )
+    assert auto.backend == "cuda" and auto.mean == pytest.approx(plain.mean, rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:float32 rounding")

@@ -15,6 +15,10 @@ from .._model.statistic import Statistic
 
 _VALUES_AT_ONCE = 2**16
 _ADVICE = "; to leave such trajectories out and count them, pass on_nonfinite='drop'"
+_FLOAT32_ADVICE = (
+    ", but finite there in float64. float32 ends at 3.4e38, and a GPU flushes numbers below "
+    "1.2e-38 to 0; use dtype='float64'"
+)
 
 
 def explain_loss(
@@ -50,8 +54,11 @@ def explain_loss(
                 return NonFiniteError(f"an orbit escaped its domain{journey} {where}{_ADVICE}")
             which = int(np.isfinite(values[i]).argmin())
             name = problem.statistic.function_name + f" number {which + 1}" * (n_functions > 1)
+            advice = _ADVICE
+            if problem.dtype == "float32" and _is_finite_in_float64(job, which, value, points[i]):
+                advice = _FLOAT32_ADVICE
             return NonFiniteError(
-                f"{name} is {values[i, which]} at {_show(points[i])} {where}{_ADVICE}",
+                f"{name} is {values[i, which]} at {_show(points[i])} {where}{advice}",
                 points[i].tolist(),
             )
         state, previous = advanced.state, points[-1]
@@ -70,6 +77,12 @@ def _witness(job: Job) -> Job:
     )
     steps = np.array([problem.total_steps])
     return Job(replace(problem, statistic=recorder, burn_in=0, checkpoints=steps), job.kicks, {})
+
+
+def _is_finite_in_float64(job: Job, which: int, value: int, point: Array) -> bool:
+    function = job.problem.grid.as_variables([job.functions[which]], len(point))
+    inputs = [*point.astype(float)[:, None], *job.problem.grid.inputs(np.array([value]))]
+    return bool(np.isfinite(evaluate(function, inputs)).all())
 
 
 def _journey(problem: Problem, value: int, origin: Array | None) -> str:

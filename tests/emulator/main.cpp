@@ -37,7 +37,18 @@ struct Share {
   long n_threads, block, first;
 };
 
+// CuPy compiles with -ftz=true. That spares doubles, which this setting cannot, so it is only for
+// kernels that compute in float32. Each launch has threads of its own.
+inline void flush_subnormals() {
+#if SCALAR_BITS == 32 && defined(__x86_64__)
+  __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040);
+#elif SCALAR_BITS == 32 && defined(__aarch64__)
+  __builtin_aarch64_set_fpcr(__builtin_aarch64_get_fpcr() | 1 << 24);
+#endif
+}
+
 inline void* run_share(void* given) {
+  flush_subnormals();
   const Share& share = *static_cast<Share*>(given);
   for (long i = share.n_threads - 1 - share.first; i >= 0; i -= kRealThreads) {
     blockIdx.x = i / share.block, threadIdx.x = i % share.block;

@@ -2,7 +2,8 @@
 
 Integers must agree exactly. How closely reals agree depends on the function, which may be steep,
 or zero up to rounding. So `numpy` runs several more times with every operation shaken by more than
-the device may err, and the device has to lie within the scatter that this causes.
+the device may err, and with subnormal numbers flushed as it flushes them. The device has to lie
+within the scatter that this causes.
 """
 
 from dataclasses import replace
@@ -17,6 +18,7 @@ from ..._model.model import COORDINATE_ROWS, Model
 from .. import moments
 from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
+from .subnormals import flushed
 
 _COUNT = 300
 _MOST_TALLIES = 2**14  # each value of a sweep has its own, so many bins allow few values
@@ -155,7 +157,8 @@ def _shaken(model: Model, seed: int, way: int) -> Model:
         if node.op not in OPS or node.op in _EXACT or node.is_boolean or OPS[node.op].internal:
             return rebuilt
         size = _LIBRARY_SHAKE if OPS[node.op].library else _SHAKE
-        return build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
+        shaken = build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
+        return flushed(shaken) if model.dtype == "float32" else shaken
 
     step = model.routines["step"]
     shaken = step.with_roots(fold(step.roots, visit))
