@@ -120,7 +120,15 @@ INLINE Real each_lane(Real x, Function function) { return function(x); }
 #define SHARED_FUNCTION_2(name) NOINLINE Real name(Real a, Real b) { return ::name(a, b); }
 LIBRARY_FUNCTIONS
 
-// Accurate only on [-pi, pi], which a signed angle spans.
+// 1/4 - |t| for a signed angle of t turns, to a float's relative accuracy and never 0. The two words
+// are converted apart, since a 64-bit conversion is as slow as FP64.
+INLINE float turns_to_quarter(Bits angle) {
+  const Bits size = leading_word(angle) < 0 ? ~angle : angle;
+  const float one_plus_rest = __int_as_float(int(low_word(size) >> 9 | 0x3f800001u));
+  return (float((1 << 30) + 1 - leading_word(size)) - one_plus_rest) * 0x1p-32f;
+}
+
+// Its error is absolute, and small only on [-pi, pi], which a signed angle spans.
 INLINE float hardware_cosine(int angle) { return __cosf(float(angle) * 0x1.921fb6p-30f); }
 
 }  // namespace chaos

@@ -36,8 +36,12 @@ PER_COORDINATE Real cosine(Bits angle) {
   return kAmplitude * hardware_cosine(leading_word(angle));
 #else
   constexpr float kFit[] = {39.759827f, -76.581173f, 81.602476f, -41.341681f, 6.2831853f};
+#if defined(__CUDACC__)
+  const Real folded = turns_to_quarter(angle);
+#else
   const auto odd = leading_word(angle | Bits(1ull << 32));  // never exactly on a zero
   const Real folded = to_float(decltype(odd)(1 << 30) - abs(odd)) * Real(0x1p-32f);
+#endif
   const Real square = folded * folded;
   Real sum = Real(kAmplitude * kFit[0]);
   UNROLL for (int i = 1; i < 5; ++i) sum = fma(sum, square, Real(kAmplitude * kFit[i]));

@@ -5,6 +5,7 @@ import itertools
 import mpmath
 import numpy as np
 import pytest
+from support import quick_unless
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -143,3 +144,20 @@ def test_rng_follows_spec_7():
     results = [run(rng) for rng in (None, None, 0, generator, generator, np.random.SeedSequence(1))]
     assert len({result.v[0] for result in results}) == len(results)
     assert all(run(result.seed).v == result.v for result in results)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    quick_unless([LINE := maps.RealLine(2), maps.RealLine(3, 4, dual=True)], [LINE]),
+    ids=str,
+)
+def test_float32_points_near_the_real_lines_poles_keep_their_digits(rule, float32_backend):
+    size = {"n_trajectories": 2000, "n_steps": 500, "rng": 0}
+    angles = 2 * np.pi * cmc.orbits(maps.Bernoulli(rule.p), backend="numpy", **size)
+    exact = np.sign(np.cos(angles)) * abs(np.tan(angles)) ** ((-1) ** rule.dual / rule.alpha)
+    single = size | {"dtype": "float32", "backend": float32_backend}
+    assert abs(cmc.orbits(rule, **single) / exact - 1).max() < 2e-6
+    # A bounded function may look as far out. This threshold lies just beside the farthest point.
+    for edge in abs(exact).max() * (1 + np.array([-1e-5, 1e-5])):
+        found = cmc.survival(rule, lambda y, edge=edge: abs(y) > edge, **single)
+        assert found.fraction[-1] == np.mean(abs(exact).max(axis=1) <= edge)

@@ -87,13 +87,23 @@ def _lower(job: Job, target: Target) -> Model:
         layout=job.layout,
         swept=bool(problem.grid.nodes),
         independent=problem.sampler != "chaos",
-        relative_accuracy=site.regularity is Regularity.SINGULAR,
+        relative_accuracy=_needs_relative_accuracy(site, used),
         moderate_arguments=moderate,
         escapes_are_losses=problem.statistic.escapes_are_losses,
         kick_interval=site.kicks.interval,
         noise_bits=site.kicks.bits,
         quick_noise=has_quick_noise(site),
     )
+
+
+def _needs_relative_accuracy(site: Site, used: set[int]) -> bool:
+    """Of small cosines and sines. A point on the real line is the quotient of the two, so even a
+    bounded function of it would show the absolute error of a GPU's float32 cosine."""
+    divides = any(
+        np.isinf(part.rule.domain[1]) and part.first_variable + Wave.SINE in used
+        for part in site.solvable.values()
+    )
+    return site.regularity is Regularity.SINGULAR or (divides and site.dtype == "float32")
 
 
 def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Node]) -> Routine:
