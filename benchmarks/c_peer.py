@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from step_writer import Writer
 from workloads import Workload
 
 from gpu_chaosmc._backends.select import available_cores
@@ -54,57 +55,8 @@ def on_all_cores(count: int, task: Callable[[int, int], Any]) -> list[Any]:
     return list(_THREADS.map(lambda i: task(i, min(share, count - i)), range(0, count, share)))
 
 
-class _Writer:
-    """Stands in for a peer's mathematical functions, and writes down what is done."""
-
-    inline = staticmethod(lambda function: function)
-
-    def __init__(self) -> None:
-        self.lines: list[str] = []
-
-    def value(self, text: str, kind: str = "double") -> "_Value":
-        self.lines.append(f"const {kind} t{len(self.lines)} = {text};")
-        return _Value(self, f"t{len(self.lines) - 1}")
-
-    def where(self, condition: Any, a: Any, b: Any) -> "_Value":
-        return self.value(f"{condition} ? {a} : {b}")
-
-    def __getattr__(self, name: str) -> Any:
-        return lambda x: self.value(f"{name}({x})")
-
-
-def _infix(mark: str, *, reflected: bool = False) -> Any:
-    def method(self: "_Value", other: Any) -> "_Value":
-        operands = (other, self) if reflected else (self, other)
-        return self.writer.value(
-            f"{operands[0]} {mark} {operands[1]}", "int" if mark == "<" else "double"
-        )
-
-    return method
-
-
-class _Value:
-    def __init__(self, writer: _Writer, name: str) -> None:
-        self.writer, self.name = writer, name
-
-    def __str__(self) -> str:
-        return self.name
-
-    def __neg__(self) -> "_Value":
-        return self.writer.value(f"-{self}")
-
-    def __abs__(self) -> "_Value":
-        return self.writer.value(f"fabs({self})")
-
-    __add__, __radd__ = _infix("+"), _infix("+", reflected=True)
-    __sub__, __rsub__ = _infix("-"), _infix("-", reflected=True)
-    __mul__, __rmul__ = _infix("*"), _infix("*", reflected=True)
-    __truediv__, __rtruediv__ = _infix("/"), _infix("/", reflected=True)
-    __lt__ = _infix("<")
-
-
 def _body(workload: Workload, steps: int) -> str:
-    writer = _Writer()
+    writer = Writer()
     step, total = workload.make_step(writer), writer.value("sum[j]")
     point = tuple(writer.value(f"state[{c}][j]") for c in range(workload.n_state))
     for _ in range(steps):

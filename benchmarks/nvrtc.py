@@ -4,7 +4,8 @@ import importlib.util
 import re
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpu_chaosmc._backends.cuda.backend import OPTIONS, device_source
@@ -13,14 +14,17 @@ from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 
 CUPY_OPTIONS = ("--std=c++17", "-ftz=true", "--device-as-default-execution-space")
+FAST_FP64_ARCHITECTURES = 60, 70, 80, 90, 100
 
 
 @dataclass(frozen=True)
 class Compiled:
+    source: str
     cubin: bytes
     log: str
-    constants: list[float]
-    parameters: list[float]
+    architecture: int
+    constants: Sequence[float] = ()
+    parameters: Sequence[float] = ()
 
     def usage(self, entry_point: str) -> dict[str, int]:
         """Registers, and bytes of stack and of spills."""
@@ -32,8 +36,27 @@ class Compiled:
         }
         return {name: int(re.findall(pattern, report)[0]) for name, pattern in patterns.items()}
 
-    def dump(self, *options: str) -> str:
-        """What cuobjdump says."""
+    def rare_addresses(self, entry_point: str) -> set[int]:
+        """Of the instructions that come from a line of the source with a RARELY condition."""
+        rare_lines, name, number = set(), "", 0
+        for line in self.source.splitlines():
+            named = re.fullmatch(r'#line 1 "(.*)"', line)
+            name, number = (Path(named[1]).name, 0) if named else (name, number + 1)
+            if "if (RARELY(" in line:
+                rare_lines.add((name, str(number)))
+        listing = self.dump("--print-code", "--print-line-info", tool="nvdisasm")
+        own = listing.split(f"\n.text.{entry_point}:")[1].split("\n//-----")[0]
+        return {
+            int(address, 16)
+            for path, number, code in re.findall(
+                r'File "(.*?)", line (\d+)(.*?)(?=//##|$)', own, re.S
+            )
+            if (Path(path).name, number) in rare_lines
+            for address in re.findall(r"/\*([0-9a-f]{4,})\*/", code)
+        }
+
+    def dump(self, *options: str, tool: str = "cuobjdump") -> str:
+        """What cuobjdump or nvdisasm says."""
         folders = importlib.util.find_spec("nvidia").submodule_search_locations
         tools = {
             name: next(path for folder in folders for path in Path(folder).glob(f"*/bin/{name}"))
@@ -43,25 +66,32 @@ class Compiled:
             file.write(self.cubin + b"\0")  # CuPy drops the last byte
             file.flush()
             return subprocess.check_output(
-                [tools["cuobjdump"], *options, file.name],
+                [tools[tool], *options, file.name],
                 env={"NVDISASM_PATH": str(tools["nvdisasm"].parent)},
                 text=True,
             )
 
 
 def compile_job(job: Job, architecture: int) -> Compiled:
+    fast_fp64 = architecture in FAST_FP64_ARCHITECTURES
+    model = lower(job, Target.DEVICE if fast_fp64 else Target.SLOW_FP64_DEVICE)
+    source = device_source(model)
+    compiled = compile_source(source.text, architecture, OPTIONS)
+    return replace(compiled, constants=source.constants, parameters=model.parameters[:, 0].tolist())
+
+
+def compile_source(text: str, architecture: int, options: Sequence[str] = ()) -> Compiled:
     from cupy.cuda import nvrtc
 
-    model = lower(job, Target.SLOW_FP64_DEVICE)
-    source = device_source(model)
-    program = nvrtc.createProgram(source.text, "chaos.cu", [], [])
-    options = [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+    program = nvrtc.createProgram(text, "chaos.cu", [], [])
+    reporting = "--ptxas-options=-v", "--generate-line-info"  # neither changes the code
     try:
         try:
-            nvrtc.compileProgram(program, options)
+            nvrtc.compileProgram(
+                program, [*options, *CUPY_OPTIONS, f"-arch=sm_{architecture}", *reporting]
+            )
         except nvrtc.NVRTCError as error:
             raise RuntimeError(nvrtc.getProgramLog(program)) from error
-        cubin, log = nvrtc.getCUBIN(program), nvrtc.getProgramLog(program)
-        return Compiled(cubin, log, source.constants, model.parameters[:, 0].tolist())
+        return Compiled(text, nvrtc.getCUBIN(program), nvrtc.getProgramLog(program), architecture)
     finally:
         nvrtc.destroyProgram(program)

@@ -1,8 +1,8 @@
 """Follow one GPU thread through disassembled code, to count the instructions that it executes.
 
 Integer instructions are computed, since they decide the loops and when the generator runs. Real
-numbers are unknown. At a branch on them the walk takes the longer side, unless that is one of the
-mathematical library's slow paths. So the counts err on the high side.
+numbers are unknown. At a branch on them the walk takes the longer side, unless the source marks the
+branch as rare, or that side is one of the mathematical library's slow paths.
 """
 
 import re
@@ -15,7 +15,19 @@ _WORD = 2**32
 _LINE = re.compile(r"/\*([0-9a-f]{4,})\*/\s+(?:@(!?U?P\w+) )?(\S+?)(?: ([^;]*?))? ?;")
 _ORDER = {"LT": (-1,), "EQ": (0,), "GT": (1,), "LE": (-1, 0), "GE": (0, 1), "NE": (-1, 1)}
 _SLOW = ("STL", "LDL", "I2F.F64.S64")  # marks of the reduction of a huge angle
-_WRITE_NOTHING = {"BRA", "BSSY", "BSYNC", "BREAK", "CALL", "RET", "NOP", "RED", "STG", "STL"}
+_WRITE_NOTHING = {
+    "BRA",
+    "BSSY",
+    "BSYNC",
+    "BREAK",
+    "CALL",
+    "RET",
+    "NOP",
+    "RED",
+    "REDG",
+    "STG",
+    "STL",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +72,8 @@ def _look_up(table: int, a: int, b: int, c: int) -> int:
 class Walk:
     """`known` has the words of the parameters and of memory. Reading any other raises KeyError."""
 
-    def __init__(self, listing: str) -> None:
+    def __init__(self, listing: str, rare_addresses: set[int]) -> None:
+        self._rare = rare_addresses
         self.code = {
             int(address, 16): Instruction(
                 guard or "PT", opcode, tuple(operands.replace(".reuse", "").split(", "))
@@ -132,6 +145,8 @@ class Walk:
             sides[side] = reached
         common = set.intersection(*map(set, sides.values()))
         join = min(common, key=lambda a: sum(reached[a][0] for reached in sides.values()))
+        if branch in self._rare:
+            return min(sides, key=lambda side: sides[side][join][0])
         return max(sides, key=lambda side: (not sides[side][join][1], sides[side][join][0]))
 
     def _read(self, operand: str) -> int:
@@ -207,13 +222,17 @@ class Walk:
         if name in ("MOV", "S2R", "S2UR", "R2UR", "CS2R", "LDC"):
             return self._read_pair(inputs[0]) if has("64") else read(inputs[0])
         if name == "LDG":
-            register, _, offset = inputs[0].strip("[]").replace(".64", "").partition("+")
+            register, _, offset = (
+                inputs[0].rpartition("[")[2][:-1].replace(".64", "").partition("+")
+            )
             if has("128"):
                 raise KeyError
             return self.known[self._read_pair(register) + int(offset or "0", 16)]
         if name == "F2I" and has("F64"):
             return int(struct.unpack("<d", self._read_pair(inputs[0]).to_bytes(8, "little"))[0])
-        if name == "IADD3":
+        if name == "HFMA2" and inputs[:2] == ("-RZ", "RZ"):  # loads a word as two halves
+            return int.from_bytes(struct.pack(">2e", *map(float, inputs[2:])))
+        if name in ("IADD3", "VIADD"):
             return sum(map(read, inputs))
         if name == "IMAD":
             a, b = (read(x) if has("U32") else _signed(read(x)) for x in inputs[:2])
@@ -235,9 +254,10 @@ class Walk:
             return shifted % _WORD + read(added) + sum(map(read, rest[1:]))
         if name == "SEL":
             return read(inputs[0] if read(inputs[2]) else inputs[1])
-        if name == "IMNMX":
-            choose = min if read(inputs[2]) else max
-            return choose(map(read, inputs[:2]), key=int if has("U32") else _signed)
+        if name in ("IMNMX", "VIMNMX", "VIADDMNMX"):
+            *terms, other, least = map(read, inputs)
+            choose = min if least else max
+            return choose(sum(terms) % _WORD, other, key=int if has("U32") else _signed)
         if name == "P2R":
             mask = read(inputs[2])
             bits = sum(self.known[f"P{i}"] << i for i in range(7) if mask >> i & 1)

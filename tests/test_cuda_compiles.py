@@ -112,7 +112,7 @@ def test_other_variants_do_not_warn(variant, dtype, architecture):
 )
 def test_instruction_budget(rule, observable, dtype, most, fp64):
     counts = sass.per_step(compile_job(job_for(rule, observable=observable, dtype=dtype), 89))
-    assert 1 < sum(counts.values()) <= most
+    assert 1 < counts["all"] <= most
     assert fp64[0] <= counts["FP64"] <= fp64[1]
 
 
