@@ -273,6 +273,14 @@ def test_side_work_beside_an_executor_leaves_cuda_alone(name, gpu):
     assert gpu.process is None and not gpu.contexts
 
 
+@pytest.mark.parametrize("p", quick_unless([2, 3, 5], [3]))
+def test_a_card_with_fast_fp64_sums_a_series_as_numpy_does(p, gpu):
+    gpu.fp64_ratio, size = 2, {"n_trajectories": 70, "n_steps": 2500, "rng": 0}
+    points = cmc.orbits(maps.Chebyshev(p), backend="numpy", **size)
+    result = cmc.simulate(maps.Chebyshev(p), observable=np.exp, backend="cuda", **size)
+    assert result.mean[-1] == pytest.approx(np.exp(points).mean(), rel=1e-10)
+
+
 def test_a_card_with_slow_fp64_is_told_about_float32(gpu):
     gpu.fp64_ratio = 2
     assert "float32" not in repr(run(n_trajectories=10))

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import sass
+from cuda_peer import RACES
 from emulator.program import build
 from jobs import job_for
 from nvrtc import compile_job
@@ -122,6 +123,15 @@ def test_a_looked_up_function_takes_few_fp64_instructions():
     assert_no_warnings(compiled)
     assert compiled.usage("advance")["stack"] == 0
     assert 9 / 5 <= sass.per_step(compiled)["FP64"] < 3  # nine for a stride of five, and flushes
+
+
+@pytest.mark.slow
+def test_where_fp64_is_fast_a_series_takes_half_the_instructions_of_its_function():
+    (race,) = [race for race in RACES if race.name == "exp x, Chebyshev 2"]
+    ours, plain = (
+        count(race, "float64", 90) for count in (sass.ours_per_step, sass.plain_per_step)
+    )
+    assert 8 < ours["all"] < plain["all"] / 2
 
 
 @pytest.mark.slow

@@ -1,12 +1,13 @@
 """Join the maps and the statistic into one step, so that they share what they have in common."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from .._base.types import Value
 from .._graph.evaluate import evaluate
-from .._graph.node import Node, fold, ordered, rebuild, variable, variables_of
+from .._graph.node import Node, build, fold, ordered, parameter, rebuild, variable, variables_of
 from .._graph.polish import polish
 from .._graph.symbol import as_node, symbols
 from .custom_routines import has_quick_noise, routines_of_custom_maps
@@ -60,7 +61,8 @@ def _lower(job: Job, target: Target) -> Model:
     fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
     for name, routine in routines.items():
         if not routine.is_idle:
-            polished = polish(routine.roots, fusing=fusing and name in STEPS)
+            own_roots = _spelled_out(routine.roots) if target is Target.DEVICE else routine.roots
+            polished = polish(own_roots, fusing=fusing and name in STEPS)
             routines[name] = _renumbered(routine.with_roots(polished), slot_of, swept)
     rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
     own_rows = np.broadcast_to(tracker.parameters, (len(tracker.parameters), problem.grid.size))
@@ -94,6 +96,21 @@ def _lower(job: Job, target: Target) -> Model:
         noise_bits=site.kicks.bits,
         quick_noise=has_quick_noise(site),
     )
+
+
+def _spelled_out(roots: list[Node]) -> list[Node]:
+    """Each series as a row of multiply-adds. A loop over its table need not be compiled again for
+    a new degree, but where FP64 is fast it takes more instructions than exp or sin would."""
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op != "horner":
+            return rebuild(node, args)
+        terms = map(parameter, node.attr)
+        return reduce(
+            lambda value, term: build("add", build("multiply", value, args[0]), term), terms
+        )
+
+    return fold(roots, visit)
 
 
 def _needs_relative_accuracy(site: Site, used: set[int]) -> bool:
