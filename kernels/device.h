@@ -21,6 +21,7 @@ using Real = Scalar;
 using Wide = double;
 using Bits = u64;
 using Word = u32;
+using Index = int;  // of a tally
 
 constexpr bool kOnDevice = true;
 constexpr bool kPairsSteps = false;
@@ -51,28 +52,33 @@ template <class T> INLINE T load_numbers(const double* from) { return *from; }
 INLINE void store_numbers(double* to, double value) { *to = value; }
 INLINE Wide gather(const double* table, Bits index) { return table[index]; }
 
-// Atomic additions to one address queue up. So neighbouring threads use different copies of the
-// counts, and a thread holds back a run of equal indices. Integers add up the same in any order.
+INLINE Index to_index(Bits number) { return Index(number); }
+
+// Rounded down, and at least -1. The conversion saturates.
+INLINE Index bin_number(float place) { return max(__float2int_rd(place), -1); }
+INLINE Index bin_number(double place) { return max(__double2int_rd(place), -1); }
+
+// Atomic additions to one address queue up, so neighbouring threads use different copies of the
+// counts. Integers add up the same in any order.
 class Tally {
  public:
   INLINE void open(u64* all, u64 size, u64 n_copies, u64 /*available*/) {
-    counts = all + (own_thread() & (n_copies - 1)) * size, held = run = 0;
+    counts = all, copy = Index((own_thread() & (n_copies - 1)) * size);
   }
-  INLINE bool is_full() const { return true; }
-  INLINE void add(Bits index, Bits amount) {
-    if (amount > 0) atomicAdd(counts + index, amount);
+  INLINE void add(Index index, Bits amount) {
+    if (amount > 0) atomicAdd(counts + (copy + index), amount);
   }
-  // The index is the sum of two whole numbers.
-  INLINE void add_one(Wide origin, Wide offset) {
-    const Bits index = u64(__double_as_longlong(offset + (origin + 0x1p52))) << 12 >> 12;
-    if (index != held) close(), held = index;
-    ++run;
+  // What add_one adds for this trajectory: 1 or 0. A branch would cost more than adding 0.
+  INLINE void set_weight(Wide flag) { weight = flag > 0; }
+  INLINE void add_one(Index origin, Index offset) {
+    atomicAdd(counts + (copy + origin + offset), weight);
   }
-  INLINE void close() { add(held, run), run = 0; }
+  INLINE void close() {}
 
  private:
   u64* counts;
-  u64 held, run;
+  Index copy;
+  u64 weight;
 };
 
 INLINE Bits multiply_words(Word a, u32 b) { return u64(a) * b; }

@@ -186,19 +186,32 @@ INLINE L each_lane(L x, Function function) {
 // Tiles are joined as they finish, so only one tail waits on each level of the tree (moments.h).
 INLINE u64 place_of_tail(u64 tile) { return __builtin_ctzll(tile); }
 
+// Of a tally. Whole numbers in doubles, since few processors convert vectors to 64-bit integers.
+using Index = Wide;
+
+INLINE Index to_index(const Bits& number) {
+  return as_wide(number | as_bits(Wide(0x1p52))) - Wide(0x1p52);
+}
+
+// Rounded down, and at least -1.
+INLINE Index bin_number(const Real& place) { return at_least(floor(widen(place)), Wide(-1)); }
+
 // Adds to counts that belong to this launch alone.
 class Tally {
  public:
   INLINE void open(u64* all, u64 /*size*/, u64 /*n_copies*/, u64 available) {
     counts = all, n_lanes = lanes_in_use(available), has_pending = false;
   }
-  INLINE bool is_full() const { return n_lanes == kLanes; }
-  INLINE void add(const Bits& index, const Bits& amount) {
-    NO_UNROLL for (int i = 0; i < n_lanes; ++i) counts[index.lane(i)] += amount.lane(i);
+  INLINE void add(const Index& index, const Bits& amount) {
+    NO_UNROLL for (int i = 0; i < n_lanes; ++i) counts[int(index.lane(i))] += amount.lane(i);
   }
-  // The index is the sum of two whole numbers. The increments run one call late, so that they
-  // overlap with the next step's arithmetic.
-  INLINE void add_one(const Wide& origin, const Wide& offset) {
+  // What add_one adds for each lane: 1 or 0.
+  INLINE void set_weight(const Wide& flags) {
+    weight = flags, all_count = n_lanes == kLanes && !any_below(flags, 1.0);
+  }
+  // The increments run one call late, so that they overlap with the next step's arithmetic.
+  INLINE void add_one(const Index& origin, const Index& offset) {
+    if (RARELY(!all_count)) return add_some(origin + offset);
     const Wide size = Wide(sizeof(u64)), bias = Wide(0x1p52);  // leaves a number in the last bits
     close();
     pending = as_bits(fma(offset, size, origin * size + bias)) +
@@ -217,10 +230,15 @@ class Tally {
   }
 
  private:
+  INLINE void add_some(const Index& index) {
+    NO_UNROLL for (int i = 0; i < n_lanes; ++i) counts[int(index.lane(i))] += int(weight.lane(i));
+  }
+
   Bits pending;
+  Wide weight;
   u64* counts;
   int n_lanes;
-  bool has_pending;
+  bool has_pending, all_count;
 };
 
 // Library functions: glibc's vector forms where source.py found them, else one lane at a time.

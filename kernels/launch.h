@@ -65,8 +65,8 @@ struct Core {
   }
 
   // Where the tallies of this trajectory's value begin.
-  INLINE Wide first_tally(const Launch& launch) const {
-    return to_wide(value - Bits(launch.batch.first_value())) * Wide(kTallies);
+  INLINE Index first_tally(const Launch& launch) const {
+    return to_index(value - Bits(launch.batch.first_value())) * Index(kTallies);
   }
 
   // Loses the trajectory unless x is finite.

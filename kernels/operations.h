@@ -52,6 +52,5 @@ INLINE Real locate(const Real& x, const Scalar* table) {
 
 // For whole numbers from 0 to 2^52.
 INLINE Bits to_integer(const Wide& x) { return as_bits(x + Wide(0x1p52)) & Bits((1ull << 52) - 1); }
-INLINE Wide to_wide(const Bits& n) { return as_wide(n | as_bits(Wide(0x1p52))) - Wide(0x1p52); }
 
 }  // namespace chaos

@@ -287,7 +287,7 @@ class Trajectory {
 
   LATE_INLINE void tally_mishaps(const Launch& launch) {
     const auto count = [&](int which, const Wide& amount) {
-      core.tally.add(to_integer(core.first_tally(launch) + Wide(which)),
+      core.tally.add(core.first_tally(launch) + Index(which),
                      to_integer(select(is_nan(core.lost), Wide(0), amount)));
     };
     if (kHasRestarts) count(kRestartTally, core.lost);

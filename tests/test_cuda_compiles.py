@@ -135,6 +135,21 @@ def test_where_fp64_is_fast_a_series_takes_half_the_instructions_of_its_function
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("system", "options"),
+    [
+        (maps.LogisticFamily(3.9), {"bins": 1000, "range": (0, 1)}),
+        (maps.Henon(cmc.Sweep([1.3, 1.4])), {"bins": 50, "range": [(-1, 1), (0, 0.3)]}),
+        (maps.Chebyshev(3), {"bins": [-1, -0.3, 0.1, 0.2]}),
+    ],
+    ids=["even", "swept, two axes", "uneven"],
+)
+def test_a_float32_histogram_takes_no_fp64_in_a_step(system, options):
+    job = job_for(system, cmc.histogram, dtype="float32", **options)
+    assert sass.per_step(compile_job(job, 89))["FP64"] < 0.25  # only a flush has any
+
+
+@pytest.mark.slow
 def test_real_numbers_are_never_added_in_an_order_that_could_vary():
     listing = compile_job(job_for(maps.Henon(), cmc.histogram), 89).dump("-sass")
     atomics = re.findall(r" ((?:ATOM[GS]?|REDG?)\.\S+)", listing)

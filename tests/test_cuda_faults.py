@@ -62,11 +62,7 @@ FAULTS = [
     ),
     ("row(launch, step - 1)[2 + 2 * t]", "row(launch, step - 1)[1 + 2 * t]", "a taper"),
     ("fma(-overlap, earlier[i], vector[i])", "fma(overlap, earlier[i], vector[i])", "exponents"),
-    (
-        "if (index != held) close(), held = index;",
-        "if (index != held) close(), held = index, run = 1;",
-        "a histogram",
-    ),
+    ("max(__double2int_rd(place), -1)", "max(__double2int_rd(place + 0.5), -1)", "a histogram"),
     ("copy < n_copies; ++copy", "copy + 1 < n_copies; ++copy", "a histogram"),
     ("series[s][i] = series[s][i + n]", "series[s][i] = series[s][i + n - 1]", "correlations"),
     ("!any_above(core.slot[0], Scalar(0))", "any_above(core.slot[0], Scalar(0))", "survival"),
@@ -108,7 +104,12 @@ def test_contraction_is_caught(gpu, monkeypatch):
     ("right", "wrong", "sanitizer", "report"),
     [
         ("if (own_thread() >= count) return;", "", "address,undefined", "heap-buffer-overflow"),
-        ("atomicAdd(counts + index, amount)", "counts[index] += amount", "thread", "data race"),
+        (
+            "atomicAdd(counts + (copy + origin + offset), weight)",
+            "counts[origin + offset] += weight",
+            "thread",
+            "data race",
+        ),
     ],
 )
 def test_a_sanitizer_catches_a_planted_fault(right, wrong, sanitizer, report, gpu, monkeypatch):

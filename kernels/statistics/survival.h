@@ -32,8 +32,8 @@ struct Lifetimes : Hooks {
   // It is read only where a launch ends, so it may flush.
   INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
     flush(launch, core, launch.end);
-    const Wide cell = core.first_tally(launch) + Wide(kOwnTallies) + outlived(launch);
-    core.tally.add(to_integer(cell), to_integer(dead - tallied));
+    const Index cell = core.first_tally(launch) + Index(kOwnTallies) + Index(outlived(launch));
+    core.tally.add(cell, to_integer(dead - tallied));
     tallied = dead, reading[0] = Wide(1) - dead;
   }
 

@@ -32,6 +32,10 @@ inline long long __double_as_longlong(double value) { return __builtin_bit_cast(
 inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 
+inline int max(int a, int b) { return a < b ? b : a; }
+inline int __double2int_rd(double value) { return int(fmin(fmax(floor(value), -0x1p31), 0x1p31 - 1)); }
+inline int __float2int_rd(float value) { return __double2int_rd(value); }
+
 namespace emulator {
 
 // As coarse as the hardware's, and useless where that is.

@@ -91,17 +91,16 @@ def sensible_range(sample: Array, possible: Interval, *, n_deviations: float = 0
     return max(low - margin, possible[0]), min(high + margin, possible[1])
 
 
-def bin_of(value: Node, edges: Array, most: float = math.inf) -> Node:
-    """From 0 on, with −1 below the bins and their number above them. A NaN gets some bin too.
-
-    The value is known to be no more than `most`.
+def place_in_bins(value: Node, edges: Array, most: float = math.inf) -> Node:
+    """It rounds down to the bin's number: from 0 on, negative below the bins, and their count above
+    them. A NaN gets some bin too. The value is known to be no more than `most`.
     """
     x, n, (low, high) = Symbol(value), len(edges) - 1, edges[[0, -1]].tolist()
     found: Value
     if np.allclose(
         edges, np.linspace(low, high, n + 1), rtol=0, atol=4 * np.spacing(max(-low, high))
     ):
-        found = apply("at_least", np.floor((x - low) * (n / (high - low))), -1)
+        found = (x - low) * (n / (high - low))
     else:
         found = Symbol(Node("locate", (value,), tuple(edges.tolist()))) - 1
     within = apply("capped", found, n - 1)  # the last bin is closed

@@ -24,7 +24,7 @@ from ..._model.typical import Samples, evenly_spread
 from ..._run.record import Record
 from ..._run.runner import Resources, run
 from ..means.statistic import Means, MeansTwin, OfObservables, track_means
-from .edges import bin_of, check_edges, even_edges, sensible_range
+from .edges import check_edges, even_edges, place_in_bins, sensible_range
 from .result import Histogram
 
 _SAMPLES, _SAMPLED_VALUES, _SETTLING_STEPS, _SAMPLED_STEPS = 1024, 256, 256, 32
@@ -115,7 +115,9 @@ class BinnedPoints(_Binned):
             else {}
         )
         highest = [side[1] for side in possible]
-        step = Routine(updates, list(map(bin_of, values, self.edges(job.calibration), highest)))
+        step = Routine(
+            updates, list(map(place_in_bins, values, self.edges(job.calibration), highest))
+        )
         headers = "bins.h", "binned_points.h"
         return Tracker(
             "BinnedPoints",
@@ -149,7 +151,7 @@ class BinnedMeans(_Binned):
         n = self.n_observables
         means = track_means(site, job, np.tile([[0.0], [1.0]], (n, 1)))
         bins = [
-            bin_of(x.node, edges)
+            place_in_bins(x.node, edges)
             for x, edges in zip(given(n), self.edges(job.calibration), strict=True)
         ]
         return replace(
@@ -162,10 +164,11 @@ class BinnedMeans(_Binned):
         )
 
 
-def _count(core: Core, bins: list[Array], kept: Array) -> None:
-    cell = bins[0].astype(np.intp) + 1
-    if bins[1:]:
-        cell = cell * core.model.tracker.numbers["kRowLength"] + bins[1].astype(np.intp) + 1
+def _count(core: Core, places: list[Array], kept: Array) -> None:
+    bins = (np.floor(np.maximum(place, -1, out=place), out=place) for place in places)
+    cell, *others = (number.astype(np.intp) + 1 for number in bins)
+    if others:
+        cell = cell * core.model.tracker.numbers["kRowLength"] + others[0]
     core.tally(OWN_TALLIES + cell, kept)
 
 
