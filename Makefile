@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Modules are compiled when first imported, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs pictures bench bench-quick
+.PHONY: demo test test-slow lint docs pictures bench bench-quick bench-gpu
 
 demo: .venv/with-nothing
 	$(BIN)/python docs/demo.py
@@ -34,6 +34,15 @@ bench: .venv/with-bench
 bench-quick: .venv/with-nothing
 	$(BIN)/python benchmarks/speed.py --quick
 
+# A borrowed machine may have no network, so any Python that has what is needed will do.
+READY_PYTHON = $(shell for python in $(BIN)/python $(PYTHON); do \
+	$$python -c 'import cupy, filelock, matplotlib, numpy, platformdirs, scipy, tqdm' 2>/dev/null \
+	&& echo $$python && break; done)
+
+bench-gpu:
+	$(if $(READY_PYTHON),,$(MAKE) .venv/with-gpu)
+	$(or $(READY_PYTHON),$(BIN)/python) benchmarks/gpu.py $(ARGS)
+
 # Where an NVIDIA driver is installed, the CuPy that suits it comes too. CUDA 13 needs driver 580,
 # and cannot compile for cards before sm_75.
 GPU_EXTRA := $(shell nvidia-smi --query-gpu=driver_version,compute_cap --format=csv,noheader 2>/dev/null \
@@ -41,9 +50,10 @@ GPU_EXTRA := $(shell nvidia-smi --query-gpu=driver_version,compute_cap --format=
 	           END { if (seen) print (old ? "cuda12" : "cuda13") }')
 HAS_COMPILER := $(shell for c in c++ g++ clang++; do $$c --version >/dev/null 2>&1 && echo yes; done)
 EXTRAS_nothing := $(GPU_EXTRA) $(if $(HAS_COMPILER),,compiler)
+EXTRAS_gpu := $(or $(GPU_EXTRA),cuda13)
 EXTRAS_bench := bench dask $(EXTRAS_nothing)
 # The tests compile through NVRTC even without a GPU.
-EXTRAS_dev := dev $(if $(filter Linux,$(shell uname)),$(or $(GPU_EXTRA),cuda13))
+EXTRAS_dev := dev $(if $(filter Linux,$(shell uname)),$(EXTRAS_gpu))
 
 comma := ,
 bracketed = $(if $1,[$(subst $() ,$(comma),$1)])

@@ -122,7 +122,11 @@ def _sweep_of_exponents(count: int, n_steps: int, **options: Any) -> Any:
 
 
 def _sweep_starts(count: int) -> Any:
-    points = np.random.default_rng(0).uniform(0, math.tau, (2, count))
+    """As in our sweep, each K has the same few."""
+    few = cmc.orbits(
+        maps.Standard(1), n_trajectories=N_STARTS // len(KICKS), n_steps=1, rng=0, backend="numpy"
+    )
+    points = np.resize(few, (count, 2)).T
     kicks = KICKS[np.arange(count) * len(KICKS) // count]
     return np.vstack([points, kicks, np.ones(count), np.zeros(count)])
 

@@ -11,7 +11,11 @@ def timed(task: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, outcome
 
 
+def table_lines(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
+    return [
+        f"| {' | '.join(map(str, cells))} |" for cells in (header, ["---"] * len(header), *rows)
+    ]
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    for cells in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(str, cells)), "|")
-    print(flush=True)
+    print(*table_lines(header, rows), "", sep="\n", flush=True)

@@ -18,10 +18,10 @@
 #define __launch_bounds__(...)
 #define __cosf emulator::coarse_cosine
 
-struct Index {
+struct Extent {
   unsigned x;
 };
-static thread_local Index threadIdx, blockIdx;
+static thread_local Extent threadIdx, blockIdx, blockDim;
 
 inline unsigned long long atomicAdd(unsigned long long* to, unsigned long long amount) {
   return __atomic_fetch_add(to, amount, __ATOMIC_RELAXED);
@@ -32,6 +32,7 @@ inline long long __double_as_longlong(double value) { return __builtin_bit_cast(
 inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 
+template <class T> T rsqrt(T x) { return 1 / sqrt(x); }
 inline int max(int a, int b) { return a < b ? b : a; }
 inline int __double2int_rd(double value) { return int(fmin(fmax(floor(value), -0x1p31), 0x1p31 - 1)); }
 inline int __float2int_rd(float value) { return __double2int_rd(value); }

@@ -51,7 +51,7 @@ inline void* run_share(void* given) {
   flush_subnormals();
   const Share& share = *static_cast<Share*>(given);
   for (long i = share.n_threads - 1 - share.first; i >= 0; i -= kRealThreads) {
-    blockIdx.x = i / share.block, threadIdx.x = i % share.block;
+    blockIdx.x = i / share.block, threadIdx.x = i % share.block, blockDim.x = share.block;
     share.call(share.arguments);
   }
   return nullptr;
@@ -78,16 +78,18 @@ void launch(void (*)(Parameters...), long grid, long block, void** arguments) {
 
 }  // namespace emulator
 
-#define EACH_KERNEL(DO) DO(start) DO(advance) DO(reduce_tiles) DO(merge_tiles) DO(add_copies)
+// program.py defines EACH_KERNEL. Only ours are in this namespace.
+namespace chaos {}
+using namespace chaos;
 
 extern "C" void describe(const char* name, char* text) {
-#define DESCRIBE(kernel) if (!strcmp(name, #kernel)) emulator::describe(chaos::kernel, text);
+#define DESCRIBE(kernel) if (!strcmp(name, #kernel)) emulator::describe(kernel, text);
   EACH_KERNEL(DESCRIBE)
 }
 
 extern "C" void launch(const char* name, long grid, long block, void** arguments) {
 #define LAUNCH(kernel) \
-  if (!strcmp(name, #kernel)) emulator::launch<chaos::kernel>(chaos::kernel, grid, block, arguments);
+  if (!strcmp(name, #kernel)) emulator::launch<kernel>(kernel, grid, block, arguments);
   EACH_KERNEL(LAUNCH)
 }
 

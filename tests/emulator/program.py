@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 from functools import cache
@@ -35,6 +36,11 @@ def _inexact_functions():
     )
 
 
+def _list_of_kernels(source):
+    names = re.findall(r"(?:__launch_bounds__\(.*\)|__global__ void)\s+(\w+)\(", source)
+    return "#define EACH_KERNEL(DO) " + " ".join(f"DO({name})" for name in dict.fromkeys(names))
+
+
 @cache
 def build(source, *, contracts=False, sanitizer="", isolated=False):
     """A library in this process, or if it may crash, a program."""
@@ -43,6 +49,7 @@ def build(source, *, contracts=False, sanitizer="", isolated=False):
         (HERE / "cuda.h").read_text(),
         _inexact_functions(),
         source,
+        _list_of_kernels(source),
         (HERE / "main.cpp").read_text(),
     )
     text = "\n".join(parts)
