@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, special
+from support import assert_agrees
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -117,3 +118,12 @@ def test_heavy_tails_do_not_overflow(dual, dtype, fast_backend):
 def test_bad_parameters(make, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         make()
+
+
+@pytest.mark.filterwarnings("ignore:float32 rounding")
+@pytest.mark.parametrize("m", [0.3, 0.49, 0.49999, 0.5, -40])
+def test_generalized_integrands_stay_within_float32s_range(m, float32_backend):
+    size = {"n_trajectories": 300, "n_steps": 40, "rng": 0, "integrand": lambda x: x**3}
+    rule = maps.GeneralizedLogistic(3, 0.5, m)
+    result = cmc.simulate(rule, dtype="float32", backend=float32_backend, **size)
+    assert_agrees(result.mean[-1], result.mean_stderr[-1], 1 / 4, resolves=0.1)

@@ -66,7 +66,11 @@ class GeneralizedLogistic(SolvableMap):
         terms = (-1.0) ** n * nome ** (n * (n + 1.0))
         series = 2 * np.cumsum(terms[abs(terms) > 1e-17][::-1])[::-1]
         series[0] /= 2
-        return series / series[-1] if len(series) <= 3 else series
+        if len(series) > 3:
+            return series
+        # Its last term becomes a power of two, which multiplies exactly. The first stays near 1,
+        # or the weight's fourth power of it would leave the range of float32.
+        return np.ldexp(series / series[-1], math.frexp(series[-1])[1])
 
     @property
     def _kappa(self) -> float:
