@@ -151,7 +151,6 @@ HARD = {
         maps.Chebyshev(3),
         {"observable": lambda x: np.sign(np.log(np.exp(x)) - x)},
     ),
-    "subnormal in float32": (TWO_LOGISTIC, {"observable": through_subnormals, "dtype": "float32"}),
     "mostly escaping": (
         maps.LogisticFamily(4),
         {"observable": lambda x: np.log(x - 0.4), "on_nonfinite": "drop"},
@@ -172,14 +171,30 @@ def test_a_healthy_device_is_not_refused(name, gpu):
 def test_a_function_that_needs_subnormal_numbers_is_told_so(gpu):
     size = {"n_trajectories": 2000, "n_steps": 50, "rng": 0, "dtype": "float32"}
     run = partial(cmc.simulate, TWO_LOGISTIC, observable=through_subnormals, **size)
-    with pytest.warns(UserWarning, match="running on the CPU, because .* flushes to 0 in float32"):
+    with pytest.warns(UserWarning, match="running on the CPU, because .* flushes those subnormal"):
         result = run(backend="auto")
     assert_agrees(result.mean[-1], result.mean_stderr[-1], -95 * 1 / 2 * 3 / 8)
-    with (
-        pytest.warns(UserWarning, match="flushes to 0 in float32"),
-        pytest.raises(ValueError, match=r"is -inf at .* but finite there in float64"),
-    ):
+    with pytest.raises(BackendError, match="flushes those subnormal numbers"):
         run(backend="cuda")
+
+
+def test_subnormal_numbers_are_noticed_for_each_set_of_constants(gpu):
+    size = {"n_trajectories": 9, "n_steps": 50, "dtype": "float32", "backend": "cuda"}
+    cmc.simulate(TWO_LOGISTIC, observable=lambda x, y: np.exp(-50.5 * x * y) ** 0.01, **size)
+    with pytest.raises(BackendError, match="flushes those subnormal numbers"):
+        cmc.simulate(TWO_LOGISTIC, observable=lambda x, y: np.exp(-99.5 * x * y) ** 0.01, **size)
+
+
+def test_the_emulator_flushes_subnormal_numbers(gpu, monkeypatch):
+    monkeypatch.setattr(cuda_backend, "refuse_if_flushing_matters", lambda kernel: None)
+    with pytest.raises(BackendError, match="disagrees with numpy"):
+        admit(TWO_LOGISTIC, observable=through_subnormals, dtype="float32")
+
+
+def test_a_value_that_only_float32_loses_is_said_to_be_so():
+    observable, size = partial(through_subnormals, rate=120), {"n_trajectories": 99, "n_steps": 50}
+    with pytest.raises(ValueError, match=r"is -inf at .* but finite there in float64"):
+        cmc.simulate(TWO_LOGISTIC, observable=observable, dtype="float32", backend="numpy", **size)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,6 @@ from .._model.problem import Problem
 from .cpu.backend import CpuKernel
 from .cuda.backend import CudaKernel
 from .cuda.probe import choose_devices
-from .cuda.subnormals import flushing_concern
 from .kernel import Kernel
 from .numpy.backend import NumpyKernel
 from .numpy.sobol import SobolKernel
@@ -89,7 +88,7 @@ def make_kernels(
     for candidate in () if untraced else _compiled_backends(family, job.problem):
         try:
             if candidate == "cuda":
-                return _on_gpus(job, choose_devices(devices), may_choose, tell)
+                return [CudaKernel(job, device) for device in choose_devices(devices)]
             return on_threads(CpuKernel(job), available_cores())
         except BackendUnavailable as error:
             if not may_choose:
@@ -101,14 +100,6 @@ def make_kernels(
         tell("running on numpy, which is much slower, because " + "; ".join(reasons))
     # Threads compete for the GIL between calls, and untraced Python may not be safe in two.
     return on_threads(NumpyKernel(job), 1 if untraced else min(available_cores(), 2))
-
-
-def _on_gpus(job: Job, devices: list[int], may_choose: bool, tell: Tell) -> list[Kernel]:
-    if concern := flushing_concern(job):
-        if may_choose:
-            raise DeviceError(concern)
-        tell(concern)
-    return [CudaKernel(job, device) for device in devices]
 
 
 def _compiled_backends(family: str, problem: Problem) -> list[str]:

@@ -22,7 +22,9 @@ from ..compiled import CompiledKernel, Outputs
 from ..kernel import Advanced, Batching, Kernel, State
 from .memory import divide_memory
 from .probe import CACHE_ADVICE, check_device, import_cupy, one_line
-from .self_check import check_against_numpy, trial_steps
+from .self_check import check_against_numpy
+from .subnormals import refuse_if_flushing_matters
+from .trial import trial_steps
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -123,6 +125,7 @@ class CudaKernel(CompiledKernel):
             with _unusable_on_failure():
                 self._prepare(source)
                 self._divide_memory()
+            refuse_if_flushing_matters(self)
             # A verdict that rounding has blunted does not vouch for other constants.
             if key not in _trusted and check_against_numpy(self, f"cuda:{device}"):
                 _trusted.add(key)

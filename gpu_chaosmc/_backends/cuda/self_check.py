@@ -2,26 +2,20 @@
 
 Integers must agree exactly. How closely reals agree depends on the function, which may be steep,
 or zero up to rounding. So `numpy` runs several more times with every operation shaken by more than
-the device may err, and with subnormal numbers flushed as it flushes them. The device has to lie
-within the scatter that this causes.
+the device may err, and the device has to lie within the scatter that this causes.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from ..._base.errors import DeviceError
 from ..._base.types import Array
-from ..._graph.node import Node, build, fold, parameter, rebuild
+from ..._graph.node import Node, build, parameter, rebuild
 from ..._graph.ops import OPS
 from ..._model.model import COORDINATE_ROWS, Model
 from .. import moments
 from ..kernel import Advanced, Kernel
-from ..numpy.backend import NumpyKernel
-from .subnormals import flushed
+from .trial import Trial, trial_steps, with_changed_step
 
-_COUNT = 300
-_MOST_TALLIES = 2**14  # each value of a sweep has its own, so many bins allow few values
 _LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
 _N_SHAKES, _SCATTER_ALLOWED = 3, 8
 _SHAKE, _LIBRARY_SHAKE = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
@@ -40,7 +34,8 @@ def check_against_numpy(kernel: Kernel, where: str) -> bool:
     """Raises if the device is wrong. Gives whether the comparison was sharp."""
     try:
         with np.errstate(all="ignore"):
-            trial = _Trial(kernel)
+            trial = _Check(kernel)
+            trial.check_starts()
             trial.check_reduction()
             sharp = trial.compare(min(2, kernel.job.problem.n_steps))
             trial.compare(trial_steps(kernel))
@@ -52,40 +47,18 @@ def check_against_numpy(kernel: Kernel, where: str) -> bool:
         ) from None
 
 
-def trial_steps(kernel: Kernel) -> int:
-    """Everything happens once in a period, but no statistic may be taken past its last step."""
-    return min(kernel.model.period, kernel.job.problem.n_steps)
-
-
-class _Trial:
+class _Check(Trial):
     def __init__(self, kernel: Kernel) -> None:
-        # Trajectory numbers that cross 32 bits, or a few for each of a sweep's first values.
-        swept, size = kernel.model.swept, kernel.job.problem.grid.size
-        self.first = 0 if swept else 2**32 - 100
-        n_values = min(size, max(_MOST_TALLIES // kernel.model.layout.n_tallies, 2))
-        problem = replace(
-            kernel.job.problem,
-            n_trajectories=-(-_COUNT // n_values) if swept else 2**33,
-            burn_in=0,
-        )
-        job = replace(kernel.job, problem=problem)
-        self.count = min(_COUNT, kernel.capacity())
-        self.device = kernel.for_variant(job, _keeping_readings(kernel.model))
-        reference = NumpyKernel(replace(job, stepwise=True))  # a table could not be shaken
-        model = _keeping_readings(reference.model)
-        self.reference = reference.for_variant(job, model)
+        super().__init__(kernel)
+        model = self.reference.model
         # Each goes both ways, since on an edge one way is clamped and shows no scatter.
         shakes = (_shaken(model, seed, way) for seed in range(_N_SHAKES) for way in (-1, 1))
-        self.shaken = [reference.for_variant(job, shaken) for shaken in shakes]
+        self.shaken = list(map(self.on_numpy, shakes))
 
-        self.start = self.reference.start(self.first, self.count)
-        if not np.array_equal(
-            kernel.download(self.device.start(self.first, self.count)), self.start
-        ):
+    def check_starts(self) -> None:
+        drawn = self.device.download(self.device.start(self.first, self.count))
+        if not np.array_equal(drawn, self.drawn_start):
             raise _Disagreement("the starts differ")
-        if problem.starts is not None:
-            given = np.resize(problem.starts[: self.count], (self.count, problem.starts.shape[1]))
-            self.start = self.reference.begin(self.first, self.count, given)
 
     def check_reduction(self) -> None:
         device, model = self.device, self.device.model
@@ -107,19 +80,13 @@ class _Trial:
             raise _Disagreement(f"the reduction gives {got[wrong][0]} for {own[wrong][0]}")
 
     def compare(self, n_steps: int) -> bool:
-        def run(kernel: Kernel) -> Advanced:
-            advanced = kernel.advance(
-                kernel.upload(self.start), self.first, 0, n_steps, np.array([n_steps])
-            )
-            return advanced._replace(state=kernel.download(advanced.state))
-
         def run_beside_reference(kernel: Kernel) -> tuple[Advanced, int]:
             """Of the counts, which may be large, only the distance is kept."""
-            advanced = run(kernel)
+            advanced = self.run(kernel, n_steps)
             distance = abs((advanced.tallies - expected.tallies).view(np.int64)).sum()
             return advanced._replace(tallies=np.empty(0)), int(distance)
 
-        model, expected = self.device.model, run(self.reference)
+        model, expected = self.device.model, self.run(self.reference, n_steps)
         others = map(run_beside_reference, (self.device, *self.shaken))
         (got, *shaken), (distance, *shaken_distances) = zip(*others, strict=True)
         runs = [got, expected, *shaken]
@@ -135,10 +102,6 @@ class _Trial:
         what = "points" if model.layout.n_recorded else "sums"
         records = [advanced.records.reshape(self.count, -1) for advanced in runs]
         return _within_scatter("points", points, model) & _within_scatter(what, records, model)
-
-
-def _keeping_readings(model: Model) -> Model:
-    return replace(model, layout=replace(model.layout, keeps_readings=not model.layout.n_recorded))
 
 
 def _shaken(model: Model, seed: int, way: int) -> Model:
@@ -157,12 +120,9 @@ def _shaken(model: Model, seed: int, way: int) -> Model:
         if node.op not in OPS or node.op in _EXACT or node.is_boolean or OPS[node.op].internal:
             return rebuilt
         size = _LIBRARY_SHAKE if OPS[node.op].library else _SHAKE
-        shaken = build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
-        return flushed(shaken) if model.dtype == "float32" else shaken
+        return build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
 
-    step = model.routines["step"]
-    shaken = step.with_roots(fold(step.roots, visit))
-    return replace(model, routines=model.routines | {"step": shaken})
+    return with_changed_step(model, visit)
 
 
 def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:

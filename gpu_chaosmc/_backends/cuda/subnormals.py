@@ -1,52 +1,56 @@
 """A GPU flushes subnormal float32 numbers, those below 1.2e-38, to 0. NumPy and CPUs keep them.
 
-CuPy always compiles with -ftz=true, and no option can undo it.
+CuPy always compiles with -ftz=true, and no option undoes it. It seldom matters, but the logarithm
+of such a number, or its product with a huge one, is simply wrong. So NumPy takes the GPU's own
+step on a small ensemble, with and without flushing, and a job whose answers change is refused.
 """
+
+from weakref import WeakSet
 
 import numpy as np
 
-from ..._graph.node import Node, fold, rebuild
-from ..._graph.ops import OPS
+from ..._base.errors import DeviceUnusable
+from ..._graph.node import Node, literal, rebuild
 from ..._graph.symbol import Symbol, as_node
-from ..._model.job import Job
-from ..._model.recent import key_of_problem, remembered
-from ..._model.typical import Samples, evenly_spread
+from ..._model.model import Model
+from ..kernel import Kernel
+from .trial import Trial, trial_steps, with_changed_step
 
 _SMALLEST = float(np.finfo("float32").smallest_normal)
-_SAMPLES, _SAMPLED_VALUES = 4096, 16
-_NOTABLE = 1e-6  # of the function's typical size
+_NOTABLE = 1e-6  # of an answer's typical size
+
+# Kept for as long as _model/recent.py keeps the model.
+_unaffected: WeakSet[Model] = WeakSet()
 
 
-def flushed(node: Node) -> Node:
-    """The value as a GPU gives it in float32."""
-    value = Symbol(node)
-    return as_node(np.where(abs(value) < _SMALLEST, 0 * value, value))
-
-
-def flushing_concern(job: Job) -> str:
-    """What to tell the user if flushing changes the function at typical points, or ""."""
-    if job.problem.dtype != "float32" or not job.functions:
-        return ""
-    share = remembered(("flushing", key_of_problem(job.problem)), lambda: _share_changed(job))
-    if not share:
-        return ""
-    return (
-        f"at {share:.2%} of typical points {job.problem.statistic.function_name} depends on "
-        f"numbers below {_SMALLEST:.1e}, which a GPU flushes to 0 in float32; use dtype='float64'"
+def refuse_if_flushing_matters(kernel: Kernel) -> None:
+    model = kernel.model
+    if model.dtype != "float32" or model in _unaffected:
+        return
+    trial = Trial(kernel)
+    kept, flushed = (
+        trial.run(trial.on_numpy(each), trial_steps(kernel))
+        for each in (model, with_changed_step(model, _flushed))
     )
-
-
-def _share_changed(job: Job) -> float:
-    def visit(node: Node, args: list[Node]) -> Node:
-        rebuilt = rebuild(node, args)
-        return flushed(rebuilt) if node.op in OPS and not node.is_boolean else rebuilt
-
-    problem = job.problem
-    values = evenly_spread(problem.grid.size, _SAMPLED_VALUES)
-    samples = Samples(problem.system, problem.grid, problem.starts, _SAMPLES // len(values), values)
-    kept, changed = map(samples.values_of, (job.functions, fold(job.functions, visit)))
-    usable = np.isfinite(kept)
     with np.errstate(all="ignore"):
-        typical = np.where(usable, abs(kept), 0).mean(axis=1, keepdims=True)
-        unchanged = abs(changed - kept) <= _NOTABLE * (typical + abs(kept))
-    return float((usable & ~unchanged).any(axis=0).mean())
+        finite = np.isfinite(kept.records)
+        sizes = np.where(finite, abs(kept.records.astype(float)), 0)
+        # Readings are scaled to about 1, and recorded points are as they come.
+        typical = sizes.mean(axis=(0, 1)) if model.layout.n_recorded else 1
+        close = abs(flushed.records - kept.records) <= _NOTABLE * (sizes + typical)
+    if (finite & ~close).any() or not np.array_equal(kept.tallies, flushed.tallies):
+        raise DeviceUnusable(
+            f"the answer depends on numbers below {_SMALLEST:.1e} along the way, and in float32 a "
+            "GPU flushes those subnormal numbers to 0; use dtype='float64'"
+        )
+    _unaffected.add(model)
+
+
+def _flushed(node: Node, args: list[Node]) -> Node:
+    rebuilt = rebuild(node, args)
+    if rebuilt.is_number:
+        return literal(0) if 0 < abs(rebuilt.attr) < _SMALLEST else rebuilt
+    if rebuilt.is_boolean or not args:
+        return rebuilt
+    value = Symbol(rebuilt)
+    return as_node(np.where(abs(value) < _SMALLEST, 0 * value, value))

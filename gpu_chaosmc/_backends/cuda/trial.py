@@ -1,0 +1,61 @@
+"""A small ensemble of a job, to be run by several kernels whose answers are then compared."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._graph.node import Node, fold
+from ..._model.model import Model
+from ..kernel import Advanced, Kernel
+from ..numpy.backend import NumpyKernel
+
+_COUNT = 300
+_MOST_TALLIES = 2**14  # each value of a sweep has its own, so many bins allow few values
+
+
+def trial_steps(kernel: Kernel) -> int:
+    """Everything happens once in a period, but no statistic may be taken past its last step."""
+    return min(kernel.model.period, kernel.job.problem.n_steps)
+
+
+class Trial:
+    def __init__(self, kernel: Kernel) -> None:
+        # Trajectory numbers that cross 32 bits, or a few for each of a sweep's first values.
+        swept, size = kernel.model.swept, kernel.job.problem.grid.size
+        self.first, self.count = 0 if swept else 2**32 - 100, min(_COUNT, kernel.capacity())
+        n_values = min(size, max(_MOST_TALLIES // kernel.model.layout.n_tallies, 2))
+        problem = replace(
+            kernel.job.problem,
+            n_trajectories=-(-_COUNT // n_values) if swept else 2**33,
+            burn_in=0,
+        )
+        self._job = replace(kernel.job, problem=problem)
+        self._numpy = NumpyKernel(replace(self._job, stepwise=True))  # a table could not be changed
+        self.device = kernel.for_variant(self._job, _keeping_readings(kernel.model))
+        self.reference = self.on_numpy(self._numpy.model)
+
+        self.start = self.drawn_start = self.reference.start(self.first, self.count)
+        if problem.starts is not None:
+            given = np.resize(problem.starts[: self.count], (self.count, problem.starts.shape[1]))
+            self.start = self.reference.begin(self.first, self.count, given)
+
+    def on_numpy(self, model: Model) -> Kernel:
+        return self._numpy.for_variant(self._job, _keeping_readings(model))
+
+    def run(self, kernel: Kernel, n_steps: int) -> Advanced:
+        """With the state on the host."""
+        state = kernel.upload(self.start)
+        advanced = kernel.advance(state, self.first, 0, n_steps, np.array([n_steps]))
+        return advanced._replace(state=kernel.download(advanced.state))
+
+
+def with_changed_step(model: Model, visit: Callable[[Node, list[Node]], Node]) -> Model:
+    """`visit` gives each node anew, from its new arguments."""
+    step = model.routines["step"]
+    changed = step.with_roots(fold(step.roots, visit))
+    return replace(model, routines=model.routines | {"step": changed})
+
+
+def _keeping_readings(model: Model) -> Model:
+    return replace(model, layout=replace(model.layout, keeps_readings=not model.layout.n_recorded))
