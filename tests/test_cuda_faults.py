@@ -151,6 +151,11 @@ HARD = {
         maps.Chebyshev(3),
         {"observable": lambda x: np.sign(np.log(np.exp(x)) - x)},
     ),
+    "a product in float32": (maps.Logistic(2), {"observable": np.log, "dtype": "float32"}),
+    "starts that underflow": (
+        maps.Custom(lambda x: x * np.exp(5.5 * (1 - x)), [(0, 100)]),
+        {"observable": lambda x: x, "dtype": "float32"},
+    ),
     "mostly escaping": (
         maps.LogisticFamily(4),
         {"observable": lambda x: np.log(x - 0.4), "on_nonfinite": "drop"},

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._base.errors import DeviceError
 from ..._base.types import Array
-from ..._graph.node import Node, build, parameter, rebuild
+from ..._graph.node import Node, build, fold, parameter, rebuild
 from ..._graph.ops import OPS
 from ..._model.model import COORDINATE_ROWS, Model
 from .. import moments
 from ..kernel import Advanced, Kernel
-from .trial import Trial, trial_steps, with_changed_step
+from .trial import Trial, trial_steps, with_step
 
 _LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
 _N_SHAKES, _SCATTER_ALLOWED = 3, 8
@@ -122,7 +122,8 @@ def _shaken(model: Model, seed: int, way: int) -> Model:
         size = _LIBRARY_SHAKE if OPS[node.op].library else _SHAKE
         return build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
 
-    return with_changed_step(model, visit)
+    step = model.routines["step"]
+    return with_step(model, step.with_roots(fold(step.roots, visit)))
 
 
 def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:

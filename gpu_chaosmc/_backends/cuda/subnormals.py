@@ -1,8 +1,8 @@
 """A GPU flushes subnormal float32 numbers, those below 1.2e-38, to 0. NumPy and CPUs keep them.
 
 CuPy always compiles with -ftz=true, and no option undoes it. It seldom matters, but the logarithm
-of such a number, or its product with a huge one, is simply wrong. So NumPy takes the GPU's own
-step on a small ensemble, with and without flushing, and a job whose answers change is refused.
+of such a number, or its product with a huge one, is simply wrong. So NumPy runs a small
+ensemble with and without flushing, and a job whose answers change is refused.
 """
 
 from weakref import WeakSet
@@ -10,14 +10,15 @@ from weakref import WeakSet
 import numpy as np
 
 from ..._base.errors import DeviceUnusable
-from ..._graph.node import Node, literal, rebuild
+from ..._graph.node import Node, fold, literal, rebuild
 from ..._graph.symbol import Symbol, as_node
-from ..._model.model import Model
+from ..._model.model import Model, Routine
 from ..kernel import Kernel
-from .trial import Trial, trial_steps, with_changed_step
+from .trial import Trial, trial_steps, with_step
 
 _SMALLEST = float(np.finfo("float32").smallest_normal)
 _NOTABLE = 1e-6  # of an answer's typical size
+_LONGEST_BURN_IN = 64  # enough to leave a wild start behind
 
 # Kept for as long as _model/recent.py keeps the model.
 _unaffected: WeakSet[Model] = WeakSet()
@@ -27,11 +28,9 @@ def refuse_if_flushing_matters(kernel: Kernel) -> None:
     model = kernel.model
     if model.dtype != "float32" or model in _unaffected:
         return
-    trial = Trial(kernel)
-    kept, flushed = (
-        trial.run(trial.on_numpy(each), trial_steps(kernel))
-        for each in (model, with_changed_step(model, _flushed))
-    )
+    trial = Trial(kernel, min(kernel.job.problem.burn_in, _LONGEST_BURN_IN))
+    kernels = trial.reference, trial.on_numpy(_flushing(trial.reference.model))
+    kept, flushed = (trial.run(each, trial_steps(kernel)) for each in kernels)
     with np.errstate(all="ignore"):
         finite = np.isfinite(kept.records)
         sizes = np.where(finite, abs(kept.records.astype(float)), 0)
@@ -44,6 +43,14 @@ def refuse_if_flushing_matters(kernel: Kernel) -> None:
             "GPU flushes those subnormal numbers to 0; use dtype='float64'"
         )
     _unaffected.add(model)
+
+
+def _flushing(model: Model) -> Model:
+    """Only in the statistic's part of the step. An orbit that underflows is restarted as usual."""
+    step = model.routines["step"]
+    changed = step.with_roots(fold(step.roots, _flushed))
+    own = {slot: node for slot, node in changed.updates.items() if slot < model.n_own_slots}
+    return with_step(model, Routine(step.updates | own, changed.outputs))
 
 
 def _flushed(node: Node, args: list[Node]) -> Node:

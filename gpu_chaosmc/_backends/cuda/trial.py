@@ -1,12 +1,10 @@
 """A small ensemble of a job, to be run by several kernels whose answers are then compared."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..._graph.node import Node, fold
-from ..._model.model import Model
+from ..._model.model import Model, Routine
 from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
 
@@ -20,7 +18,7 @@ def trial_steps(kernel: Kernel) -> int:
 
 
 class Trial:
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel, burn_in: int = 0) -> None:
         # Trajectory numbers that cross 32 bits, or a few for each of a sweep's first values.
         swept, size = kernel.model.swept, kernel.job.problem.grid.size
         self.first, self.count = 0 if swept else 2**32 - 100, min(_COUNT, kernel.capacity())
@@ -28,7 +26,7 @@ class Trial:
         problem = replace(
             kernel.job.problem,
             n_trajectories=-(-_COUNT // n_values) if swept else 2**33,
-            burn_in=0,
+            burn_in=burn_in,
         )
         self._job = replace(kernel.job, problem=problem)
         self._numpy = NumpyKernel(replace(self._job, stepwise=True))  # a table could not be changed
@@ -46,15 +44,13 @@ class Trial:
     def run(self, kernel: Kernel, n_steps: int) -> Advanced:
         """With the state on the host."""
         state = kernel.upload(self.start)
-        advanced = kernel.advance(state, self.first, 0, n_steps, np.array([n_steps]))
+        end = self._job.problem.burn_in + n_steps
+        advanced = kernel.advance(state, self.first, 0, end, np.array([end]))
         return advanced._replace(state=kernel.download(advanced.state))
 
 
-def with_changed_step(model: Model, visit: Callable[[Node, list[Node]], Node]) -> Model:
-    """`visit` gives each node anew, from its new arguments."""
-    step = model.routines["step"]
-    changed = step.with_roots(fold(step.roots, visit))
-    return replace(model, routines=model.routines | {"step": changed})
+def with_step(model: Model, step: Routine) -> Model:
+    return replace(model, routines=model.routines | {"step": step})
 
 
 def _keeping_readings(model: Model) -> Model:
