@@ -37,7 +37,7 @@ bench-quick: .venv/with-nothing
 # A borrowed machine may have no network, so any Python that has what is needed will do.
 READY_PYTHON = $(shell for python in $(BIN)/python $(PYTHON); do \
 	$$python -c 'import cupy, filelock, matplotlib, numpy, platformdirs, scipy, tqdm' 2>/dev/null \
-	&& echo $$python && break; done)
+	&& echo $$python && break; done; true)
 
 bench-gpu:
 	$(if $(READY_PYTHON),,$(MAKE) .venv/with-gpu)
@@ -48,7 +48,7 @@ bench-gpu:
 GPU_EXTRA := $(shell nvidia-smi --query-gpu=driver_version,compute_cap --format=csv,noheader 2>/dev/null \
 	| awk -F, '/^[0-9]/ { seen = 1; if ($$1 + 0 < 580 || $$2 + 0 < 7.5) old = 1 } \
 	           END { if (seen) print (old ? "cuda12" : "cuda13") }')
-HAS_COMPILER := $(shell for c in c++ g++ clang++; do $$c --version >/dev/null 2>&1 && echo yes; done)
+HAS_COMPILER := $(shell for c in c++ g++ clang++; do $$c --version >/dev/null 2>&1 && echo yes; done; true)
 EXTRAS_nothing := $(GPU_EXTRA) $(if $(HAS_COMPILER),,compiler)
 EXTRAS_gpu := $(or $(GPU_EXTRA),cuda13)
 EXTRAS_bench := bench dask $(EXTRAS_nothing)
