@@ -117,6 +117,12 @@ def test_the_burn_in_does_not_size_the_counted_steps(burn_in, n_steps, launches_
     assert launches_of(job, seconds)[1].max() < IN_TIME
 
 
+def test_a_burn_in_that_is_slower_than_the_guess_is_heeded(launches_of):
+    job = job_for(TWO, observable=t1_t2, n_trajectories=1e5, n_steps=1000, burn_in=1e4)
+    _, seconds = launches_of(job, lambda first, begin, end, reports: (end - begin) * 1e-3)
+    assert seconds[1:].max() < IN_TIME < seconds[0]
+
+
 def test_a_tapers_last_sum_does_not_size_its_first(launches_of):
     checkpoints = np.array([*range(1000, 31_000, 1000), 10**6])
     size = {"n_trajectories": 1e6, "n_steps": None, "checkpoints": checkpoints}

@@ -69,6 +69,8 @@ class Pacer:
         least = max(self._latest[side].step_seconds / _FASTEST_GROWTH, 1e-12)
         pace = Pace(launch.count, max(step_seconds, least), max(seconds / (n_reports or 1), 1e-12))
         self._latest[side], self._next = pace, replace(launch, begin=end)
+        if pace.step_seconds > self._latest[_COUNTED].step_seconds:
+            self._latest[_COUNTED] = pace  # a counted step does all that one of the burn-in does
         if self._chunks_are_alike and launch.begin <= side_begins:
             self._opening[side] = pace
 
