@@ -97,20 +97,25 @@ def _remote_batching(job: Job, backend: str) -> tuple[Batching, int]:
 
     def attempt(name: str) -> tuple[Batching, int]:
         kernels = make_kernels(job, name, 1, unsaid)
-        batching = _common_batching(kernels)
-        return replace(batching, capacity=batching.capacity * _BATCHES_PER_TASK), len(kernels)
+        return _common_batching(kernels), len(kernels)
 
     return with_fallback(backend, attempt, unsaid)
 
 
 def _remote_task(
-    job: Job, backend: str, turn: int, chunk: Chunk, starts: Array | None, seconds: float
+    job: Job,
+    backend: str,
+    widest: int,
+    seconds: float,
+    turn: int,
+    chunk: Chunk,
+    starts: Array | None,
 ) -> Outcome:
     warnings: list[str] = []
 
     def attempt(name: str) -> Outcome:
         (kernel,) = make_kernels(job, one_device(name, turn), 1, warnings.append)
-        capacity, started = kernel.batching().capacity, time.perf_counter()
+        capacity, started = max(min(kernel.capacity(), widest), kernel.tile), time.perf_counter()
         try:
             if chunk.state is None and chunk.count > capacity:
                 advanced = _in_batches(kernel, chunk, starts, capacity)
@@ -152,7 +157,9 @@ class RemotePool(Pool):
             )
         self._counted = (-self._RECOUNT_SECONDS, 0)
         self._turns = itertools.count()
-        self.batching, n_devices = self._executor.submit(_remote_batching, job, backend).result()
+        batching, n_devices = self._executor.submit(_remote_batching, job, backend).result()
+        self._widest_batch = batching.capacity
+        self.batching = replace(batching, capacity=batching.capacity * _BATCHES_PER_TASK)
         if (at_once := self.n_workers() // 2) < n_devices:
             warn(
                 f"each task uses one GPU and the executor runs {at_once} at a time, so not all "
@@ -169,5 +176,5 @@ class RemotePool(Pool):
         return 2 * max(self._counted[1], 1)
 
     def submit(self, worker: int, chunk: Chunk, starts: Array | None) -> Future[Outcome]:
-        task = self._job, self._backend, next(self._turns), chunk, starts, self.task_seconds
-        return self._executor.submit(_remote_task, *task)
+        settings = self._job, self._backend, self._widest_batch, self.task_seconds
+        return self._executor.submit(_remote_task, *settings, next(self._turns), chunk, starts)
