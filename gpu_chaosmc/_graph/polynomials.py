@@ -1,4 +1,4 @@
-"""Multiple-angle formulas in z = 2 cos θ, where doubling the angle is one multiply-add."""
+"""Horner's rule, and multiple-angle formulas in z = 2 cos θ, where doubling is one multiply-add."""
 
 from functools import cache
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import checks, limits
 from .._base.types import Array, Function, Value
-from .node import Node
+from .node import Node, build
 from .symbol import Symbol, as_node
 
 
@@ -66,3 +66,11 @@ def chebyshev_series(coefficients: Array, x: Value) -> Value:
     for coefficient in lower[::-1]:
         total = total * x + coefficient
     return total
+
+
+def by_horners_rule(coefficients: list[Node], x: Node) -> Node:
+    """Σ coefficients[j]·xʲ, as a row of multiply-adds."""
+    value = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = build("add", build("multiply", value, x), coefficient)
+    return value

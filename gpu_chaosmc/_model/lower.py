@@ -1,14 +1,14 @@
 """Join the maps and the statistic into one step, so that they share what they have in common."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from .._base.types import Value
 from .._graph.evaluate import evaluate
-from .._graph.node import Node, build, fold, ordered, parameter, rebuild, variable, variables_of
+from .._graph.node import Node, fold, ordered, parameter, rebuild, variable, variables_of
 from .._graph.polish import polish
+from .._graph.polynomials import by_horners_rule
 from .._graph.symbol import as_node, symbols
 from .custom_routines import has_quick_noise, routines_of_custom_maps
 from .fence import WATCH_INTERVAL, index_of
@@ -105,10 +105,7 @@ def _spelled_out(roots: list[Node]) -> list[Node]:
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op != "horner":
             return rebuild(node, args)
-        terms = map(parameter, node.attr)
-        return reduce(
-            lambda value, term: build("add", build("multiply", value, args[0]), term), terms
-        )
+        return by_horners_rule(list(map(parameter, node.attr[::-1])), args[0])
 
     return fold(roots, visit)
 

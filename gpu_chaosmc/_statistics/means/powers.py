@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._graph.node import Node, build, parameter
+from ..._graph.polynomials import by_horners_rule
 from ..._graph.sweep import Sweep
 from ..._graph.symbol import Symbol, as_node
 from ..._graph.terms import ONE, Terms
@@ -91,7 +92,7 @@ def in_digits(
         _horner(list(map(_number, powers)), image, kept.is_polynomial) for powers in polynomials
     ]
     constant = np.tensordot(digits[0, 0, : len(coefficients)], coefficients, 1)
-    terms = {ONE: _number(constant), build("multiply", z, _nested(inside, z)): ONE}
+    terms = {ONE: _number(constant), build("multiply", z, by_horners_rule(inside, z)): ONE}
     more = np.tensordot(shifted[: len(coefficients), : len(coefficients)], coefficients, 1)
     return terms, replace(moved, coefficients=moved.coefficients + more)
 
@@ -146,11 +147,4 @@ def _horner(numbers: list[Node], y: Node, fixed_degree: bool) -> Node:
     """Σ numbers[j]·yʲ"""
     if not fixed_degree and len(numbers) > 1 and numbers[0].is_number:
         return Node("horner", (y,), tuple(number.attr for number in numbers[::-1]))
-    return _nested(numbers, y)
-
-
-def _nested(numbers: list[Node], y: Node) -> Node:
-    value = numbers[-1]
-    for number in numbers[-2::-1]:
-        value = build("add", build("multiply", value, y), number)
-    return value
+    return by_horners_rule(numbers, y)
