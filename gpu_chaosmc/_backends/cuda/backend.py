@@ -126,10 +126,11 @@ class CudaKernel(CompiledKernel):
                 self._prepare(source)
                 self._divide_memory()
             refuse_if_flushing_matters(self)
-            # A verdict that rounding has blunted does not vouch for other constants.
-            if key not in _trusted and check_against_numpy(self, f"cuda:{device}"):
-                _trusted.add(key)
-        self._divide_memory()  # again, since the first launch has reserved the kernel's stack
+            if key not in _trusted:
+                # A verdict that rounding has blunted does not vouch for other constants.
+                if check_against_numpy(self, f"cuda:{device}"):
+                    _trusted.add(key)
+                self._divide_memory()  # again, since the check has reserved the kernel's stack
 
     @_on_device
     def _inspect(self) -> None:
