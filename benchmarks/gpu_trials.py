@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -85,9 +84,8 @@ def timing_launches() -> Iterator[list[float]]:
     seconds, advance = [], cuda_backend.CudaKernel._advance
 
     def timed_advance(*arguments: Any) -> Any:
-        started = time.perf_counter()
-        advanced = advance(*arguments)
-        seconds.append(time.perf_counter() - started)
+        taken, advanced = timed(partial(advance, *arguments))
+        seconds.append(taken)
         return advanced
 
     with mock.patch.object(cuda_backend.CudaKernel, "_advance", timed_advance):

@@ -94,10 +94,6 @@ class CUDARuntimeError(RuntimeError):
         self.status = status
 
 
-class CUDADriverError(RuntimeError):
-    pass
-
-
 class CompileException(Exception):
     pass
 
@@ -280,7 +276,6 @@ cuda = SimpleNamespace(
     Stream=Stream,
     get_current_stream=lambda: _current.stream,
     compiler=SimpleNamespace(CompileException=CompileException),
-    driver=SimpleNamespace(CUDADriverError=CUDADriverError),
     memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     nvrtc=SimpleNamespace(getVersion=_nvrtc_version, getSupportedArchs=_architectures),
     runtime=SimpleNamespace(
