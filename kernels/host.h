@@ -57,6 +57,7 @@ INLINE auto& vector_of(const Lanes<T>& x, int v) {
 // A vector that waits in memory is loaded and stored once for two steps. With more, the processor
 // would no longer see far enough ahead to overlap the vectors.
 constexpr bool kPairsSteps = kMayPairSteps && kCrowded && kVectorsInFlight == 8;
+constexpr int kStepsPerPass = kPairsSteps ? 2 : 1;
 
 // Blocks of random bits that are drawn together share their keys, and half of two rounds.
 constexpr int kHeldBlocks = 8;

@@ -218,21 +218,19 @@ class Trajectory {
       model::unclamped(launch.constants, now, nullptr, &unclamped);
       if (RARELY(any_below(unclamped, Scalar(1)))) return false;
     }
-    model::settle(launch.constants, now, nullptr, nullptr);
     UNROLL for (int i = 0; i < kCopied - kParameters; ++i) core.slot[i] = copy[i];
     return true;
   }
 
-  // Several steps a pass spare the copies from one step's registers to the next's.
+  // Several steps a pass spare the loop's own instructions.
   template <bool kTrusting = false>
   LATE_INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
     constexpr bool kUsual = kTrusting == kTrusts;
     constexpr int kTogether = kUsual && kPairsSteps ? 2 : 1;
-    constexpr int kPass = kUsual ? (kStepsPerPass + kTogether - 1) / kTogether * kTogether : 1;
-    static_assert(!kTrusting || kPass % kWatchInterval == 0, "a pass must end with a watch");
+    constexpr int kPass = kUsual ? kStepsPerPass : 1;
     NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
       UNROLL for (int done = 0; done < kPass; done += kTogether, from += kTogether) {
-        take_step<kTrusting, kTogether>(launch, from, now, done);
+        take_step<kTrusting, kTogether>(launch, from, now);
       }
     }
     if constexpr (kPass > 1) {  // a dead loop would still be inlined, which is slow
@@ -243,10 +241,8 @@ class Trajectory {
   }
 
   // With whatever is due at every single step; if nothing is, it may take several together.
-  // `unwatched` counts the steps since a watch.
   template <bool kTrusting = false, int kSteps = 1>
-  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now,
-                             int unwatched = kWatchInterval - 1) {
+  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (kAngleTable[a].leg > 1) continue;
       set_waves(kAngleTable[a], step_angle[a], now);
@@ -258,8 +254,6 @@ class Trajectory {
         const decltype(-*slot) in(statistic.input(launch, step + i));
         if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
         else model::step(launch.constants, slot, &in, out);
-        const bool watched = kTrusting && (unwatched + i + 1) % kWatchInterval == 0;
-        if (watched) model::watch(launch.constants, slot, &in, out);
       }
     };
     constexpr int kFirstWatch = kSlots - kParameters - kWatches;

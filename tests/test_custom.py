@@ -195,25 +195,23 @@ def cubic(x):
 
 @pytest.mark.filterwarnings("ignore:.*escaped")
 @pytest.mark.parametrize(
-    ("step", "domain", "some_escape", "watch_interval"),
+    ("step", "domain", "some_escape"),
     [
-        (with_rare_jumps, [(-1, 1)], True, 1),
-        (lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], False, 4),
-        (lambda x, y: (1 - 1.427 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], True, 4),
-        (lambda x, y: (1 - 1.7 * abs(x) + y, 0.5 * x), [(-1.343, 1.343), (-1, 1)], True, 1),
-        pytest.param(cubic, [(-2, 2)], False, 4, marks=pytest.mark.slow),
-        pytest.param(cubic, [(-1.8033713, 1.8033713)], True, 1, marks=pytest.mark.slow),
+        (with_rare_jumps, [(-1, 1)], True),
+        (lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], False),
+        (lambda x, y: (1 - 1.427 * x * x + y, 0.3 * x), [(-1.5, 1.5), (-0.5, 0.5)], True),
+        (lambda x, y: (1 - 1.7 * abs(x) + y, 0.5 * x), [(-1.343, 1.343), (-1, 1)], True),
+        pytest.param(cubic, [(-2, 2)], False, marks=pytest.mark.slow),
+        pytest.param(cubic, [(-1.8033713, 1.8033713)], True, marks=pytest.mark.slow),
     ],
 )
-def test_steps_tried_without_clamps_give_the_same_orbits(
-    step, domain, some_escape, watch_interval, fast_backend
-):
+def test_steps_tried_without_clamps_give_the_same_orbits(step, domain, some_escape, fast_backend):
     rule = maps.Custom(step, domain)
     starts = np.random.default_rng(0).uniform(-0.1, 0.1, (1000, len(domain)))
     run = {"initial": starts, "n_steps": 1500, "rng": 0, "backend": fast_backend}
     options = {"observable": lambda x, *_: x * x, "per_trajectory": True, "on_nonfinite": "drop"}
     model = lower(job_for(rule, **run, **options), Target.HOST)
-    assert model.trusts and model.watch_interval == watch_interval
+    assert model.trusts
     expected = (cmc.orbits(rule, **run)[..., 0] ** 2).mean(axis=1)
     assert np.isnan(expected).any() == some_escape and np.isnan(expected).mean() < 0.9
     found = cmc.simulate(rule, **run, **options).per_trajectory[:, -1]

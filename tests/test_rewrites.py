@@ -11,16 +11,13 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._graph.bounds import bounds
 from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.monomials import nested_as_written, with_squares
+from gpu_chaosmc._graph.monomials import nested_as_written
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.reach import refined_reach, stays_within
 from gpu_chaosmc._graph.symbol import as_node, symbols
-from gpu_chaosmc._graph.terms import ONE
-from gpu_chaosmc._model.fence import WATCH_INTERVAL, Fence
 from gpu_chaosmc._model.lower import lower
 from gpu_chaosmc._model.target import Target
 from gpu_chaosmc._statistics.means import series
-from gpu_chaosmc._statistics.means.squares import with_maps_squares
 
 TWO = maps.Chebyshev(2)
 CLAMPS = {"at_most", "at_least"}
@@ -119,7 +116,7 @@ def test_a_nested_step_has_the_values_of_the_written_one(seed):
     dimension = seed % 3 + 1
     step = list(map(as_node, random_polynomial(rng, dimension, dimension)(*symbols(dimension))))
     points = list(rng.uniform(-1, 1, (dimension, 1000)))
-    nested = with_squares(nested_as_written(step, Target.HOST.cost))
+    nested = nested_as_written(step, Target.HOST.cost)
     for found, expected in zip(evaluate(nested, points), evaluate(step, points), strict=True):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14 * np.max(abs(expected)))
 
@@ -128,32 +125,6 @@ def test_nesting_a_step_keeps_the_differences_that_it_takes():
     x, y = symbols(2)
     for careful in 3.9 * x * (1 - x), 0.3 * x * (x - y), (x**3 + 1e8) - 1e8:
         assert nested_as_written([careful.node], Target.HOST.cost) == [careful.node]
-
-
-def test_a_step_shares_its_square_unless_that_costs_more_or_could_overflow():
-    rule = maps.Custom(lambda x: 1 - 1.8 * x * x, [(-1, 1)])
-    assert Target.HOST.cost(step_of(rule, lambda x: x * x).roots) <= 3
-    (x,) = symbols(1)
-    for kept in 3.9 * x - 3.9 * x * x, 1e160 - 1.8e-160 * x * x:
-        assert with_squares([kept.node]) == [kept.node]
-
-
-def test_escapes_that_are_proved_to_last_do():
-    rng, n_proved = np.random.default_rng(0), 0
-    for _ in range(40):
-        a, b, c = rng.uniform((1, -0.5, -0.3), (2, 0.5, 0.3))
-        fold, side = (np.square, np.abs)[rng.integers(2)], 10 ** rng.uniform(0, 1)
-        x, y = symbols(2)
-        step, box = [as_node(1 - a * fold(x) + y), as_node(b * x + c * y)], [(-side, side)] * 2
-        slots = iter(symbols(6)[2:])
-        if Fence(step, box, [x, y], slots.__next__, dtype="float64", thorough=True).escapes_last():
-            point, outside = list(rng.uniform(-side, side, (2, 50_000))), []
-            for _ in range(WATCH_INTERVAL):
-                point = evaluate(step, point)
-                outside.append(np.abs(point).max(axis=0) > side)
-            assert np.all(np.array(outside)[:, outside[0]])
-            n_proved += outside[0].any()
-    assert 10 < n_proved < 40
 
 
 def tent(x):
@@ -169,7 +140,7 @@ def test_an_extreme_hides_no_nan(function, fast_backend):
         cmc.simulate(TWO, observable=function, **run)
 
 
-def test_a_coordinate_that_is_read_as_a_multiple_stays_off_a_singular_edge(fast_backend):
+def test_a_coordinate_that_is_a_multiple_of_another_stays_off_a_singular_edge(fast_backend):
     """0.3·(0.7/0.3) is more than 0.7."""
     rule = maps.Custom(lambda x, y: (1 - 1.9 * x * x, 0.3 * x), [(-1, 1), (-0.7, 0.7)])
     run = {"initial": [(0.2, 0.7), (0.4, -0.7)], "n_steps": 1500, "rng": 0, "backend": fast_backend}
@@ -186,41 +157,19 @@ def test_each_rewrite_is_reached():
     assert not {"divide", "horner"} & operations(maps.Chebyshev(3), lambda x: x / (1.5 + x * x))
     assert not {"divide", "clamp"} & operations(TWO, lambda x: 1 / (1 + 25 * x * x))
     assert not CLAMPS & operations(maps.LogisticFamily(3.9), lambda x: x)
-    # The scale is negative, so at_least guards the high edge.
-    assert CLAMPS & operations(maps.LogisticFamily(4), lambda x: x) == {"at_least"}
+    assert CLAMPS & operations(maps.LogisticFamily(4), lambda x: x) <= {"at_most"}
     assert not CLAMPS & operations(coupled(3.9), lambda x, y: x)
     assert "at_least" in operations(coupled(4.0001), lambda x, y: x)
     mixed = step_of([TWO, TWO], lambda x, y: 0.3 * x**3 * y**2 + 0.7 * x**2 * y**3 - x * y**2)
     assert Target.HOST.cost(mixed.roots) <= 2 + 5  # the maps, and Horner's rule
     assert "minimum" not in operations(maps.Custom(tent, [(0, 1)]), lambda x: x)
-    assert len(step_of(maps.Henon(), lambda x, y: x * y).updates) == 3  # y is held as a copy of x
     quartic = step_of(maps.LogisticFamily(3.8), lambda x: 0.3 * x**4 - 1.7 * x**2 + x)
     assert Target.HOST.cost(quartic.roots) <= 3 + 4
     quintic = maps.Custom(lambda x: 4.9 * x - 19.6 * x**3 + 15.68 * x**5, [(-np.inf, np.inf)])
     job = job_for(quintic, observable=lambda x: x, initial=[0.1, 0.2], n_trajectories=2)
     assert Target.HOST.cost(lower(job, Target.HOST).images) == 4
-    squared = step_of(maps.Chebyshev(3), lambda x: x * x).updates
-    assert squared[0].args[1] in squared[1].args  # the sum takes the z² − 3 of z·(z² − 3)
     polynomials = [np.random.default_rng(k).normal(size=9) for k in range(8)]
     assert len(step_of(TWO, lambda x: [np.polyval(p, x) for p in polynomials]).updates) <= 5
-
-
-def test_the_square_that_is_shared_does_not_depend_on_addresses():
-    """Order 7 has both z² − 2 and z² − 3, and every process must round alike."""
-    (z,) = symbols(1)
-    square = (z * z).node
-    for pair in [[(z * z + (k + shift)).node for shift in (0.25, 0.5)] for k in range(40)]:
-        assert pair[-1] in with_maps_squares({square: ONE}, pair)
-
-
-@pytest.mark.parametrize("p", [3, 4])
-def test_a_folded_frequency_costs_nothing(p):
-    def function(x):
-        return np.sin(3 * x + 1)
-
-    degree = len(series.fit(as_node(function(*symbols(1))), 1).coefficients) - 1
-    step, bare = (step_of(maps.Chebyshev(p), f).roots for f in (function, lambda x: x))
-    assert Target.HOST.cost(step) - Target.HOST.cost(bare) < degree - degree // p
 
 
 @pytest.mark.parametrize("seed", quick_unless(range(12), range(2)))

@@ -22,17 +22,13 @@ def render(
     real: str = "Real",
     fuse: bool = True,
     as_if_alone: Sequence[Node] = (),
-    followers: Mapping[Node, Node] | None = None,
 ) -> list[str]:
     """Statements that assign each output. Parameters and tables are appended to `constants`.
 
-    The outputs in `as_if_alone` round the same whatever the others are. `followers` gives, for
-    some variables, an output to compute as soon as they are read.
+    The outputs in `as_if_alone` round the same whatever the others are.
     """
     roots = list(outputs.values())
     nodes = ordered(roots)
-    if followers:
-        nodes = ordered([followers.get(node, node) for node in nodes])
     fusing = fuse and any(node.op in _SUMS for node in nodes)
     fused = _fusions(roots, _fusions(as_if_alone, {})) if fusing else {}
     read = {arg for node in nodes for i, arg in enumerate(node.args) if fused.get(node) != i}

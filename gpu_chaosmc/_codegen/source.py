@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from .._graph.node import Node, ordered, variable
+from .._graph.node import Node, ordered
 from .._graph.ops import OPS
-from .._model.model import STEPS, Model, Routine, Wave
+from .._model.model import STEPS, Model, Wave
 from .render import render
 
 TILE = 64  # trajectories whose readings are reduced together
@@ -16,7 +16,6 @@ TILE = 64  # trajectories whose readings are reduced together
 _MOST_UNROLLED = 16  # coordinates, or sums
 _MOST_INLINED_LINES = 300
 _MOST_INLINED_COORDINATES = 8
-_MANY_WAVES = 3
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,6 @@ def _tables(model: Model) -> str:
         "kRecorded": layout.n_recorded,
         "kPeriod": model.period,
         "kFlushInterval": model.rhythm.flush_interval,
-        "kWatchInterval": model.watch_interval,
         "kKickInterval": model.kick_interval,
         "kNoiseBits": model.noise_bits,
         "kSwept": model.swept,
@@ -171,21 +169,12 @@ def _define(name: str, model: Model, constants: list[float], *, looped: bool) ->
         constants,
         real="OneVector" if looped else "Real",
         as_if_alone=model.images if name in STEPS else (),
-        followers=_next_waves(routine, model) if name in STEPS else None,
     )
     if looped:
         body = ["for (int v = 0; v < n_vectors(); ++v) {", *(f"  {line}" for line in body), "}"]
     signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
     # The step may be given only some of the lanes.
     return "template <class Real>\n" * (name in STEPS) + _function(signature, body)
-
-
-def _next_waves(step: Routine, model: Model) -> dict[Node, Node]:
-    """Many waves wait in memory. Each is moved on while it is at hand, which also fills the waits
-    of the function that is reading them."""
-    slots = [slot for angle in model.angles for slot in angle.slots.values()]
-    moved = {variable(slot): step.updates[slot] for slot in slots if slot in step.updates}
-    return moved if len(moved) >= _MANY_WAVES else {}
 
 
 def _place_start(model: Model, constants: list[float]) -> str:

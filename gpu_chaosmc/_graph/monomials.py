@@ -11,7 +11,7 @@ from .terms import MINUS_ONE, ONE, ZERO, Terms, collect, combine, factored, tota
 
 # Coefficients, by the sorted variables of their monomial.
 _Polynomial = dict[tuple[int, ...], Node]
-_HIGHEST_DEGREE, _LARGEST_FACTOR = 32, 2.0**10
+_HIGHEST_DEGREE = 32
 
 
 def multiplied_out(terms: Terms) -> Terms:
@@ -56,26 +56,6 @@ def nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], in
 
     found = fold(roots, visit)
     return found if found == list(roots) else min(list(roots), found, key=cost)
-
-
-def with_squares(roots: Sequence[Node]) -> list[Node]:
-    """c·x·x as c·x², unless c·x has another use. What is observed often needs the same square."""
-    uses = Counter([*roots, *(arg for node in ordered(roots) for arg in node.args)])
-
-    def visit(node: Node, args: list[Node]) -> Node:
-        for side in (0, 1) if node.op == "multiply" else ():
-            scaled, x = args[side], args[1 - side]
-            is_multiple = scaled.op == "multiply" and scaled.args[1] is x
-            if is_multiple and uses[node.args[side]] == 1 and _is_moderate(scaled.args[0]):
-                return build("multiply", scaled.args[0], build("multiply", x, x))
-        return rebuild(node, args)
-
-    return fold(roots, visit)
-
-
-def _is_moderate(factor: Node) -> bool:
-    """An extreme one may be what keeps the product within range."""
-    return factor.is_number and 1 / _LARGEST_FACTOR < abs(factor.attr) < _LARGEST_FACTOR
 
 
 def _as_written(node: Node, args: list[_Polynomial | None]) -> _Polynomial | None:

@@ -70,9 +70,7 @@ def _routines(site: Site, tracker: Tracker) -> dict[str, Routine]:
     return {
         "step": routine([part.step() for part in parts]),
         "trusting_step": routine([part.step(trusting=True) for part in trusted]),
-        "watch": routine([part.fence.watch(part.held) for part in trusted]),
         "unclamped": routine([], flag(unclamped)),
-        "settle": routine([part.settle() for part in parts]),
         "prepare": routine([part.prepare() for part in parts]),
         "kick": routine(kicks),
         "escape": routine(

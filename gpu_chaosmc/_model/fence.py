@@ -6,21 +6,13 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TypeAlias
 
-import numpy as np
-
 from .._base.types import Value
-from .._graph.bounds import is_continuous
-from .._graph.evaluate import call
 from .._graph.node import Node
-from .._graph.reach import stays_within
-from .._graph.symbol import Symbol, apply, as_node, symbols
-from ..maps._custom import Box, is_bounded
+from .._graph.symbol import Symbol, apply
+from ..maps._custom import Box
 from .guards import Guard, healing_coordinates, margin, may_be_nonfinite, side_guards
 
-WATCH_INTERVAL = 4  # steps between looks at the sides, where escapes last that long
 BOUNDING = {-1: "at_least", 1: "at_most"}  # by the side's sign
-
-_CLEARLY = 1e-6  # of a side's length
 
 Updates: TypeAlias = dict[int, Value]  # by variable
 
@@ -40,7 +32,7 @@ class Fence:
         dtype: str,
         thorough: bool,
     ) -> None:
-        self._step, self._sides, self._state, self._dtype = step, sides, state, dtype
+        self._sides, self._state, self._dtype = sides, state, dtype
         self.guards = side_guards(step, sides, dtype, thorough=thorough)
         self._watches = [_watches(*pair) for pair in zip(sides, self.guards, strict=True)]
         watched = [
@@ -74,27 +66,6 @@ class Fence:
                 slot = self._furthest[sign, side]
                 updates[index_of(slot)] = apply(op, updates.get(index_of(slot), slot), x)
         return updates
-
-    def may_watch_seldom(self) -> bool:
-        return not self._furthest or (self._dtype == "float64" and self.escapes_last())
-
-    def escapes_last(self) -> bool:
-        """Whether any escape is proved to stay beyond a watched side for WATCH_INTERVAL points."""
-        if not (is_bounded(self._sides) and all(map(is_continuous, self._step))):
-            return False
-        point, excesses = list[Value](symbols(len(self._sides))), []
-        for _ in range(WATCH_INTERVAL):
-            point = self.clamped(call(self._step, point), trusting=True)
-            beyond = [
-                (x - edge) * (sign / (side[1] - side[0]))
-                for x, side, guards in zip(point, self._sides, self.guards, strict=True)
-                for sign, edge, guard in zip((-1, 1), side, guards, strict=True)
-                if guard is Guard.WATCH
-            ]
-            excesses.append(reduce(np.maximum, beyond, -1))
-        # Either the first is well inside, or all the others are well outside.
-        doubt = np.minimum(excesses[0], -reduce(np.minimum, excesses[1:]))
-        return stays_within(as_node(doubt), self._sides, (-math.inf, -_CLEARLY))
 
     def fresh_poison(self) -> Updates:
         return {} if self._poison is None else {index_of(self._poison): 0}

@@ -11,7 +11,7 @@ from .._graph.polish import polish
 from .._graph.polynomials import by_horners_rule
 from .._graph.symbol import as_node, symbols
 from .custom_routines import has_quick_noise, routines_of_custom_maps
-from .fence import WATCH_INTERVAL, index_of
+from .fence import index_of
 from .job import Job
 from .lower_solvable import SolvablePart
 from .model import STEPS, Angle, Free, Model, Routine, Wave
@@ -39,17 +39,9 @@ def _lower(job: Job, target: Target) -> Model:
     # The statistic comes first, so that NumPy can overwrite a point once it has been read.
     routines["step"] = replace(tracker.step, updates=tracker.step.updates | images)
 
-    read = variables_of(routines["step"].roots)
-    idle = {i: x for i, x in routines["settle"].updates.items() if i not in read}
-    routines["settle"] = Routine(idle)
-    busy = {i: x for i, x in routines["step"].updates.items() if i not in idle}
-    routines["step"] = replace(routines["step"], updates=busy)
-    fences = [part.fence for part in site.custom.values()]
-    watches = [index for fence in fences for index in fence.fresh_watches()]
+    watches = [index for part in site.custom.values() for index in part.fence.fresh_watches()]
     if trusted := routines["trusting_step"].updates:
-        unwatched = {i: trusted.get(i, x) for i, x in busy.items() if i not in watches}
-        routines["trusting_step"] = Routine(unwatched)
-    seldom = trusted and all(fence.may_watch_seldom() for fence in fences)
+        routines["trusting_step"] = Routine(routines["step"].updates | trusted)
 
     states = {index_of(x) for part in site.custom.values() for x in part.state}
     own = site.own_slots
@@ -80,7 +72,6 @@ def _lower(job: Job, target: Target) -> Model:
         n_slots=len(slot_of) + len(swept),
         n_own_slots=len(own),
         n_watches=len(watches),
-        watch_interval=WATCH_INTERVAL if seldom else 1,
         routines=routines,
         images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
         starts=_starts(problem.system, is_uniform(problem.initial)),

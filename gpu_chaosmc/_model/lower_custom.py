@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -11,12 +11,11 @@ from .._base.types import Value
 from .._graph.bounds import Interval, all_bounds
 from .._graph.derive import rounding_errors
 from .._graph.evaluate import call
-from .._graph.monomials import nested_as_written, with_squares
+from .._graph.monomials import nested_as_written
 from .._graph.node import ordered, substitute, variable
 from .._graph.ops import OPS
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, apply
-from .._graph.units import in_best_units, scaled_side
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
 from .fence import BOUNDING, Fence, Updates, index_of
@@ -37,7 +36,6 @@ class CustomPart:
         dtype: str,
         noise: Noise | None,
         thorough: bool,
-        rescaling: bool,
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
@@ -45,42 +43,23 @@ class CustomPart:
         self._smallest = float(np.finfo(dtype).smallest_normal)
         self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
         if rule._noise != 0:
-            self._step = with_squares(nested_as_written(self._step, Target.HOST.cost))
+            self._step = nested_as_written(self._step, Target.HOST.cost)
         self._errors = [new_slot() for _ in state] if noise and noise.refills else []
-        self.scales, step = [1.0] * len(state), self._step
-        if rescaling and not self._errors:
-            self.scales, step = in_best_units(self._step, Target.HOST.cost)
-        # The step iterates these slots, which hold each coordinate times its scale.
-        self.held = [x if k == 1 else new_slot() for x, k in zip(state, self.scales, strict=True)]
-        self._scaled = [i for i, k in enumerate(self.scales) if k != 1]
-        self._held_sides = list(map(scaled_side, self.sides, self.scales))
-        self.fence = Fence(
-            step, self._held_sides, self.held, new_slot, dtype=dtype, thorough=thorough
-        )
-        self.image = call(step, self.held)
+        self.fence = Fence(self._step, self.sides, state, new_slot, dtype=dtype, thorough=thorough)
+        self.image = call(self._step, state)
 
     def ranges(self) -> dict[int, Interval]:
-        """What the coordinates stay within, and the slots that they are read from."""
-        slots = map(index_of, self.state + self.held)
-        return dict(zip(slots, self.sides + self._held_sides, strict=True))
+        return dict(zip(map(index_of, self.state), self.sides, strict=True))
 
     def prepare(self) -> Updates:
         points = self.fence.clamped(self.state)
-        for i in self._scaled:
-            points[i] = _confined(self.state[i], self.sides[i])
         return self._moved_to(points) | self.fence.fresh_watches() | self.fence.fresh_poison()
 
     def step(self, *, trusting: bool = False) -> Updates:
-        """If `trusting`, it neither watches nor clamps where an orbit may escape."""
+        """If `trusting`, it watches the sides that an orbit may escape through, but clamps none."""
         points = self.fence.clamped(self.image, trusting=trusting)
-        updates = dict(zip(map(index_of, self.state), self._unscaled(points), strict=True))
-        updates |= ({} if trusting else self.fence.watch(self.image)) | self.fence.poisoned()
-        updates |= {index_of(self.held[i]): points[i] for i in self._scaled}
-        return updates | self._grown_errors()
-
-    def settle(self) -> Updates:
-        points = self._unscaled(self.held)
-        return {index_of(self.state[i]): points[i] for i in self._scaled}
+        updates = dict(zip(map(index_of, self.state), points, strict=True))
+        return updates | self.fence.watch(self.image) | self.fence.poisoned() | self._grown_errors()
 
     def escaped(self) -> Value:
         """0, or NaN."""
@@ -88,8 +67,8 @@ class CustomPart:
 
     def watch_afresh(self) -> Updates:
         """An escaped orbit becomes NaN, so that it sets off no watch again."""
-        inside, slots = self.fence.surely_inside(), self.state + self.held
-        kept = {index_of(x): np.where(inside, x, np.nan) for x in slots}
+        inside = self.fence.surely_inside()
+        kept = {index_of(x): np.where(inside, x, np.nan) for x in self.state}
         return kept | self.fence.fresh_watches()
 
     def frozen(self) -> Value:
@@ -152,8 +131,6 @@ class CustomPart:
         updates = dict(zip(map(index_of, self.state), points, strict=True))
         for slot, x, gone in zip(self._errors, points, vanished, strict=False):
             updates[index_of(slot)] = np.where(gone, apply("at_least", slot, abs(x)), slot)
-        for i, fresh in self._held_at(points).items():
-            updates[i] = np.where(self.calm(), Symbol(variable(i)), fresh)
         return updates, reduce(operator.or_, counted, False)
 
     def calm(self) -> Value:
@@ -163,8 +140,7 @@ class CustomPart:
             if zero == "passes":
                 holds += self.fence.within_edges(i)
             elif self.sides[i][0] == 0:  # one comparison serves for the low edge too
-                high = 1 if self.scales[i] > 0 else -1
-                holds += [x >= self._smallest, *self.fence.within_edges(i, signs=(high,))]
+                holds += [x >= self._smallest, *self.fence.within_edges(i, signs=(1,))]
             else:
                 holds += [abs(x) >= self._smallest, *self.fence.within_edges(i)]
         return reduce(operator.and_, holds, self.fence.inside())
@@ -194,17 +170,7 @@ class CustomPart:
     def _moved_to(self, points: list[Value]) -> Updates:
         updates = dict(zip(map(index_of, self.state), points, strict=True))
         updates |= {index_of(slot): abs(x) for slot, x in zip(self._errors, points, strict=False)}
-        return updates | self._held_at(points)
-
-    def _held_at(self, points: list[Value]) -> Updates:
-        updates = {}
-        for i in self._scaled:
-            inside = _confined(self.scales[i] * points[i], self._held_sides[i])
-            updates[index_of(self.held[i])] = inside + 0 * points[i]  # or an infinity would vanish
         return updates
-
-    def _unscaled(self, held: Sequence[Value]) -> list[Value]:
-        return [1 / k * u for u, k in zip(held, self.scales, strict=True)]
 
     def _grown_errors(self) -> Updates:
         if not self._errors:
@@ -223,9 +189,3 @@ class CustomPart:
         grown = rounding_errors(self._step, {i: variable(n + i) for i in range(n)}, size)
         grown = substitute(grown, [x.node for x in self.state + self._errors])
         return dict(zip(map(index_of, self._errors), grown, strict=True))
-
-
-def _confined(x: Value, side: tuple[float, float]) -> Value:
-    for sign, edge in zip((-1, 1), side, strict=True):
-        x = apply(BOUNDING[sign], x, edge) if math.isfinite(edge) else x
-    return x

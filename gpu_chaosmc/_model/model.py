@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .statistic import Layout, Tracker
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
-STEPS = "step", "trusting_step", "watch"  # the routines of the inner loop
+STEPS = "step", "trusting_step"  # the routines of the inner loop
 OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks; merging.py chooses
 
 _LEG_GROWTH = 2**16  # how far rounding may grow between anchors
@@ -102,7 +102,6 @@ class Model:
     Besides the statistic's own, the routines are these:
 
     step     one step of the maps and of the statistic
-    settle   after some steps, sets the coordinates that they had no need of
     prepare  sets the slots that are no part of the state, wherever a launch could begin
     kick     adds noise, given one input for each `Free`
     escape   gives 0, or NaN if a point up to the present one has left the domain
@@ -112,8 +111,7 @@ class Model:
 
     Where clamps are a good part of a step, the host first tries without them:
 
-    trusting_step  the step, with no care for the sides that an orbit may escape through
-    watch          follows every `watch_interval` of those, and keeps the furthest points
+    trusting_step  the step, which only watches the sides that an orbit may escape through
     unclamped      gives 1 if it has seen nothing that `step` would have clamped
 
     `escape` then also clears the watches, and `calm` gives 0 until it has.
@@ -127,7 +125,6 @@ class Model:
     n_slots: int
     n_own_slots: int  # the statistic's
     n_watches: int  # the last of the maps' slots, with the furthest points beyond their sides
-    watch_interval: int
     routines: dict[str, Routine]
     images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
     starts: dict[int, Node]  # turns or points, from a uniform variable 0

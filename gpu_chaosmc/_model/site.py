@@ -12,7 +12,6 @@ from .._graph.bounds import (
     Interval,
     all_bounds,
     bounds,
-    is_continuous,
     is_finite,
     magnitude,
 )
@@ -23,11 +22,10 @@ from .._graph.reach import stays_within
 from .._graph.rescale import applied, lift_powers_of_two
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, as_node
-from .._graph.units import of_scaled
 from .job import Job
 from .lower_custom import CustomPart
 from .lower_solvable import SolvablePart
-from .model import OFTEN, Wave
+from .model import Wave
 from .regularity import SLACK, Regularity, regularity
 from .system import System
 from .target import Target
@@ -35,7 +33,6 @@ from .target import Target
 # Until the slots in use are known, coordinate c owns the variables from _STRIDE·c on.
 _STRIDE = len(Wave)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
-_FEW_NODES = 200
 _LARGE = 2.0**20
 _EXPONENT_ROOM = 800
 _LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
@@ -79,10 +76,6 @@ class Site:
                 dtype=self.dtype,
                 noise=self.kicks.noise.get(c),
                 thorough=self.thorough,
-                # Launches begin where the scaled slots have just been set afresh.
-                rescaling=target is not Target.NUMPY
-                and c in self.kicks.noise
-                and self.kicks.interval > OFTEN,
             )
             for c, rule in system.custom.items()
         }
@@ -103,25 +96,15 @@ class Site:
         """Whether no point up to the present one has escaped."""
         return reduce(operator.and_, (part.fence.inside() for part in self.custom.values()), True)
 
-    def at_points(
-        self, functions: Sequence[Node], *, off_edges: bool = True, nearly: bool = False
-    ) -> list[Node]:
-        """Functions of the coordinates as functions of the slots.
-
-        With `nearly`, smooth ones may get a point that is a last place off, if that is cheaper.
-        """
+    def at_points(self, functions: Sequence[Node], *, off_edges: bool = True) -> list[Node]:
+        """Functions of the coordinates as functions of the slots."""
         functions = _keep_usable_shortcuts(functions, self.system)
         points = {c: part.point for c, part in self.solvable.items()}
-        scales = [scale for part in self.custom.values() for scale in part.scales]
-        as_held = nearly and set(scales) != {1} and self._may_rescale(functions)
-        if as_held:
-            functions, off_edges = of_scaled(expand(functions), scales), False
         off_edges = (
             off_edges and self.regularity is Regularity.SINGULAR and self._has_poles(functions)
         )
         for c, part in self.custom.items():
-            plain = part.held if as_held else part.state
-            points |= enumerate(part.inner_points() if off_edges else plain, c)
+            points |= enumerate(part.inner_points() if off_edges else part.state, c)
         by_cosine = {as_node(part.phase.cosine): part for part in self.solvable.values()}
 
         def visit(node: Node, args: list[Node]) -> Node:
@@ -174,19 +157,13 @@ class Site:
         found = all_bounds(arguments, box, nan_matters=False)
         return all(magnitude(found[argument])[1] < _LARGEST_ARGUMENT for argument in arguments)
 
-    def _may_rescale(self, functions: Sequence[Node]) -> bool:
-        """Whether they are smooth, and so short that a multiplication matters."""
-        if self.solvable or len(ordered(functions)) > _FEW_NODES:
-            return False
-        return all(map(is_continuous, functions)) and not self._has_poles(functions, SLACK)
-
-    def _has_poles(self, functions: Sequence[Node], slack: float = 0.0) -> bool:
+    def _has_poles(self, functions: Sequence[Node]) -> bool:
         """Whether they may be unbounded at a finite point, and not merely far away."""
         near = [
             (low if math.isfinite(low) else -_LARGE, high if math.isfinite(high) else _LARGE)
             for low, high in self.system.domain
         ]
-        return bool(self.custom) and not all(is_finite(bounds(f, near, slack)) for f in functions)
+        return bool(self.custom) and not all(is_finite(bounds(f, near)) for f in functions)
 
 
 # Much of a step does not depend on the constants that change from call to call.

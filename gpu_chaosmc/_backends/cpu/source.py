@@ -9,7 +9,7 @@ from ..._graph.node import ordered
 from ..._model.model import OFTEN, RARELY, Model, Routine
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
-_MOST_INLINED_CALLS, _FEW_ANGLES, _MOST_STEPS_PER_PASS = 4, 4, 4
+_MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _MOST_SPILLED_SLOTS = 3
 _SHORT_STEP_IN_A_LEG, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
@@ -54,14 +54,6 @@ def _plain_cost(model: Model) -> float:
 
 def _runs_by_vector(model: Model, plain_cost: float) -> bool:
     return plain_cost <= _PLAIN_STEP and not model.routines["step"].outputs
-
-
-def _steps_per_pass(model: Model, plain_cost: float) -> int:
-    """Enough for a delayed coordinate to come back to its register, so that none is copied."""
-    if plain_cost > _SHORT_STEP or model.angles or model.watch_interval > 1:
-        return model.watch_interval
-    delays = sum(node.op == "variable" for node in model.images)
-    return min(max(1 + delays, 2), _MOST_STEPS_PER_PASS)
 
 
 def _may_spill(model: Model, plain_cost: float) -> bool:
@@ -133,7 +125,6 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         "kVectorByVector": _runs_by_vector(model, cost),
         "kMayRunInParts": _may_run_in_parts(model),
         "kMayPairSteps": _may_pair_steps(model, cost),
-        "kStepsPerPass": _steps_per_pass(model, cost),
         "kModerateArguments": model.moderate_arguments,
         "kSharedLeg": _shared_leg(model, cost),
         "kDrawsOften": bool(model.angles) or 0 < model.kick_interval < RARELY,

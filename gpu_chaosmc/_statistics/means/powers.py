@@ -1,7 +1,7 @@
 """A series in cos kθ as the few multiply-adds that compute it from z = 2 cos θ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -69,63 +69,6 @@ class Powers:
                 inside = [ONE if n is outside else build("divide", n, outside) for n in numbers]
                 terms[build("multiply", factor, _horner(inside, y, series.is_polynomial))] = outside
         return terms
-
-
-def in_digits(
-    kept: Series, moved: Series, p: int, z: Node, image: Node
-) -> tuple[Terms, Series] | None:
-    """For what `Series.folded` gives: the terms, and the boundary that then goes with them.
-
-    They are z·(D₁(w) + z·(D₂(w) + ...)), with p − 1 polynomials in the map's next value w. So the
-    frequencies that were folded away cost no multiply-add, as they do in powers of z.
-    """
-    coefficients = kept.significant()
-    digits, shifted = _to_digits(p)
-    polynomials = [_transformed(matrix, coefficients) for matrix in digits[1:]]
-    gross = sum(
-        (abs(powers.T) @ 2.0 ** (i + np.arange(len(powers)))).T
-        for i, powers in enumerate(polynomials, 1)
-    )
-    if not (all(map(len, polynomials)) and np.all(gross <= _MOST_CANCELLATION * kept.size)):
-        return None
-    inside = [
-        _horner(list(map(_number, powers)), image, kept.is_polynomial) for powers in polynomials
-    ]
-    constant = np.tensordot(digits[0, 0, : len(coefficients)], coefficients, 1)
-    terms = {ONE: _number(constant), build("multiply", z, by_horners_rule(inside, z)): ONE}
-    more = np.tensordot(shifted[: len(coefficients), : len(coefficients)], coefficients, 1)
-    return terms, replace(moved, coefficients=moved.coefficients + more)
-
-
-@cache
-def _to_digits(p: int) -> tuple[Array, Array]:
-    """D and H with cos kθ = Σ D[i, j, k]·zⁱ·wʲ + h∘F − h, where h = Σ H[j, k]·cos jθ.
-
-    Here w = 2 cos pθ and i < p. With i = 0 there is only the constant.
-    """
-    size = HIGHEST_DEGREE + 1
-    powers = np.zeros((size, size))  # of z in cos kθ, and so of w in cos kpθ
-    powers[0, 0], powers[1, 1] = 1, 0.5
-    for k in range(2, size):
-        powers[k] = np.roll(powers[k - 1], 1) - powers[k - 2]
-    times_w = np.eye(size, k=1) + np.eye(size, k=-1)
-    times_w[0, 1] = 2
-
-    # cos kθ = Σ split[k, i, j]·zⁱ·cos jpθ
-    split = np.zeros((size, p, size))
-    split[:p, :, 0], split[p, 0, 1] = powers[:p, :p], 1
-    for k in range(p + 1, size):
-        split[k] = split[k - p] @ times_w - split[abs(k - 2 * p)]
-
-    # The part without z is a shorter series at the next step, which is split in its turn.
-    digits, shifted = split.copy(), np.zeros((size, size))
-    digits[:, 0, 1:] = 0
-    for k in range(p, size):
-        later = split[k, 0, 1:k]
-        digits[k] += np.tensordot(later, digits[1:k], 1)
-        shifted[k] = later @ shifted[1:k]
-        shifted[k, 1:k] += later
-    return (digits @ powers).transpose(1, 2, 0), shifted.T
 
 
 def _transformed(matrix: Array, coefficients: Array) -> Array:

@@ -24,14 +24,12 @@ from ..._model.regularity import Regularity
 from ..._model.site import Site
 from ..._model.target import Target
 from . import series
-from .powers import Powers, in_digits
+from .powers import Powers
 from .products import FRACTION_COST, Products
 from .reindex import reindex
-from .squares import with_maps_squares
 
 _SUM = variable(-1)
 _SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2
-_ORDERS_IN_DIGITS = 3, 4  # a higher one would have more loops, and save less
 _WORTH_A_FIT = 12  # instructions, for a factor of a term
 
 
@@ -77,9 +75,6 @@ class Rewriter:
             if site.custom and site.thorough and not self._several:
                 (horner,) = nested_as_written([node], site.target.cost)
                 best = min(best, Summand({horner: ONE}, {}), key=self._cost)
-            elif smooth and site.thorough and site.target is Target.HOST and not site.custom:
-                shared = best._replace(terms=with_maps_squares(best.terms, images))
-                best = best if shared == best else min(shared, best, key=self._cost)
             yield gain, best
 
     def _cheapest(self, terms: Terms) -> Summand:
@@ -159,18 +154,10 @@ class Rewriter:
         if (found := series.fit(function, radius)) is None:
             return
         separate = self._shares_powers(function, slot)
-        digits = None
-        if fold:
-            kept, moved = found.folded(p)
-            if p in _ORDERS_IN_DIGITS and not found.is_polynomial:
-                digits = in_digits(kept, moved, p, variable(slot), self._images[slot])
         for shift in dict.fromkeys([2 if separate else _SHARED_SHIFTS.get(p, 2), 2]):
             powers = Powers(variable(slot), radius, shift, self._site.finished)
-            folds = [(powers.terms(kept, separate=separate), moved)] if fold else []
-            if digits:
-                folds.append(digits)
-            for terms, rest in folds:
-                boundary = powers.terms(rest, separate=separate)
+            if fold:
+                terms, boundary = (powers.terms(s, separate=separate) for s in found.folded(p))
                 if terms is not None and boundary is not None:
                     yield Summand(terms, {t: c for t, c in boundary.items() if t is not ONE})
             # Which is cheaper would vary among the polynomials, and then they would share less.
@@ -196,7 +183,7 @@ class Rewriter:
 
 def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
     """For a statistic that needs each step's value, and not merely their sum."""
-    values = site.at_points(functions, nearly=True)
+    values = site.at_points(functions)
     rewriter = Rewriter(site, site.iterated(variables_of(values)), None, several=False)
     return [
         {term: combine("multiply", constant(gain), c) for term, c in summand.terms.items()}

@@ -25,7 +25,7 @@ class Summation:
     """The routines of kernels/statistics/means.h."""
 
     def __init__(self, site: Site, functions: Sequence[Node]) -> None:
-        values = site.at_points(functions, nearly=True)
+        values = site.at_points(functions)
         images = site.iterated(variables_of(values))
         self._site, self._images = site, list(images.values())
         self._products = Products(site, self._images)

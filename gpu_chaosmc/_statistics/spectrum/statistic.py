@@ -108,7 +108,7 @@ class Stretching(Statistic):
 
         def at_points(functions: list[Node]) -> list[Symbol]:
             # Not off the edges, so that they share their subexpressions with the step.
-            return list(map(Symbol, site.at_points(functions, off_edges=False, nearly=True)))
+            return list(map(Symbol, site.at_points(functions, off_edges=False)))
 
         def unless_rounding(value: Value, terms: Value) -> Value:
             return np.where(abs(value) <= _ROUNDING * epsilon * terms, 0, abs(value))

@@ -1,9 +1,7 @@
-"""A custom map's step may be rescaled and reshaped, but each point must follow from the last."""
+"""A custom map's step may be rewritten, but each point must follow from the last."""
 
 import numpy as np
 import pytest
-from jobs import job_for
-from random_formulas import random_function, random_polynomial
 from support import quick_unless
 
 import gpu_chaosmc as cmc
@@ -12,9 +10,6 @@ from gpu_chaosmc._graph.evaluate import evaluate
 from gpu_chaosmc._graph.node import ordered
 from gpu_chaosmc._graph.strength import reduce_strength
 from gpu_chaosmc._graph.symbol import as_node, symbols
-from gpu_chaosmc._graph.units import in_best_units, of_scaled, scaled_side
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
 
 EPSILON = np.finfo(float).eps
 
@@ -68,50 +63,6 @@ def test_the_edges_stay_exact(r, fast_backend):
     assert peak.min() >= 0 and peak.max() <= 1
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_a_function_of_scaled_coordinates_has_the_same_values(seed):
-    rng, dimension = np.random.default_rng(seed), seed % 3 + 1
-    formula = random_polynomial if seed % 2 else random_function
-    graphs = list(map(as_node, formula(rng, dimension, 2)(*symbols(dimension))))
-    scales = rng.choice([-1, 1], dimension) * 10 ** rng.uniform(-5, 5, dimension)
-    points = rng.uniform(-1, 1, (dimension, 1000))
-    found = evaluate(of_scaled(graphs, scales.tolist()), scales[:, None] * points)
-    expected, nudged = (np.array(evaluate(graphs, points * (1 + s))) for s in (0, 4 * EPSILON))
-    allowed = 1e-13 * abs(expected).max(axis=1, keepdims=True) + 8 * abs(nudged - expected)
-    assert np.all(abs(found - expected) <= allowed)
-
-
-def test_a_scaled_side_reads_back_within_the_side():
-    rng = np.random.default_rng(0)
-    for scale, *edges in (
-        rng.normal(size=(2000, 3)) * 10 ** rng.uniform(-5, 5, (2000, 3))
-    ).tolist():
-        low, high = sorted(edges)
-        back = sorted(1 / scale * edge for edge in scaled_side((low, high), scale))
-        assert low <= back[0] and back[1] <= high
-        assert back == pytest.approx([low, high], rel=4 * EPSILON, abs=0)
-
-
-def test_coupled_copies_get_the_same_scale():
-    rule, _ = random_map(np.random.default_rng(0), 4)
-    (first, second), _ = in_best_units(reduce_strength(rule._step, rule.domain), Target.HOST.cost)
-    assert first == second != 1
-
-
-@pytest.mark.parametrize(
-    ("rule", "instructions"),
-    [
-        (maps.Henon(), 2),
-        (maps.Custom(lambda x: 1 - 1.8 * x * x, [(-1, 1)]), 1),
-        (maps.Custom(lambda x: 2.5 * x * (1 - x * x), [(-1, 1)]), 2),
-        (maps.Custom(lambda x: np.where(x < 0.37, x / 0.37, (1 - x) / 0.63), [(0, 1)]), 3),
-    ],
-)
-def test_steps_are_short(rule, instructions):
-    model = lower(job_for(rule, observable=lambda *point: point[0]), Target.HOST)
-    assert Target.HOST.cost(model.images) == instructions
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_only_branches_that_cross_at_the_threshold_become_an_extreme(seed):
     rng = np.random.default_rng(seed)
@@ -128,8 +79,7 @@ def test_only_branches_that_cross_at_the_threshold_become_an_extreme(seed):
 
 @pytest.mark.filterwarnings("ignore:.*escaped")
 @pytest.mark.parametrize("r", [4.00001, -2.00001])
-def test_a_rescaled_orbit_escapes_when_the_written_step_says(r, fast_backend):
-    """The scale is −r, so with r > 0 it exchanges the two edges."""
+def test_an_orbit_escapes_when_the_written_step_says(r, fast_backend):
     low, high = (0, 1) if r > 0 else (-0.5, 1.5)
     rule = maps.Custom(lambda x: r * x * (1 - x), [(low, high)])
     run = {"n_trajectories": 200, "n_steps": 1500, "rng": 0, "backend": fast_backend}
