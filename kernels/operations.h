@@ -13,12 +13,18 @@ template <class T> INLINE T clamp(const T& x, const T& low, const T& high) {
 }
 
 template <class T> INLINE T modulo(const T& a, const T& b) {
-  const T rest = fma(-floor(a / b), b, a);
+  T quotient = floor(a / b), rest = fma(-quotient, b, a);
+  // A huge quotient is rounded, so its rest, though exact, has to be divided again.
+  constexpr Scalar kHuge = SCALAR_BITS == 64 ? 0x1p51 : 0x1p22;
+  NO_UNROLL for (int pass = 0; pass < 24 && RARELY(any_above(fabs(quotient), kHuge)); ++pass) {
+    quotient = select(T(kHuge) < fabs(quotient), floor(rest / b), T(0));
+    rest = fma(-quotient, b, rest);
+  }
   return select(select(b < T(0), -rest, rest) < T(0), rest + b, rest);
 }
 
-// The same for a positive b, without dividing. The nearest multiple leaves one side to correct,
-// and written so, it never leaves a negative zero.
+// The same for a positive b and a moderate quotient, without dividing. The nearest multiple leaves
+// one side to correct, and written so, it never leaves a negative zero.
 template <class T> INLINE T wrap(const T& a, const T& b, const T& reciprocal) {
   const T rest = fma(floor(fma(a, -reciprocal, T(0.5))), b, a);
   return select(has_sign(rest), rest + b, rest);

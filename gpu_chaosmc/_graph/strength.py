@@ -13,6 +13,7 @@ from .terms import ONE, Terms, open_up
 _CANDIDATES = {"divide", "remainder", "minimum", "maximum", "where"}
 _NAN_FREE = {"add", "subtract", "multiply", "negative", "absolute", "minimum", "maximum"}
 _SAFE_DIVISORS = 2.0**-100, 2.0**100  # whose reciprocals fit in any dtype
+_LARGEST_QUOTIENT = 2.0**20  # that a reciprocal gives to within a half, in any dtype
 _ROUNDING = 2.0**-50
 
 
@@ -50,7 +51,8 @@ def reduce_strength(roots: Sequence[Node], box: Intervals, *, exact: bool = Fals
         if node.op == "remainder" and is_safe(second) and found[second][0] > 0:
             if found[first][0] >= 0 and found[first][1] <= 2 * found[second][0] and not exact:
                 return build("wrap_once", *args)
-            return build("wrap", *args, build("divide", literal(1), args[1]))
+            if magnitude(found[first])[1] < _LARGEST_QUOTIENT * found[second][0]:
+                return build("wrap", *args, build("divide", literal(1), args[1]))
         if node.op in ("minimum", "maximum"):
             for side in 1, 0:  # these ignore a NaN in their second argument
                 if never_nan[node.args[side]]:
