@@ -14,8 +14,8 @@ INLINE Real symmetric_noise(const Bits& draw, int width) {
 }
 
 #if SCALAR_BITS == 32
-// In float32 every step is kicked, and Philox would cost many times as much as the step. So one of
-// its draws seeds this linear congruential generator, for the steps up to the next flush. It gives
+// In float32 kicks are frequent, and Philox would cost many times as much as the step. So one of
+// its draws seeds this linear congruential generator, for the kicks of one period. It gives
 // whole numbers within 2^31 of 0, and the kick scales them with a factor that it needs anyway.
 INLINE Real next_quick_noise(Word& state) {
   state = low_word(multiply_words(state, 0x915F77F5u)) + Word(0x9E3779B9u);

@@ -94,7 +94,7 @@ class TimeLoop {
       }
     }
     own.open_leg(launch);
-    if (kQuickNoise && from % kFlushInterval == 0) own.seed_quick_noise(launch, step);
+    if (kQuickNoise && from == 0) own.seed_quick_noise(launch, step);
     own.take_steps(launch, step, steps);
     if (ends_leg) own.close_leg(launch);
     step += steps;

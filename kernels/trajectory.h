@@ -2,7 +2,7 @@
 //
 // Launches begin and end on multiples of kPeriod (the last may end anywhere). There every carry and
 // flush has just happened, and a kick or `prepare`, so the whole state is these rows: Core::lost,
-// each coordinate, and the statistic's.
+// each coordinate, the flags that keep whole numbers from being kicked, and the statistic's.
 
 namespace chaos {
 
@@ -81,7 +81,7 @@ class Trajectory {
     EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
       if (!kFreeTable[f].noisy) continue;
       const int c = kFreeTable[f].coordinate;
-      quick_noise[f] = high_word(draw(launch, step / kFlushInterval, c, kFlushInterval, 32));
+      quick_noise[f] = high_word(draw(launch, step / kPeriod, c, kPeriod, 32));
     }
   }
 
@@ -299,6 +299,7 @@ class Trajectory {
       if (a < kAngles && kAngleTable[a].coordinate == c) io(core.block_angle[a++]);
       else io.real(core.slot[kFreeTable[c - a].slot]);
     }
+    EACH_COORDINATE for (int f = 0; f < kFlags; ++f) io.real(core.slot[kFlagSlot[f]]);
     statistic.exchange(io, core);
   }
 };

@@ -12,11 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from questions import QUESTIONS
-from support import FIELDS, assert_identical, cube, t1_t2
+from support import FIELDS, assert_agrees, assert_identical, cube, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.kernel import Kernel
+from gpu_chaosmc._run import archive
 
 # These files must open, unchanged, in every later release.
 DATA = Path(__file__).parent / "data"
@@ -44,7 +45,7 @@ def test_a_version_1_file_opens_whole():
 
 
 @pytest.mark.parametrize("name", ["cpu", "numpy"])
-def test_version_1_files_are_resumed_and_extended_with_their_own_noise(name, tmp_path, monkeypatch):
+def test_version_1_files_are_resumed_and_extended(name, tmp_path, monkeypatch):
     begun, begin = [], Kernel.begin
     monkeypatch.setattr(
         Kernel, "begin", lambda k, at, *rest: begun.append(at) or begin(k, at, *rest)
@@ -53,21 +54,22 @@ def test_version_1_files_are_resumed_and_extended_with_their_own_noise(name, tmp
     with np.load(UNFINISHED) as arrays:
         under_way = json.loads(str(arrays["metadata"]))["under_way"]
     assert under_way and not {first for first, *_ in under_way} & set(begun)
-    assert resumed.v == pytest.approx(cmc.load(FINISHED).v, rel=1e-8)
-    assert "noise of format version 1" in repr(cmc.load(tmp_path / UNFINISHED.name))
+    # The custom map goes on with today's noise, so it parts from that release's orbits.
+    stored = cmc.load(FINISHED)
+    assert resumed.v[:7] == pytest.approx(stored.v[:7], rel=1e-8)
+    assert_agrees(resumed.mean[-1], resumed.mean_stderr[-1], stored.mean[-1], resolves=0.02)
     extended = the_stored_problem(
         n_trajectories=300, backend=name, path=shutil.copy(FINISHED, tmp_path)
     )
-    assert extended.v[-1] == pytest.approx(0.0021352200436175815, rel=1e-8)  # as that release gave
+    assert extended.n_trajectories == 300
+    assert_agrees(extended.mean[-1], extended.mean_stderr[-1], stored.mean[-1], resolves=0.02)
 
 
 def test_a_version_1_run_in_float32_carries_on(backend, tmp_path):
     path = shutil.copy(DATA / "version-1-unfinished-float32.npz", tmp_path)
     result = cmc.resume(path, backend=backend)
-    if backend == "cpu":  # in float64, so the custom map takes other orbits from here on
-        assert abs(result.mean[-1] - 1) < 4 * result.mean_stderr[-1] < 0.02
-    else:
-        assert result.v[-1] == pytest.approx(0.0011118501244374022, rel=1e-4)
+    assert result.complete
+    assert_agrees(result.mean[-1], result.mean_stderr[-1], 1, resolves=0.03)
 
 
 def test_a_version_1_run_of_a_function_that_can_now_be_traced_carries_on(tmp_path):
@@ -121,7 +123,7 @@ def test_foreign_truncated_and_newer_files(tmp_path):
     np.savez(tmp_path / "foreign.npz", a=[1])
     (tmp_path / "text.npz").write_text("n,v\n1,2\n")
     (tmp_path / "cut.npz").write_bytes(FINISHED.read_bytes()[:-100])
-    rewritten(FINISHED, tmp_path / "newer.npz", version=3)
+    rewritten(FINISHED, tmp_path / "newer.npz", version=archive.VERSION + 1)
     rewritten(FINISHED, tmp_path / "pickled.npz", metadata=np.array([{}]))
     causes = {"foreign": "not a gpu", "text": "not a gpu", "cut": "truncated", "newer": "upgrade"}
     for name, cause in (causes | {"pickled": "damaged"}).items():

@@ -13,7 +13,7 @@ from .._backends.select import make_kernels
 from .._base.types import Array
 from .._graph.node import variable
 from .._model.job import Job
-from .._model.noise import Kicks
+from .._model.kicks import Kicks
 from .._model.problem import Problem
 from .._model.system import System
 from .._statistics.means.scaling import Scaling

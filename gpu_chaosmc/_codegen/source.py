@@ -94,11 +94,13 @@ def _policy(model: Model) -> str:
 
 def _tables(model: Model) -> str:
     layout, routines = model.layout, model.routines
-    numbers = {
+    numbers: dict[str, int | list[int]] = {
         "kTile": TILE,
         "kDimension": model.dimension,
         "kAngles": len(model.angles),
         "kFrees": len(model.frees),
+        "kFlags": len(model.flag_slots),
+        "kFlagSlot": model.flag_slots,
         "kSlots": max(model.n_slots, 1),
         "kOwnSlots": model.n_own_slots,
         "kWatches": model.n_watches,
@@ -122,7 +124,8 @@ def _tables(model: Model) -> str:
         "kIndependent": model.independent,
         "kPlacesStarts": bool(model.starts),
         "kUnrollPeriod": model.unrolls_on_device,
-    } | model.tracker.numbers
+        **model.tracker.numbers,
+    }
     angles = [
         f"{{{a.coordinate}, {a.leg}, {a.block}, {a.order**a.leg}ull, {a.order**a.block}ull, "
         f"{{{', '.join(str(a.slots.get(kind, -1)) for kind in Wave)}}}}},"

@@ -1,4 +1,4 @@
-"""Derivatives of a graph, and bounds on its rounding, as graphs."""
+"""Derivatives of a graph, as graphs."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,47 +6,47 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._base.types import Function, Value
-from .node import Node, fold, literal
+from .node import Node, fold, literal, ordered
 from .polynomials import sine_ratio
 from .symbol import Symbol, as_node
 
 _ZERO = literal(0)
-_EXACT = {
-    *("negative", "absolute", "minimum", "maximum", "where", "known"),
-    *("remainder", "wrap", "wrap_once", "clamp", "at_least", "at_most"),
-}
+_OVERFLOWING = {"exp", "exp2", "expm1", "sinh", "cosh"}
+# Finite functions whose slope is infinite at some point.
+VERTICAL = {"sqrt", "cbrt", "power", "hypot", "arctan2", "arcsin", "arccos", "arccosh"}
 
 # Operations that give one of their last two arguments, and when it is the first of those.
 _CHOICES: dict[str, Function] = {
     "where": lambda condition, a, b: condition,
+    "minimum": lambda a, b: a <= b,
+    "maximum": lambda a, b: a >= b,
     "at_least": lambda x, low: x >= low,
     "at_most": lambda x, high: x <= high,
 }
-# The partial derivatives of each other operation, given its value f and its arguments.
+# The partial derivatives of each other operation, given its value f and its arguments. None is
+# written as a difference that cancels, or with a square that overflows before the slope does.
 _PARTIALS: dict[str, Function] = {
     "add": lambda f, a, b: (1, 1),
     "subtract": lambda f, a, b: (1, -1),
     "multiply": lambda f, a, b: (b, a),
-    "divide": lambda f, a, b: (1 / b, -f / b),
+    "divide": lambda f, a, b: (1, -f),  # both over b
     "negative": lambda f, x: (-1,),
     "absolute": lambda f, x: (np.where(x < 0, -1, 1),),
     "sqrt": lambda f, x: (1 / (2 * f),),
-    "minimum": lambda f, a, b: (a <= b, a > b),
-    "maximum": lambda f, a, b: (a >= b, a < b),
     "clamp": lambda f, x, low, high: (1, 0, 0),  # it only undoes rounding
     "wrap": lambda f, a, b, reciprocal: (1, 0, 0),
     "wrap_once": lambda f, a, b: (1, 0),
     "floor": lambda f, x: (0,),
     "remainder": lambda f, a, b: (1, -np.floor(a / b)),
     "known": lambda f, value, coordinate: (1, 0),
-    "power": lambda f, a, b: (b * a ** (b - 1), f * np.log(a)),
+    "power": lambda f, a, b: (b * a ** (b - 1), np.where(f == 0, 0, f * np.log(a))),
     "hypot": lambda f, a, b: (a / f, b / f),
-    "arctan2": lambda f, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+    "arctan2": lambda f, a, b: (b / (r := np.hypot(a, b)) / r, -a / r / r),
     "erf": lambda f, x: (2 / math.sqrt(math.pi) * np.exp(-x * x),),
     "erfc": lambda f, x: (-2 / math.sqrt(math.pi) * np.exp(-x * x),),
     "exp": lambda f, x: (f,),
     "exp2": lambda f, x: (f * math.log(2),),
-    "expm1": lambda f, x: (f + 1,),
+    "expm1": lambda f, x: (np.exp(x),),
     "log": lambda f, x: (1 / x,),
     "log2": lambda f, x: (1 / (x * math.log(2)),),
     "log10": lambda f, x: (1 / (x * math.log(10)),),
@@ -55,15 +55,15 @@ _PARTIALS: dict[str, Function] = {
     "sin": lambda f, x: (np.cos(x),),
     "cos": lambda f, x: (-np.sin(x),),
     "tan": lambda f, x: (1 + f * f,),
-    "arcsin": lambda f, x: (1 / np.sqrt(1 - x * x),),
-    "arccos": lambda f, x: (-1 / np.sqrt(1 - x * x),),
+    "arcsin": lambda f, x: (1 / np.sqrt((1 - x) * (1 + x)),),
+    "arccos": lambda f, x: (-1 / np.sqrt((1 - x) * (1 + x)),),
     "arctan": lambda f, x: (1 / (1 + x * x),),
     "sinh": lambda f, x: (np.cosh(x),),
     "cosh": lambda f, x: (np.sinh(x),),
-    "tanh": lambda f, x: (1 - f * f,),
-    "arcsinh": lambda f, x: (1 / np.sqrt(x * x + 1),),
-    "arccosh": lambda f, x: (1 / np.sqrt(x * x - 1),),
-    "arctanh": lambda f, x: (1 / (1 - x * x),),
+    "tanh": lambda f, x: (4 * (e := np.exp(-2 * abs(x))) / (1 + e) ** 2,),
+    "arcsinh": lambda f, x: (1 / np.hypot(x, 1),),
+    "arccosh": lambda f, x: (1 / (np.sqrt(x - 1) * np.sqrt(x + 1)),),
+    "arctanh": lambda f, x: (1 / ((1 - x) * (1 + x)),),
 }
 
 
@@ -71,42 +71,28 @@ def directional(
     roots: Sequence[Node], direction: Sequence[Node] | Mapping[int, Node]
 ) -> list[Node]:
     """The Jacobian of `roots` times the vector `direction`."""
+    may_be_flat, may_overflow = _above(roots, {*_CHOICES, "floor"}), _above(roots, _OVERFLOWING)
 
     def visit(node: Node, changes: list[Node]) -> Node:
         if node.op == "variable":
             return direction[node.attr]
-        return _chain_rule(node, changes, lambda partial: partial)
+        change = chain_rule(node, changes, lambda partial: partial)
+        if change is _ZERO:
+            return change
+        if node.op in VERTICAL and node in may_be_flat:
+            # On a flat piece, as in sqrt(maximum(x, 0)), the slope is 0 and not 0·∞.
+            still = np.logical_and(Symbol(changes[0]) == 0, Symbol(changes[-1]) == 0)
+            return as_node(np.where(still, 0, Symbol(change)))
+        if node.op == "divide" and node.args[1] in may_overflow:
+            # Likewise far out on a sigmoid, 1/(1 + exp(−x)).
+            return as_node(np.where(np.isinf(Symbol(node.args[1])), 0, Symbol(change)))
+        return change
 
     return fold(roots, visit)
 
 
-def rounding_errors(
-    roots: Sequence[Node], inherited: Mapping[int, Node], size: Function
-) -> list[Node]:
-    """First-order bounds on the roots' errors, in units of the machine epsilon.
-
-    Each value that is rounded adds its own magnitude, times its influence on the root. Variable i
-    comes with the error `inherited[i]`, and `size` takes a symbol's magnitude.
-    """
-
-    def visit(node: Node, errors: list[Node]) -> Node:
-        if node.op == "variable":
-            return inherited[node.attr]
-        passed = _chain_rule(node, errors, size)
-        if passed is _ZERO or _is_exact(node):
-            return passed
-        return as_node(Symbol(passed) + size(Symbol(node)))
-
-    return fold(roots, visit)
-
-
-def _is_exact(node: Node) -> bool:
-    if node.op == "multiply":
-        return node.args[0].is_number and abs(math.frexp(node.args[0].attr)[0]) == 0.5
-    return node.op in _EXACT or (node.op == "subtract" and node.args[1].op == "floor")
-
-
-def _chain_rule(node: Node, changes: list[Node], weigh: Function) -> Node:
+def chain_rule(node: Node, changes: list[Node], weigh: Function) -> Node:
+    """The node's change, given its arguments'. Each partial derivative passes through `weigh`."""
     if node.is_boolean or all(change is _ZERO for change in changes):
         return _ZERO
     args = [Symbol(arg) for arg in node.args]
@@ -123,4 +109,14 @@ def _chain_rule(node: Node, changes: list[Node], weigh: Function) -> Node:
     for partial, change in zip(partials, changes, strict=True):
         if change is not _ZERO and as_node(partial) is not _ZERO:
             total = total + Symbol(change) * weigh(Symbol(as_node(partial)))
-    return as_node(total)
+    # Dividing last, since f/b may underflow where the slope does not.
+    return as_node(total * weigh(1 / args[1]) if node.op == "divide" else total)
+
+
+def _above(roots: Sequence[Node], ops: set[str]) -> set[Node]:
+    """The nodes whose formula uses one of these operations."""
+    found: set[Node] = set()
+    for node in ordered(roots):
+        if node.op in ops or not found.isdisjoint(node.args):
+            found.add(node)
+    return found

@@ -8,18 +8,19 @@ from .._base.types import Array
 from .bounds import Interval, Intervals, all_bounds, is_continuous, is_finite, magnitude, widened
 from .caches import graph_cache
 from .derive import directional
-from .node import Node, literal, variables_of
+from .node import Node, literal, ordered, variables_of
 
 _PIECES = {1: 64, 2: 8, 3: 4}  # of each side in a round, by the number of variables
 _ROUNDS, _HASTY_ROUNDS = 10, 3  # 64¹⁰ cells would be single floats
 _MOST_CELLS = 32
+_LONGEST_PROOF, _MOST_INTERVALS = 500, 2**21  # operations; those of a round, times its cells
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 def refined_reach(root: Node, box: Intervals, wanted: Interval) -> Interval | None:
     """Bounds that come as close to lying within `wanted` as can be proved.
 
-    None, unless the root reads a few variables and their sides are finite.
+    None, unless the root is short, reads a few variables and their sides are finite.
     """
     return _refine(root, _sides(root, box), wanted, 0.0, hasty=False)
 
@@ -49,12 +50,15 @@ def _refine(
 ) -> Interval | None:
     if len(sides) not in _PIECES or not all(is_finite(side) for _, side in sides):
         return None
+    if len(ordered([root])) > _LONGEST_PROOF:
+        return None
     read = [index for index, _ in sides]
     slopes = [
         directional([root], {other: literal(other == index) for other in read})[0]
         for index in read
         if is_continuous(root) and not hasty
     ]
+    affordable = _MOST_INTERVALS / len(ordered([root, *slopes])) / _PIECES[len(read)] ** len(read)
     # (variables, cells)
     low, high = np.array([widened(side, slack) for _, side in sides], dtype=float).T[..., None]
     for _ in range(_HASTY_ROUNDS if hasty else _ROUNDS):
@@ -64,7 +68,7 @@ def _refine(
         doubtful = ~((least >= wanted[0]) & (most <= wanted[1]))
         if not doubtful.any():
             return wanted
-        if doubtful.sum() > _MOST_CELLS * len(read) ** 2:
+        if doubtful.sum() > _MOST_CELLS * len(read) ** 2 or doubtful.sum() > affordable:
             break
         low, high = low[:, doubtful], high[:, doubtful]
     return min(float(least.min()), wanted[0]), max(float(most.max()), wanted[1])

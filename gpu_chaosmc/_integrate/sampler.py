@@ -15,7 +15,7 @@ from .._graph.evaluate import evaluate
 from .._graph.node import Node
 from .._graph.opaque import trial_evaluations
 from .._model.job import Job
-from .._model.noise import Kicks
+from .._model.kicks import Kicks
 from .._model.problem import Problem
 from .._model.system import TRACE_SAMPLES
 from .._run.runner import Resources, run_job

@@ -60,9 +60,9 @@ def _routines(site: Site, tracker: Tracker) -> dict[str, Routine]:
     parts, kicks = list(site.custom.values()), []
     unit = 2.0**-31 if has_quick_noise(site) else 1
     noise = given(sum(len(part.state) for part in parts))
-    for first, part in site.custom.items():
+    for part in parts:
         if part.rule._noise != 0:
-            kicks.append(part.kick(noise, unit, site.kicks.sizes.get(first)))
+            kicks.append(part.kick(noise, unit))
         noise = noise[len(part.state) :]
     trusted = parts if _may_trust(site, tracker) else []
     unclamped = [part.fence.unclamped() for part in trusted]

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.types import Array
 from .._graph.node import Node
+from .kicks import Kicks
 from .model import Rhythm, leg_length
-from .noise import Kicks
 from .problem import Problem
 from .statistic import Calibration, Layout
 

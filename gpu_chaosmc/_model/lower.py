@@ -45,12 +45,14 @@ def _lower(job: Job, target: Target) -> Model:
 
     states = {index_of(x) for part in site.custom.values() for x in part.state}
     own = site.own_slots
-    others = {index for index in used | set(images) | states if index >= 0} - {*own, *watches}
+    flags = [index_of(x) for part in site.custom.values() for x in part.was_fraction.values()]
+    written = {*images, *routines["prepare"].updates}
+    others = {index for index in used | written | states if index >= 0} - {*own, *watches}
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
     roots = (root for routine in routines.values() for root in routine.roots)
     moderate = target is Target.HOST and site.has_moderate_arguments(roots)
     swept: dict[Node, Node] = {}
-    fusing = target is not Target.NUMPY and all(p.rule._noise != 0 for p in site.custom.values())
+    fusing = target is not Target.NUMPY and not site.is_exact
     for name, routine in routines.items():
         if not routine.is_idle:
             own_roots = _spelled_out(routine.roots) if target is Target.DEVICE else routine.roots
@@ -65,10 +67,11 @@ def _lower(job: Job, target: Target) -> Model:
         rhythm=job.rhythm,
         angles=[_angle(c, part, slot_of) for c, part in site.solvable.items()],
         frees=[
-            Free(c, slot_of[index_of(x)], part.rule._noise != 0)
+            Free(c, slot_of[index_of(x)], part.is_kicked[c - first])
             for first, part in site.custom.items()
             for c, x in enumerate(part.state, first)
         ],
+        flag_slots=[slot_of[index] for index in flags],
         n_slots=len(slot_of) + len(swept),
         n_own_slots=len(own),
         n_watches=len(watches),

@@ -9,20 +9,22 @@ import numpy as np
 
 from .._base.types import Value
 from .._graph.bounds import Interval, all_bounds
-from .._graph.derive import rounding_errors
+from .._graph.circles import circle_of
+from .._graph.derive import VERTICAL
 from .._graph.evaluate import call
 from .._graph.monomials import nested_as_written
-from .._graph.node import ordered, substitute, variable
-from .._graph.ops import OPS
+from .._graph.node import ordered, substitute
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, apply
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
 from .fence import BOUNDING, Fence, Updates, index_of
-from .noise import Noise, restart_point
+from .noise import Noise
+from .stretching import influences
 from .target import Target
+from .zeros import Zero, restart_point
 
-_LARGEST_KICK = 2.0**-10  # of the coordinate's size, where the error bound is infinite
+_LARGEST_KICK = 2.0**-10  # of the coordinate's size, beside a pole
 _GROWTH = 1 + 2.0**-10
 
 
@@ -35,25 +37,35 @@ class CustomPart:
         *,
         dtype: str,
         noise: Noise | None,
+        whole: list[int],
         thorough: bool,
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
-        self._zeros = noise.zeros if noise else ("passes",) * len(state)
+        self.is_kicked = list(map(bool, noise.errors if noise else [rule._noise] * len(state)))
+        # Whether last places matter, as they do for n/3 where n is a counter or a whole number.
+        moved = np.array(self.is_kicked) | (influences(rule._step) & self.is_kicked).any(axis=1)
+        self.is_exact = bool(whole) or not moved.all()
+        # For a coordinate with whole starts: 0 while it has been whole at every kick, and then 1.
+        self.was_fraction = {i: new_slot() for i in whole}
+        self._zeros = noise.zeros if noise else (Zero.PASSES,) * len(state)
         self._smallest = float(np.finfo(dtype).smallest_normal)
-        self._step = reduce_strength(rule._step, self.sides, exact=rule._noise == 0)
-        if rule._noise != 0:
+        self._step = reduce_strength(rule._step, self.sides, exact=self.is_exact)
+        if not self.is_exact:
             self._step = nested_as_written(self._step, Target.HOST.cost)
-        self._errors = [new_slot() for _ in state] if noise and noise.refills else []
+        refills = noise and noise.refill_gain
+        self._errors = {i: new_slot() for i, on in enumerate(self.is_kicked) if on and refills}
         self.fence = Fence(self._step, self.sides, state, new_slot, dtype=dtype, thorough=thorough)
         self.image = call(self._step, state)
 
     def ranges(self) -> dict[int, Interval]:
-        return dict(zip(map(index_of, self.state), self.sides, strict=True))
+        flags = dict.fromkeys(map(index_of, self.was_fraction.values()), (0.0, 1.0))
+        return dict(zip(map(index_of, self.state), self.sides, strict=True)) | flags
 
     def prepare(self) -> Updates:
         points = self.fence.clamped(self.state)
-        return self._moved_to(points) | self.fence.fresh_watches() | self.fence.fresh_poison()
+        fence = self.fence.fresh_watches() | self.fence.fresh_poison()
+        return self._moved_to(points) | self._noted_fractions() | fence
 
     def step(self, *, trusting: bool = False) -> Updates:
         """If `trusting`, it watches the sides that an orbit may escape through, but clamps none."""
@@ -86,58 +98,57 @@ class CustomPart:
             for sign, edge, inner in zip(
                 (-1, 1), side, open_interval(*side, self.dtype), strict=True
             ):
-                if edge == 0 and zero == "repels":
+                if edge == 0 and zero is Zero.REPELS:
                     x = np.where(x == 0, self._restart_point(i), x)
-                elif math.isfinite(edge) and not (edge == 0 and zero == "attracts"):
+                elif math.isfinite(edge) and not (edge == 0 and zero is Zero.ATTRACTS):
                     x = apply(BOUNDING[sign], x, inner)
-            points.append(x)
+            points.append(self._unless_whole(i, x))
         return points
 
-    def kick(self, noise: list[Symbol], unit: float, share_of_domain: float | None) -> Updates:
-        """Adds noise, reflected at the domain's sides. Draws times `unit` are within ±1."""
-        kicked = []
-        for i, (x, side) in enumerate(zip(self.state, self.sides, strict=True)):
-            size, share = self._amplitude(i, share_of_domain)
-            moved = x + size * (noise[i] if share * unit == 1 else share * unit * noise[i])
-            for sign, edge in zip((-1, 1), side, strict=True):
-                if edge == 0:
-                    moved = -sign * abs(moved)
-                elif math.isfinite(edge):
-                    moved = apply(BOUNDING[sign], moved, edge + (edge - moved))
-            kicked.append(moved)
-        return self._moved_to(kicked)
+    def kick(self, draws: list[Symbol], unit: float) -> Updates:
+        """Adds noise. Draws times `unit` are within ±1."""
+        points = list[Value](self.state)
+        for i in np.flatnonzero(self.is_kicked).tolist():
+            size, share = self._amplitude(i)
+            moved = points[i] + size * (draws[i] if share * unit == 1 else share * unit * draws[i])
+            points[i] = self._unless_whole(i, self._brought_back(i, moved))
+        return self._moved_to(points) | self._noted_fractions()
 
     def restart(self) -> tuple[Updates, Value]:
         """Moves a coordinate off a zero that it could never leave, if the map repels there.
 
         Also gives whether it did so. Infinities and subnormal numbers go too, since they are slow.
         """
-        zeros = self._zeros
         vanished = [abs(x) < self._smallest for x in self.state]
+        stuck: dict[int, Value] = {}
+        for i, zero in enumerate(self._zeros):
+            if zero in (Zero.REPELS, Zero.ORIGIN_REPELS):
+                at_zero = vanished[i] if zero is Zero.REPELS else reduce(operator.and_, vanished)
+                stuck[i] = at_zero & (self.was_fraction[i] == 1 if i in self.was_fraction else True)
         trial = [
-            np.where(vanished[i], self._restart_point(i), x) if zeros[i] == "repels" else x
+            np.where(stuck[i], self._restart_point(i), x) if i in stuck else x
             for i, x in enumerate(self.state)
         ]
-        points, counted = [], []
+        updates, counted = Updates(), []
         for i, image in enumerate(call(self._step, trial)):
             x: Value = self.state[i]
-            if zeros[i] == "repels":
+            if i in stuck:
                 near = self._restart_point(i)
-                x = np.where(vanished[i], np.where(abs(image) >= abs(near), near, 0), x)
-                counted.append(vanished[i] & (abs(image) > _GROWTH * abs(near)))
-            elif zeros[i] == "attracts":
+                x = np.where(stuck[i], np.where(abs(image) >= abs(near), near, 0), x)
+                counted.append(stuck[i] & (abs(image) > _GROWTH * abs(near)))
+                if (error := self._errors.get(i)) is not None:
+                    raised = apply("at_least", error, abs(x))
+                    updates[index_of(error)] = np.where(stuck[i], raised, error)
+            elif self._zeros[i] is Zero.ATTRACTS:
                 x = np.where(vanished[i], 0, x)
-            points.append(x if is_bounded([self.sides[i]]) else x + 0 * x)
-        updates = dict(zip(map(index_of, self.state), points, strict=True))
-        for slot, x, gone in zip(self._errors, points, vanished, strict=False):
-            updates[index_of(slot)] = np.where(gone, apply("at_least", slot, abs(x)), slot)
+            updates[index_of(self.state[i])] = x if is_bounded([self.sides[i]]) else x + 0 * x
         return updates, reduce(operator.or_, counted, False)
 
     def calm(self) -> Value:
         """Whether it is in the domain, and `restart` could change nothing."""
         holds: list[Value] = []
         for i, (x, zero) in enumerate(zip(self.state, self._zeros, strict=True)):
-            if zero == "passes":
+            if zero is Zero.PASSES:
                 holds += self.fence.within_edges(i)
             elif self.sides[i][0] == 0:  # one comparison serves for the low edge too
                 holds += [x >= self._smallest, *self.fence.within_edges(i, signs=(1,))]
@@ -149,33 +160,54 @@ class CustomPart:
         assert self.noise
         return restart_point(self.sides[i], self.noise.scales[i], self.dtype)
 
-    def _amplitude(self, i: int, share_of_domain: float | None) -> tuple[Value, float]:
+    def _is_fraction(self, i: int) -> Value:
+        x = self.state[i]
+        return (self.was_fraction[i] == 1) | (x != np.floor(x))
+
+    def _noted_fractions(self) -> Updates:
+        flags = self.was_fraction.items()
+        return {index_of(flag): np.where(self._is_fraction(i), 1, 0) for i, flag in flags}
+
+    def _unless_whole(self, i: int, moved: Value) -> Value:
+        is_flagged = i in self.was_fraction and moved is not self.state[i]
+        return np.where(self._is_fraction(i), moved, self.state[i]) if is_flagged else moved
+
+    def _amplitude(self, i: int) -> tuple[Value, float]:
         """As two factors, of which the second is a power of two."""
-        x, side = self.state[i], self.sides[i]
-        if share_of_domain is not None:
-            size = 2.0 ** math.ceil(math.log2(max(map(abs, side)))) if is_bounded([side]) else x
-            return share_of_domain * size, 1
         if self.noise is None:
             return self.rule._noise, 1
-        share = self.noise.gain * float(np.finfo(self.dtype).eps)
-        if not self.noise.refills:
+        x, share = self.state[i], self.noise.gain(i) * float(np.finfo(self.dtype).eps)
+        if i not in self._errors:
             return x, share
         size = apply("binade", self._errors[i])
-        if any(node.op in OPS and OPS[node.op].cost > 8 for node in ordered(self._step)):
-            # A slope may be infinite.
+        if any(
+            node.op in (*VERTICAL, "divide", "tan") or "log" in node.op
+            for node in ordered(self._step)
+        ):
             largest = _LARGEST_KICK / share * (abs(x) + self.noise.scales[i])
-            size = np.where(size < largest, size, largest)
+            size = np.where(size < math.inf, apply("at_most", size, largest), x)
         return size, share
+
+    def _brought_back(self, i: int, x: Value) -> Value:
+        """Reflected at the domain's sides; a user's noise first goes round a circle."""
+        if self.noise is None and (circle := circle_of(self.rule._step[i])):
+            start, end = map(Symbol, circle)
+            x = start + (x - start) % (end - start)
+        for sign, edge in zip((-1, 1), self.sides[i], strict=True):
+            if edge == 0:
+                x = -sign * abs(x)
+            elif math.isfinite(edge):
+                x = apply(BOUNDING[sign], x, edge + (edge - x))
+        return x
 
     def _moved_to(self, points: list[Value]) -> Updates:
         updates = dict(zip(map(index_of, self.state), points, strict=True))
-        updates |= {index_of(slot): abs(x) for slot, x in zip(self._errors, points, strict=False)}
-        return updates
+        return updates | {index_of(slot): abs(points[i]) for i, slot in self._errors.items()}
 
     def _grown_errors(self) -> Updates:
-        if not self._errors:
+        if not (self.noise and self._errors):
             return {}
-        n, known = len(self.state), all_bounds(self._step, self.sides, nan_matters=False)
+        known = all_bounds(self._step, self.sides, nan_matters=False)
 
         def size(value: Symbol) -> Value:
             node = value.node
@@ -186,6 +218,8 @@ class CustomPart:
                 return a if a == b else np.where(Symbol(node.args[0]), a, b)
             return abs(value)
 
-        grown = rounding_errors(self._step, {i: variable(n + i) for i in range(n)}, size)
-        grown = substitute(grown, [x.node for x in self.state + self._errors])
-        return dict(zip(map(index_of, self._errors), grown, strict=True))
+        grown = self.noise.next_errors(self._step, size, self.dtype)
+        inputs = {i: x.node for i, x in enumerate(self.state)}
+        inputs |= {len(self.state) + i: slot.node for i, slot in self._errors.items()}
+        kept = substitute([grown[i] for i in self._errors], inputs)
+        return dict(zip(map(index_of, self._errors.values()), kept, strict=True))

@@ -122,6 +122,7 @@ class Model:
     rhythm: Rhythm
     angles: list[Angle]
     frees: list[Free]
+    flag_slots: list[int]  # for `Kicks.whole`; their rows follow the coordinates'
     n_slots: int
     n_own_slots: int  # the statistic's
     n_watches: int  # the last of the maps' slots, with the furthest points beyond their sides
@@ -149,8 +150,13 @@ class Model:
         return self.rhythm.period
 
     @property
+    def n_orbit_rows(self) -> int:
+        """Of the state. The statistic's follow them."""
+        return COORDINATE_ROWS + self.dimension + len(self.flag_slots)
+
+    @property
     def n_rows(self) -> int:
-        return COORDINATE_ROWS + self.dimension + self.layout.n_rows
+        return self.n_orbit_rows + self.layout.n_rows
 
     @property
     def n_parameter_slots(self) -> int:

@@ -1,7 +1,7 @@
-"""The noise that keeps a custom map's orbits from collapsing, and how it is chosen.
+"""The default noise of one custom map, which only undoes what rounding does to its orbits.
 
 Most maps refill their own last digits by rounding. They only have to be shaken off fixed points and
-cycles, by a rare kick of a few last places of the coordinate itself (merging.py tells how rare).
+cycles, by a rare kick as large as a step's rounding error (merging.py tells how rare).
 
 Others shift digits out of a float and zeros in (digits.py tells which), or round away many digits
 at once. Their orbits are confined to a wide lattice, and a kick must cover its gaps. So the kernel
@@ -11,165 +11,133 @@ covers any other nearly. Neither kind of kick depends on the domain.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import checks
-from .._base.errors import warn
-from .._base.types import Array
-from .._graph.derive import rounding_errors
-from .._graph.node import variable
+from .._base.types import Array, Function
+from .._graph.node import Node, ordered, variable
+from .._graph.rounding import jittered, rounding_errors
 from .._graph.sweep import Grid
+from .._graph.symbol import Symbol, as_node
+from .._graph.terms import ZERO
 from ..maps._custom import Custom, is_bounded
 from .digits import loses_digits, telling_values
-from .merging import Merging, merging_of
+from .merging import merging_of
 from .model import RARELY, SELDOM
-from .recent import key_of_arrays, key_of_size, key_of_system, remembered
-from .system import System
-from .typical import Samples
+from .stretching import may_be_stretched
+from .system import System, scatter
+from .typical import Samples, quantile, typical_size
+from .zeros import Zero, classify_zeros
 
-ZEROS = ("passes", "repels", "attracts")  # what becomes of a coordinate that is exactly 0
+FLOAT32_INTERVAL = 32  # steps between kicks, for a map that float32's rounding cannot trap
 
-# Steps at least between flushes, which look for orbits that rounding has trapped. Few are, if kicks
-# can be rare.
-_SHORT_FLUSH, _USUAL_FLUSH, _LONG_FLUSH = 48, 128, 256
-_RAREST_BESIDE_SOLVABLE = 64  # steps between kicks
 _SAMPLES, _FEWEST_PER_VALUE, _STEPS, _TRANSIENT = 64, 4, 16, 8
 _REFILL_INTERVALS = (1, 2, 4, 8)
 # Of an error between kicks. On an infinite domain the orbit may wander to larger numbers.
 _MOST_GROWTH = {True: 130, False: 10}
 _LEAST_GAIN, _REFILL_GAINS, _FLOAT32_GAIN = 4, (2**8, 2**14), 2.0
 _LARGEST_KICK = 2.0**-22  # of the orbits' spread, if a choice can keep it so
-_COARSEST_ROUNDING = 2**14  # of a step, in last places, that leaves orbits enough points to visit
+# Of a step, in last places, that leaves orbits enough points to visit.
+_COARSEST_ROUNDING = {"float64": 2**12, "float32": 2**5}
+_LONGEST_BOUND, _LOOSEST_BOUND = 400, 32  # operations; times the measured error
+_JITTER, _JITTERS = 16, 8  # epsilons, and how many random factors
 _EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The default noise of one map."""
+    """Each tuple has an entry for each coordinate."""
 
-    refills: bool
-    gain: float  # in epsilons of the error bound if it refills, else of the coordinate
-    scales: tuple[float, ...]  # the coordinates' typical sizes
-    zeros: tuple[str, ...]  # one of ZEROS for each
+    errors: tuple[float, ...]  # of a step, in epsilons of the coordinate; 0 if it needs no kick
+    has_bound: tuple[bool, ...]  # the bound on that error is cheap, and close to it
+    scales: tuple[float, ...]  # typical sizes
+    zeros: tuple[Zero, ...]
+    interval: int = RARELY  # steps between kicks
+    refill_gain: float = 0  # in error bounds; 0 if the map refills its own digits
+    is_trapped_in_float32: bool = False
+    is_too_flat: bool = False  # no kick can restore how long the true orbits would have stayed
 
+    def in_float32(self) -> "Noise":
+        """With so few digits, a map that rounding can trap needs them refilled at every step."""
+        if self.is_trapped_in_float32:
+            return replace(self, interval=1, refill_gain=_FLOAT32_GAIN)
+        return replace(self, interval=FLOAT32_INTERVAL)
 
-@dataclass(frozen=True)
-class Kicks:
-    """Both tables go by a map's first coordinate."""
+    def gain(self, i: int) -> float:
+        """The kick, in epsilons of the error bound if it refills, and else of the coordinate."""
+        return self.refill_gain or _power_of_two(max(_LEAST_GAIN * self.errors[i], _LEAST_GAIN))
 
-    interval: int = 0  # 0 when there is no noise
-    noise: dict[int, Noise] = field(default_factory=dict)
-    # In runs begun by format version 1: a share of the domain's size, or of x if that is infinite.
-    sizes: dict[int, float] = field(default_factory=dict)
-    shortest_flush: int = _SHORT_FLUSH
-
-    @property
-    def bits(self) -> int:
-        """Of a draw. To refill, they must reach from the kick's size down to the last place."""
-        return 32 if self.interval == 1 or any(n.refills for n in self.noise.values()) else 16
-
-    def in_float32(self) -> "Kicks":
-        """It has so few digits that every map needs them refilled at every step."""
-        noise = {c: replace(n, refills=True, gain=_FLOAT32_GAIN) for c, n in self.noise.items()}
-        return replace(self, interval=1, noise=noise) if noise else self
-
-    def to_json(self) -> dict[str, Any]:
-        noise = [[c, n.refills, n.gain, n.scales, n.zeros] for c, n in self.noise.items()]
-        return {
-            "interval": self.interval,
-            "noise": noise,
-            "sizes": list(self.sizes.items()),
-            "shortest_flush": self.shortest_flush,
-        }
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any], system: System) -> "Kicks":
-        interval = fields["interval"]
-        kicks = cls(
-            RARELY
-            if interval == RARELY
-            else checks.count("interval", interval, least=0, most=SELDOM),
-            {
-                int(c): Noise(
-                    bool(refills),
-                    checks.number("gain", gain),
-                    tuple(checks.number("scale", scale) for scale in scales),
-                    tuple(checks.choice("zero", zero, ZEROS) for zero in zeros),
-                )
-                for c, refills, gain, scales, zeros in fields["noise"]
-            },
-            {int(c): checks.number("size", size) for c, size in fields["sizes"]},
-            checks.count(
-                "shortest_flush", fields["shortest_flush"], least=_SHORT_FLUSH, most=_LONG_FLUSH
-            ),
-        )
-        for c, rule in system.custom.items():
-            noise = kicks.noise.get(c)
-            whole = noise and len(noise.scales) == len(noise.zeros) == len(rule.domain)
-            if rule._noise != 0 and not (
-                kicks.interval and (rule._noise or whole or c in kicks.sizes)
-            ):
-                raise ValueError("a map's noise is missing")
-        return kicks
+    def next_errors(self, step: Sequence[Node], size: Function, dtype: str) -> list[Node]:
+        """Bounds after a step, in epsilons. Those before it are the variables after the point's."""
+        inherited = {i: variable(len(step) + i) if e else ZERO for i, e in enumerate(self.errors)}
+        short = [root for root, bounded in zip(step, self.has_bound, strict=True) if bounded]
+        bounds = dict(zip(short, rounding_errors(short, inherited, size, dtype), strict=True))
+        return [
+            bounds.get(root) or as_node(error * size(Symbol(root)))
+            for root, error in zip(step, self.errors, strict=True)
+        ]
 
 
-def plan_kicks(system: System, starts: Array | None) -> Kicks:
-    intervals, noise = [], {}
-    for first, rule in system.custom.items():
-        if rule._noise is None:
-            own = None if starts is None else starts[:, first : first + len(rule.domain)]
-            small = key_of_size(Grid(rule._step).size)
-            key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
-            noise[first], merging = remembered(key, partial(_default_noise, rule, own))
-            if merging.beyond_help:
-                warn(
-                    "a map is so flat at an extreme that rounding sends many orbits exactly to an "
-                    "edge where they stay, which biases the averages; use a coordinate that is 0 "
-                    "there"
-                )
-            intervals.append(merging.kick_interval)
-        elif rule._noise > 0:
-            intervals.append(1)
-    interval = min(intervals, default=0)
-    if system.solvable:  # the period is a common multiple of these and of its blocks
-        return Kicks(min(interval, _RAREST_BESIDE_SOLVABLE), noise, {}, _SHORT_FLUSH)
-    return Kicks(interval, noise, {}, _LONG_FLUSH if interval == RARELY else _USUAL_FLUSH)
-
-
-def _default_noise(rule: Custom, starts: Array | None) -> tuple[Noise, Merging]:
+def default_noise(rule: Custom, starts: Array | None) -> Noise:
     grid = Grid(rule._step)
     values = telling_values(grid)
-    samples = Samples(
-        System(rule), grid, starts, max(_SAMPLES // len(values), _FEWEST_PER_VALUE), values
-    )
-    begun = [np.broadcast_to(x, samples.shape)[None] for x in samples.points]
+    per_value = max(_SAMPLES // len(values), _FEWEST_PER_VALUE)
+    samples = Samples(System(rule), grid, starts, per_value, values)
     orbits = [
-        np.concatenate(pair) for pair in zip(begun, samples.advance(_STEPS, _STEPS), strict=True)
+        np.concatenate([np.broadcast_to(start, samples.shape)[None], rest])
+        for start, rest in zip(samples.begun, samples.advance(_STEPS, _STEPS), strict=True)
     ]
     settled = [x[_TRANSIENT:] for x in orbits]
     settled = settled if np.isfinite(settled[0]).any() else orbits
     with np.errstate(all="ignore"):
-        scales = tuple(_quantile(abs(x), 0.9) or 1.0 for x in settled)
-        zeros = _zeros(rule, samples, settled, scales)
+        noise = _measure(rule, samples, settled)
+        if not any(noise.errors):
+            return noise
         merging = merging_of(rule, samples, settled)
-        if not loses_digits(rule, samples, orbits, complete=len(values) == grid.size):
-            (errors,), image = _error_growth(rule, samples, settled, 1)
-            ratio = max(_quantile(e / abs(x), 0.5) for e, x in zip(errors, image, strict=True))
-            if ratio <= _COARSEST_ROUNDING:
-                gain = _power_of_two(max(2 * ratio, _LEAST_GAIN))
-                return Noise(False, gain, scales, zeros), merging
-        interval, gain = _refill(rule, samples, settled)
-    return Noise(True, gain, scales, zeros), merging._replace(kick_interval=interval)
+        noise = replace(noise, interval=merging.kick_interval, is_too_flat=merging.beyond_help)
+        if max(noise.errors) > _COARSEST_ROUNDING["float64"] or loses_digits(
+            rule, samples, orbits, complete=len(values) == grid.size
+        ):
+            return _refilling(noise, rule, samples, settled)
+    merges = noise.interval < SELDOM or (len(orbits) == 1 and noise.interval < RARELY)
+    is_coarse = max(noise.errors) > _COARSEST_ROUNDING["float32"]
+    return replace(noise, is_trapped_in_float32=merges or is_coarse)
 
 
-def _quantile(values: Array, share: float) -> float:
-    finite = values[np.isfinite(values)]
-    index = int(share * len(finite))
-    return float(np.partition(finite, index)[index]) if len(finite) else 0.0
+def _measure(rule: Custom, samples: Samples, orbits: list[Array]) -> Noise:
+    """All but how often and how hard to kick."""
+    kicked, points = may_be_stretched(rule), [x[::4] for x in orbits]
+    image = samples.at(samples.prepared(rule._step), points)
+
+    def in_last_places(errors: list[Array]) -> list[float]:
+        return [quantile(abs(e / x), 0.5) for e, x in zip(errors, image, strict=True)]
+
+    real = in_last_places(_real_errors(rule, samples, points, image))
+    errors = tuple(max(e, 1.0) * wanted for e, wanted in zip(real, kicked, strict=True))
+    short = [len(ordered([root])) <= _LONGEST_BOUND for root in rule._step]
+    scales = tuple(map(typical_size, orbits))
+    zeros = tuple(
+        zero if wanted or zero is Zero.ATTRACTS else Zero.PASSES
+        for zero, wanted in zip(classify_zeros(rule, samples, scales), kicked, strict=True)
+    )
+    noise = Noise(errors, tuple(short), scales, zeros)
+    bounds = in_last_places(_error_growth(noise, rule, samples, points, 1)[0])
+    close = zip(short, bounds, errors, strict=True)
+    return replace(noise, has_bound=tuple(s and b <= _LOOSEST_BOUND * e for s, b, e in close))
+
+
+def _real_errors(
+    rule: Custom, samples: Samples, points: list[Array], image: list[Array]
+) -> list[Array]:
+    """In epsilons: how far the image moves when each rounding is replaced by a random one."""
+    shares = [scatter(len(points[0]) * samples.shape[0], i) for i in range(_JITTERS)]
+    shape = len(points[0]), -1, 1
+    factors = [1 + _JITTER * _EPSILON * (2 * share.reshape(shape) - 1) for share in shares]
+    roots = jittered(rule._step, [variable(len(points) + i) for i in range(_JITTERS)])
+    moved = samples.at(samples.prepared(roots), points, factors)
+    return [(a - b) / (_JITTER * _EPSILON) for a, b in zip(moved, image, strict=True)]
 
 
 def _power_of_two(value: float) -> float:
@@ -177,31 +145,29 @@ def _power_of_two(value: float) -> float:
 
 
 def _error_growth(
-    rule: Custom, samples: Samples, points: list[Array], n_steps: int
-) -> tuple[list[list[Array]], list[Array]]:
-    """Each coordinate's error bound after each step, and the last points."""
-    n = len(points)
-    bounds = rounding_errors(rule._step, {i: variable(n + i) for i in range(n)}, abs)
-    roots = samples.prepared([*rule._step, *bounds])
-    history: list[list[Array]] = []
-    points = [x[::4] for x in points]
-    errors = [abs(x) for x in points]
+    noise: Noise, rule: Custom, samples: Samples, points: list[Array], n_steps: int
+) -> list[list[Array]]:
+    """Each coordinate's error bound after each step."""
+    roots = samples.prepared([*rule._step, *noise.next_errors(rule._step, abs, "float64")])
+    history = [[abs(x) for x in points]]
     for _ in range(n_steps):
-        found = samples.at(roots, points, errors)
-        points, errors = found[:n], found[n:]
-        history.append(errors)
-    return history, points
+        found = samples.at(roots, points, history[-1])
+        points = found[: len(points)]
+        history.append(found[len(points) :])
+    return history[1:]
 
 
-def _refill(rule: Custom, samples: Samples, points: list[Array]) -> tuple[int, float]:
-    history: Array = np.array(_error_growth(rule, samples, points, _REFILL_INTERVALS[-1])[0])
-    spreads = np.array([_quantile(x, 0.9) - _quantile(x, 0.1) for x in points])
+def _refilling(noise: Noise, rule: Custom, samples: Samples, orbits: list[Array]) -> Noise:
+    kicked, points = np.flatnonzero(noise.errors), [x[::4] for x in orbits]
+    history: Array = np.array(_error_growth(noise, rule, samples, points, _REFILL_INTERVALS[-1]))
+    history = history[:, kicked]
+    spreads = np.array([quantile(orbits[i], 0.9) - quantile(orbits[i], 0.1) for i in kicked])
 
     def worst(ratios: Array) -> float:
         """The median, for the coordinate and the value of the sweep where it is largest."""
-        ordered = np.sort(ratios.reshape(len(ratios), -1, ratios.shape[-1]), axis=1)
-        middle = np.isfinite(ordered).sum(axis=1, keepdims=True) // 2
-        medians = np.take_along_axis(ordered, middle, axis=1)
+        ranked = np.sort(ratios.reshape(len(ratios), -1, ratios.shape[-1]), axis=1)
+        middle = np.isfinite(ranked).sum(axis=1, keepdims=True) // 2
+        medians = np.take_along_axis(ranked, middle, axis=1)
         return float(medians[np.isfinite(medians)].max(initial=0))
 
     def affordable(steps: int) -> float:
@@ -211,35 +177,13 @@ def _refill(rule: Custom, samples: Samples, points: list[Array]) -> tuple[int, f
 
     # A steep map meets fewer kicks while a gap grows to its full size, so each must do more.
     gain = float(np.clip(16 * worst(history[1] / history[0]), *_REFILL_GAINS))
-    most_growth = _MOST_GROWTH[is_bounded(rule.domain)]
+    # Only a bound can tell how an error has grown.
+    most_growth = _MOST_GROWTH[is_bounded(rule.domain)] * all(noise.has_bound[i] for i in kicked)
     interval = max(
         steps
         for steps in _REFILL_INTERVALS
         if steps == 1
         or (0 < worst(history[steps - 1] / history[0]) <= most_growth and gain <= affordable(steps))
     )
-    return interval, _power_of_two(max(min(gain, affordable(interval)), _LEAST_GAIN))
-
-
-def restart_point(side: tuple[float, float], scale: float, dtype: str) -> float:
-    """Where an orbit that was rounded to 0 goes on: close by, with digits to spare."""
-    distance = scale * float(np.finfo(dtype).eps) ** 0.75 * (math.sqrt(5) - 1) / 2
-    return distance if side[1] > 0 else -distance
-
-
-def _zeros(
-    rule: Custom, samples: Samples, orbits: list[Array], scales: tuple[float, ...]
-) -> tuple[str, ...]:
-    points, steps, zeros = [x[-1] for x in orbits], samples.prepared(rule._step), []
-    zero = np.zeros(samples.shape)
-    origin_absorbs = np.all(np.equal(samples.at(steps, [zero] * len(points)), 0), axis=0).any()
-    for i, (step, side, scale) in enumerate(zip(steps, rule.domain, scales, strict=True)):
-        near = restart_point(side, scale, "float64")
-        at_zero, beside = (
-            samples.at([step], [*points[:i], zero + x, *points[i + 1 :]])[0] for x in (0, near)
-        )
-        if not (side[0] <= 0 <= side[1] and (origin_absorbs or np.any(at_zero == 0))):
-            zeros.append("passes")
-        else:
-            zeros.append("attracts" if np.all(abs(beside) < abs(near)) else "repels")
-    return tuple(zeros)
+    gain = _power_of_two(max(min(gain, affordable(interval)), _LEAST_GAIN))
+    return replace(noise, interval=interval, refill_gain=gain, is_trapped_in_float32=True)

@@ -8,6 +8,7 @@ from .._base.types import Array
 from .._graph.node import is_opaque
 from .problem import Problem
 from .system import System
+from .typical import STARTS_CONSULTED
 
 T = TypeVar("T")
 
@@ -54,9 +55,10 @@ def key_of_system(system: System) -> Hashable:
 
 
 def key_of_problem(problem: Problem) -> Hashable:
-    """All but the seed. An untraced function may have changed since, so it has no key."""
+    """All that choices depend on. An untraced function may have changed since, so has no key."""
     statistic = problem.statistic
-    arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": problem.starts})
+    starts = None if problem.starts is None else problem.starts[:STARTS_CONSULTED]
+    arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": starts})
     untraced = is_opaque(*statistic.roots)
     if arrays is None or untraced or not key_of_size(problem.grid.size):
         return None

@@ -75,10 +75,12 @@ class Site:
                 lambda: Symbol(variable(next(self._numbers))),
                 dtype=self.dtype,
                 noise=self.kicks.noise.get(c),
+                whole=[i for i in range(len(rule.domain)) if c + i in self.kicks.whole],
                 thorough=self.thorough,
             )
             for c, rule in system.custom.items()
         }
+        self.is_exact = any(part.is_exact for part in self.custom.values())
 
     def new_slot(self) -> Node:
         """The statistic's header finds its slots at the front, in the order that they were made."""
@@ -117,8 +119,7 @@ class Site:
             return rebuild(node, args)
 
         expanded = expand(fold(functions, visit))
-        exact = any(part.rule._noise == 0 for part in self.custom.values())
-        return reduce_strength(expanded, self.ranges, exact=exact)
+        return reduce_strength(expanded, self.ranges, exact=self.is_exact)
 
     def finished(self, roots: Sequence[Value]) -> list[Node]:
         """In the form in which equal values are one node, as the maps' own are."""

@@ -1,5 +1,6 @@
 """A few typical points of a system, from which choices are made before a run."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
 from .system import System, scatter, spread_over
 
-_STARTS_CONSULTED = 64  # so that extending a run changes no choice
+STARTS_CONSULTED = 64  # so that extending a run changes no choice
 _SCATTER = 1e-2  # of given starts, which may be few and special
 _NUDGE = 1e-10  # at each step, so that no orbit collapses
 
@@ -32,6 +33,13 @@ class Samples:
                 self.points[first : first + len(rule.domain)] = _around(
                     starts, rule, first, per_value
                 )
+        self.begun = list(self.points)
+
+    def at_other(self, points: Array) -> "Samples":
+        """The same values of the sweep, with these (coordinates, per_value, values) points."""
+        other = copy.copy(self)
+        other.shape, other.points = points.shape[1:], list(points)
+        return other
 
     def prepared(self, roots: Sequence[Node]) -> list[Node]:
         """The roots as `at` needs them. Variables past the coordinates are its `extra`."""
@@ -77,13 +85,24 @@ class Samples:
                     history[:, -left] = now
 
 
+def quantile(values: Array, share: float) -> float:
+    """Of the finite values, or 0 if there are none."""
+    finite = values[np.isfinite(values)]
+    index = int(share * len(finite))
+    return float(np.partition(finite, index)[index]) if len(finite) else 0.0
+
+
+def typical_size(values: Array) -> float:
+    return quantile(abs(values), 0.9) or 1.0
+
+
 def evenly_spread(count: int, most: int) -> Array:
     """Some of the numbers below `count`."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def _around(starts: Array, rule: Custom, first: int, count: int) -> list[Array]:
-    given = np.resize(starts[:_STARTS_CONSULTED], (count, starts.shape[1]))
+    given = np.resize(starts[:STARTS_CONSULTED], (count, starts.shape[1]))
     points = []
     for c, (low, high) in enumerate(rule.domain, first):
         reach = np.where(given[:, c] == 0, 1, abs(given[:, c]))

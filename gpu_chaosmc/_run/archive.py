@@ -14,8 +14,8 @@ from .._base import checks, limits
 from .._base.types import Array
 from .._graph.text import to_text
 from .._model.job import Job
+from .._model.kicks import plan_kicks
 from .._model.model import COORDINATE_ROWS
-from .._model.noise import Kicks
 from . import stored_problem, version_1
 from .chunk import Chunk, first_value
 from .files import replacing
@@ -23,7 +23,7 @@ from .ledger import Ledger
 from .record import Record
 
 FORMAT = "gpu_chaosmc result"
-VERSION = 2
+VERSION = 3
 
 
 class _NotOurs(Exception):
@@ -130,10 +130,11 @@ def _record(arrays: Any) -> Record:
     calibration = {
         name: arrays[f"calibration_{name}"].astype(float) for name in metadata["calibration"]
     }
-    job = Job(problem, Kicks.from_json(metadata["kicks"], problem.system), calibration)
+    kicks = plan_kicks(problem.system, problem.starts).in_step_with(metadata["kicks"])
+    job = Job(problem, kicks, calibration)
     return Record(
         job,
-        _ledger(arrays, metadata, job),
+        _ledger(arrays, metadata, job, version),
         frozenset(
             checks.choice("backend", name, ("cuda", "cpu", "numpy"))
             for name in metadata["backends"]
@@ -142,7 +143,9 @@ def _record(arrays: Any) -> Record:
     )
 
 
-def _ledger(arrays: Mapping[str, Array], metadata: dict[str, Any], job: Job) -> Ledger:
+def _ledger(
+    arrays: Mapping[str, Array], metadata: dict[str, Any], job: Job, version: int
+) -> Ledger:
     problem, layout = job.problem, job.layout
 
     def whole(value: Any, least: int = 0, most: int = problem.n_columns) -> int:
@@ -177,8 +180,10 @@ def _ledger(arrays: Mapping[str, Array], metadata: dict[str, Any], job: Job) -> 
         extents.append((first := whole(first), count := whole(count, 1)))
         if (step := whole(step, most=problem.total_steps - 1)) % job.rhythm.period:
             raise ValueError("a chunk stops in the middle of a period")
-        n_rows = COORDINATE_ROWS + problem.system.dimension + layout.n_rows
-        state = checked(f"state_{i}", np.uint64, n_rows, count)
+        flags_at, n_flags = COORDINATE_ROWS + problem.system.dimension, len(job.kicks.whole)
+        n_stored = n_flags if version >= 3 else 0  # the others are found from the saved points
+        state = checked(f"state_{i}", np.uint64, flags_at + n_stored + layout.n_rows, count)
+        state = np.insert(state, [flags_at] * (n_flags - n_stored), 0, axis=0)
         so_far = answers(f"under_way_{i}", first, count, step)
         ((_, moments, tallies),) = so_far.spans
         ledger.under_way[first] = Chunk(

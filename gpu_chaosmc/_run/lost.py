@@ -9,7 +9,7 @@ from .._base.errors import NonFiniteError
 from .._base.types import Array
 from .._graph.evaluate import evaluate
 from .._model.job import Job
-from .._model.model import COORDINATE_ROWS, LOST_ROW
+from .._model.model import LOST_ROW
 from .._model.problem import Problem
 from .._model.statistic import Statistic
 
@@ -29,7 +29,7 @@ def explain_loss(
     value, number = divmod(first + offset, problem.n_trajectories)
     swept = f" at {problem.grid.describe(value)}" if problem.grid.nodes else ""
     who = f"trajectory {number}{swept}"
-    state = kernel.download(before)[: COORDINATE_ROWS + problem.system.dimension, [offset]]
+    state = kernel.download(before)[: kernel.model.n_orbit_rows, [offset]]
     if np.isnan(state.view(np.float64)[LOST_ROW, 0]):
         return NonFiniteError(f"{who} escaped during the burn-in{_ADVICE}")
 

@@ -9,7 +9,7 @@ from typing import Any
 from .._backends.select import HOST, check_backend, with_fallback
 from .._base import limits
 from .._model.job import Job
-from .._model.noise import plan_kicks
+from .._model.kicks import plan_kicks, whole_coordinates
 from .._model.problem import Problem
 from . import archive, stored_problem
 from .drive import drive
@@ -68,8 +68,8 @@ def run_job(job: Job, resources: Resources) -> Record:
 def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bool) -> Record:
     stored = archive.read(path) if path and path.exists() and path.stat().st_size else None
     record = stored and _continued(stored, problem, any_seed, f"{path} holds")
-    # An extended sweep starts afresh, and must not replace the file with less than it holds.
-    only_whole = bool(stored and record and record.steps_taken == 0 and problem.grid.nodes)
+    # An extended run that starts afresh must not replace the file with less than it holds.
+    only_whole = bool(stored and record and record.steps_taken == 0 < stored.steps_taken)
     remembered = _interrupted.pop(resources.backend, None)
     if remembered is not None:
         with contextlib.suppress(ValueError):
@@ -83,6 +83,7 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
     if record is None:
         calibration = problem.statistic.calibrate(problem, resources.local_backend)
         record = Record(Job(problem, plan_kicks(problem.system, problem.starts), calibration))
+    record.job.kicks.warn_of_flat_maps()
     return _finish(record, resources, path, only_whole=only_whole)
 
 
@@ -101,11 +102,13 @@ def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -
             "untouched; choose another path"
         )
     ledger = earlier.ledger.copy()
+    kicks = replace(earlier.job.kicks, whole=whole_coordinates(problem.system, problem.starts))
     if problem.n_trajectories > earlier.problem.n_trajectories:
         # A sweep's trajectories are numbered value by value, so more of them renumber them all.
-        ledger = Ledger() if problem.grid.nodes else ledger
+        # The first whole start in a coordinate changes the kernel, and so all orbits.
+        ledger = Ledger() if problem.grid.nodes or kicks != earlier.job.kicks else ledger
         ledger.reopen_end(earlier.problem.n_trajectories)
-    return replace(earlier, job=replace(earlier.job, problem=problem), ledger=ledger)
+    return replace(earlier, job=replace(earlier.job, problem=problem, kicks=kicks), ledger=ledger)
 
 
 def _finish(record: Record, resources: Resources, path: Path | None, *, only_whole: bool) -> Record:

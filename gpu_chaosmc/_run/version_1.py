@@ -42,6 +42,6 @@ def migrate(
     changed = {
         "problem": problem,
         "calibration": list(scaling),
-        "kicks": metadata["kicks"] | {"noise": [], "shortest_flush": 48},
+        "kicks": metadata["kicks"] | {"shortest_flush": 48},
     }
     return metadata | changed, arrays

@@ -20,6 +20,7 @@ from .._graph.text import shortened, to_text
 from .._model.problem import Problem
 from .._model.starts import warn_of_fixed_points
 from .._model.statistic import FROZEN_TALLY, RESTART_TALLY
+from .._model.zeros import has_a_repelling_zero
 from .._run import archive
 from .._run.files import PathLike, replacing, sole_writer
 from .._run.record import Record
@@ -34,6 +35,7 @@ _MOST_ROWS = 12
 _ROWS_AT_ONCE = 2**16
 # Each restart costs about a flush interval of steps. That matters once it nears the standard error.
 _NOTABLE_DELAY = 1.0
+_MOST_TRIED = 2**14  # values of a sweep
 
 
 @dataclass(frozen=True)
@@ -249,9 +251,7 @@ class Report(ABC):
                 "Unless the map really has an attracting one, "
                 "rounding did it and the result is wrong; drop noise=0."
             )
-        steps = record.n_kept * float(self._problem.total_steps)
-        notable = restarts * record.job.rhythm.flush_interval > _NOTABLE_DELAY * np.sqrt(steps)
-        if notable.any():
+        if (notable := self._often_restarted).any():
             concerns.append(
                 f"Orbits fell exactly onto 0, an absorbing point that repels its neighbours, "
                 f"{int(restarts[notable].sum()):,} times{self._where(notable)}, and were restarted "
@@ -260,6 +260,19 @@ class Report(ABC):
                 "instead. If they are meant to stay at 0, pass noise=0."
             )
         return concerns
+
+    @cached_property
+    def _often_restarted(self) -> Array:
+        """For each value of the sweep, whether restarts may have changed the result."""
+        record, problem = self._record, self._problem
+        delay = record.total.tallies[:, RESTART_TALLY] * record.job.rhythm.flush_interval
+        notable = delay > _NOTABLE_DELAY * np.sqrt(record.n_kept * float(problem.total_steps))
+        if self._grid.nodes and 0 < len(values := np.flatnonzero(notable)) <= _MOST_TRIED:
+            # One kernel serves all values, also those at which orbits die out in truth.
+            notable[values] = has_a_repelling_zero(
+                problem.system, self._grid, problem.starts, values
+            )
+        return notable
 
     def _remarks(self) -> list[str]:
         record, remarks = self._record, []
@@ -274,11 +287,6 @@ class Report(ABC):
             )
         if record.n_kept.max() == 1:
             remarks.append("One trajectory gives no standard errors.")
-        if record.job.kicks.sizes:
-            remarks.append(
-                "This run keeps the noise of format version 1, which can bias custom maps; "
-                "a new run would not."
-            )
         return remarks
 
 

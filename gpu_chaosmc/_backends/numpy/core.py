@@ -16,7 +16,7 @@ class Core:
         self.job, self.model, self.step = job, model, step
         self.count = state.shape[1]
         reals = state.view(np.float64)
-        self.lost, self.rows = reals[LOST_ROW], reals[COORDINATE_ROWS + model.dimension :]
+        self.lost, self.rows = reals[LOST_ROW], reals[model.n_orbit_rows :]
         self.block_angles = state[COORDINATE_ROWS : COORDINATE_ROWS + model.dimension]
         self.values, self.numbers = identify(job, first, self.count)
         self.slots = aligned_rows(max(model.n_slots, 1), self.count, model.dtype)

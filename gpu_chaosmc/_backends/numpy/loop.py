@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._model.job import Job
-from ..._model.model import Angle, Model
+from ..._model.model import COORDINATE_ROWS, Angle, Model
 from ..._model.statistic import FROZEN_TALLY, RESTART_TALLY
 from ..stream import Stream, Waves, next_quick_noise
 from .core import Core
@@ -25,6 +25,8 @@ class Loop:
         self._leg_is_open = False
         for free in model.frees:
             core.slots[free.slot] = self._points[free.coordinate]
+        self._flags = state.view(np.float64)[COORDINATE_ROWS + model.dimension : model.n_orbit_rows]
+        core.slots[model.flag_slots] = self._flags
         if begin == 0:
             core.lost *= 0  # a second pass
         core.run("prepare")
@@ -47,6 +49,7 @@ class Loop:
                 readings.append(self._report(ends_launch=stop == end))
         for free in self.model.frees:
             self._points[free.coordinate] = core.slots[free.slot]
+        self._flags[:] = core.slots[self.model.flag_slots]
         if self.model.frees and end == self._problem.total_steps:
             kept = ~np.isnan(core.lost)
             core.tally(RESTART_TALLY, kept, core.lost)
@@ -120,8 +123,8 @@ class Loop:
     def _kick(self) -> None:
         model, taken = self.model, self.core.step - 1
         if model.quick_noise:
-            index, phase = divmod(taken, model.rhythm.flush_interval)
-            if phase == 0:
+            index, phase = divmod(taken, model.period)
+            if phase < model.kick_interval:
                 draws = ((c, self._stream.draw(c, index, 32)) for c in self._noisy)
                 self._quick_noise = {c: (draw >> 32).astype(np.uint32) for c, draw in draws}
             noise = {c: next_quick_noise(state) for c, state in self._quick_noise.items()}

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.types import Value
-from ..._graph.derive import directional, rounding_errors
+from ..._graph.derive import directional
 from ..._graph.node import Node, build, fold, literal, substitute, variable
+from ..._graph.rounding import rounding_errors
 from ..._graph.symbol import Symbol, as_node, symbols
 from ..._model.job import Job
 from ..._model.model import Routine
