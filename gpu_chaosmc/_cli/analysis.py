@@ -46,6 +46,12 @@ def theory(arguments: argparse.Namespace) -> None:
     """Give the exact mean, D and σ(N), or rank several candidate maps by them."""
     rules = maps_from(arguments)
     size = max(variables_of(typed_function(arguments, rules)[1]), default=0) + 1
+    listed = rules[: len(rules) // arguments.copies]
+    if size <= arguments.copies:  # each candidate is the copies of one map
+        rules = [rule for rule in listed for _ in range(size)]
+    elif size % arguments.copies == 0 and len(listed) % (group := size // arguments.copies) == 0:
+        firsts = range(0, len(listed), group)
+        rules = [rule for i in firsts for rule in listed[i : i + group] * arguments.copies]
     if len(rules) % size:
         raise ValueError(f"the function has {size} coordinates, so give --map in groups of {size}")
     found: list[tuple[str, Theory | ConvergenceError]] = []

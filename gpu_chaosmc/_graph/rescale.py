@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from .node import Node, build, fold, literal, ordered, rebuild
+from .terms import is_movable
 
 # A value as (factor, node).
 Scaled = tuple[float, Node]
@@ -105,11 +106,19 @@ def split_affine(root: Node) -> tuple[float, float, Node]:
     return fold([root], visit)[0]
 
 
+def moves_only_moderate_factors(root: Node, core: Node) -> bool:
+    """Whether the core that `split_affine` left is surely in range wherever the root is."""
+    opened = set(ordered([root])).difference(ordered([core]))
+    scalings = (node for node in opened if node.op in ("multiply", "divide"))
+    return all(is_movable(arg) for node in scalings for arg in node.args if arg.is_number)
+
+
 def lift_gain(scaled: Scaled, computed_anyway: Sequence[Node], dtype: str) -> Scaled:
     """Take a product's constants into the factor, if that leaves less to compute."""
     offset, gain, core = split_affine(scaled[1])
     before, after = (len(ordered([*computed_anyway, root])) for root in (scaled[1], core))
-    if offset == 0 and after < before and _is_within(gain, _LARGEST_GAIN[dtype]):
+    fits = _is_within(gain, _LARGEST_GAIN[dtype]) and moves_only_moderate_factors(scaled[1], core)
+    if offset == 0 and after < before and fits:
         return scaled[0] * gain, core
     return scaled
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from typing import SupportsFloat, TypeAlias, TypeVar
 
+from .evaluate import evaluate
 from .node import Node, build, fold, literal, ordered
 from .ops import on_numbers
 
@@ -13,6 +14,7 @@ T = TypeVar("T")
 
 ZERO, ONE, MINUS_ONE = literal(0), literal(1), literal(-1)
 _MODERATE_NUMBER = 2.0**100
+LARGEST_MOVED = 2.0**40
 _MOST_FACTORS = 64
 
 
@@ -43,7 +45,9 @@ def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
             return combine("multiply", MINUS_ONE, args[0][0]), args[0][1]
         if node.op == "multiply" and node not in whole:
             (a, left), (b, right) = args
-            return combine("multiply", a, b), build("multiply", left, right)
+            coefficient = combine("multiply", a, b)
+            if all(map(is_movable, (a, b, coefficient))):
+                return coefficient, build("multiply", left, right)
         return ONE, node
 
     nodes = ordered(terms)
@@ -62,6 +66,14 @@ def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
             enter(node.args[0], weight)
             enter(node.args[1], combine("multiply", sign, weight))
     return opened
+
+
+def is_movable(factor: Node) -> bool:
+    """Whether a product stays within the range of any dtype without this constant factor."""
+    if factor.is_number:
+        return factor.attr == 0 or 1 / LARGEST_MOVED < abs(factor.attr) < LARGEST_MOVED
+    sizes = abs(evaluate([factor], [])[0])
+    return bool(((sizes == 0) | ((sizes > 1 / LARGEST_MOVED) & (sizes < LARGEST_MOVED))).all())
 
 
 def is_moderate(number: SupportsFloat) -> bool:

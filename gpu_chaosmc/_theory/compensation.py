@@ -14,6 +14,7 @@ from itertools import starmap
 import numpy as np
 
 from .._base import checks
+from .._base.errors import warn
 from .._base.types import Array, Function, Value
 from .._graph.evaluate import call
 from .._graph.node import Node, parameter
@@ -22,12 +23,13 @@ from .._graph.text import to_text
 from .._graph.trace import check_size
 from .._model.system import System, SystemLike
 from .axis import Axis
-from .exact import solvable_axes
-from .series import Series, values_at
+from .exact import solvable_axes, theory_of
+from .series import CHECK_TURNS, Series, values_at
 
 _GRID = {1: 2**16, 2: 2**10, 3: 2**7}
 _MARGINAL_GRID, _BACKGROUND_VALUES = 64, 2**28
 _MOST_TERMS = 4096
+_MARGIN = 10  # by which the terms must exceed the error of their series, unless theory is asked
 _NEGLIGIBLE = 4 * float(np.finfo(float).eps)
 
 # The coefficient of each product of modes, which are given as (coordinate, mode).
@@ -59,7 +61,7 @@ def compensate(
     integrand: Function | None = None,
     n_terms: int = 8,
 ) -> Compensated:
-    """An observable with the same mean as the function given, and a smaller D.
+    """An observable with the same mean as the function given, and a D that is no larger.
 
     It subtracts the `n_terms` basis functions that contribute most to D. Beyond three coordinates
     it subtracts that many for each coordinate, and only functions of one coordinate. Pass the
@@ -76,16 +78,34 @@ def compensate(
     product = System(system)
     function = product.observable(*product.trace_one(observable, integrand, "compensate"))
     axes = solvable_axes(product, function, "compensate")
-    terms: Terms = {}
     if len(axes) <= 3:
-        terms = largest_chains(Series.of(function, axes, _GRID[len(axes)]), n_terms)
+        whole = Series.of(function, axes, _GRID[len(axes)])
+        found = [(whole, whole.misfit(function))]
     else:
-        for series in _marginals(function, axes):
-            terms |= largest_chains(series, n_terms)
+        found = _marginals(function, axes)
+    terms = {
+        modes: c for series, _ in found for modes, c in largest_chains(series, n_terms).items()
+    }
     compensated = as_node(Symbol(function) - sum_of_modes(terms, axes))
-    return Compensated(
-        check_size([compensated], "the compensated observable")[0], product.dimension
-    )
+    check_size([compensated], "the compensated observable")
+    # What a grid misses could belong to the same chains, and cancel them.
+    is_sure = math.hypot(*terms.values()) > _MARGIN * math.hypot(*(error for _, error in found))
+    if terms and not is_sure and not _lowers_diffusion(product, function, compensated):
+        compensated = function
+    return Compensated(compensated, product.dimension)
+
+
+def _lowers_diffusion(system: System, function: Node, compensated: Node) -> bool:
+    try:
+        before = theory_of(system, "observable", function)
+        if before.superefficient:
+            return False
+        if theory_of(system, "observable", compensated).diffusion < before.diffusion:
+            return True
+    except ValueError:
+        pass
+    warn("no terms were found that are sure to lower D, so the function is left as it is")
+    return False
 
 
 def largest_chains(series: Series, n_terms: int) -> Terms:
@@ -113,8 +133,8 @@ def sum_of_modes(terms: Terms, axes: dict[int, Axis]) -> Symbol:
     return Symbol(as_node(total))
 
 
-def _marginals(function: Node, axes: dict[int, Axis]) -> list[Series]:
-    """For each coordinate, the series of the function's average over all the others."""
+def _marginals(function: Node, axes: dict[int, Axis]) -> list[tuple[Series, float]]:
+    """For each coordinate, the series of the function's average over the others, and its error."""
     from scipy.stats import qmc
 
     affordable = _BACKGROUND_VALUES // (_MARGINAL_GRID * len(axes) ** 2)
@@ -125,8 +145,13 @@ def _marginals(function: Node, axes: dict[int, Axis]) -> list[Series]:
     ]
     marginals = []
     for i, (c, axis) in enumerate(axes.items()):
-        turns = [*others[:i], axis.turns(_MARGINAL_GRID)[:, None], *others[i + 1 :]]
-        coefficients = axis.transform(values_at(function, axes, turns).mean(axis=1), 0)
+        own = np.append(axis.turns(_MARGINAL_GRID), CHECK_TURNS)
+        values = values_at(function, axes, [*others[:i], own[:, None], *others[i + 1 :]])
+        on_grid, off_grid = np.split(values, [_MARGINAL_GRID])
+        coefficients = axis.transform(on_grid.mean(axis=1), 0)
+        fitted = [axis.at_turn(len(coefficients), turn) @ coefficients for turn in CHECK_TURNS]
+        halves = on_grid.reshape(_MARGINAL_GRID, 2, -1).mean(axis=2)
+        error = np.median(abs(off_grid.mean(axis=1) - fitted)) + np.diff(halves).std()
         mean, coefficients[0] = float(coefficients[0]), 0
-        marginals.append(Series({c: axis}, mean, coefficients))
+        marginals.append((Series({c: axis}, mean, coefficients), float(error)))
     return marginals

@@ -47,8 +47,9 @@ def on_full_grid(function: Node, axes: dict[int, Axis]) -> Grids:
 
 @dataclass(frozen=True)
 class _Factors:
-    """The factors met along one axis."""
+    """The factors met along one axis, each divided by a power of two that brings it near 1."""
 
+    exponents: Array
     means: Array
     covariances: list[Array]  # by lag: [f, g] is the covariance of f with g that many steps on
     misfit: float
@@ -66,23 +67,26 @@ class _Factors:
         )
         modes = np.concatenate([np.arange(n_dense), np.array(sparse, int)])
         table, means = np.zeros((len(factors), len(modes))), np.zeros(len(factors))
-        misfit = truncation = 0.0
+        exponents, misfit, truncation = np.zeros(len(factors), int), 0.0, 0.0
         for row, (factor, k) in enumerate(zip(factors, orders, strict=True)):
             if k:
                 table[row, modes.searchsorted(axis.cosine_mode(k))] = math.sqrt(0.5)
                 continue
             own = series[factor]
-            table[row, :n_dense], means[row] = own.coefficients, own.mean
+            exponents[row] = math.frexp(max(abs(own.mean), abs(own.coefficients).max()))[1]
+            sizes = own.mean, own.misfit(factor), own.last_terms()
+            means[row], missed, last = np.ldexp(sizes, -exponents[row])
+            table[row, :n_dense] = np.ldexp(own.coefficients, -exponents[row])
             variance = float(table[row] @ table[row])
-            misfit = max(misfit, _share(own.misfit(factor), variance, own.mean))
-            truncation = max(truncation, _share(own.last_terms(), variance, own.mean))
+            misfit = max(misfit, _share(missed, variance, means[row]))
+            truncation = max(truncation, _share(last, variance, means[row]))
         covariances = []
         for lag in itertools.count():
             sources, images = axis.shifted(modes, lag)
             if lag and axis.rule.p**lag > axis.frequency(int(modes[-1])):
                 break
             covariances.append(table[:, images] @ table[:, sources].T)
-        return cls(means, covariances, misfit, truncation)
+        return cls(exponents, means, covariances, misfit, truncation)
 
 
 def _basis_order(factor: Node, axis: Axis) -> int:
@@ -121,7 +125,10 @@ def by_factors(terms: Sum, axes: dict[int, Axis]) -> Grids:
 
 
 def _assemble(weights: Array, layout: list[tuple[_Factors, Array, list[int]]]) -> Estimate:
-    correlations, gross = [], 0.0
+    correlations, gross, exponents = [], 0.0, np.zeros(len(weights), int)
+    for factors, terms, rows in layout:
+        exponents[terms] += factors.exponents[rows]
+    weights = np.ldexp(weights, exponents)
     for lag in range(max(len(factors.covariances) for factors, _, _ in layout)):
         # The covariance of each pair of terms, built up one coordinate at a time, so that the
         # square of a large mean is never subtracted.

@@ -2,26 +2,31 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import ConvergenceError
+from .._base.errors import ConvergenceError, NonFiniteError
 from .._base.types import Array, Function, Value
 from .._graph.bounds import bounds, is_finite
 from .._graph.node import Node, is_opaque, ordered
-from .._graph.rescale import split_affine
+from .._graph.rescale import moves_only_moderate_factors, split_affine
 from .._graph.sweep import Grid
 from .._model.recent import key_of_system, remembered
 from .._model.system import System, SystemLike
 from ..maps._custom import Box
 from .axis import Axis
 from .estimates import by_factors, on_full_grid
-from .refine import Converged, Grids, converge
+from .refine import Converged, converge
 from .separate import HIGH_ORDER, separate
 from .series import coordinates_of
 from .taper import Taper
+
+_EPSILON, _SMALLEST = float(np.finfo(float).eps), float(np.finfo(float).smallest_normal)
+# Of the variance, in a separated form: when there is a grid to turn to, and when there is none.
+_MOST_ROUNDING = {True: 1e-9, False: 1e-4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,20 +124,23 @@ def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
 def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7) -> Theory:
     """The default tolerance is ample beside a measurement."""
     solvable_axes(system, function, "theory")
-    offset, gain, core = split_affine(system.observable(kind, function, guarded=False))
+    whole = system.observable(kind, function, guarded=False)
+    offset, gain, core = split_affine(whole)
+    if not moves_only_moderate_factors(whole, core):
+        offset, gain, core = 0.0, 1.0, whole
     if core.is_number and math.isfinite(core.attr):
         return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
 
     def refine() -> Converged:
-        grids = _grids(core, solvable_axes(system, core, "theory"), system.domain)
-        return converge(grids, bounded=is_finite(bounds(core, system.domain)), tolerance=tolerance)
+        return _converge(core, solvable_axes(system, core, "theory"), system.domain, tolerance)
 
     # A rough function takes seconds, and a table and a plot both ask for it.
     traced = None if is_opaque(core) else True
     with np.errstate(all="ignore"):
         found = remembered(("theory", key_of_system(system), core, tolerance, traced), refine)
         correlations = found.correlations * gain * gain
-    if not np.isfinite(correlations).all():
+    underflows = correlations[0] < _SMALLEST and 0 < abs(gain * found.mean) < _SMALLEST**0.5
+    if underflows or not np.isfinite(correlations).all():
         raise ConvergenceError("the function's variance does not fit in float64")
     return Theory(
         mean=offset + gain * found.mean,
@@ -144,14 +152,28 @@ def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7
     )
 
 
-def _grids(function: Node, axes: dict[int, Axis], domain: Box) -> Grids:
+def _converge(function: Node, axes: dict[int, Axis], domain: Box, tolerance: float) -> Converged:
+    """Factor by factor where that is possible and accurate, and otherwise on a full grid."""
+    refined = partial(converge, bounded=is_finite(bounds(function, domain)), tolerance=tolerance)
     high_order = any(n.op == "chebyshev" and n.attr > HIGH_ORDER for n in ordered([function]))
     terms = separate(function, domain) if len(axes) > 1 or high_order else None
-    if terms is not None:
-        return by_factors(terms, axes)
-    if len(axes) > 3:
+    if terms is None and len(axes) > 3:
         raise ValueError(
             f"this function reads {len(axes)} coordinates; beyond three, theory needs a traceable "
             "sum of products of one-coordinate factors"
         )
-    return on_full_grid(function, axes)
+    if terms is None:
+        return refined(on_full_grid(function, axes))
+    try:
+        found = refined(by_factors(terms, axes))
+        size = found.correlations[0] + _EPSILON * found.mean**2
+        if found.rounding <= _MOST_ROUNDING[len(axes) <= 3] * size:
+            return found
+        raise ConvergenceError(
+            "theory cannot be accurate: written as a sum of products, this function has terms that "
+            "cancel; write it with smaller constants"
+        )
+    except (ConvergenceError, NonFiniteError):
+        if len(axes) > 3:
+            raise
+    return refined(on_full_grid(function, axes))

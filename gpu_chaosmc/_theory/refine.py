@@ -36,6 +36,7 @@ class Converged:
     diffusion: float
     correlations: Array
     error: float  # of second moments
+    rounding: float  # its part of that
     mean_error: float
     superefficient: bool
 
@@ -127,11 +128,13 @@ def _spread(changes: Array) -> Array:
 def _conclude(vector: Array, errors: Array, last: Estimate, doubt_in_diffusion: float) -> Converged:
     mean, diffusion, *correlations = vector.tolist()
     size = abs(mean) + math.sqrt(max(correlations[0], 0))
+    superefficient = bool(diffusion <= doubt_in_diffusion)
     return Converged(
         mean=mean,
-        diffusion=diffusion if diffusion > last.diffusion_rounding else 0.0,
+        diffusion=0.0 if superefficient else diffusion,
         correlations=np.array(correlations),
-        error=float(errors[1:].max()) + last.rounding,
+        error=max(float(errors[1:].max()) + last.rounding, superefficient * abs(diffusion)),
+        rounding=last.rounding,
         mean_error=float(errors[0]) + 8 * _EPSILON * size,
-        superefficient=bool(diffusion <= doubt_in_diffusion),
+        superefficient=superefficient,
     )

@@ -1,16 +1,20 @@
 """Write a function as a sum of products of one-coordinate factors, where its graph shows how."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._graph.bounds import ANYTHING, all_bounds, is_finite
+from .._graph.evaluate import evaluate
 from .._graph.node import Node, build, literal, ordered
 from .._graph.symbol import as_node
+from .._model.system import spread_over
 from ..maps._custom import Box
 
 MOST_TERMS = 2048
+_SAMPLES, _LARGEST_EXPONENT = 1024, 700
 HIGH_ORDER = 256  # basis functions above this are kept apart, since no grid need resolve them
 
 Product = frozenset[tuple[int, Node]]  # (coordinate, factor)
@@ -40,7 +44,9 @@ def separate(function: Node, domain: Box) -> Sum | None:
             whole = {frozenset(): node.attr}
         elif len(reads[node].coordinates) == 1:
             whole = {frozenset([(own[0], as_node(node))]): 1.0}
-        split = None if whole and not high else _combine(node, [sums[arg] for arg in node.args])
+        split = (
+            None if whole and not high else _combine(node, [sums[arg] for arg in node.args], domain)
+        )
         # Both branches would be evaluated everywhere.
         if node.op == "where" and not all(
             is_finite(ranges.get(arg, ANYTHING)) for arg in node.args[1:]
@@ -50,7 +56,7 @@ def separate(function: Node, domain: Box) -> Sum | None:
     return sums[function]
 
 
-def _combine(node: Node, args: list[Sum | None]) -> Sum | None:
+def _combine(node: Node, args: list[Sum | None], domain: Box) -> Sum | None:
     known = [arg for arg in args if arg is not None]
     if len(known) < len(args):
         return None
@@ -72,16 +78,26 @@ def _combine(node: Node, args: list[Sum | None]) -> Sum | None:
         inverse = frozenset((c, build("divide", literal(1), factor)) for c, factor in product)
         return _multiply(known[0], {inverse: 1 / weight}) if weight else None
     if node.op == "exp" and all(len(product) <= 1 for product in known[0]):
-        result: Sum | None = {frozenset(): 1.0}
-        for product, weight in known[0].items():
-            factors = frozenset(
-                (c, build("exp", build("multiply", literal(weight), f))) for c, f in product
-            )
-            result = result and _multiply(
-                result, {factors: 1.0 if factors else float(np.exp(weight))}
-            )
-        return result
+        return _exponential(known[0], domain)
     return None
+
+
+def _exponential(terms: Sum, domain: Box) -> Sum | None:
+    """Each factor is divided by its largest sample, so that neither it nor the weight overflows."""
+    powers: dict[int, Node] = {}
+    for product, weight in terms.items():
+        for c, factor in product:
+            term = build("multiply", literal(weight), factor)
+            powers[c] = build("add", powers.get(c, literal(0)), term)
+    factors, constant = [], terms.get(frozenset(), 0.0)
+    for c, power in powers.items():
+        (values,) = evaluate([power], {c: spread_over([domain[c]], _SAMPLES)[0]})
+        shift = (
+            float(np.rint(values[np.isfinite(values)].max())) if np.isfinite(values).any() else 0
+        )
+        factors.append((c, build("exp", build("subtract", power, literal(shift)))))
+        constant += shift
+    return {frozenset(factors): math.exp(constant)} if abs(constant) < _LARGEST_EXPONENT else None
 
 
 def _add(first: Sum | None, second: Sum | None, sign: int) -> Sum | None:

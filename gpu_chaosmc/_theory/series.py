@@ -13,7 +13,7 @@ from .._graph.evaluate import evaluate
 from .._graph.node import Node, ordered
 from .axis import Axis
 
-_CHECK_TURNS = (0.0731, 0.2138, 0.3467)  # on no grid
+CHECK_TURNS = (0.0731, 0.2138, 0.3467)  # on no grid
 
 
 def coordinates_of(function: Node) -> list[int]:
@@ -52,8 +52,8 @@ class Series:
     def misfit(self, function: Node) -> float:
         """A typical error off the grid. It exposes aliasing, on which two grids might agree."""
         errors = []
-        for shift in range(len(_CHECK_TURNS)):
-            turns = np.roll(_CHECK_TURNS, shift)[: len(self.axes)]
+        for shift in range(len(CHECK_TURNS)):
+            turns = np.roll(CHECK_TURNS, shift)[: len(self.axes)]
             fitted = self.coefficients
             for axis, turn in zip(self.axes.values(), turns, strict=True):
                 fitted = np.tensordot(axis.at_turn(len(fitted), turn), fitted, 1)

@@ -13,9 +13,7 @@ from ..._graph.terms import (
     Terms,
     collect,
     combine,
-    factors,
     open_up,
-    product,
     total,
     without_zeros,
 )
@@ -30,7 +28,6 @@ from .reindex import reindex
 
 _SUM = variable(-1)
 _SHARED_SHIFTS = {3: 3, 5: 2.5}  # by order, where polynomials.py subtracts another number than 2
-_WORTH_A_FIT = 12  # instructions, for a factor of a term
 
 
 class Summand(NamedTuple):
@@ -117,6 +114,7 @@ class Rewriter:
         return groups
 
     def _with_series(self, terms: Terms) -> Summand | None:
+        """Only whole terms are fitted: another factor could magnify the error of a series."""
         if not self._cosines:
             return None
         # A logarithm has a cheaper form still, as a product.
@@ -135,13 +133,10 @@ class Rewriter:
             ):
                 rest = {term: c for term, c in rest.items() if term not in own}
                 fitted = fitted.plus(best)
-        shortened: Terms = {}
-        for term, coefficient in rest.items():
-            collect(shortened, self._with_fitted_factors(term), coefficient)
-        if not (fitted.terms or fitted.boundary) and shortened == rest:
+        if not (fitted.terms or fitted.boundary):
             return None
         return fitted.plus(
-            min(Summand(shortened, {}), Summand(*reindex(shortened, self._origins)), key=self._cost)
+            min(Summand(rest, {}), Summand(*reindex(rest, self._origins)), key=self._cost)
         )
 
     def _shares_powers(self, function: Node, slot: int | None) -> bool:
@@ -166,19 +161,6 @@ class Rewriter:
                 and (whole := powers.terms(found, separate=separate)) is not None
             ):
                 yield Summand(whole, {})
-
-    def _with_fitted_factors(self, term: Node) -> Node:
-        groups, target = self._by_cosine(factors(term, self._images.values())), self._site.target
-        if len(groups) == 1:
-            return term
-        parts = {slot: product(group) for slot, group in groups.items()}
-        changed = False
-        for slot, part in parts.items():
-            if slot is not None and target.cost([part]) >= _WORTH_A_FIT:
-                forms = [total(form.terms) for form in self._forms(part, slot, fold=False)]
-                parts[slot] = min([part, *forms], key=lambda node: target.cost([node]))
-                changed |= parts[slot] is not part
-        return product(parts.values()) if changed else term
 
 
 def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
