@@ -79,7 +79,6 @@ class Statistic(ABC):
     """
 
     name: ClassVar[str]
-    function_name: ClassVar[str] = "the function"  # in messages
     best_regularity: ClassVar[Regularity] = Regularity.SMOOTH
     escapes_are_losses: ClassVar[bool] = True
     stops_early: ClassVar[bool] = False  # once `is_over`, so a launch may skip most of its steps
@@ -121,12 +120,24 @@ class Statistic(ABC):
     def calibrate(self, problem: Problem, backend: str) -> Calibration:
         return {}
 
+    def recalibrate(self, record: Any, backend: str) -> Calibration | None:
+        """Better choices for the same run, if its finished record shows that they were poor."""
+        return None
+
     @abstractmethod
     def layout(self, problem: Problem, calibration: Calibration) -> Layout: ...
 
     def functions(self, job: Job) -> list[Node]:
         """The functions of the point that it evaluates at each step."""
         return self.roots
+
+    def suspects(self, job: Job) -> list[Node]:
+        """The functions to watch when a lost trajectory is replayed."""
+        return job.functions
+
+    def describe_loss(self, job: Job, which: int, value: float) -> str:
+        """What it means that one of them has this value."""
+        return "the function" + f" number {which + 1}" * (len(job.functions) > 1) + f" is {value}"
 
     @abstractmethod
     def lower(self, site: Site, job: Job) -> Tracker: ...

@@ -8,6 +8,7 @@ from .._backends.kernel import Kernel, State
 from .._base.errors import NonFiniteError
 from .._base.types import Array
 from .._graph.evaluate import evaluate
+from .._graph.node import Node
 from .._model.job import Job
 from .._model.model import LOST_ROW
 from .._model.problem import Problem
@@ -33,7 +34,8 @@ def explain_loss(
     if np.isnan(state.view(np.float64)[LOST_ROW, 0]):
         return NonFiniteError(f"{who} escaped during the burn-in{_ADVICE}")
 
-    witness, n_functions = kernel.for_job(_witness(job)), len(job.functions)
+    suspects = problem.statistic.suspects(job)
+    witness, n_functions = kernel.for_job(_witness(job, suspects)), len(suspects)
     state, previous = witness.upload(state), None
     period = witness.model.period
     stride = max(_VALUES_AT_ONCE // (period * witness.model.layout.n_recorded), 1) * period
@@ -53,12 +55,14 @@ def explain_loss(
                 journey = _journey(problem, value, points[i - 1] if i else previous)
                 return NonFiniteError(f"an orbit escaped its domain{journey} {where}{_ADVICE}")
             which = int(np.isfinite(values[i]).argmin())
-            name = problem.statistic.function_name + f" number {which + 1}" * (n_functions > 1)
+            cause = problem.statistic.describe_loss(job, which, values[i, which])
             advice = _ADVICE
-            if problem.dtype == "float32" and _is_finite_in_float64(job, which, value, points[i]):
+            if problem.dtype == "float32" and _is_finite_in_float64(
+                problem, suspects[which], value, points[i]
+            ):
                 advice = _FLOAT32_ADVICE
             return NonFiniteError(
-                f"{name} is {values[i, which]} at {_show(points[i])} {where}{advice}",
+                f"{cause} at {_show(points[i])} {where}{advice}",
                 points[i].tolist(),
             )
         state, previous = advanced.state, points[-1]
@@ -67,22 +71,22 @@ def explain_loss(
     )
 
 
-def _witness(job: Job) -> Job:
-    """The job that records the same orbits, with the values of the same functions."""
+def _witness(job: Job, functions: list[Node]) -> Job:
+    """The job that records the same orbits, with the values of these functions."""
     problem = job.problem
     recorder = Statistic.named("points")(
-        [*job.functions, *problem.grid.nodes],
-        n_functions=len(job.functions),
+        [*functions, *problem.grid.nodes],
+        n_functions=len(functions),
         separate_streams=problem.statistic.separate_streams,
     )
     steps = np.array([problem.total_steps])
     return Job(replace(problem, statistic=recorder, burn_in=0, checkpoints=steps), job.kicks, {})
 
 
-def _is_finite_in_float64(job: Job, which: int, value: int, point: Array) -> bool:
-    function = job.problem.grid.as_variables([job.functions[which]], len(point))
-    inputs = [*point.astype(float)[:, None], *job.problem.grid.inputs(np.array([value]))]
-    return bool(np.isfinite(evaluate(function, inputs)).all())
+def _is_finite_in_float64(problem: Problem, function: Node, value: int, point: Array) -> bool:
+    roots = problem.grid.as_variables([function], len(point))
+    inputs = [*point.astype(float)[:, None], *problem.grid.inputs(np.array([value]))]
+    return bool(np.isfinite(evaluate(roots, inputs)).all())
 
 
 def _journey(problem: Problem, value: int, origin: Array | None) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from .._backends.select import HOST, check_backend, with_fallback
 from .._base import limits
+from .._base.errors import warn
 from .._model.job import Job
 from .._model.kicks import plan_kicks, whole_coordinates
 from .._model.problem import Problem
@@ -18,6 +19,8 @@ from .ledger import Ledger
 from .pools import Pool, make_pool
 from .record import Record, current_versions
 from .scheduler import Scheduler
+
+_MOST_REPEATS = 4
 
 
 @dataclass(frozen=True)
@@ -78,13 +81,26 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
             )
             if record is None or kept.steps_taken > record.steps_taken:
                 record, stored = kept, None
-    if stored and record and record.complete:
-        return record
     if record is None:
         calibration = problem.statistic.calibrate(problem, resources.local_backend)
         record = Record(Job(problem, plan_kicks(problem.system, problem.starts), calibration))
     record.job.kicks.warn_of_flat_maps()
-    return _finish(record, resources, path, only_whole=only_whole)
+    if not (stored and record.complete):
+        record = _finish(record, resources, path, only_whole=only_whole)
+    return _mended(record, resources, path)
+
+
+def _mended(record: Record, resources: Resources, path: Path | None) -> Record:
+    """Follow the same orbits again while a guessed centre, unit or range proves poor."""
+    for _ in range(_MOST_REPEATS):
+        better = record.problem.statistic.recalibrate(record, resources.local_backend)
+        if better is None:
+            return record
+        again = Record(replace(record.job, calibration=better))
+        record = _finish(again, resources, path, only_whole=False)
+    if record.problem.statistic.recalibrate(record, resources.local_backend) is not None:
+        warn("no one centre, unit or range suits all these values, so the result may lack digits")
+    return record
 
 
 def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -> Record:

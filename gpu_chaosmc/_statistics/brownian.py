@@ -67,6 +67,8 @@ class Diffusion(Report):
         D, from the growth of the spread over the second half of the run.
     exact_diffusion : float, ndarray or None
         D from `theory`, where that applies.
+    anomalous : bool or ndarray
+        Where the spread is not linear in N, so that D depends on N.
     """
 
     def __init__(self, record: Record) -> None:
@@ -88,6 +90,12 @@ class Diffusion(Report):
             return None
         values = [each.diffusion for each in exact]
         return np.reshape(values, self._means._shape) if self._means._shape else values[0]
+
+    @cached_property
+    def anomalous(self) -> Any:
+        found = self._anomalies()[0]
+        found = found & (found.any() and self.exact_diffusion is None)
+        return found if found.ndim else bool(found)
 
     @cached_property
     def paths(self) -> Array:
@@ -154,14 +162,16 @@ class Diffusion(Report):
 
     def _concerns(self) -> list[str]:
         concerns = super()._concerns() + self._means._heavy_tails
-        anomalous, exponent = self._anomalies()
-        if anomalous.any() and self.exact_diffusion is None:
+        anomalous, exponent = np.asarray(self.anomalous), self._anomalies()[1]
+        if anomalous.any():
             where = self._where(anomalous.reshape(self._grid.size, -1).any(axis=1))
             concerns.append(
                 f"The spread is not linear in N{where}: it grows as about "
                 f"N^{exponent[anomalous].flat[0]:.2f}, so this D depends on N. "
                 "The diffusion is anomalous, or the run is too short for its "
                 "correlations, or the reference is not the true mean."
+                + " The result's `anomalous` marks them all."
+                * (int(anomalous.sum()) > 1)
             )
         return concerns
 
@@ -181,7 +191,8 @@ class Diffusion(Report):
         return Table(axes, columns, others)
 
     def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {"exact_diffusion": self.exact_diffusion, "paths": self.paths}
+        own = "exact_diffusion", "anomalous", "paths"
+        return super()._fields() | {name: getattr(self, name) for name in own}
 
     def _lines(self) -> list[str]:
         values, errors = (

@@ -22,6 +22,7 @@ from .._model.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
 from .._run.runner import Resources
+from .means.rescaling import mended_for_products
 from .means.scaling import Scaling
 from .means.statistic import OfObservables
 from .means.summands import cheapest_values
@@ -63,6 +64,19 @@ class LaggedProducts(OfObservables):
         problem.check_entries(
             2 * self.n_observables * self.n_lags, f"2 × {self.n_observables * self.n_lags:,} lags"
         )
+
+    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+        chosen = super().calibrate(problem, backend)
+        # A product that overflows loses its trajectory, while too small a unit can be mended.
+        return {**chosen, "unit": np.minimum(chosen["unit"], 1)}
+
+    def recalibrate(self, record: Record, backend: str) -> Calibration | None:
+        means = mean_and_error(record.total.moments)[0].reshape(
+            -1, self.n_observables, 1 + 2 * self.n_lags
+        )
+        scaling, dtype = Scaling.of(record.job.calibration), record.problem.dtype
+        mended = mended_for_products(scaling, means[..., 0], means[..., 1], dtype)
+        return vars(mended) if mended else None
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         self.check_scaling(problem, calibration)

@@ -59,18 +59,20 @@ class Points(Statistic):
             "Points", ("points.h",), _Twin, step, numbers=numbers, cost=_STORE_COST * len(outputs)
         )
 
-    def result(self, record: Record) -> Array:
-        """It empties the record as it goes, so that the points are not held twice."""
+    def recorded(self, record: Record) -> Array:
+        """(trajectories, steps, values). It empties the record, so that they are not held twice."""
         problem = record.problem
         patches: list[Any] = []
         while record.ledger.finished:
             patches += record.ledger.finished.popitem()[1][1].patches
-        shape = problem.n_steps, record.job.layout.n_recorded
-        points = np.empty((problem.n_columns, *shape), problem.dtype)
-        paste((patches.pop() for _ in range(len(patches))), points)
+        shape = problem.n_columns, problem.n_steps, record.job.layout.n_recorded
+        return paste((patches.pop() for _ in range(len(patches))), np.empty(shape, problem.dtype))
+
+    def result(self, record: Record) -> Array:
+        problem, points = record.problem, self.recorded(record)
         if problem.system.custom:
             _blank_after_escape(points)
-        return points.reshape(*problem.grid.shape, problem.n_trajectories, *shape)
+        return points.reshape(*problem.grid.shape, problem.n_trajectories, *points.shape[1:])
 
 
 class _Twin(Twin):

@@ -77,7 +77,7 @@ struct Spectrum : Hooks {
     }
   }
 
-  // The finite-time exponents, and then the share of the steps at which each met a zero.
+  // The exponents so far, and then the share of the steps at which each met a zero.
   INLINE void read(const Launch& launch, Core& core, u64 checkpoint, Wide* reading) {
     const Wide share = Wide(launch.shares[checkpoint]);
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
@@ -107,8 +107,8 @@ struct Spectrum : Hooks {
   PERIODIC void normalise(int e, Real* vector) {
     // A power of two first, since the squares might not fit.
     const Real size = binade(fabs(vector[0]) + fabs(vector[1]));
-    const auto vanished = size == Real(0);
     const Real shrink = Real(1) / size;
+    const auto vanished = !(size * shrink == Real(1));  // or met an infinite slope in the burn-in
     UNROLL for (int i = 0; i < 2; ++i) {
       vector[i] = select(vanished, Real(any_direction(i)), vector[i] * shrink);
     }
@@ -159,9 +159,9 @@ struct Spectrum : Hooks {
       for (int j = 0; j < size; ++j) {
         Real* const vector = frame[j] + kFrameFirst[f];
         const Real square = project(f, j);
-        const auto vanished = square <= negligible;
+        const auto vanished = !(negligible < square);
         Real norm = sqrt(square);
-        stretch(kProducts + kVectors + kFrameFirst[f] + j, select(vanished, Real(0), norm));
+        stretch(kProducts + kVectors + kFrameFirst[f] + j, select(vanished, Real(0) * norm, norm));
         if (RARELY(any_above(select(vanished, Real(1), Real(0)), Scalar(0)))) {
           for (int i = 0; i < size; ++i) {
             vector[i] = select(vanished, Real(any_direction(i + j * size)), vector[i]);

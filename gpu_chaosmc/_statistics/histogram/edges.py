@@ -15,6 +15,7 @@ from ..._graph.symbol import Symbol, apply, as_node
 _DEFAULT_BINS = {1: 100, 2: 256}
 _MOST_BINS_ON_AN_AXIS = 2**23  # which float32 can number
 _MARGIN, _NEARLY_ALL = 0.05, 0.75
+_LEAST_USED, _NOTABLE_SHIFT = 0.2, 0.2  # of a range
 _HEAVY_TAIL, _TAIL_SHARE = 8, 0.01
 
 
@@ -89,6 +90,19 @@ def sensible_range(sample: Array, possible: Interval, *, n_deviations: float = 0
         return low - 0.5 * max(abs(low), 1), high + 0.5 * max(abs(high), 1)
     margin = _MARGIN * (high - low)
     return max(low - margin, possible[0]), min(high + margin, possible[1])
+
+
+def is_poor_range(counts: Array) -> bool:
+    """`counts` begins and ends with the values outside it."""
+    used = np.flatnonzero(counts[1:-1])
+    missed = counts[0] + counts[-1] > _TAIL_SHARE * counts.sum()
+    return bool(missed or not len(used) or np.ptp(used) + 1 < _LEAST_USED * (len(counts) - 2))
+
+
+def differ(edges: Array, others: Array) -> bool:
+    """Enough to be worth another run."""
+    gap = abs(edges[[0, -1]] - others[[0, -1]]).max()
+    return bool(gap > _NOTABLE_SHIFT * min(np.ptp(edges), np.ptp(others)))
 
 
 def place_in_bins(value: Node, edges: Array, most: float = math.inf) -> Node:

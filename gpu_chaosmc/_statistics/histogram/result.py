@@ -14,7 +14,7 @@ from ..report import Report, Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NOTABLE_SHARE_OUTSIDE = 0.05
+_NOTABLE_SHARE_OUTSIDE = 0.04  # a heavy tail is cut at 1% on each side, by a small sample
 _CURVE_POINTS = 2000
 
 
@@ -36,9 +36,9 @@ class Histogram(Report):
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         statistic: Any = self._problem.statistic
-        self._edges: list[Array] = statistic.edges(record.job.calibration)
+        self._edges: list[Array] = [x.copy() for x in statistic.edges(record.job.calibration)]
         self._of_means = statistic.name.endswith("means")
-        padded = record.total.tallies[:, OWN_TALLIES:].view(np.int64)
+        padded = record.total.tallies[:, OWN_TALLIES:].astype(np.int64)
         padded = self._shaped(padded, *(len(edges) + 1 for edges in self._edges))
         self._own_axes = tuple(range(-len(self._edges), 0))
         self.edges: Any = tuple(self._edges) if self._edges[1:] else self._edges[0]

@@ -22,13 +22,14 @@ from ..._model.site import Site, given
 from ..._model.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
 from ..._model.typical import Samples, evenly_spread
 from ..._run.record import Record
-from ..._run.runner import Resources, run
+from ..._run.runner import Resources, run, run_job
 from ..means.statistic import Means, MeansTwin, OfObservables, track_means
-from .edges import check_edges, even_edges, place_in_bins, sensible_range
+from ..points import Points
+from .edges import check_edges, differ, even_edges, is_poor_range, place_in_bins, sensible_range
 from .result import Histogram
 
 _SAMPLES, _SAMPLED_VALUES, _SETTLING_STEPS, _SAMPLED_STEPS = 1024, 256, 256, 32
-_PILOT_TRAJECTORIES, _DEVIATIONS = 256, 7
+_PILOT_TRAJECTORIES, _PILOT_VALUES, _DEVIATIONS = 256, 2**20, 7
 _TALLY_COST = 24
 
 
@@ -53,7 +54,31 @@ class _Binned(OfObservables):
     def calibrate(self, problem: Problem, backend: str) -> Calibration:
         if len(self.arrays) == self.n_observables:
             return self.arrays
-        chosen, samples = {}, self._sample(problem, backend)
+        return self._edges_for(problem, self._sample(problem, backend))
+
+    def recalibrate(self, record: Record, backend: str) -> Calibration | None:
+        """If many values missed the range, or they used little of it, real orbits choose again."""
+        problem, chosen = record.problem, record.job.calibration
+        is_typical = not problem.system.custom and problem.starts is None
+        if is_typical or len(self.arrays) == self.n_observables or not record.n_kept.any():
+            return None
+        shape = [n + 2 for n in self.options["bins"]]
+        counts = record.total.tallies[:, OWN_TALLIES:].sum(axis=0).reshape(shape)
+        poor = [
+            f"edges_{axis}"
+            for axis, n in enumerate(shape)
+            if is_poor_range(np.moveaxis(counts, axis, 0).reshape(n, -1).sum(axis=1))
+            and f"edges_{axis}" not in self.arrays
+        ]
+        samples = self._pilot(record.job, backend) if poor else []
+        if not (samples and all(np.isfinite(sample).any() for sample in samples)):
+            return None
+        better = self._edges_for(problem, samples)
+        changed = {name: better[name] for name in poor if differ(better[name], chosen[name])}
+        return {**chosen, **changed} if changed else None
+
+    def _edges_for(self, problem: Problem, samples: list[Array]) -> Calibration:
+        chosen = {}
         for axis, (function, sample) in enumerate(
             zip(self.observables(problem), samples, strict=True)
         ):
@@ -64,7 +89,12 @@ class _Binned(OfObservables):
         return chosen | self.arrays
 
     @abstractmethod
-    def _sample(self, problem: Problem, backend: str) -> list[Array]: ...
+    def _sample(self, problem: Problem, backend: str) -> list[Array]:
+        """Values for each axis, quickly had."""
+
+    @abstractmethod
+    def _pilot(self, job: Job, backend: str) -> list[Array]:
+        """The same from a smaller run, with starts from all over the ensemble."""
 
     def edges(self, calibration: Calibration) -> list[Array]:
         return [
@@ -100,6 +130,22 @@ class BinnedPoints(_Binned):
         points = samples.advance(n_later, keep=n_later or 1)
         later = samples.at(samples.prepared(self.observables(problem)), points)
         return [np.append(*pair) for pair in zip(first, later, strict=True)]
+
+    def _pilot(self, job: Job, backend: str) -> list[Array]:
+        problem, n = _thinned(job.problem), self.n_observables
+        width = problem.n_columns * (n + problem.system.dimension)
+        steps = min(problem.n_steps, max(_PILOT_VALUES // width, 1))
+        recorder = Points([*job.functions, *problem.grid.nodes], n_functions=n)
+        stretches = []
+        for burn_in in sorted({problem.burn_in, problem.total_steps - steps}):
+            own = replace(
+                problem, statistic=recorder, burn_in=burn_in, checkpoints=np.array([steps])
+            )
+            record = run_job(Job(own, job.kicks, {}), Resources(backend, progress=False))
+            stretches.append(recorder.recorded(record))
+        values = np.concatenate(stretches, axis=1)
+        kept = values[np.isfinite(values).all(axis=(1, 2))]
+        return [kept[..., axis].ravel().astype(float) for axis in range(n)]
 
     def lower(self, site: Site, job: Job) -> Tracker:
         values, poison = site.finished(site.at_points(job.functions)), site.new_slot()
@@ -143,6 +189,9 @@ class BinnedMeans(_Binned):
         each = means.result(run(pilot, Resources(backend, progress=False))).per_trajectory
         return list(each.reshape(problem.grid.size, self.n_observables, -1).swapaxes(0, 1))
 
+    def _pilot(self, job: Job, backend: str) -> list[Array]:
+        return self._sample(_thinned(job.problem), backend)
+
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         n = self.n_observables
         return replace(super().layout(problem, calibration), n_rows=2 * n, n_readings=n)
@@ -162,6 +211,13 @@ class BinnedMeans(_Binned):
             routines=means.routines | {"bins": Routine({}, bins)},
             numbers=means.numbers | self._numbers(),
         )
+
+
+def _thinned(problem: Problem) -> Problem:
+    count = min(max(_PILOT_TRAJECTORIES // problem.grid.size, 2), problem.n_trajectories)
+    some = evenly_spread(problem.n_trajectories, count)
+    initial = problem.initial if problem.starts is None else problem.starts[some]
+    return replace(problem, n_trajectories=len(some), initial=initial)
 
 
 def _count(core: Core, places: list[Array], kept: Array) -> None:

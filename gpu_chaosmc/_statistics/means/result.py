@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FLOOR_SHARE = 0.05  # of V, from which the rounding floor is worth a warning
+_FEWEST_CONTRIBUTORS, _LEAST_SHARE = 10, 1 / 50  # to V; normal means give half the trajectories
+_MOST_CANCELLED = 1000  # times that a function may exceed its sums
 _MOST_ROWS, _MOST_COLUMNS, _MOST_OBSERVABLES = 80, 2, 16
 _LONGEST_TAPERED_THEORY = 10**7
 
@@ -50,7 +52,7 @@ class Result(Report):
         self.v, self.v_stderr, self.mean, self.mean_stderr = (
             self._shaped(x, *shape, len(self.n)) for x in self._statistics()
         )
-        floor = scaling.rounding_floor(self.n, self._problem.dtype)
+        floor = scaling.rounding_floor(self.n, self._problem.dtype, self._sizes())
         self.rounding_floor = self._shaped(floor, *shape, len(self.n))
         self.per_trajectory: Array | None = None
         if record.job.layout.keeps_readings:
@@ -142,6 +144,17 @@ class Result(Report):
                 np.sqrt(variance / n) * abs(scale),
             )
 
+    def _sizes(self) -> Array:
+        """The core's RMS: that of the samples, unless the run shows that they were not typical."""
+        moments, scaling = self._moments, self._scaling
+        guess, unit = scaling.size[..., None], scaling.unit[..., None]
+        if not self._problem.system.custom:
+            return guess
+        with np.errstate(all="ignore"):
+            mean = abs(scaling.centre[..., None] + moments[MEAN] / unit)
+            of_sums = np.sqrt(moments[M2] / moments[COUNT]) / unit * self.n
+            return np.fmax(mean / 2, np.fmin(guess, _MOST_CANCELLED * (mean + of_sums)))
+
     def _table(self) -> Table:
         k = self._statistic.n_observables
         observables = {"observable": np.arange(k)} if self._shape else {}
@@ -196,7 +209,25 @@ class Result(Report):
     @cached_property
     def _heavy_tails(self) -> list[str]:
         observables = self._statistic.observables(self._problem)
-        return heavy_tail_concerns(self._problem, observables, self._formula, self._moments)
+        given = self._problem, observables, self._formula, self._moments
+        return heavy_tail_concerns(*given) or self._few_contributors()
+
+    def _few_contributors(self) -> list[str]:
+        v, error, floor = map(self._flat, (self.v, self.v_stderr, self.rounding_floor))
+        with np.errstate(all="ignore"):
+            contributors = (v / error) ** 2  # so many equal ones would give this relative error
+            enough = np.minimum(_FEWEST_CONTRIBUTORS, _LEAST_SHARE * self._moments[COUNT])
+            few = (contributors < enough) & (floor < _FLOOR_SHARE * v)
+            # Any rare event is carried by a few at small N. That misleads only if the later steps
+            # show that larger ones were missed.
+            missed = 2 * self.n * (v + 4 * error) < self.n[-1] * v[..., -1:]
+        few[..., :-1] &= missed[..., :-1] & (not self._grid.nodes)
+        return [
+            f"A few trajectories carry V of {self._formula(i)} at N = "
+            f"{self.n[few[:, i].any(axis=0)][-1]:,}{self._where(few[:, i].any(axis=1))}. Rarer "
+            "ones may count for more still, so V and the errors may be far too small; raise M."
+            for i in np.flatnonzero(few.any(axis=(0, 2))).tolist()
+        ]
 
     def _concerns(self) -> list[str]:
         dtype, v, floor = self._problem.dtype, self._flat(self.v), self._flat(self.rounding_floor)
@@ -207,6 +238,11 @@ class Result(Report):
             )
         if np.any((v == 0) & (self._moments[M2] > 0)):
             concerns.append("V is too small for float64, and shows as 0; scale the function up.")
+        elif np.any((self._moments[M4] == 0) & (self._moments[M2] > 0)):
+            concerns.append(
+                "V spans too many orders of magnitude for one run, so its smallest values and "
+                "their errors are lost; give those checkpoints a run of their own."
+            )
         floored = (v > 0) & (floor > _FLOOR_SHARE * v)
         if floored.any():
             first = np.unravel_index(floored.argmax(), v.shape)
@@ -220,7 +256,9 @@ class Result(Report):
     def _remarks(self) -> list[str]:
         remarks, gain = super()._remarks(), self._record.float32_gain
         if self._problem.dtype == "float32" or gain:
-            floor = self._scaling.rounding_floor(self.n[-1:], "float32").max()
+            floor = np.fmax.reduce(
+                self._scaling.rounding_floor(self.n, "float32", self._sizes())[..., -1], axis=None
+            )
             remarks.append(
                 f"In float32 the floor under V at the last N is estimated at {floor:.1e}."
             )

@@ -12,6 +12,7 @@ from ..._graph.evaluate import broadcast
 from ..._graph.node import Node, ordered
 from ..._graph.rescale import split_affine
 from ..._graph.sweep import Grid
+from ..._graph.terms import LARGEST_MOVED
 from ..._model.problem import Problem
 from ..._model.statistic import Calibration
 from ..._model.typical import Samples
@@ -20,6 +21,7 @@ _SAMPLES, _FEWEST_SAMPLES, _SAMPLES_IN_ALL = 256, 2, 2**17
 _SETTLING_STEPS = 16
 _NUDGE = 1e-9
 _HARMLESS_GROWTH = 16
+_MODERATE = math.log(LARGEST_MOVED)
 _BIAS = 1.5  # in units of the last place; float32 arithmetic has shown 0.5 to 1.1
 # The RMS error of a computed point, as a share of a turn.
 _POINT_ERROR = {"float64": 2e-10, "float32": 5e-8}
@@ -67,17 +69,21 @@ class Scaling:
         """Each observable's centre and unit, as rows."""
         return np.stack([self.centre.T, self.unit.T], axis=1).reshape(-1, len(self.centre))
 
-    def rounding_floor(self, n: Array, dtype: str) -> Array:
-        """An estimate of the V(N) from rounding alone: a bias, and noise that averages out."""
+    def rounding_floor(self, n: Array, dtype: str, size: Array) -> Array:
+        """An estimate of the V(N) from rounding alone: a bias, and noise that averages out.
+
+        `size` is the RMS of the core up to each N.
+        """
+        gain = abs(self.gain)[..., None]
         with np.errstate(all="ignore"):
-            rounding = float(np.finfo(dtype).eps) * self.size * abs(self.gain)
-            jitter = _POINT_ERROR[dtype] * self.steepness * self.gain
-            bias = _BIAS * rounding + self.edge_bias * abs(self.gain)
-            return (bias * bias)[..., None] + (rounding * rounding + jitter * jitter)[..., None] / n
+            rounding = float(np.finfo(dtype).eps) * size * gain
+            jitter = _POINT_ERROR[dtype] * self.steepness[..., None] * gain
+            bias = _BIAS * rounding + self.edge_bias[..., None] * gain
+            return bias * bias + (rounding * rounding + jitter * jitter) / n
 
 
 def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
-    """Judged from a few typical points."""
+    """A first guess, from a few typical points. rescaling.py judges it when the run is over."""
     system, grid = problem.system, problem.grid
     per_value = min(max(_SAMPLES_IN_ALL // grid.size, _FEWEST_SAMPLES), _SAMPLES)
     # Too many values to follow their orbits: then only a swept observable tells them apart.
@@ -102,19 +108,28 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
         # Moving a constant out does harm when it was there to cancel the rest.
         grown = abs(gain) * sizes[len(splits) + i] > _HARMLESS_GROWTH * sizes[i]
         usable = not (offset and grown.any()) and math.isfinite(offset) and 0 < abs(gain) < math.inf
+        usable = usable and _stays_in_range(sizes[len(splits) + i], sizes[i])
         chosen.append(i + len(splits) * usable)
         affine.append((offset, gain) if usable else (0.0, 1.0))
     cores, size = [roots[i] for i in chosen], rms(settled[chosen], axis=1)
     if problem.dtype == "float32":
-        _check_single_range(cores, size)
+        _check_single_range(cores, 0 * size if system.custom else size)  # samples may be escaping
     with np.errstate(all="ignore"):
         steepness = (
             0 * size if system.custom else rms(later[chosen] - first[chosen], axis=1) / _NUDGE
         )
     offset, gain = np.transpose(affine)[:, None]
     centre, unit = _median(settled[chosen], axis=1), unit_for(both[chosen], axis=1)
+    if system.custom:  # orbits may outgrow these; too small a unit can be mended afterwards
+        unit = np.minimum(unit, 1)
     own = centre, unit, size, steepness, _edge_bias(problem, samples, cores)
     return Scaling(offset, gain, *(broadcast(x.T, (grid.size, len(x))) for x in own))
+
+
+def _stays_in_range(core: Array, whole: Array) -> bool:
+    """Whether a core of these sizes is moderate, or at least nearer to 1 than the whole is."""
+    with np.errstate(divide="ignore"):
+        return bool(np.all(abs(np.log(core)) <= np.maximum(abs(np.log(whole)), _MODERATE)))
 
 
 def _median(values: Array, axis: int) -> Array:

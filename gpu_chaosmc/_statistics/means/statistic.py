@@ -17,6 +17,7 @@ from ..._model.site import Site
 from ..._model.statistic import Calibration, Layout, Statistic, Tracker
 from ..._run.record import Record
 from ..report import check_per_trajectory
+from .rescaling import mended_for_means
 from .result import Result
 from .scaling import Scaling, choose_scaling
 from .strides.tracker import track_strides
@@ -79,6 +80,18 @@ class Means(OfObservables):
 
     def reports(self, problem: Problem) -> Array:
         return problem.checkpoints
+
+    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+        chosen = super().calibrate(problem, backend)
+        if problem.system.custom or problem.starts is not None:
+            # Only samples of the invariant density give a centre that is sure to do no harm.
+            return {**chosen, "centre": np.zeros_like(chosen["centre"])}
+        return chosen
+
+    def recalibrate(self, record: Record, backend: str) -> Calibration | None:
+        moments = self.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
+        mended = mended_for_means(Scaling.of(record.job.calibration), moments)
+        return vars(mended) if mended else None
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         self.check_scaling(problem, calibration)

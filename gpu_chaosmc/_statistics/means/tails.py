@@ -20,6 +20,8 @@ _MOST_VALUES = 8
 # of one solvable coordinate, where the samples are evenly spread; others scatter by about 7%.
 _HIGHEST_INDEX = {True: 2.04, False: 1.7}
 _FEWEST_CONTRIBUTORS = 20
+_CLIMBERS, _TRIES, _ROUNDS, _STRIDES = 8, 32, 60, (1e-2, 1e-7)  # in turns
+_AS_GOOD_AS_INFINITE = 1e6  # times the largest sample
 
 
 def heavy_tail_concerns(
@@ -68,9 +70,31 @@ def _infinite_variance(problem: Problem, observable: Node, moments: Array) -> di
     indices = [_tail_index(column) for column in found.reshape(-1, len(values)).T]
     return {
         int(value): index
-        for value, index in zip(values, indices, strict=True)
+        for value, index, column in zip(values, indices, np.moveaxis(found, -1, 0), strict=True)
         if index < _HIGHEST_INDEX[even or share[value] < 1]
+        and (system.custom or _keeps_rising(problem, observable, value, points, column))
     }
+
+
+def _keeps_rising(
+    problem: Problem, observable: Node, value: int, points: list[Array], found: Array
+) -> bool:
+    """Climb from the largest samples in ever smaller steps, to tell a pole from a peak."""
+    rules, random = problem.system.solvable.values(), np.random.default_rng(0)
+    samples = Samples(problem.system, problem.grid, None, 1, np.array([value]))
+    function = samples.prepared([observable])
+    best = np.argsort(-np.nan_to_num(abs(found.ravel())))[:_CLIMBERS]
+    turns = np.array([rule._turn(x[0, best, 0]) for rule, x in zip(rules, points, strict=True)])
+    heights = []
+    for stride in np.geomspace(*_STRIDES, _ROUNDS):
+        moves = stride * random.normal(size=(len(turns), _TRIES, len(best)))
+        moves[:, 0] = 0
+        tried = (turns[:, None] + moves) % 1
+        (sizes,) = samples.at(function, [rule._at(t) for rule, t in zip(rules, tried, strict=True)])
+        sizes = np.nan_to_num(abs(sizes), posinf=math.inf)
+        turns = tried[:, sizes.argmax(axis=0), np.arange(len(best))]
+        heights.append(sizes.max())
+    return bool(heights[-1] >= min(2 * heights[_ROUNDS // 2], _AS_GOOD_AS_INFINITE * heights[0]))
 
 
 def _tail_index(values: Array) -> float:

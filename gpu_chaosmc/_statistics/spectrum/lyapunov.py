@@ -47,7 +47,7 @@ def lyapunov(
     checkpoints
         Further values of N at which to give the exponents, as `running_exponents`.
     per_trajectory
-        Keep each trajectory's finite-time exponents.
+        Keep each trajectory's own estimate of the exponents.
 
     Notes
     -----

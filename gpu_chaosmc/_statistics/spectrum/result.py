@@ -1,6 +1,6 @@
 """The result of `lyapunov`."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..._base.table import format_table, with_error
 from ..._base.types import Array
 from ..._run.record import Record
 from ..report import Report, Table
+from .singular import may_be_rounding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,8 @@ class Spectrum(Report):
     n, running_exponents, running_stderr : ndarray
         The checkpoints, and the same two at each of them, with shape (s, checkpoints).
     per_trajectory : ndarray or None
-        (M, s) finite-time exponents, in the order of `exponents`. Dropped ones are NaN.
+        (M, s): each trajectory's own estimate, in the order of `exponents`. Dropped ones are NaN.
+        They follow the burn-in, so they are not the finite-time exponents of the starts.
     """
 
     def __init__(self, record: Record) -> None:
@@ -38,6 +40,8 @@ class Spectrum(Report):
         s, self.n = self._problem.system.dimension, self._problem.checkpoints.copy()
         means, errors = (x.swapaxes(1, 2) for x in mean_and_error(record.total.moments))
         singular = means[:, s:] > _CHANCE_ZEROS[self._problem.dtype]
+        self._is_singular = np.asarray(singular[..., -1].any(axis=1))
+        self._contracts = np.where(singular[..., -1], means[:, :s, -1], -1).max(axis=1) < 0
         means = np.where(singular, -np.inf, means[:, :s])
         errors = np.where(singular, 0 * errors[:, :s], errors[:, :s])
         order = np.argsort(-means[..., -1:], axis=1, kind="stable")
@@ -89,6 +93,22 @@ class Spectrum(Report):
     @property
     def _subject(self) -> str:
         return "Lyapunov exponents"
+
+    @cached_property
+    def _is_doubtful(self) -> Array:
+        return may_be_rounding(self._problem, self._is_singular, self._contracts)
+
+    def _concerns(self) -> list[str]:
+        if not self._is_doubtful.any():
+            return super()._concerns()
+        dtype = self._problem.dtype
+        return [
+            *super()._concerns(),
+            f"An exponent is −∞{self._where(self._is_doubtful)}, but rounding may be the cause: a "
+            f"slope was too small for {dtype}, beside the others or in itself, or an orbit was "
+            "rounded onto a critical point. "
+            + ("Use float64." if dtype == "float32" else "A shorter step may help."),
+        ]
 
     def _table(self) -> Table:
         axes = {"exponent": np.arange(1, self.exponents.shape[-1] + 1)}

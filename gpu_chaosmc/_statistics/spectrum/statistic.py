@@ -57,7 +57,6 @@ class _Parts:
 
 class Stretching(Statistic):
     name = "spectrum"
-    function_name = "the derivative"
 
     @property
     def separate_streams(self) -> bool:
@@ -102,6 +101,13 @@ class Stretching(Statistic):
     def functions(self, job: Job) -> list[Node]:
         parts = _Parts(job.problem.system)
         return parts.slopes() + parts.jacobians()
+
+    def suspects(self, job: Job) -> list[Node]:
+        steps = [root for _, step in _Parts(job.problem.system).spaces for root in step]
+        return job.functions + directional(steps, [literal(1)] * job.problem.system.dimension)
+
+    def describe_loss(self, job: Job, which: int, value: float) -> str:
+        return "the step has no finite slope"
 
     def lower(self, site: Site, job: Job) -> Tracker:
         parts, epsilon = _Parts(site.system), float(np.finfo(site.dtype).eps)

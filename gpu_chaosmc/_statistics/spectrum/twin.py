@@ -44,8 +44,8 @@ class StretchingTwin(Twin):
             vector = self._slots[2 * v : 2 * v + 2]
             length = np.hypot(*vector)
             self._stretch(self._n_products + v, length)
-            if not length.all():
-                vector[:, length == 0] = _any_direction(np.arange(2))
+            if (vanished := ~((length > 0) & (length < np.inf))).any():
+                vector[:, vanished] = _any_direction(np.arange(2))
                 length = np.hypot(*vector)
             vector /= length
         if self._frames:
@@ -79,9 +79,9 @@ class StretchingTwin(Twin):
         negligible = (frame * frame).sum(axis=1).max(axis=0) * (64 * size * self._epsilon**2)
         for j, vector in enumerate(frame):
             square = (vector * vector).sum(axis=0)
-            vanished = square <= negligible
+            vanished = ~(negligible < square)
             exponent = self._n_products + self._n_vectors + first + j
-            self._stretch(exponent, np.where(vanished, 0, np.sqrt(square)))
+            self._stretch(exponent, ~vanished * np.sqrt(square))
             if vanished.any():
                 vector[:, vanished] = _any_direction(np.arange(size) + j * size)
                 for earlier in frame[:j]:

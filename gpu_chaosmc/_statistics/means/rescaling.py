@@ -1,0 +1,60 @@
+"""Judge a guessed centre and unit by the moments that a run found with them, and mend them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._backends.moments import COUNT, M2, MEAN
+from ..._base.types import Array
+from .scaling import Scaling
+
+# Of running means, in the unit. Their spread may be 1e-16 of them, and its fourth power is summed.
+_SAFE_MEANS = 1e-55, 1e70
+_SAFE_SPREADS = {"float64": (1e-60, 1e60), "float32": (1e-10, 1e10)}  # whose products are summed
+_ROOT_OF_LARGEST = 1e154
+_WORST_CENTRE = 2  # standard deviations from the mean; a median is within one
+_WORTHWHILE = 2.0**10  # change of a unit
+
+
+def mended_for_means(scaling: Scaling, moments: Array) -> Scaling | None:
+    """`moments` are (fields, values, observables, checkpoints). None if the scaling was good."""
+    with np.errstate(all="ignore"):
+        spreads = np.sqrt(moments[M2] / np.maximum(moments[COUNT], 1))
+        sizes = np.fmax(abs(moments[MEAN]), np.fmin(spreads, _ROOT_OF_LARGEST))
+        least, most = np.where(sizes > 0, sizes, np.inf).min(axis=-1), sizes.max(axis=-1)
+        fits = (least >= _SAFE_MEANS[0]) & (most <= _SAFE_MEANS[1])
+        # Between the checkpoints' sizes, but so that the largest does not overflow.
+        middle = np.maximum(np.sqrt(least) * np.sqrt(most), most / _SAFE_MEANS[1] * _WORTHWHILE)
+        unit = np.where(fits, scaling.unit, _power_of_two(scaling.unit / middle))
+        vanished = (most == 0) & (scaling.unit < _SAFE_MEANS[0]) & (moments[COUNT, ..., -1] > 0)
+        unit = np.where(vanished, 1, unit)
+        changed = abs(np.log(unit) - np.log(scaling.unit)) > np.log(_WORTHWHILE)
+    return replace(scaling, unit=unit) if changed.any() else None
+
+
+def mended_for_products(scaling: Scaling, mean: Array, square: Array, dtype: str) -> Scaling | None:
+    """From the mean of (core − centre)·unit and of its square, as (values, observables).
+
+    Products about a distant centre cancel, and carry the scatter of the mean into every lag.
+    """
+    rounding, (least, most) = 64 * float(np.finfo(dtype).eps), _SAFE_SPREADS[dtype]
+    with np.errstate(all="ignore"):
+        spread, shift = np.sqrt(np.maximum(square - mean * mean, 0)), mean / scaling.unit
+        centre = scaling.centre + shift
+        is_far = (abs(mean) > _WORST_CENTRE * spread) & (abs(shift) > rounding * abs(centre))
+        size = np.maximum(np.sqrt(square), abs(mean))
+        is_out_of_range = (size > most) | ((size > 0) & (size < least))
+        # From so far away, rounding has left nothing of the values.
+        is_lost = (is_far & (abs(centre) < rounding * abs(shift))) | (
+            (size == 0) & (scaling.unit < least)
+        )
+        unit = np.where(is_out_of_range, _power_of_two(scaling.unit / size), scaling.unit)
+    if not (is_far | is_out_of_range | is_lost).any():
+        return None
+    centre = np.where(is_lost, 0, np.where(is_far, centre, scaling.centre))
+    largest = 2.0 ** (np.finfo(dtype).maxexp - 24)
+    return replace(scaling, centre=centre, unit=np.where(is_lost, 1, unit.clip(max=largest)))
+
+
+def _power_of_two(values: Array) -> Array:
+    return np.exp2(np.log2(values).clip(-1000, 1000).round())
