@@ -80,7 +80,8 @@ def test_a_version_1_run_of_a_function_that_can_now_be_traced_carries_on(tmp_pat
     size = {"n_trajectories": 70, "n_steps": 300, "rng": 7, "path": path}
     with pytest.raises(ValueError, match="differs in function"):
         cmc.simulate(maps.Chebyshev(2), observable=abs, **size)
-    result = cmc.simulate(maps.Chebyshev(2), observable=pieces, **size)
+    with pytest.warns(UserWarning, match="agrees with it at a few points"):
+        result = cmc.simulate(maps.Chebyshev(2), observable=pieces, **size)
     assert result.backend.endswith("numpy")
     assert result.v[-1] == pytest.approx(0.00014470772378692026, rel=1e-8)
 

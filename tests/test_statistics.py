@@ -35,10 +35,12 @@ def test_counts_are_numpys_on_the_orbits(bins, dtype, backend):
     }
     ranges = [(-1, 1.2), (-0.3, 0.4)]
     found = cmc.histogram(maps.Henon(), bins=bins, range=ranges, **size)
-    counts, *edges = np.histogram2d(
-        *cmc.orbits(maps.Henon(), **size).reshape(-1, 2).T.astype(float), bins, ranges
-    )
-    assert found.counts.dtype == np.int64 and np.array_equal(found.counts, counts)
+    points = cmc.orbits(maps.Henon(), **size).reshape(-1, 2).T.astype(float)
+    counts, *edges = np.histogram2d(*points, bins, ranges)
+    # A point within a last place of an edge may be counted on either side.
+    gaps = [abs(x[:, None] - e[1:-1]) for x, e in zip(points, edges, strict=True)]
+    n_ties = sum(np.sum(gap < np.finfo(dtype).eps / 4) for gap in gaps)
+    assert found.counts.dtype == np.int64 and abs(found.counts - counts).sum() <= 2 * n_ties <= 4
     assert all(map(np.array_equal, found.edges, edges))
     assert found.n_outside == 77 * 333 - counts.sum() > 0
     assert np.sum(found.density * np.outer(*map(np.diff, edges))) == pytest.approx(1)

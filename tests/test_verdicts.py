@@ -201,3 +201,34 @@ def test_sobol_points_are_skipped_ahead_only_on_resuming(monkeypatch):
 
 def test_cube_is_no_cause_for_concern():
     assert cmc.simulate(maps.Logistic(2), integrand=cube, **SIZE)._concerns() == []
+
+
+def test_a_survival_curve_that_falls_as_a_power_is_named():
+    size = {"n_trajectories": 2e4, "n_steps": 1e4}
+    named = sum(
+        "not become exponential"
+        in repr(cmc.survival(maps.PomeauManneville(0.75), lambda x: x > 0.6, rng=seed, **size))
+        for seed in range(20)
+    )
+    assert named >= 18
+
+
+@pytest.mark.filterwarnings("ignore:the decay has not")
+def test_a_rate_that_settles_slowly_has_an_honest_error():
+    size = {"n_trajectories": 1e4, "n_steps": 60, "backend": "numpy"}
+    rates = [
+        cmc.survival(maps.Bernoulli(2), lambda x: (x >= 0.25) & (x < 0.5), rng=seed, **size).rate()
+        for seed in range(100)
+    ]
+    assert sum(abs(rate - np.log(2)) < 2 * error for rate, error in rates) >= 89
+    assert np.median([error for _, error in rates]) < 0.2
+
+
+def test_a_sweep_says_where_its_diffusion_is_anomalous():
+    k = cmc.Sweep([6.6, 10], "k")
+    size = {"n_trajectories": 4000, "n_steps": 1000, "rng": 0}
+    with pytest.warns(UserWarning, match="not linear in N at k = 6.6"):
+        found = cmc.brownian(
+            maps.Standard(k), observable=lambda angle, p: k * np.sin(angle), **size
+        )
+    assert found.anomalous.tolist() == [True, False]

@@ -26,14 +26,27 @@ def number(name: str, value: Any) -> float:
     return result
 
 
-def finite_array(name: str, value: Any) -> Array:
-    """A finite real number, or an array of them."""
-    if not (isinstance(value, list | tuple | range) or hasattr(value, "__array__")):
-        return np.array(number(name, value))
+def as_array(name: str, value: Any) -> Array:
+    """As `np.asarray`, which would drop a mask, and leave pandas' nullable numbers as objects."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; remove or fill them")
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"the rows of {name} differ in length") from None
+    if array.dtype == object and hasattr(value, "isna"):
+        if np.asarray(value.isna()).any():
+            raise ValueError(f"{name} has missing entries; remove or fill them")
+        if all(isinstance(entry, numbers.Real) for entry in array.flat):
+            return array.astype(float)
+    return array
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """A finite real number, or an array of them."""
+    if not (isinstance(value, list | tuple | range) or hasattr(value, "__array__")):
+        return np.array(number(name, value))
+    array = as_array(name, value)
     if array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, got {reprlib.repr(value)}")
     if not np.isfinite(array).all():

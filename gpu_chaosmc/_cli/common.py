@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._model.system import Map, System
-from .._run.files import check_writable
+from .._run.files import check_writable, replacing, sole_writer
 from .starts_file import read_starts
 
 
@@ -61,7 +61,8 @@ def save_plot(name: str, *painters: Callable[[Any], Any]) -> None:
     ax = figure.subplots()
     for paint in painters:
         paint(ax)
-    figure.savefig(Path(name).expanduser(), dpi=150)
+    with sole_writer(name) as path, replacing(path) as file:
+        figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=150)
 
 
 def public_fields(result: Any) -> dict[str, Any]:

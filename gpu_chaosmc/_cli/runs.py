@@ -11,7 +11,7 @@ import gpu_chaosmc as cmc
 
 from .._graph.parse import parse
 from .._graph.symbol import symbols
-from .._run.runner import Resources
+from .._run.runner import Resources, finished_but_unsaved
 from .._statistics.report import answer
 from .common import check_outputs, given, print_json, save_plot, size_options
 from .systems import as_function, function_option, maps_from, typed_formulas
@@ -32,7 +32,7 @@ def _ask(
     ):
         options |= function_option(arguments, rules)
     check_outputs(arguments)
-    with _executor(arguments.scheduler) as executor:
+    with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
         result = function(rules, executor=executor, path=arguments.out, **options)
     _report([result], arguments)
 
@@ -77,7 +77,7 @@ def resume(arguments: argparse.Namespace) -> None:
     """Carry on an interrupted run, or extend a finished one."""
     check_outputs(arguments)
     options = given(arguments, "n_trajectories", "backend", "workers", "progress")
-    with _executor(arguments.scheduler) as executor:
+    with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
         result = cmc.resume(arguments.file, executor=executor, **options)
     _report([result], arguments)
 
@@ -86,7 +86,7 @@ def repeat(arguments: argparse.Namespace) -> None:
     """Run a saved problem again from the beginning."""
     check_outputs(arguments)
     problem = cmc.load(arguments.file)._problem
-    with _executor(arguments.scheduler) as executor:
+    with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
         resources = Resources.checked(
             arguments.backend or "auto", arguments.workers, executor, arguments.progress
         )
@@ -100,6 +100,16 @@ def show(arguments: argparse.Namespace) -> None:
         raise ValueError("--csv takes one run")
     check_outputs(arguments)
     _report([cmc.load(name) for name in arguments.files], arguments)
+
+
+@contextlib.contextmanager
+def _reporting_if_unsaved(arguments: argparse.Namespace) -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        for record in finished_but_unsaved():
+            _report([record.problem.statistic.result(record)], arguments)
+        raise
 
 
 @contextlib.contextmanager

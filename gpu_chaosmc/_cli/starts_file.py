@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.errors import warn
 from .._base.types import Array
+from .._model.starts import coordinate_columns
 from .cells import is_name, read_number
 
 _MARKS = {
@@ -21,6 +22,7 @@ _MARKS = {
 }
 # A spreadsheet's #DIV/0! or #N/A stands for a value, and is no comment.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)(.*)")
+_HEAD = 1000  # lines, which are always read with care
 _INDEX_NAMES = ("", "index", "unnamed: 0")
 
 
@@ -51,10 +53,31 @@ def read_starts(name: str, dimension: int) -> Array:
     if "\0" in text:
         raise ValueError(f"{name} is neither a .npy array nor text; save it as UTF-8")
     text = unicodedata.normalize("NFKC", text).replace("−", "-").rstrip("\x1a")
-    lines = _without_brackets(text, dimension).splitlines()
-    return _table(
-        [_line(line, f"{name}, line {i}") for i, line in enumerate(lines, 1)], name, dimension
+    lines = _without_brackets(text, dimension).rstrip("\r\n").splitlines()
+    rest = _plain_numbers(lines[_HEAD - 1 :]) if len(lines) > _HEAD else None
+    head = enumerate(lines if rest is None else lines[:_HEAD], 1)
+    values, columns = _table(
+        [_line(line, f"{name}, line {i}") for i, line in head], name, dimension
     )
+    return values if rest is None else np.vstack([values, rest[1:, columns]])
+
+
+def _plain_numbers(lines: list[str]) -> Array | None:
+    """The quick way, for rows that are alike and hold nothing but finite numbers."""
+    delimiter = _delimiter(lines[0])
+    rows = lines if delimiter in ", " else (line.replace(",", ".") for line in lines)
+    try:
+        values = np.loadtxt(
+            rows, delimiter=delimiter.strip(" ") or None, comments=None, quotechar='"', ndmin=2
+        )
+    except ValueError:
+        return None
+    return values if len(values) == len(lines) and np.isfinite(values).all() else None
+
+
+def _delimiter(line: str) -> str:
+    unquoted = re.sub(r'"[^"]*"', "", line)
+    return next((mark for mark in ";\t,|" if mark in unquoted), " ")
 
 
 def _without_brackets(text: str, dimension: int) -> str:
@@ -83,9 +106,7 @@ def _line(text: str, where: str) -> _Line:
 
 
 def _cells(line: str) -> list[str]:
-    unquoted = re.sub(r'"[^"]*"', "", line)
-    delimiter = next((mark for mark in ";\t,|" if mark in unquoted), " ")
-    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader([line], delimiter=_delimiter(line), skipinitialspace=True)
     cells = [cell.strip() for cell in next(reader)]
     while cells and not cells[-1]:
         cells.pop()
@@ -101,7 +122,8 @@ def _is_heading(cells: list[str]) -> bool:
     )
 
 
-def _table(lines: list[_Line], name: str, dimension: int) -> Array:
+def _table(lines: list[_Line], name: str, dimension: int) -> tuple[Array, list[int]]:
+    """The starts, and the columns that they came from."""
     filled = [i for i, line in enumerate(lines) if line.cells]
     data = list(itertools.dropwhile(lambda i: _is_heading(lines[i].cells), filled))
     if not data:
@@ -135,7 +157,7 @@ def _table(lines: list[_Line], name: str, dimension: int) -> Array:
     if not any(line.cells for line in before):
         _doubt_first_row(rows)
     _doubt_gaps(lines, data, width)
-    return np.array(values, dtype=float)
+    return np.array(values, dtype=float), columns
 
 
 def _columns(heading: list[str], width: int, dimension: int, *, is_comment: bool) -> list[int]:
@@ -144,11 +166,8 @@ def _columns(heading: list[str], width: int, dimension: int, *, is_comment: bool
         heading = ["", *heading]
     if len(heading) < width or (is_comment and len(heading) > width):
         return list(range(width))
-    first = 0 if "x0" in heading else 1
-    for names in list("xyz")[:dimension], [f"x{c + first}" for c in range(dimension)]:
-        if len(names) == dimension and all(heading.count(name) == 1 for name in names):
-            return [heading.index(name) for name in names]
-    return list(range(width > dimension and heading[0] in _INDEX_NAMES, width))
+    unnamed = range(width > dimension and heading[0] in _INDEX_NAMES, width)
+    return coordinate_columns(heading, dimension) or list(unnamed)
 
 
 def _doubt_first_row(rows: list[_Line]) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 from .._base.errors import Untraceable
 from .._base.types import Function, Value
 from .complex import Complex
+from .identity import is_library, names_in
 from .node import Node
 from .symbol import ELEMENTWISE, Symbol, as_node, deciding
 from .vector import Vector, as_vector
@@ -30,6 +31,16 @@ class _Module:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._module, name)
+
+
+class _OwnModule:
+    """One of the user's, whose functions are adapted as they are looked up."""
+
+    def __init__(self, module: types.ModuleType, adapt: Function) -> None:
+        self._module, self._adapt = module, adapt
+
+    def __getattr__(self, name: str) -> Any:
+        return self._adapt(getattr(self._module, name))
 
 
 def _filled(shape: Any, fill_value: Value, *dtype: Any, **options: Any) -> Value:
@@ -117,6 +128,8 @@ def adapted(function: Any, *, scalar: bool = False, _copies: dict[int, Any] | No
         return types.MethodType(adapt(function.__func__), function.__self__)
     if stand_in := _ARRAYS.get(id(function)) or (scalar and _SCALARS.get(id(function))):
         return stand_in
+    if isinstance(function, types.ModuleType) and _may_hold_own_functions(function):
+        return _OwnModule(function, adapt)
     module = str(getattr(function, "__module__", "")).partition(".")[0]
     if not isinstance(function, types.FunctionType) or module in ("numpy", "scipy", "gpu_chaosmc"):
         return function
@@ -133,9 +146,8 @@ def adapted(function: Any, *, scalar: bool = False, _copies: dict[int, Any] | No
     return copy
 
 
-def names_in(code: types.CodeType) -> set[str]:
-    inner = (names_in(item) for item in code.co_consts if isinstance(item, types.CodeType))
-    return set(code.co_names).union(*inner)
+def _may_hold_own_functions(module: types.ModuleType) -> bool:
+    return not is_library(module.__name__) or any(map(numba_source, list(vars(module).values())))
 
 
 def over_all_branches(run: Callable[[], Sequence[Node]]) -> list[Node]:

@@ -13,7 +13,7 @@ from .symbol import Symbol, as_node
 _ZERO = literal(0)
 _OVERFLOWING = {"exp", "exp2", "expm1", "sinh", "cosh"}
 # Finite functions whose slope is infinite at some point.
-VERTICAL = {"sqrt", "cbrt", "power", "hypot", "arctan2", "arcsin", "arccos", "arccosh"}
+_VERTICAL = {"sqrt", "cbrt", "power", "hypot", "arctan2", "arcsin", "arccos", "arccosh"}
 
 # Operations that give one of their last two arguments, and when it is the first of those.
 _CHOICES: dict[str, Function] = {
@@ -79,7 +79,7 @@ def directional(
         change = chain_rule(node, changes, lambda partial: partial)
         if change is _ZERO:
             return change
-        if node.op in VERTICAL and node in may_be_flat:
+        if node.op in _VERTICAL and node in may_be_flat:
             # On a flat piece, as in sqrt(maximum(x, 0)), the slope is 0 and not 0·∞.
             still = np.logical_and(Symbol(changes[0]) == 0, Symbol(changes[-1]) == 0)
             return as_node(np.where(still, 0, Symbol(change)))

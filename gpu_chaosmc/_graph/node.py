@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
@@ -16,6 +18,21 @@ T = TypeVar("T")
 _LARGEST_LITERAL = 16
 _interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 _interning = threading.Lock()
+_ceiling = ContextVar("ceiling", default=0)  # on the number of nodes, if it is not 0
+
+
+class TooManyNodes(BaseException):
+    """Not an Exception, which a traced function might catch."""
+
+
+@contextmanager
+def at_most_nodes(count: int) -> Iterator[None]:
+    """Raises `TooManyNodes` once so many new ones are alive."""
+    token = _ceiling.set(len(_interned) + count)
+    try:
+        yield
+    finally:
+        _ceiling.reset(token)
 
 
 class Node:
@@ -46,6 +63,8 @@ class Node:
         key = op, args, attr if plain else id(attr) if op == "opaque" else repr(attr)
         if (node := _interned.get(key)) is not None:
             return node
+        if (ceiling := _ceiling.get()) and len(_interned) > ceiling:
+            raise TooManyNodes
         node = super().__new__(cls)
         node.op, node.args, node.attr = op, args, attr
         node.is_number = op in ("literal", "parameter")

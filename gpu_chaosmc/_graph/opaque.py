@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._base.types import Array, Function, Value
+from .identity import Identity
 from .node import Node, variable
 from .symbol import COMPLEX_ADVICE
 
@@ -19,6 +20,7 @@ class ArrayFunction:
     reason: str  # why it could not be traced
     fingerprint: tuple[str, ...] = ()  # sample values, to tell functions apart
     component: tuple[int, ...] = ()  # of its values, if it has several
+    identity: Identity = field(default_factory=Identity)
     _watches: Iterator[int] = field(default_factory=lambda: iter(range(_WATCHED_CALLS)))
 
     def __call__(self, *coordinates: Value) -> Array:

@@ -1,11 +1,13 @@
 """A graph as JSON. Reading trusts nothing."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from .._base import limits
-from .node import Node, to_rows
+from .identity import Identity
+from .node import Node, ordered, to_rows
 from .opaque import ArrayFunction
 from .ops import OPS
 
@@ -24,7 +26,21 @@ def to_json(roots: Sequence[Node]) -> dict[str, Any]:
     }
 
 
-def from_json(stored: dict[str, Any], dimension: int, sweeps: Mapping[str, Any]) -> list[Node]:
+def identities_of(roots: Sequence[Node]) -> list[Identity]:
+    return [node.attr.identity for node in ordered(roots) if node.op == "opaque"]
+
+
+def is_stand_in(roots: Sequence[Node]) -> bool:
+    return any(node.op == "opaque" and node.attr.function is _not_stored for node in ordered(roots))
+
+
+def from_json(
+    stored: dict[str, Any],
+    dimension: int,
+    sweeps: Mapping[str, Any],
+    identities: Iterable[Sequence[str]] = (),
+) -> list[Node]:
+    identities = iter(identities)
     if len(stored["nodes"]) > limits.EXPRESSION_NODES:
         raise ValueError("the expression is too large")
     nodes: list[Node] = []
@@ -35,6 +51,8 @@ def from_json(stored: dict[str, Any], dimension: int, sweeps: Mapping[str, Any])
     for op, positions, attr in stored["nodes"]:
         args = tuple(map(earlier, positions))
         takes, attr = ("", sweeps[attr]) if op == "swept" else _read(op, attr, dimension)
+        if op == "opaque":
+            attr = replace(attr, identity=Identity(*map(str, next(identities, ()))))
         if "".join("b" if arg.is_boolean else "r" for arg in args) != takes:
             raise ValueError(f"{op} has the wrong arguments")
         nodes.append(Node(op, args, attr))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import math
 import reprlib
 from collections.abc import Iterable, Sequence
@@ -25,6 +26,8 @@ class SweptValues:
     """What a `swept` node stands for. Equal values and names give one node, in any process."""
 
     def __init__(self, values: Any, name: str | None) -> None:
+        if isinstance(values, list | tuple | range) or hasattr(values, "shape"):  # before any copy
+            _check_shape(values.shape if hasattr(values, "shape") else (len(values),))
         array = checks.finite_array("a Sweep's values", values)
         if not array.ndim or not array.size:
             raise ValueError(f"a Sweep needs a list of values, got shape {array.shape}")
@@ -35,6 +38,7 @@ class SweptValues:
             forget_graphs()  # or a loop over large sweeps would keep them all
         self.array, self.name = np.array(array, dtype=float, order="C"), name
         self.array.flags.writeable = False
+        self.dims: tuple[Any, ...] = ()  # the names that xarray gave its axes
         self.extremes = float(array.min()), float(array.max())
         digest = hashlib.sha256(repr((name, array.shape)).encode())
         digest.update(self.array.data)
@@ -50,6 +54,16 @@ def _check_shape(shape: tuple[int, ...]) -> None:
             f"a sweep is limited to {limits.SWEEP_VALUES:,} values on {limits.SWEEP_AXES} axes, "
             f"got shape {shape}"
         )
+
+
+def _check_dimensions(each: list[tuple[Any, ...]]) -> None:
+    """Sweeps broadcast by position, where xarray would go by name."""
+    for names in itertools.zip_longest(*map(reversed, each)):
+        if len(distinct := [name for name in dict.fromkeys(names) if name is not None]) > 1:
+            raise ValueError(
+                f"sweeps over the dimensions {distinct[0]!r} and {distinct[1]!r} would be paired "
+                "value by value; for a grid, pass them through xarray.broadcast"
+            )
 
 
 class Sweep(Symbol):
@@ -76,6 +90,7 @@ class Sweep(Symbol):
 
     def __init__(self, values: ArrayLike, name: str | None = None) -> None:
         super().__init__(Node("swept", attr=SweptValues(values, name)))
+        self.node.attr.dims = tuple(getattr(values, "dims", ()))
 
     @property
     def values(self) -> Array:
@@ -119,6 +134,7 @@ class Grid:
     def __init__(self, roots: Iterable[Node]) -> None:
         self.nodes = [node for node in ordered(roots) if node.op == "swept"]
         shapes = [node.attr.array.shape for node in self.nodes]
+        _check_dimensions([node.attr.dims for node in self.nodes])
         try:
             self.shape: tuple[int, ...] = np.broadcast_shapes(*shapes)
         except ValueError:

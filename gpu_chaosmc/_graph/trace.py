@@ -3,7 +3,8 @@
 import inspect
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from .._base import limits
 from .._base.errors import Untraceable
 from .._base.types import Array, Function, Value
-from .adapt import adapted, names_in, numba_source, over_all_branches
-from .node import Node, ordered
+from .adapt import adapted, numba_source, over_all_branches
+from .identity import identify, names_in
+from .node import Node, TooManyNodes, at_most_nodes, ordered
 from .opaque import ArrayFunction, opaque_nodes
 from .symbol import as_node, symbols
 from .vector import as_vector
@@ -23,10 +25,11 @@ _WANTS_A_VECTOR = re.compile(
     "'Symbol' (object is not subscriptable|has no len)|non-iterable Symbol"
 )
 _RANDOM_NAME = re.compile("rand|choice|integers|binomial|poisson")
+_ROOM = 3
 _REPEATS_IF_RANDOM = 40  # a coin must not pass for a constant
 _RANDOM = (
-    "it gives a new result on each call. For additive noise pass noise= to the map; any other "
-    "random term can be driven by a further coordinate, such as u -> 256*u % 1"
+    "it gives a new result on each call. For additive noise pass noise= to the map; other random "
+    "terms are not supported"
 )
 _MORE_ARGUMENTS = (
     "Bind parameters with a lambda or functools.partial, and make time a coordinate of its own, "
@@ -41,11 +44,13 @@ def trace(function: Function, name: str, samples: Sequence[Array]) -> Traced:
     """
     dimension = len(samples)
     by_vector = _needs_a_vector(function, name, dimension)
-    try:
-        roots, shape = _record_somehow(function, dimension, by_vector=by_vector)
-    except Exception as error:
-        on_arrays = partial(_stacking, function) if by_vector else function
-        roots, shape = opaque_nodes(ArrayFunction(on_arrays, name, _reason(error)), samples)
+    with _within_the_limit(name):
+        try:
+            roots, shape = _record_somehow(function, dimension, by_vector=by_vector)
+        except Exception as error:
+            on_arrays = partial(_stacking, function) if by_vector else function
+            wrapped = ArrayFunction(on_arrays, name, _reason(error), identity=identify(function))
+            roots, shape = opaque_nodes(wrapped, samples)
     if not 1 <= len(roots) <= limits.OBSERVABLES:
         raise ValueError(f"{name} must return 1 to {limits.OBSERVABLES} values, got {len(roots):,}")
     return check_size(roots, name), shape
@@ -63,10 +68,11 @@ def only_one(roots: list[Node], shape: tuple[int, ...], name: str, user: str) ->
 def trace_strictly(function: Function, name: str, dimension: int, n_outputs: int) -> list[Node]:
     """The graphs of a function that has no use unless it can be traced."""
     by_vector = _needs_a_vector(function, name, dimension)
-    try:
-        outputs, _ = _record_somehow(function, dimension, by_vector=by_vector)
-    except Exception as error:
-        raise TypeError(f"{name} cannot be traced: {_reason(error)}") from error
+    with _within_the_limit(name):
+        try:
+            outputs, _ = _record_somehow(function, dimension, by_vector=by_vector)
+        except Exception as error:
+            raise TypeError(f"{name} cannot be traced: {_reason(error)}") from error
     if len(outputs) != n_outputs:
         raise ValueError(f"{name} must return {n_outputs} value(s), but returns {len(outputs)}")
     return check_size(outputs, name)
@@ -79,6 +85,17 @@ def check_size(roots: list[Node], name: str) -> list[Node]:
             f"{name} has {size:,} operations; the limit is {limits.EXPRESSION_NODES:,}"
         )
     return roots
+
+
+@contextmanager
+def _within_the_limit(name: str) -> Iterator[None]:
+    """Ends a long loop early. There is room for values that the function drops in the end."""
+    try:
+        with at_most_nodes(_ROOM * limits.EXPRESSION_NODES):
+            yield
+    except TooManyNodes:
+        most = limits.EXPRESSION_NODES
+        raise ValueError(f"{name} has over {most:,} operations; the limit is {most:,}") from None
 
 
 def _stacking(function: Function, *coordinates: Array) -> Value:

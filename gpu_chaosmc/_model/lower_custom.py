@@ -10,10 +10,10 @@ import numpy as np
 from .._base.types import Value
 from .._graph.bounds import Interval, all_bounds
 from .._graph.circles import circle_of
-from .._graph.derive import VERTICAL
 from .._graph.evaluate import call
 from .._graph.monomials import nested_as_written
 from .._graph.node import ordered, substitute
+from .._graph.ops import OPS
 from .._graph.strength import reduce_strength
 from .._graph.symbol import Symbol, apply
 from ..maps._custom import Custom, is_bounded
@@ -24,7 +24,7 @@ from .stretching import influences
 from .target import Target
 from .zeros import Zero, restart_point
 
-_LARGEST_KICK = 2.0**-10  # of the coordinate's size, beside a pole
+_LARGEST_KICK = 2.0**-10  # of the coordinate's size, where a slope is huge
 _GROWTH = 1 + 2.0**-10
 
 
@@ -180,10 +180,7 @@ class CustomPart:
         if i not in self._errors:
             return x, share
         size = apply("binade", self._errors[i])
-        if any(
-            node.op in (*VERTICAL, "divide", "tan") or "log" in node.op
-            for node in ordered(self._step)
-        ):
+        if any(node.op in OPS and OPS[node.op].cost > 8 for node in ordered(self._step)):
             largest = _LARGEST_KICK / share * (abs(x) + self.noise.scales[i])
             size = np.where(size < math.inf, apply("at_most", size, largest), x)
         return size, share

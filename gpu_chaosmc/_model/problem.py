@@ -12,7 +12,7 @@ import numpy as np
 from .._base import checks, limits
 from .._base.types import Array
 from .._graph.sweep import Grid
-from .starts import check_initial, count_trajectories
+from .starts import check_initial, count_trajectories, warn_of_fixed_points
 from .statistic import Statistic
 from .system import System
 
@@ -65,6 +65,11 @@ class Problem:
             raise ValueError(f"the sweep has over {limits.TRAJECTORIES:,} trajectories in all")
         self.statistic.check(self)
         return self
+
+    def warn_of_surprises(self) -> None:
+        warn_of_fixed_points(self.initial, self.system)
+        for rule in dict.fromkeys(self.system.custom.values()):
+            rule._warn_of_changed_variables()
 
     def check_entries(self, per_value: int, what: str, most: int = limits.RESULT_ENTRIES) -> None:
         if (entries := per_value * self.grid.size) > most:

@@ -31,10 +31,10 @@ def check_initial(initial: Any, system: System) -> str | Array:
         return initial
 
     expected = f"an (M, {system.dimension}) array of real numbers"
-    try:
-        starts = np.asarray(initial)
-    except ValueError:
-        raise ValueError(f"initial must be {expected}, but its rows differ in length") from None
+    heading = [str(name).lower() for name in getattr(initial, "columns", ())]
+    if columns := coordinate_columns(heading, system.dimension):
+        initial = initial[[initial.columns[c] for c in columns]]
+    starts = checks.as_array("initial", initial)
     if starts.dtype.kind not in "fiu":
         raise TypeError(f"initial must be 'invariant', 'uniform' or {expected}, got {starts.dtype}")
     if starts.ndim <= 1 and system.dimension in (1, starts.size):  # a list of numbers, or one point
@@ -50,6 +50,15 @@ def check_initial(initial: Any, system: System) -> str | Array:
             f"initial[{row}, {c}] = {starts[row, c]} lies outside the domain {system.domain[c]}"
         )
     return starts
+
+
+def coordinate_columns(heading: list[str], dimension: int) -> list[int] | None:
+    """Where a table has each coordinate, if it names them x, y, z or x1, x2, … (or x0, x1, …)."""
+    first = 0 if "x0" in heading else 1
+    for names in list("xyz")[:dimension], [f"x{c + first}" for c in range(dimension)]:
+        if len(names) == dimension and all(heading.count(name) == 1 for name in names):
+            return [heading.index(name) for name in names]
+    return None
 
 
 def is_uniform(initial: str | Array) -> bool:

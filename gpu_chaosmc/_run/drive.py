@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from .._base.errors import warn
-from .interrupts import DeferredSignals
+from .._base.interrupts import DeferredSignals
 from .progress import Progress
 from .scheduler import Scheduler
 

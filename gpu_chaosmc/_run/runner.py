@@ -63,6 +63,10 @@ def run(
         return _run(problem, resources, locked, any_seed)
 
 
+def finished_but_unsaved() -> list[Record]:
+    return [record for record in _interrupted.values() if record.complete]
+
+
 def run_job(job: Job, resources: Resources) -> Record:
     """For a job whose choices have been made."""
     return _finish(Record(job), resources, None, only_whole=False)
@@ -74,7 +78,13 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
     # An extended run that starts afresh must not replace the file with less than it holds.
     only_whole = bool(stored and record and record.steps_taken == 0 < stored.steps_taken)
     remembered = _interrupted.pop(resources.backend, None)
-    if remembered is not None:
+    if stored and not stored_problem.is_surely_the_same_function(problem, stored.problem):
+        warn(
+            f"{path} holds a run of a function that could not be traced. This one agrees with it "
+            "at a few points, so the run is carried on; if the function has changed, the result "
+            "is wrong and needs another path"
+        )
+    if remembered and stored_problem.is_surely_the_same_function(problem, remembered.problem):
         with contextlib.suppress(ValueError):
             kept = _continued(
                 remembered, record.problem if record else problem, any_seed and not record, ""
@@ -174,5 +184,11 @@ def _work_through(
         interrupt.add_note(
             f"Interrupted at {record.share_done:.1%}. The same call carries on from there."
         )
+        raise
+    except OSError as error:
+        if current().complete:
+            error.add_note(
+                "The run is finished and kept; the same call with another path gives it."
+            )
         raise
     return replace(current(), float32_gain=pool.float32_gain, local_backend=resources.local_backend)

@@ -1,6 +1,7 @@
 """A problem as JSON and arrays, and whether one continues another."""
 
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._base import checks, limits
 from .._base.types import Array
 from .._graph import stored
 from .._graph.evaluate import evaluate
+from .._graph.identity import Identity
 from .._graph.sweep import SweptValues
 from .._model.problem import Problem, make_problem
 from .._model.statistic import Statistic
@@ -24,6 +26,7 @@ def to_json(problem: Problem) -> dict[str, Any]:
         "maps": [stored_maps.to_json(rule) for rule in problem.system.maps],
         "statistic": statistic.name,
         "function": stored.to_json(statistic.roots),
+        "identities": stored.identities_of(statistic.roots),
         "options": statistic.options,
         "arrays": sorted(statistic.arrays),
         "sweeps": [[node.attr.digest, node.attr.name] for node in problem.grid.nodes],
@@ -49,7 +52,9 @@ def from_json(fields: dict[str, Any], arrays: Mapping[str, Array]) -> Problem:
         [stored_maps.from_json(rule, by_digest) for rule in fields["maps"][: limits.DIMENSION + 1]]
     )
     statistic = Statistic.named(fields["statistic"])(
-        stored.from_json(fields["function"], system.dimension, by_digest),
+        stored.from_json(
+            fields["function"], system.dimension, by_digest, fields.get("identities", ())
+        ),
         {name: arrays[f"given_{name}"].astype(float) for name in fields["arrays"]},
         **fields["options"],
     )
@@ -73,11 +78,13 @@ def differences(problem: Problem, earlier: Problem) -> list[str]:
         return ["the statistic"]
     for fields in (ours, theirs):
         fields |= fields.pop("options")
-        del fields["arrays"], fields["sweeps"]  # the graphs name a sweep by its digest
+        # The graphs name a sweep by its digest.
+        del fields["arrays"], fields["sweeps"], fields["identities"]
         for rule in fields["maps"]:
             rule.pop("label", None)
     same = {name: ours.get(name) == theirs.get(name) for name in ours | theirs}
-    same["function"] |= _matches_fingerprints(problem, earlier)
+    same["function"] = same["function"] or _matches_fingerprints(problem, earlier)
+    same["function"] &= not any(starmap(Identity.is_different, _identities(problem, earlier)))
     given = problem.statistic.arrays, earlier.statistic.arrays
     for name in given[0] | given[1]:
         same[name] = np.array_equal(given[0].get(name, ()), given[1].get(name, ()))
@@ -87,6 +94,18 @@ def differences(problem: Problem, earlier: Problem) -> list[str]:
     if problem.starts is not None and earlier.starts is not None:
         same["initial"] = np.array_equal(problem.starts[: len(earlier.starts)], earlier.starts)
     return [name for name, equal in same.items() if not equal]
+
+
+def is_surely_the_same_function(problem: Problem, earlier: Problem) -> bool:
+    """Where `differences` finds none. Untraced functions were compared at a few points only."""
+    pairs, wanted = _identities(problem, earlier), stored.identities_of(earlier.statistic.roots)
+    proved = len(pairs) == len(wanted) and all(starmap(Identity.is_same, pairs))
+    return proved or stored.is_stand_in(problem.statistic.roots)
+
+
+def _identities(problem: Problem, earlier: Problem) -> list[tuple[Identity, Identity]]:
+    ours, theirs = (stored.identities_of(p.statistic.roots) for p in (problem, earlier))
+    return list(zip(ours, theirs, strict=False))
 
 
 def _matches_fingerprints(problem: Problem, earlier: Problem) -> bool:

@@ -9,6 +9,10 @@ from .._base.types import Array
 
 _CANDIDATE_RATIO, _AGREEMENT = 2**0.5, 2.5  # of successive starts; in standard errors
 _FEWEST_ESCAPES = 10
+_LEAD = 32  # the transient is fitted from so many times earlier than the rate seems steady
+_LIKELY, _POSSIBLE = 0.5, 0.1  # chances that a decay has a power in it
+_LONG_FALL = 10  # from the rate of the whole curve to that of its end
+_TRANSIENT_TIMES = 2.0 ** np.arange(-6, 1.1, 0.25)  # as shares of the n from which it seems steady
 _FEW_SURVIVORS, _MANY_SURVIVORS = 500, 20_000
 
 
@@ -53,7 +57,46 @@ def fit_rate(n: Array, alive: Array, n_min: float | None) -> tuple[Array, Array,
         & (alive[:, 0] > _MANY_SURVIVORS)
     )
     unsteady |= (steady > 1) & (n[starts[steady]] > n[-1] / 2)
-    return rates[values, chosen], errors[values, chosen], unsteady
+    rate, error = rates[values, chosen], errors[values, chosen]
+    if len(slow := np.flatnonzero(steady > 0)):
+        ends = np.append(starts, len(n) - 1)
+        limit, chance = _with_a_power(n[ends], alive[slow][:, ends], n[starts[steady[slow]]])
+        error[slow] = np.hypot(error[slow], (rate[slow] - limit) * np.sqrt(chance))
+        unsteady[slow] |= (chance > _LIKELY) & (limit < rate[slow] / 2)
+        unsteady[slow] |= (chance > _POSSIBLE) & (rates[slow, 0] > _LONG_FALL * rate[slow])
+    return rate, error, unsteady
+
+
+def _with_a_power(n: Array, alive: Array, steady: Array) -> tuple[Array, Array]:
+    """The final rate if the decay has a power of n in it, and the chance that it has.
+
+    The rate then settles as slowly as 1/n, which the few late escapes cannot show. The transient
+    can: it is fitted both so and with an exponential, from well before the rate seems steady.
+    """
+    with np.errstate(all="ignore"):
+        lengths, escaped = np.diff(n), -np.diff(alive)
+        usable = (alive[:, 1:] >= _FEWEST_ESCAPES / 2) & (n[:-1] >= steady[:, None] // _LEAD)
+        rates = np.where(usable, -np.diff(np.log(alive)) / lengths, 0)
+        weights = np.where(usable, lengths**2.0 * alive[:, 1:] * alive[:, :-1] / (escaped + 1), 0)
+
+        def fit(integral: Array) -> tuple[Array, Array]:
+            """The misfit and the constant, for a rate that is a constant plus some of a shape."""
+            shape = np.diff(integral) / lengths
+            x, y = (
+                np.sum(weights * v, -1, keepdims=True) / weights.sum(-1)[:, None]
+                for v in (shape, rates)
+            )
+            slope = np.sum(weights * (shape - x) * (rates - y), -1, keepdims=True)
+            slope /= np.sum(weights * (shape - x) ** 2, -1, keepdims=True)
+            misfit = np.sum(weights * (rates - y - slope * (shape - x)) ** 2, -1)
+            return np.nan_to_num(misfit, nan=np.inf), (y - slope * x)[..., 0]
+
+        times = _TRANSIENT_TIMES[:, None, None] * steady[:, None]
+        (power, limits), (exponential, _) = fit(np.log(n + times)), fit(np.exp(-n / times))
+        likelihoods = np.exp((np.minimum(power, exponential).min(0) - [power, exponential]) / 2)
+        chance = np.nan_to_num(likelihoods[0].sum(0) / likelihoods.sum((0, 1)))
+        limit = np.nansum(likelihoods[0] * limits, 0) / likelihoods[0].sum(0)
+    return np.nan_to_num(limit).clip(0), chance * (usable.sum(-1) > 3)
 
 
 def _likeliest(n: Array, alive: Array, starts: Array) -> tuple[Array, Array, Array]:

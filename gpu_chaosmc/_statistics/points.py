@@ -15,7 +15,6 @@ from .._model.job import Job
 from .._model.model import Routine
 from .._model.problem import Problem, make_problem
 from .._model.site import Site
-from .._model.starts import warn_of_fixed_points
 from .._model.statistic import Calibration, Layout, Statistic, Tracker
 from .._model.system import System, SystemLike
 from .._run.record import Record
@@ -124,5 +123,5 @@ def orbits(
         seed=checks.seed(rng),
         dtype=dtype,
     )
-    warn_of_fixed_points(problem.initial, problem.system)
+    problem.warn_of_surprises()
     return problem.statistic.result(run(problem, Resources.checked(backend)))

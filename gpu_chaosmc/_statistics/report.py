@@ -18,7 +18,6 @@ from .._base.types import Array
 from .._graph.node import Node
 from .._graph.text import shortened, to_text
 from .._model.problem import Problem
-from .._model.starts import warn_of_fixed_points
 from .._model.statistic import FROZEN_TALLY, RESTART_TALLY
 from .._model.zeros import has_a_repelling_zero
 from .._run import archive
@@ -168,7 +167,14 @@ class Report(ABC):
     def _sweeps(self) -> dict[str, Array]:
         table = self._table()
         taken = {*table.axes, *table.columns, *table.others, "n_dropped", "trajectory"}
-        return {name + "_" * (name in taken): x for name, x in self._grid.named().items()}
+        named, sweeps = self._grid.named(), {}
+        for name, values in named.items():
+            free = name
+            while free in taken or (free != name and free in named):
+                free += "_"
+            taken.add(free)
+            sweeps[free] = values
+        return sweeps
 
     def _plain_arrays(self) -> dict[str, Any]:
         """What `np.load` shows of the file, and `--json` prints."""
@@ -294,7 +300,7 @@ def answer(
     problem: Problem, resources: Resources, path: PathLike | None, *, any_seed: bool = False
 ) -> Any:
     """Run the problem, and give its result with the warnings that are due."""
-    warn_of_fixed_points(problem.initial, problem.system)
+    problem.warn_of_surprises()
     result = problem.statistic.result(run(problem, resources, path, any_seed=any_seed))
     result._check()
     for concern in result._concerns():

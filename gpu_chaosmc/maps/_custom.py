@@ -1,18 +1,25 @@
+import contextlib
 import math
 import numbers
 import reprlib
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._base import checks, limits
+from .._base.errors import warn
 from .._base.types import Function, Value
 from .._graph.evaluate import call
+from .._graph.outer import OuterValues
 from .._graph.text import shortened, to_text
 from .._graph.trace import trace_strictly
 
 Box = list[tuple[float, float]]
+
+# Apart from the maps, which are pickled without their Python functions.
+_outer_values: "WeakKeyDictionary[Custom, OuterValues]" = WeakKeyDictionary()
 
 
 class Custom:
@@ -22,7 +29,8 @@ class Custom:
     ----------
     step
         Takes one argument per coordinate, or one state vector, and returns the next point. It is
-        traced once, here. It may use a `Sweep` in place of a number.
+        traced once, here, with the values that its variables have now. It may use a `Sweep` in
+        place of a number.
     domain
         One (low, high) for each coordinate. An orbit that leaves it has escaped. The default
         starts are uniform on it, not invariant, so give a `burn_in`. With an infinite side they
@@ -59,6 +67,7 @@ class Custom:
             raise ValueError(f"noise must lie between 0 and the domain's width, got {noise}")
         self._start_box = self._domain
         self._label: str | None = None
+        _outer_values[self] = OuterValues(step)
 
     @property
     def domain(self) -> Box:
@@ -82,6 +91,18 @@ class Custom:
     def __repr__(self) -> str:
         steps = ", ".join(to_text(step, digits=6) for step in self._step[:4])
         return self._label or f"Custom({shortened(steps, 60)})"
+
+    def _warn_of_changed_variables(self) -> None:
+        outer = _outer_values.get(self)
+        if outer is None or not (names := outer.changed()):
+            return
+        with contextlib.suppress(TypeError, ValueError):
+            n = len(self._domain)
+            if trace_strictly(outer.function, "step", n, n) != self._step:
+                warn(
+                    f"{', '.join(names)} changed after {self!r} was made, and the map keeps the "
+                    "earlier value; make the map again, or use a Sweep"
+                )
 
     def _checked(self, point: tuple[Value, ...]) -> tuple[Value, ...]:
         if len(point) != len(self._domain):

@@ -8,18 +8,34 @@ different processors can share the folder.
 import contextlib
 import ctypes
 import hashlib
+import math
 import os
+import shutil
 import sys
 import tempfile
 import threading
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 from ..._base.errors import BackendUnavailable
+from ..._base.interrupts import DeferredSignals
 from .compiler import BuildFailed, Compiler
 
 _loaded: dict[tuple[Compiler, tuple[str, ...], str], ctypes.CDLL] = {}
 _building = threading.Lock()
 _SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+_QUIET_SECONDS = 8
+
+
+def _forget_other_threads() -> None:
+    """A forked child has only the thread that forked, so nothing would release the lock."""
+    global _building
+    _building = threading.Lock()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 def cache_folder() -> Path:
@@ -58,7 +74,10 @@ def _build(compiler: Compiler, source: str, options: tuple[str, ...], entry: Pat
     with tempfile.TemporaryDirectory(prefix="chaosmc-", ignore_cleanup_errors=True) as scratch:
         built = Path(scratch, entry.name + _SUFFIX)
         try:
-            compiler.build(source, options, built)
+            with DeferredSignals(include_terminate=True) as signals:
+                compiler.build(source, options, built, _while_unsignalled(signals))
+                if signals.received:
+                    shutil.rmtree(scratch, ignore_errors=True)  # SIGTERM will leave no time
         except BuildFailed as error:
             with tempfile.NamedTemporaryFile(
                 "w", prefix="chaosmc-", suffix=".cpp", delete=False
@@ -71,6 +90,20 @@ def _build(compiler: Compiler, source: str, options: tuple[str, ...], entry: Pat
             return _from_disk(entry) or ctypes.CDLL(str(built))
         except OSError as error:
             raise BackendUnavailable(f"a compiled kernel cannot be loaded: {error}") from None
+
+
+def _while_unsignalled(signals: DeferredSignals) -> Callable[[], bool]:
+    """It also explains a long silence, once."""
+    due = time.monotonic() + _QUIET_SECONDS
+
+    def go_on() -> bool:
+        nonlocal due
+        if time.monotonic() > due:
+            due = math.inf
+            print("Compiling a large kernel, which is kept for next time...", file=sys.stderr)
+        return signals.received is None
+
+    return go_on
 
 
 def _store(content: bytes, entry: Path) -> None:

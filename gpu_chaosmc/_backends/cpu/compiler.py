@@ -5,9 +5,12 @@ import importlib.util
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -38,6 +41,7 @@ _ZIG_FOR_WINDOWS = (
     *("-nostdlib", "-DWITHOUT_RUNTIME", "-D__MM_MALLOC_H"),
     *("-rtlib=compiler-rt", "-lapi-ms-win-crt-math-l1-1-0"),
 )
+_POLL_SECONDS = 0.005
 _TRIAL = '#include <stddef.h>\nextern "C" double trial(double x) { return __builtin_log(x); }\n'
 
 
@@ -51,23 +55,46 @@ class Compiler:
         """Zig brings its own C library, and does not look where the system's are."""
         return not _is_zig(self.command)
 
-    def build(self, source: str, options: tuple[str, ...], output: Path) -> None:
+    def build(
+        self,
+        source: str,
+        options: tuple[str, ...],
+        output: Path,
+        go_on: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """Nothing is built if `go_on`, which is asked now and then, says no."""
         # A file, since not every compiler reads standard input.
-        path = output.with_suffix(".cpp")
+        path, log = output.with_suffix(".cpp"), output.with_suffix(".log")
         path.write_text(source, encoding="utf-8")
         command = [*self.command, str(path), "-o", str(output), *options]
-        # Its own session, so that Ctrl-C is not mistaken for a failed build.
-        done = subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            start_new_session=True,
-        )
-        if done.returncode:
-            errors = [line for line in done.stderr.splitlines() if "error" in line] or [done.stderr]
+        with log.open("wb") as messages:
+            # Its own session, so that Ctrl-C is not mistaken for a failed build.
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=messages,
+                stderr=messages,
+                start_new_session=True,
+            )
+        if _wait_for(process, go_on):
+            said = log.read_text(errors="replace")
+            errors = [line for line in said.splitlines() if "error" in line] or [said]
             raise BuildFailed(f"{shlex.join(command)} failed: {errors[0].strip()}")
+
+
+def _wait_for(process: subprocess.Popen[bytes], go_on: Callable[[], bool]) -> int | None:
+    """Its status, or None if it was stopped, along with the programs that it had started."""
+    try:
+        while process.poll() is None and go_on():
+            time.sleep(_POLL_SECONDS)
+        return process.returncode
+    finally:
+        if process.returncode is None:
+            if sys.platform == "win32":
+                process.kill()
+            else:
+                os.killpg(process.pid, signal.SIGTERM)
+            process.wait()
 
 
 @cache

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _FLOOR_SHARE = 0.05  # of V, from which the rounding floor is worth a warning
 _FEWEST_CONTRIBUTORS, _LEAST_SHARE = 10, 1 / 50  # to V; normal means give half the trajectories
+_MOST_CLUSTERED = 10  # by which N·V may grow, as rare events come in runs
+_TRACE = 0.01  # of one value of the function, in a whole sum
 _MOST_CANCELLED = 1000  # times that a function may exceed its sums
 _MOST_ROWS, _MOST_COLUMNS, _MOST_OBSERVABLES = 80, 2, 16
 _LONGEST_TAPERED_THEORY = 10**7
@@ -218,9 +220,11 @@ class Result(Report):
             contributors = (v / error) ** 2  # so many equal ones would give this relative error
             enough = np.minimum(_FEWEST_CONTRIBUTORS, _LEAST_SHARE * self._moments[COUNT])
             few = (contributors < enough) & (floor < _FLOOR_SHARE * v)
+            # Not so the last trace of a transient, where all orbits have come to one cycle.
+            few &= self.n * np.sqrt(v) > _TRACE * self._sizes() * abs(self._scaling.gain)[..., None]
             # Any rare event is carried by a few at small N. That misleads only if the later steps
             # show that larger ones were missed.
-            missed = 2 * self.n * (v + 4 * error) < self.n[-1] * v[..., -1:]
+            missed = _MOST_CLUSTERED * self.n * (v + 4 * error) < self.n[-1] * v[..., -1:]
         few[..., :-1] &= missed[..., :-1] & (not self._grid.nodes)
         return [
             f"A few trajectories carry V of {self._formula(i)} at N = "

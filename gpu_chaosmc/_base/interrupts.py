@@ -1,4 +1,4 @@
-"""Hold back Ctrl-C and SIGTERM until the run has reached a point where it can be kept."""
+"""Hold back Ctrl-C and SIGTERM until the work has reached a point where it can be left."""
 
 import signal
 import threading

@@ -1,0 +1,1 @@
+"""Seeded functions and models of the kinds that researchers bring, and plain checks of them."""
