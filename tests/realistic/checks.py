@@ -22,7 +22,7 @@ POINT_ERROR = {"float64": 1e-9, "float32": 1e-6}  # of a solvable map
 KINDS_OF_WARNING = (
     "few trajectories",
     "sets a floor",
-    "too small for",
+    "V is too small",
     "−∞",
     "outside",
     "not linear",
@@ -50,7 +50,7 @@ def check_statistics(system, function, values, slack, options, dtype):
     justified = {
         "few trajectories": squares.sum() ** 2 < len(means) / 20 * np.sum(squares**2),
         "sets a floor": means.std() < 1e3 * drift,
-        "too small for": means.std() < 1e-150,
+        "V is too small": means.std() < 1e-150,
     }
     assert all(justified.get(kind) for kind in warned), warned
 
@@ -69,7 +69,7 @@ def check_statistics(system, function, values, slack, options, dtype):
     edges = binned.edges
     ties = sum(np.sum(abs(values - e) <= slack + 4 * epsilon * abs(edges).max()) for e in edges)
     assert abs(binned.counts - np.histogram(values, edges)[0]).sum() <= 2 * ties
-    assert also <= ({"outside"} if binned.n_outside > 0.02 * values.size else set())
+    assert also <= ({"outside"} if binned.n_outside > 0.02 * values.size else set()), also
     return found, warned | also
 
 
@@ -89,7 +89,7 @@ def check_function(seed, backend, dtype):
     slack = np.max([abs(other - values) for other in (*moved, plain)], axis=0) * 2
     try:
         found, warned = check_statistics(system, function, values, slack, options, dtype)
-    except ValueError as refusal:
+    except (ValueError, RuntimeError) as refusal:
         if "float32" not in str(refusal):
             raise
         return kind, {"refused in float32"}
@@ -143,8 +143,8 @@ def check_steps(model, x, multiple, rng):
         for _ in range(4):
             nudged = before * (1 + info.eps * rng.integers(-2, 3, before.shape)).astype(x.dtype)
             real = np.maximum(real, distance(model.step(*nudged), exact))
-        # A step's errors may happen to cancel, so those of the steps around it count too.
-        real = np.max([np.roll(real, shift, axis=1) for shift in range(-2, 3)], axis=0, initial=0)
+        # A kick answers for the errors of up to 8 steps, and one step's may happen to cancel.
+        real = np.max([np.roll(real, shift, axis=1) for shift in range(-2, 9)], axis=0, initial=0)
     excess = distance(after, exact) / real
     assert excess.max(initial=0) <= multiple, f"{excess.max():.3g} times the rounding error"
     for c in model.whole:

@@ -22,7 +22,7 @@ _FLOOR_SHARE = 0.05  # of V, from which the rounding floor is worth a warning
 _FEWEST_CONTRIBUTORS, _LEAST_SHARE = 10, 1 / 50  # to V; normal means give half the trajectories
 _MOST_CLUSTERED = 10  # by which N·V may grow, as rare events come in runs
 _TRACE = 0.01  # of one value of the function, in a whole sum
-_MOST_CANCELLED = 1000  # times that a function may exceed its sums
+_MOST_CANCELLED = 10  # times that a function may exceed its sums
 _MOST_ROWS, _MOST_COLUMNS, _MOST_OBSERVABLES = 80, 2, 16
 _LONGEST_TAPERED_THEORY = 10**7
 
