@@ -105,6 +105,17 @@ def test_version_2_files_open_whole_and_carry_on(name, tmp_path, monkeypatch):
         )
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_run_from_whole_starts_carries_on(version, backend, tmp_path):
+    """Version 3 has rows for them in its state, and version 2 has none."""
+    path = shutil.copy(DATA / f"version-{version}-whole-unfinished.npz", tmp_path)
+    problem = cmc.load(path)._problem
+    (rule,), point, total = problem.system.maps, problem.starts.T, 0
+    for _ in range(5000):
+        total, point = total + point[0], rule(*point)
+    assert cmc.resume(path, backend=backend).per_trajectory[:, 0] == pytest.approx(total / 5000)
+
+
 def test_save_and_csv_keep_every_bit(result, tmp_path):
     result.save(tmp_path / "run")
     assert_identical(cmc.load(tmp_path / "run"), result)

@@ -103,3 +103,12 @@ def test_a_distant_peak_is_no_infinite_variance(fast_backend):
         backend=fast_backend,
     )
     assert_agrees(found.mean[-1], found.mean_stderr[-1], math.pi)
+
+
+@pytest.mark.filterwarnings("ignore:float64 rounding sets a floor")
+def test_a_sweep_through_extinction_keeps_every_v(backend):
+    rule = maps.LogisticFamily(np.linspace(0.3, 0.99, 3000))
+    size = {"n_trajectories": 3, "n_steps": 6, "burn_in": 500, "rng": 0, "backend": backend}
+    found = cmc.simulate(rule, observable=first, checkpoints=range(1, 7), **size)
+    means = cmc.orbits(rule, **size)[..., 0].mean(axis=-1)
+    assert found.v[:, -1] == pytest.approx(means.var(axis=1, ddof=1), rel=1e-6, abs=1e-310)

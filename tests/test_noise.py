@@ -27,7 +27,10 @@ def test_the_zoo_at_a_million_steps(name, fast_backend):
     assert_holds_its_averages(ZOO[name], 256, 7e-5, checkpoints=[1e6], backend=fast_backend)
 
 
-IN_FLOAT32 = ["doubling", "tent", "2x + 10", "doubling on a half line", "baker", "4x(1 - x)"]
+IN_FLOAT32 = [
+    *("doubling", "tent", "2x + 10", "doubling on a half line", "baker", "4x(1 - x)"),
+    *("Gauss", "3.9x(1 - x)", "skew tent"),
+]
 
 
 @pytest.mark.parametrize("name", quick_unless(IN_FLOAT32, ["2x + 10"]))

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.types import Array, Function
+from .._graph.bounds import all_bounds, magnitude
 from .._graph.node import Node, ordered, variable
 from .._graph.rounding import jittered, rounding_errors
 from .._graph.sweep import Grid
@@ -25,7 +26,7 @@ from .._graph.terms import ZERO
 from ..maps._custom import Custom, is_bounded
 from .digits import loses_digits, telling_values
 from .merging import merging_of
-from .model import RARELY, SELDOM
+from .model import RARELY
 from .stretching import may_be_stretched
 from .system import System, scatter
 from .typical import Samples, quantile, typical_size
@@ -101,9 +102,20 @@ def default_noise(rule: Custom, starts: Array | None) -> Noise:
             rule, samples, orbits, complete=len(values) == grid.size
         ):
             return _refilling(noise, rule, samples, settled)
-    merges = noise.interval < SELDOM or (len(orbits) == 1 and noise.interval < RARELY)
-    is_coarse = max(noise.errors) > _COARSEST_ROUNDING["float32"]
-    return replace(noise, is_trapped_in_float32=merges or is_coarse)
+    is_coarse = max(noise.errors) > _COARSEST_ROUNDING["float32"] or _folds_large_numbers(rule)
+    return replace(noise, is_trapped_in_float32=noise.interval < RARELY or is_coarse)
+
+
+def _folds_large_numbers(rule: Custom) -> bool:
+    """Whether it may now and then round away many digits, as 1/x mod 1 does near 0."""
+    found = all_bounds(rule._step, rule.domain, nan_matters=False)
+    folds = (node for node in found if node.op in ("floor", "remainder"))
+    return not all(
+        magnitude(found[node.args[0]])[1]
+        < _COARSEST_ROUNDING["float32"]
+        * (magnitude(found[node.args[1]])[0] if node.args[1:] else 1)
+        for node in folds
+    )
 
 
 def _measure(rule: Custom, samples: Samples, orbits: list[Array]) -> Noise:

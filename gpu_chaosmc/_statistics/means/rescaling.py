@@ -6,30 +6,37 @@ import numpy as np
 
 from ..._backends.moments import COUNT, M2, MEAN
 from ..._base.types import Array
+from .ensemble import Ensemble
 from .scaling import Scaling
 
 # Of running means, in the unit. Their spread may be 1e-16 of them, and its fourth power is summed.
 _SAFE_MEANS = 1e-55, 1e70
 _SAFE_SPREADS = {"float64": (1e-60, 1e60), "float32": (1e-10, 1e10)}  # whose products are summed
-_ROOT_OF_LARGEST = 1e154
+_SMALLEST_WITH_A_SQUARE, _ROOT_OF_LARGEST = 1e-165, 1e154
 _WORST_CENTRE = 2  # standard deviations from the mean; a median is within one
 _WORTHWHILE = 2.0**10  # change of a unit
 
 
-def mended_for_means(scaling: Scaling, moments: Array) -> Scaling | None:
-    """`moments` are (fields, values, observables, checkpoints). None if the scaling was good."""
+def mended_for_means(ensemble: Ensemble) -> Scaling | None:
+    """None if its scaling was good."""
+    (unit,), scaling = ensemble.in_parts(lambda part: [_better_unit(part)]), ensemble.scaling
+    changed = abs(np.log(unit) - np.log(scaling.unit)) > np.log(_WORTHWHILE)
+    return replace(scaling, unit=unit) if changed.any() else None
+
+
+def _better_unit(ensemble: Ensemble) -> Array:
+    moments, scaling = ensemble.moments, ensemble.scaling
     with np.errstate(all="ignore"):
         spreads = np.sqrt(moments[M2] / np.maximum(moments[COUNT], 1))
         sizes = np.fmax(abs(moments[MEAN]), np.fmin(spreads, _ROOT_OF_LARGEST))
         least, most = np.where(sizes > 0, sizes, np.inf).min(axis=-1), sizes.max(axis=-1)
         fits = (least >= _SAFE_MEANS[0]) & (most <= _SAFE_MEANS[1])
+        fits |= most / scaling.unit * abs(scaling.gain) < _SMALLEST_WITH_A_SQUARE
         # Between the checkpoints' sizes, but so that the largest does not overflow.
         middle = np.maximum(np.sqrt(least) * np.sqrt(most), most / _SAFE_MEANS[1] * _WORTHWHILE)
         unit = np.where(fits, scaling.unit, _power_of_two(scaling.unit / middle))
         vanished = (most == 0) & (scaling.unit < _SAFE_MEANS[0]) & (moments[COUNT, ..., -1] > 0)
-        unit = np.where(vanished, 1, unit)
-        changed = abs(np.log(unit) - np.log(scaling.unit)) > np.log(_WORTHWHILE)
-    return replace(scaling, unit=unit) if changed.any() else None
+        return np.where(vanished, 1, unit)
 
 
 def mended_for_products(scaling: Scaling, mean: Array, square: Array, dtype: str) -> Scaling | None:

@@ -6,23 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._backends.moments import COUNT, M2, M3, M4, MEAN
+from ..._backends.moments import M2, M4
 from ..._base.errors import NonFiniteError
 from ..._base.table import format_table, spread_rows, style_for, with_error
 from ..._base.types import Array
 from ..._run.record import Record
 from ..report import Report, Table
+from .ensemble import FLOOR_SHARE, Ensemble
 from .scaling import Scaling
 from .tails import heavy_tail_concerns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FLOOR_SHARE = 0.05  # of V, from which the rounding floor is worth a warning
-_FEWEST_CONTRIBUTORS, _LEAST_SHARE = 10, 1 / 50  # to V; normal means give half the trajectories
-_MOST_CLUSTERED = 10  # by which N·V may grow, as rare events come in runs
-_TRACE = 0.01  # of one value of the function, in a whole sum
-_MOST_CANCELLED = 10  # times that a function may exceed its sums
 _MOST_ROWS, _MOST_COLUMNS, _MOST_OBSERVABLES = 80, 2, 16
 _LONGEST_TAPERED_THEORY = 10**7
 
@@ -46,16 +42,20 @@ class Result(Report):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self._scaling = scaling = Scaling.of(record.job.calibration)
+        scaling = Scaling.of(record.job.calibration)
         self._shape = shape = tuple(self._statistic.options["shape"])
         # (fields, values, observables, checkpoints)
         self._moments = self._statistic.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
         self.n: Array = self._problem.checkpoints.copy()
-        self.v, self.v_stderr, self.mean, self.mean_stderr = (
-            self._shaped(x, *shape, len(self.n)) for x in self._statistics()
+        self._ensemble = Ensemble(
+            self._moments, scaling, self.n, self._reference, not self._problem.system.custom
         )
-        floor = scaling.rounding_floor(self.n, self._problem.dtype, self._sizes())
-        self.rounding_floor = self._shaped(floor, *shape, len(self.n))
+        *arrays, self._rests_on_few = self._ensemble.in_parts(
+            lambda part: part.estimates(self._problem.dtype)
+        )
+        self.v, self.v_stderr, self.mean, self.mean_stderr, self.rounding_floor = (
+            self._shaped(x, *shape, len(self.n)) for x in arrays
+        )
         self.per_trajectory: Array | None = None
         if record.job.layout.keeps_readings:
             own = self._statistic.by_checkpoint(record.readings()).swapaxes(1, 2)
@@ -111,51 +111,6 @@ class Result(Report):
         return np.broadcast_to(given, self._grid.shape + self._shape).reshape(
             self._grid.size, -1, 1
         )
-
-    def _statistics(self) -> tuple[Array, Array, Array, Array]:
-        """What too few trajectories cannot give is NaN."""
-        moments, scaling = self._moments, self._scaling
-        offset, gain, centre, unit = (
-            x[..., None] for x in (scaling.offset, scaling.gain, scaling.centre, scaling.unit)
-        )
-        # The same trajectories are kept at every checkpoint.
-        n = np.where(moments[COUNT, :, :1, -1:] > 0, moments[COUNT, :, :1, -1:], np.nan)
-        others = np.where(n > 1, n - 1, np.nan)
-        with np.errstate(all="ignore"):
-            scale, shift = gain / unit, gain * centre
-            mean = offset + (shift + moments[MEAN] * scale) + 0 * n
-            if self.n_trajectories == 1:  # spare a large sweep the arithmetic on NaNs
-                unknown = np.full(mean.shape, np.nan)
-                if self._reference is None:
-                    return unknown, unknown.copy(), mean, unknown.copy()
-                bias = ((offset - self._reference) + shift) + moments[MEAN] * scale
-                return bias * bias + 0 * n, unknown, mean, unknown.copy()
-            variance = moments[M2] / others
-            if self._reference is None:
-                v = variance * scale * scale
-                v_variance = (moments[M4] / n - (n - 3) / others * variance**2) / n
-            else:
-                mu2, mu3, mu4 = (moments[field] / n for field in (M2, M3, M4))
-                bias = ((offset - self._reference) + shift) / scale + moments[MEAN]
-                v = (mu2 + bias**2) * scale * scale
-                v_variance = (mu4 - mu2**2 + 4 * bias * mu3 + 4 * bias**2 * mu2) / others
-            return (
-                v,
-                np.sqrt(np.maximum(v_variance, 0)) * scale * scale,
-                mean,
-                np.sqrt(variance / n) * abs(scale),
-            )
-
-    def _sizes(self) -> Array:
-        """The core's RMS: that of the samples, unless the run shows that they were not typical."""
-        moments, scaling = self._moments, self._scaling
-        guess, unit = scaling.size[..., None], scaling.unit[..., None]
-        if not self._problem.system.custom:
-            return guess
-        with np.errstate(all="ignore"):
-            mean = abs(scaling.centre[..., None] + moments[MEAN] / unit)
-            of_sums = np.sqrt(moments[M2] / moments[COUNT]) / unit * self.n
-            return np.fmax(mean / 2, np.fmin(guess, _MOST_CANCELLED * (mean + of_sums)))
 
     def _table(self) -> Table:
         k = self._statistic.n_observables
@@ -215,17 +170,9 @@ class Result(Report):
         return heavy_tail_concerns(*given) or self._few_contributors()
 
     def _few_contributors(self) -> list[str]:
-        v, error, floor = map(self._flat, (self.v, self.v_stderr, self.rounding_floor))
-        with np.errstate(all="ignore"):
-            contributors = (v / error) ** 2  # so many equal ones would give this relative error
-            enough = np.minimum(_FEWEST_CONTRIBUTORS, _LEAST_SHARE * self._moments[COUNT])
-            few = (contributors < enough) & (floor < _FLOOR_SHARE * v)
-            # Not so the last trace of a transient, where all orbits have come to one cycle.
-            few &= self.n * np.sqrt(v) > _TRACE * self._sizes() * abs(self._scaling.gain)[..., None]
-            # Any rare event is carried by a few at small N. That misleads only if the later steps
-            # show that larger ones were missed.
-            missed = _MOST_CLUSTERED * self.n * (v + 4 * error) < self.n[-1] * v[..., -1:]
-        few[..., :-1] &= missed[..., :-1] & (not self._grid.nodes)
+        few = self._rests_on_few
+        if self._grid.nodes:  # among many values, some early checkpoint always is
+            few = few & (self.n == self.n[-1])
         return [
             f"A few trajectories carry V of {self._formula(i)} at N = "
             f"{self.n[few[:, i].any(axis=0)][-1]:,}{self._where(few[:, i].any(axis=1))}. Rarer "
@@ -240,14 +187,16 @@ class Result(Report):
             concerns.append(
                 "One trajectory has no variance, so V is NaN; pass reference=, or use more."
             )
-        if np.any((v == 0) & (self._moments[M2] > 0)):
+        is_spread = self._moments[M2] > 0
+        # In a sweep, V passes through every size where orbits die out.
+        if np.any((v == 0) & is_spread) and not (self._grid.nodes and self._problem.system.custom):
             concerns.append("V is too small for float64, and shows as 0; scale the function up.")
-        elif np.any((self._moments[M4] == 0) & (self._moments[M2] > 0)):
+        elif np.any((self._moments[M4] == 0) & is_spread & (v > 0)):
             concerns.append(
                 "V spans too many orders of magnitude for one run, so its smallest values and "
                 "their errors are lost; give those checkpoints a run of their own."
             )
-        floored = (v > 0) & (floor > _FLOOR_SHARE * v)
+        floored = (v > 0) & (floor > FLOOR_SHARE * v)
         if floored.any():
             first = np.unravel_index(floored.argmax(), v.shape)
             concerns.append(
@@ -260,9 +209,10 @@ class Result(Report):
     def _remarks(self) -> list[str]:
         remarks, gain = super()._remarks(), self._record.float32_gain
         if self._problem.dtype == "float32" or gain:
-            floor = np.fmax.reduce(
-                self._scaling.rounding_floor(self.n, "float32", self._sizes())[..., -1], axis=None
+            (floors,) = self._ensemble.in_parts(
+                lambda part: [part.rounding_floor("float32")[..., -1]]
             )
+            floor = np.fmax.reduce(floors, axis=None)
             remarks.append(
                 f"In float32 the floor under V at the last N is estimated at {floor:.1e}."
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -52,6 +52,10 @@ class Scaling:
     @classmethod
     def of(cls, calibration: Calibration) -> "Scaling":
         return cls(*(calibration[field.name] for field in fields(cls)))
+
+    def of_values(self, rows: slice) -> "Scaling":
+        own = {name: x[rows] for name, x in vars(self).items() if name not in ("offset", "gain")}
+        return replace(self, **own)
 
     def check(self, n_values: int, n_observables: int) -> None:
         for name, array in vars(self).items():

@@ -17,6 +17,7 @@ from ..._model.site import Site
 from ..._model.statistic import Calibration, Layout, Statistic, Tracker
 from ..._run.record import Record
 from ..report import check_per_trajectory
+from .ensemble import Ensemble
 from .rescaling import mended_for_means
 from .result import Result
 from .scaling import Scaling, choose_scaling
@@ -90,7 +91,8 @@ class Means(OfObservables):
 
     def recalibrate(self, record: Record, backend: str) -> Calibration | None:
         moments = self.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
-        mended = mended_for_means(Scaling.of(record.job.calibration), moments)
+        scaling = Scaling.of(record.job.calibration)
+        mended = mended_for_means(Ensemble(moments, scaling, record.problem.checkpoints))
         return vars(mended) if mended else None
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
