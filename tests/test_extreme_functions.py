@@ -23,6 +23,7 @@ def likelihood(x):
     [
         (LOGISTIC, lambda x, y: (1 + x) ** 60.5 * (1 + x + y) ** -60.5),
         (maps.Bernoulli(2), likelihood),
+        (maps.Chebyshev(2), lambda x: x**8 * np.exp(708 * x) / np.exp(708)),
         (maps.Logistic(2), lambda x: np.exp(708 * x) / np.exp(708)),
         (maps.Logistic(2), lambda x: np.exp(708 * x) * np.exp(-708) + np.sin(x)),
         (LOGISTIC, lambda x, y: 1e-200 * np.exp(460 * x) * (1e-200 * np.exp(460 * y))),
@@ -68,6 +69,11 @@ def test_theory_of_a_product_of_tiny_factors():
         observable=lambda *x: math.prod((u * (1 - u)) ** 100 for u in x) / beta(101, 101) ** 4,
     )
     assert found.mean == pytest.approx(1) and not found.superefficient
+
+
+def test_theory_of_a_tiny_change_beside_a_constant():
+    found = cmc.theory(maps.Chebyshev(2), observable=lambda x: 2.5 + 1e-20 * x)
+    assert found.variance * 1e40 == pytest.approx(0.5)
 
 
 def test_theory_where_the_separated_form_cancels():

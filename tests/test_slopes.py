@@ -138,6 +138,11 @@ def test_a_minus_infinity_that_rounding_may_have_caused_is_named(step, domain, d
         exponents(step, domain, dtype=dtype, backend="numpy", n_trajectories=64)
 
 
+def test_one_visit_to_a_critical_point_leaves_chaos_chaotic():
+    size = {"initial": [0.5], "burn_in": 0, "n_steps": 5000, "dtype": "float32", "backend": "numpy"}
+    assert exponents(lambda x: 3.9 * x * (1 - x), UNIT, **size) == pytest.approx([0.494], abs=0.02)
+
+
 def test_a_true_minus_infinity_is_not():
     assert exponents(lambda x: np.minimum(3.9 * x * (1 - x), 0.97), UNIT) == [-math.inf]
     assert exponents(lambda x: x * np.exp(1 - x), [(0, 5)]) == [-math.inf]

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._base.types import Function, Value
-from .node import Node, fold, literal, ordered
+from .node import Node, fold, literal, using
+from .ops import OVERFLOWING
 from .polynomials import sine_ratio
 from .symbol import Symbol, as_node
 
 _ZERO = literal(0)
-_OVERFLOWING = {"exp", "exp2", "expm1", "sinh", "cosh"}
 # Finite functions whose slope is infinite at some point.
 _VERTICAL = {"sqrt", "cbrt", "power", "hypot", "arctan2", "arcsin", "arccos", "arccosh"}
 
@@ -71,7 +71,7 @@ def directional(
     roots: Sequence[Node], direction: Sequence[Node] | Mapping[int, Node]
 ) -> list[Node]:
     """The Jacobian of `roots` times the vector `direction`."""
-    may_be_flat, may_overflow = _above(roots, {*_CHOICES, "floor"}), _above(roots, _OVERFLOWING)
+    may_be_flat, may_overflow = using(roots, {*_CHOICES, "floor"}), using(roots, OVERFLOWING)
 
     def visit(node: Node, changes: list[Node]) -> Node:
         if node.op == "variable":
@@ -111,12 +111,3 @@ def chain_rule(node: Node, changes: list[Node], weigh: Function) -> Node:
             total = total + Symbol(change) * weigh(Symbol(as_node(partial)))
     # Dividing last, since f/b may underflow where the slope does not.
     return as_node(total * weigh(1 / args[1]) if node.op == "divide" else total)
-
-
-def _above(roots: Sequence[Node], ops: set[str]) -> set[Node]:
-    """The nodes whose formula uses one of these operations."""
-    found: set[Node] = set()
-    for node in ordered(roots):
-        if node.op in ops or not found.isdisjoint(node.args):
-            found.add(node)
-    return found

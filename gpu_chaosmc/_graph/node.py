@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -177,6 +177,15 @@ def substitute(roots: Sequence[Node], inputs: Sequence[Node] | Mapping[int, Node
 
 def variables_of(roots: Iterable[Node]) -> set[int]:
     return {node.attr for node in ordered(roots) if node.op == "variable"}
+
+
+def using(roots: Iterable[Node], ops: Collection[str]) -> set[Node]:
+    """The nodes whose formula has one of these operations in it."""
+    found: set[Node] = set()
+    for node in ordered(roots):
+        if node.op in ops or not found.isdisjoint(node.args):
+            found.add(node)
+    return found
 
 
 def is_opaque(*roots: Node) -> bool:

@@ -112,6 +112,7 @@ OPS: dict[str, Op] = {
     },
 }
 
+OVERFLOWING = {"exp", "exp2", "expm1", "sinh", "cosh"}  # at moderate arguments
 
 # These give what NumPy gives, and are much quicker on plain numbers.
 ARITHMETIC: dict[str, Callable[..., Any]] = {

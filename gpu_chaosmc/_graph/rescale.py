@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from .node import Node, build, fold, literal, ordered, rebuild
+from .node import Node, build, fold, literal, ordered, rebuild, using
+from .ops import OVERFLOWING
 from .terms import is_movable
 
 # A value as (factor, node).
@@ -19,8 +20,11 @@ def lift_powers_of_two(roots: Sequence[Node], dtype: str) -> list[Scaled]:
 
     With x = z/2, a user's 2x² − 1 becomes (z² − 2)/2: the same node as the map's next z.
     """
+    extreme = using(roots, OVERFLOWING | {"power"})  # with no room to spare, perhaps
 
     def visit(node: Node, args: list[Scaled]) -> Scaled:
+        if node in extreme:
+            return 1.0, rebuild(node, [applied(arg) for arg in args])
         lifted = _lift(node, args)
         return lifted if _is_within(lifted[0], _LARGEST_FACTOR[dtype]) else (1.0, applied(lifted))
 

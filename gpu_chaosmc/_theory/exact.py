@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from .._base.errors import ConvergenceError, NonFiniteError
 from .._base.types import Array, Function, Value
 from .._graph.bounds import bounds, is_finite
+from .._graph.evaluate import evaluate
 from .._graph.node import Node, is_opaque, ordered
 from .._graph.rescale import moves_only_moderate_factors, split_affine
 from .._graph.sweep import Grid
+from .._graph.terms import LARGEST_MOVED
 from .._model.recent import key_of_system, remembered
 from .._model.system import System, SystemLike
 from ..maps._custom import Box
@@ -25,6 +27,7 @@ from .series import coordinates_of
 from .taper import Taper
 
 _EPSILON, _SMALLEST = float(np.finfo(float).eps), float(np.finfo(float).smallest_normal)
+_SAMPLES = 256
 # Of the variance, in a separated form: when there is a grid to turn to, and when there is none.
 _MOST_ROUNDING = {True: 1e-9, False: 1e-4}
 
@@ -126,7 +129,7 @@ def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7
     solvable_axes(system, function, "theory")
     whole = system.observable(kind, function, guarded=False)
     offset, gain, core = split_affine(whole)
-    if not moves_only_moderate_factors(whole, core):
+    if not (moves_only_moderate_factors(whole, core) or _is_moderate(core, system)):
         offset, gain, core = 0.0, 1.0, whole
     if core.is_number and math.isfinite(core.attr):
         return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
@@ -150,6 +153,11 @@ def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7
         error=max(found.error * gain * gain, found.mean_error * abs(gain)),
         _correlations=correlations,
     )
+
+
+def _is_moderate(function: Node, system: System) -> bool:
+    (values,) = evaluate([function], system.samples(_SAMPLES))
+    return bool(1 / LARGEST_MOVED < abs(values).max() < LARGEST_MOVED)
 
 
 def _converge(function: Node, axes: dict[int, Axis], domain: Box, tolerance: float) -> Converged:

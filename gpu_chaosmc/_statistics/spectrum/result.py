@@ -10,13 +10,14 @@ from ..._base.table import format_table, with_error
 from ..._base.types import Array
 from ..._run.record import Record
 from ..report import Report, Table
-from .singular import may_be_rounding
+from .singular import has_flat_piece, may_be_rounding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # The share of the steps at which rounding alone might put an orbit on a singular point.
 _CHANCE_ZEROS = {"float64": 1e-10, "float32": 1e-4}
+_STRAY_ZEROS = 0.02  # the most that they may take off a positive exponent
 _MOST_COLUMNS = 3
 
 
@@ -40,6 +41,10 @@ class Spectrum(Report):
         s, self.n = self._problem.system.dimension, self._problem.checkpoints.copy()
         means, errors = (x.swapaxes(1, 2) for x in mean_and_error(record.total.moments))
         singular = means[:, s:] > _CHANCE_ZEROS[self._problem.dtype]
+        if singular.any() and not any(map(has_flat_piece, self._problem.system.custom.values())):
+            # A chaotic orbit that is rounded onto a critical point now and then is still chaotic.
+            weight = means[:, s:] * -np.log(np.finfo(self._problem.dtype).eps)
+            singular &= ~(weight < _STRAY_ZEROS * means[:, :s])
         self._is_singular = np.asarray(singular[..., -1].any(axis=1))
         self._contracts = np.where(singular[..., -1], means[:, :s, -1], -1).max(axis=1) < 0
         means = np.where(singular, -np.inf, means[:, :s])

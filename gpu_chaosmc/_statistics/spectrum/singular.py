@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._graph.derive import directional
-from ..._graph.node import Node, literal, ordered
+from ..._graph.node import literal, ordered
 from ..._graph.rounding import rounding_errors
 from ..._graph.sweep import Grid
 from ..._graph.symbol import as_node, symbols
@@ -50,9 +50,8 @@ def _is_explained(
     if starts is not None:  # the very starts, which may be special
         given = np.resize(starts, (_SAMPLES, n)).T[:, None, :, None] + np.zeros(len(values))
         points = list(np.concatenate([points, given], axis=1))
-    has_flat_piece = any(map(_is_flat_piece, ordered(directional(rule._step, [literal(1)] * n))))
     if len(ordered(rule._step)) > _LONGEST_PLAIN_STEP * n + 4 * n * n:
-        return np.full(len(values), has_flat_piece)
+        return np.full(len(values), has_flat_piece(rule))
 
     entries = [
         entry
@@ -66,11 +65,16 @@ def _is_explained(
     underflows = ((tail_values == 0) | np.isinf(tail_values)).any(axis=(0, 1, 2))
     slopes = np.where(abs(slopes) < _SINGULAR * sizes, 0, slopes)
     lacks_rank = _lacks_rank(np.moveaxis(slopes, 0, -1).reshape(*slopes.shape[1:], n, n))
-    return has_flat_piece | (lacks_rank.any(axis=(0, 1)) & contracts & ~underflows)
+    return has_flat_piece(rule) | (lacks_rank.any(axis=(0, 1)) & contracts & ~underflows)
 
 
-def _is_flat_piece(slope: Node) -> bool:
-    return slope.op == "where" and slope.args[0].op != "equal" and literal(0) in slope.args[1:]
+def has_flat_piece(rule: Custom) -> bool:
+    slopes = ordered(directional(rule._step, [literal(1)] * len(rule.domain)))
+    # A test for equality is a guard that differentiation has added, or holds at one point.
+    branches = (
+        node.args[1:] for node in slopes if node.op == "where" and node.args[0].op != "equal"
+    )
+    return any(literal(0) in pair for pair in branches)
 
 
 def _lacks_rank(matrices: Array) -> Array:
