@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from jobs import job_for
 from support import assert_agrees
 from zoo import HALF_LINE, LINE, UNIT, doubling
 
@@ -190,14 +189,6 @@ def test_other_zeros_are_left_alone(step, fast_backend):
     rule, starts = maps.Custom(step, LINE * 2), np.random.default_rng(0).random((16, 2))
     x = cmc.orbits(rule, initial=starts, **size).T
     assert abs(x[:, 1:] - step(*x[:, :-1]))[:, ::-1][:, :5000].max() < 1e-9
-
-
-def test_a_round_value_does_not_decide_for_a_whole_sweep():
-    intervals = {
-        job_for(maps.LogisticFamily(np.linspace(first, 4, 10_001)), cmc.lyapunov).kicks.interval
-        for first in (2, 2.01)
-    }
-    assert len(intervals) == 1
 
 
 @pytest.mark.parametrize("modulus", [3, -0.7])

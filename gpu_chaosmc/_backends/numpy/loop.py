@@ -73,6 +73,8 @@ class Loop:
                 self._kick()
             if end % flush_interval == 0:
                 self._flush()
+            if model.kick_interval > model.period and end % model.period == 0:
+                core.run("prepare")  # as a launch that began here would
 
     def _report(self, *, ends_launch: bool) -> Array:
         core = self.core
