@@ -137,14 +137,14 @@ def impact(x, y):
 @pytest.mark.parametrize(
     ("step", "domain", "start", "dtype", "largest"),
     [
-        (impact, [(-5, 5)] * 2, [0.001, 0], "float64", 1e-12),
+        (impact, [(-5, 5)] * 2, [0.001, 0], "float64", 1e-15),
         (impact, [(-5, 5)] * 2, [0.001, 0], "float32", 1e-6),
         pytest.param(lorenz, LINE * 3, [1, 1, 20], "float64", 1e-11, marks=pytest.mark.slow),
         pytest.param(lorenz, LINE * 3, [1, 1, 20], "float32", 5e-3, marks=pytest.mark.slow),
     ],
 )
 def test_a_kick_is_near_the_real_rounding_error(step, domain, start, dtype, largest):
-    size = {"n_steps": 300, "rng": 0, "dtype": dtype, "backend": "numpy"}
+    size = {"n_steps": 1100, "rng": 0, "dtype": dtype, "backend": "numpy"}
     x = cmc.orbits(maps.Custom(step, domain), initial=[start], **size)[0].T.astype(float)
     assert abs(x[:, 1:] - step(*x[:, :-1])).max() < largest
 

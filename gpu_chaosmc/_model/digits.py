@@ -111,7 +111,14 @@ def _may_hide_a_chart(nodes: list[Node]) -> bool:
     ops = {node.op for node in nodes}
     quotients = any(node.op == "divide" and variables_of([node.args[1]]) for node in nodes)
     inverts = quotients or bool(ops & _INVERSES)
-    return any(op.startswith("arc") for op in ops) or (inverts and bool(ops & _FOLDS))
+    # The maximum in sqrt(maximum(x, 0)) only keeps the root real.
+    guards = {node.args[0] for node in nodes if node.op in _INVERSES and _is_floored(node.args[0])}
+    folds = any(node.op in _FOLDS and node not in guards for node in nodes)
+    return any(op.startswith("arc") for op in ops) or (inverts and folds)
+
+
+def _is_floored(node: Node) -> bool:
+    return node.op == "maximum" and any(arg.is_number for arg in node.args)
 
 
 def _is_diagonal(changes: list[Node]) -> bool:
