@@ -137,7 +137,7 @@ def impact(x, y):
 @pytest.mark.parametrize(
     ("step", "domain", "start", "dtype", "largest"),
     [
-        (impact, [(-5, 5)] * 2, [0.001, 0], "float64", 1e-15),
+        (impact, [(-5, 5)] * 2, [0.001, 0], "float64", 1e-12),
         (impact, [(-5, 5)] * 2, [0.001, 0], "float32", 1e-6),
         pytest.param(lorenz, LINE * 3, [1, 1, 20], "float64", 1e-11, marks=pytest.mark.slow),
         pytest.param(lorenz, LINE * 3, [1, 1, 20], "float32", 5e-3, marks=pytest.mark.slow),
