@@ -71,6 +71,12 @@ def test_theory_of_a_product_of_tiny_factors():
     assert found.mean == pytest.approx(1) and not found.superefficient
 
 
+def test_theory_of_a_distant_gaussian_in_many_coordinates():
+    system = [maps.RealLine(2)] * 4
+    found = cmc.theory(system, integrand=lambda *x: np.exp(-sum((u - 20) ** 2 for u in x)))
+    assert found.mean == pytest.approx(math.pi**2)
+
+
 def test_theory_of_a_tiny_change_beside_a_constant():
     found = cmc.theory(maps.Chebyshev(2), observable=lambda x: 2.5 + 1e-20 * x)
     assert found.variance * 1e40 == pytest.approx(0.5)

@@ -16,7 +16,7 @@ from .._graph.node import variables_of
 from .._graph.parse import parse
 from .._graph.text import to_text
 from .._integrate.box import check_box
-from .._model.system import System
+from .._model.system import Map, System
 from .._run.files import replacing, sole_writer
 from .._theory.exact import Theory
 from .common import check_outputs, given, print_json, public_fields, size_options
@@ -46,12 +46,7 @@ def theory(arguments: argparse.Namespace) -> None:
     """Give the exact mean, D and σ(N), or rank several candidate maps by them."""
     rules = maps_from(arguments)
     size = max(variables_of(typed_function(arguments, rules)[1]), default=0) + 1
-    listed = rules[: len(rules) // arguments.copies]
-    if size <= arguments.copies:  # each candidate is the copies of one map
-        rules = [rule for rule in listed for _ in range(size)]
-    elif size % arguments.copies == 0 and len(listed) % (group := size // arguments.copies) == 0:
-        firsts = range(0, len(listed), group)
-        rules = [rule for i in firsts for rule in listed[i : i + group] * arguments.copies]
+    rules = _copies_together(rules, int(arguments.copies), size)
     if len(rules) % size:
         raise ValueError(f"the function has {size} coordinates, so give --map in groups of {size}")
     found: list[tuple[str, Theory | ConvergenceError]] = []
@@ -88,6 +83,16 @@ def theory(arguments: argparse.Namespace) -> None:
             for rank, (name, exact) in enumerate(found, 1)
         ]
         print(format_table(header, rows, n_left=2))
+
+
+def _copies_together(rules: list[Map], copies: int, size: int) -> list[Map]:
+    """In such an order that each candidate of `size` maps is made of its own copies."""
+    listed, group = rules[: len(rules) // copies], size // copies
+    if size <= copies:
+        return [rule for rule in listed for _ in range(size)]
+    if size % copies or len(listed) % group:
+        return rules
+    return [rule for i in range(0, len(listed), group) for rule in listed[i : i + group] * copies]
 
 
 def _theory_fields(

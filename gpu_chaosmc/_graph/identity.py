@@ -13,7 +13,7 @@ import numpy as np
 
 _MOST_OBJECTS = 20_000
 _PLAIN = numbers.Number, str, bytes, np.generic, range, type(None), type(...)
-_STATELESS = types.BuiltinFunctionType, np.ufunc, np.dtype, types.MethodDescriptorType
+_STATELESS = np.ufunc, np.dtype, types.MethodDescriptorType
 _IGNORED = np.random.RandomState, np.random.Generator  # SciPy's distributions each hold one
 
 
@@ -117,8 +117,10 @@ def _defining_parts(value: Any) -> list[Any] | None:
         return [value.func, *value.args, *value.keywords.items()]
     if isinstance(value, types.ModuleType):
         return [value.__name__]
-    if isinstance(value, _STATELESS):
-        return [getattr(value, "__name__", None) or str(value)]
+    if isinstance(value, types.BuiltinFunctionType):
+        return [value.__name__, value.__self__]
+    if isinstance(value, _STATELESS) and "(vectorized)" not in str(value):  # by np.frompyfunc
+        return [str(value)]
     if isinstance(value, frozenset):
         return sorted(map(repr, value))
     return list(value) if isinstance(value, tuple) else None
@@ -137,4 +139,5 @@ def _contents(value: Any) -> list[Any] | None:
         own = {} if is_library(value.__module__) else vars(value)
         kept = [x for x in own.values() if isinstance(x, (types.FunctionType, *_PLAIN))]
         return [value.__qualname__, *kept, *(value.__bases__ if own else ())]
-    return [type(value), vars(value)] if hasattr(value, "__dict__") else None
+    is_open = hasattr(value, "__dict__") and not isinstance(value, np.ufunc)
+    return [type(value), vars(value)] if is_open else None

@@ -95,19 +95,20 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
         calibration = problem.statistic.calibrate(problem, resources.local_backend)
         record = Record(Job(problem, plan_kicks(problem.system, problem.starts), calibration))
     record.job.kicks.warn_of_flat_maps()
-    if not (stored and record.complete):
-        record = _finish(record, resources, path, only_whole=only_whole)
-    return _mended(record, resources, path)
+    if stored and record.complete:
+        return _mended(record, resources, path, only_whole=True)
+    record = _finish(record, resources, path, only_whole=only_whole)
+    return _mended(record, resources, path, only_whole=False)
 
 
-def _mended(record: Record, resources: Resources, path: Path | None) -> Record:
+def _mended(record: Record, resources: Resources, path: Path | None, *, only_whole: bool) -> Record:
     """Follow the same orbits again while a guessed centre, unit or range proves poor."""
     for _ in range(_MOST_REPEATS):
         better = record.problem.statistic.recalibrate(record, resources.local_backend)
         if better is None:
             return record
         again = Record(replace(record.job, calibration=better))
-        record = _finish(again, resources, path, only_whole=False)
+        record = _finish(again, resources, path, only_whole=only_whole)
     if record.problem.statistic.recalibrate(record, resources.local_backend) is not None:
         warn("no one centre, unit or range suits all these values, so the result may lack digits")
     return record

@@ -83,7 +83,7 @@ def _combine(node: Node, args: list[Sum | None], domain: Box) -> Sum | None:
 
 
 def _exponential(terms: Sum, domain: Box) -> Sum | None:
-    """Each factor is divided by its largest sample, so that neither it nor the weight overflows."""
+    """A factor on a finite side is divided by its largest sample, so that nothing overflows."""
     powers: dict[int, Node] = {}
     for product, weight in terms.items():
         for c, factor in product:
@@ -91,13 +91,16 @@ def _exponential(terms: Sum, domain: Box) -> Sum | None:
             powers[c] = build("add", powers.get(c, literal(0)), term)
     factors, constant = [], terms.get(frozenset(), 0.0)
     for c, power in powers.items():
-        (values,) = evaluate([power], {c: spread_over([domain[c]], _SAMPLES)[0]})
-        shift = (
-            float(np.rint(values[np.isfinite(values)].max())) if np.isfinite(values).any() else 0
-        )
+        shift = _largest_sample(power, c, domain) if is_finite(domain[c]) else 0.0
         factors.append((c, build("exp", build("subtract", power, literal(shift)))))
         constant += shift
     return {frozenset(factors): math.exp(constant)} if abs(constant) < _LARGEST_EXPONENT else None
+
+
+def _largest_sample(function: Node, c: int, domain: Box) -> float:
+    (values,) = evaluate([function], {c: spread_over([domain[c]], _SAMPLES)[0]})
+    finite = values[np.isfinite(values)]
+    return float(np.rint(finite.max())) if len(finite) else 0.0
 
 
 def _add(first: Sum | None, second: Sum | None, sign: int) -> Sum | None:
