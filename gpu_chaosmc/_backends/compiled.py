@@ -87,6 +87,7 @@ class CompiledKernel(Kernel):
         if layout.keeps_readings:
             records = self.download(out.readings).transpose(2, 0, 1)
         else:
-            records = self.download(out.recorded).astype(problem.dtype, copy=False)
+            with np.errstate(over="ignore"):  # `cpu` follows an escape past the range of float32
+                records = self.download(out.recorded).astype(problem.dtype, copy=False)
         moments = self.download(out.heads).transpose(0, 2, 3, 1)
         return Advanced(out.state, moments, self.download(tallies), records)

@@ -65,9 +65,7 @@ class Points(Statistic):
         while record.ledger.finished:
             patches += record.ledger.finished.popitem()[1][1].patches
         shape = problem.n_columns, problem.n_steps, record.job.layout.n_recorded
-        emptying = (patches.pop() for _ in range(len(patches)))
-        with np.errstate(over="ignore"):  # `cpu` follows an escape beyond the range of float32
-            return paste(emptying, np.empty(shape, problem.dtype))
+        return paste((patches.pop() for _ in range(len(patches))), np.empty(shape, problem.dtype))
 
     def result(self, record: Record) -> Array:
         problem, points = record.problem, self.recorded(record)
