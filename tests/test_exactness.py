@@ -198,3 +198,9 @@ def test_the_remainder_of_a_huge_number_is_exact(modulus, backend):
     run = {"n_steps": 1, "per_trajectory": True, "rng": 0, "backend": backend}
     found = cmc.simulate(rule, observable=lambda x: x % modulus, initial=x, **run)
     assert found.per_trajectory == pytest.approx(x % modulus, abs=1e-15)
+
+
+def test_a_random_step_is_not_told_to_use_a_correlated_coordinate():
+    random = np.random.default_rng(0)
+    with pytest.raises(TypeError, match=r"pass noise= to the map; other random terms are not"):
+        maps.Custom(lambda x: x / 2 + random.normal(), LINE)
