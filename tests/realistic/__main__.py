@@ -1,6 +1,8 @@
 """Run many cases, and count how they end. From tests/: python -m realistic BACKEND FIRST COUNT"""
 
+import os
 import sys
+import tempfile
 import traceback
 from collections import Counter
 from pathlib import Path
@@ -13,6 +15,8 @@ backend, first, count = sys.argv[1], *map(int, sys.argv[2:])
 if backend == "emulated":
     from emulator import stand_in
 
+    builds = tempfile.TemporaryDirectory()
+    os.environ.setdefault("CHAOSMC_TEST_BUILDS", builds.name)
     sys.modules["cupy"], backend = stand_in, "cuda"
 
 endings = Counter()
