@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from support import assert_agrees
-from zoo import HALF_LINE, LINE, UNIT, doubling
+from zoo import HALF_LINE, LINE, UNIT, doubling, impact
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -128,10 +128,6 @@ def lorenz(*point, substeps=50, dt=0.01):
         c = field(*(point + dt / 2 * b))
         point = point + dt / 6 * (a + 2 * b + 2 * c + field(*(point + dt * c)))
     return point
-
-
-def impact(x, y):
-    return 0.5 * x + y + 0.003 - np.sqrt(np.maximum(x, 0)), -0.1 * x
 
 
 @pytest.mark.parametrize(

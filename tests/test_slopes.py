@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.special
-from zoo import LINE, UNIT
+from zoo import LINE, UNIT, impact
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -108,9 +108,6 @@ def test_a_saturated_function_has_its_exponent(step, exponent, dtype, backend):
 
 
 def test_a_root_of_a_flat_piece(backend):
-    def impact(x, y):
-        return 0.5 * x + y + 0.003 - np.sqrt(np.maximum(x, 0)), -0.1 * x
-
     found = exponents(impact, [(-5, 5)] * 2, initial=[[0.001, 0]], n_steps=1e4, backend=backend)
     assert found == pytest.approx([-0.370, -1.932], abs=0.002)
 

@@ -107,6 +107,11 @@ def multibaker(x, y):
     return np.floor(x) + np.where(right, 1, -1) + 2 * x % 1, (y + right) / 2
 
 
+def impact(x, y):
+    """It has no known averages, but a root of a flat piece."""
+    return 0.5 * x + y + 0.003 - np.sqrt(np.maximum(x, 0)), -0.1 * x
+
+
 def competition(x, y):
     return x * np.exp(3.1 - x - 0.2 * y), y * np.exp(2.9 - 0.3 * x - y)
 

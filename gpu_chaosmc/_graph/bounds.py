@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.types import Value
-from .node import Node, ordered
+from .node import Node, is_fractional_part, ordered
 from .ops import ARITHMETIC, OPS
 
 # The two ends. They may be arrays, to bound many boxes at once.
@@ -163,7 +163,7 @@ def _fixed_range(node: Node, args: list[Interval]) -> Interval | None:
         return (-math.pi, math.pi) if node.op == "arctan2" else (-1.0, 1.0)
     if node.op in ("remainder", "wrap", "wrap_once"):
         return _only_if(args[1][0] > 0, (0.0, args[1][1]))
-    if node.op == "subtract" and node.args[1].op == "floor" and node.args[1].args == node.args[:1]:
+    if is_fractional_part(node):
         return 0.0, 1.0
     return None
 

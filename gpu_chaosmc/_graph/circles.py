@@ -1,6 +1,6 @@
 """Recognise a formula that is folded onto a circle with %."""
 
-from .node import Node, build, fold, variables_of
+from .node import Node, build, fold, is_fractional_part, variables_of
 from .terms import ONE, ZERO
 
 Circle = tuple[Node, Node]  # its two ends, in either order
@@ -13,7 +13,7 @@ def circle_of(root: Node) -> Circle | None:
         args = node.args
         if node.op == "remainder" and _is_fixed(args[1]):
             return ZERO, args[1]
-        if node.op == "subtract" and args[1].op == "floor" and args[1].args == args[:1]:
+        if is_fractional_part(node):
             return ZERO, ONE
         if not (found := next(filter(None, circles), None)):
             return None

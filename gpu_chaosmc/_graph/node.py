@@ -179,6 +179,12 @@ def variables_of(roots: Iterable[Node]) -> set[int]:
     return {node.attr for node in ordered(roots) if node.op == "variable"}
 
 
+def is_fractional_part(node: Node) -> bool:
+    """Whether it is x − floor(x), as x % 1 is traced."""
+    args = node.args
+    return node.op == "subtract" and args[1].op == "floor" and args[1].args == args[:1]
+
+
 def using(roots: Iterable[Node], ops: Collection[str]) -> set[Node]:
     """The nodes whose formula has one of these operations in it."""
     found: set[Node] = set()

@@ -15,7 +15,7 @@ from .model import RARELY
 from .noise import Noise, default_noise
 from .recent import key_of_arrays, key_of_size, key_of_system, remembered
 from .system import System
-from .typical import STARTS_CONSULTED
+from .typical import consulted
 
 # Steps at least between flushes, which look for orbits that rounding has trapped. Few are, if kicks
 # can be rare.
@@ -68,8 +68,7 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
     intervals, noise = [], {}
     for first, rule in system.custom.items():
         if rule._noise is None:
-            columns = slice(first, first + len(rule.domain))
-            own = None if starts is None else starts[:STARTS_CONSULTED, columns]
+            own = system.own_starts(first, consulted(starts))
             small = key_of_size(Grid(rule._step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
             noise[first] = remembered(key, partial(default_noise, rule, own))

@@ -8,7 +8,7 @@ from .._base.types import Array
 from .._graph.node import is_opaque
 from .problem import Problem
 from .system import System
-from .typical import STARTS_CONSULTED
+from .typical import consulted
 
 T = TypeVar("T")
 
@@ -57,7 +57,7 @@ def key_of_system(system: System) -> Hashable:
 def key_of_problem(problem: Problem) -> Hashable:
     """All that choices depend on. An untraced function may have changed since, so has no key."""
     statistic = problem.statistic
-    starts = None if problem.starts is None else problem.starts[:STARTS_CONSULTED]
+    starts = consulted(problem.starts)
     arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": starts})
     untraced = is_opaque(*statistic.roots)
     if arrays is None or untraced or not key_of_size(problem.grid.size):

@@ -14,7 +14,7 @@ from .._graph.sweep import Grid
 from ..maps._custom import Custom, is_bounded
 from .system import System, scatter, spread_over
 
-STARTS_CONSULTED = 64  # so that extending a run changes no choice
+_STARTS_CONSULTED = 64  # so that extending a run changes no choice
 _SCATTER = 1e-2  # of given starts, which may be few and special
 _NUDGE = 1e-10  # at each step, so that no orbit collapses
 
@@ -85,6 +85,11 @@ class Samples:
                     history[:, -left] = now
 
 
+def consulted(starts: Array | None) -> Array | None:
+    """Those that samples are taken around, and so all that a choice depends on."""
+    return None if starts is None else starts[:_STARTS_CONSULTED]
+
+
 def quantile(values: Array, share: float) -> float:
     """Of the finite values, or 0 if there are none."""
     finite = values[np.isfinite(values)]
@@ -102,7 +107,7 @@ def evenly_spread(count: int, most: int) -> Array:
 
 
 def _around(starts: Array, rule: Custom, first: int, count: int) -> list[Array]:
-    given = np.resize(starts[:STARTS_CONSULTED], (count, starts.shape[1]))
+    given = np.resize(starts[:_STARTS_CONSULTED], (count, starts.shape[1]))
     points = []
     for c, (low, high) in enumerate(rule.domain, first):
         reach = np.where(given[:, c] == 0, 1, abs(given[:, c]))

@@ -93,7 +93,7 @@ class Diffusion(Report):
 
     @cached_property
     def anomalous(self) -> Any:
-        found = self._anomalies()[0]
+        found = self._anomalies[0]
         found = found & (found.any() and self.exact_diffusion is None)
         return found if found.ndim else bool(found)
 
@@ -141,6 +141,7 @@ class Diffusion(Report):
         growth = self.spread[..., late] - self.spread[..., early]
         return growth / span, np.hypot(errors[..., late], errors[..., early]) / span
 
+    @cached_property
     def _anomalies(self) -> tuple[Array, Array]:
         """Where D is still changing, and the exponent of the spread's growth there."""
         with np.errstate(all="ignore"):
@@ -161,8 +162,8 @@ class Diffusion(Report):
         return changed & spreads & ~settled & (abs(exponent - 1) > _LEAST_ANOMALY), exponent
 
     def _concerns(self) -> list[str]:
-        concerns = super()._concerns() + self._means._heavy_tails
-        anomalous, exponent = np.asarray(self.anomalous), self._anomalies()[1]
+        concerns = super()._concerns() + self._means._tail_concerns
+        anomalous, exponent = np.asarray(self.anomalous), self._anomalies[1]
         if anomalous.any():
             where = self._where(anomalous.reshape(self._grid.size, -1).any(axis=1))
             concerns.append(

@@ -164,7 +164,7 @@ class Result(Report):
             )
 
     @cached_property
-    def _heavy_tails(self) -> list[str]:
+    def _tail_concerns(self) -> list[str]:
         observables = self._statistic.observables(self._problem)
         given = self._problem, observables, self._formula, self._moments
         return heavy_tail_concerns(*given) or self._few_contributors()
@@ -182,7 +182,7 @@ class Result(Report):
 
     def _concerns(self) -> list[str]:
         dtype, v, floor = self._problem.dtype, self._flat(self.v), self._flat(self.rounding_floor)
-        concerns = super()._concerns() + self._heavy_tails
+        concerns = super()._concerns() + self._tail_concerns
         if self._problem.n_trajectories == 1 and self._reference is None and not self._grid.nodes:
             concerns.append(
                 "One trajectory has no variance, so V is NaN; pass reference=, or use more."
