@@ -5,7 +5,7 @@ from typing import Any
 from unittest import mock
 
 import gpu_chaosmc as cmc
-from gpu_chaosmc._model.job import Job
+from gpu_chaosmc._compile.job import Job
 from gpu_chaosmc._run import runner
 
 

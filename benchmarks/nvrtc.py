@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpu_chaosmc._backends.cuda.backend import OPTIONS, device_source
-from gpu_chaosmc._model.job import Job
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.job import Job
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
 
 CUPY_OPTIONS = ("--std=c++17", "-ftz=true", "--device-as-default-execution-space")
 FAST_FP64_ARCHITECTURES = 60, 70, 80, 90, 100

@@ -1,13 +1,13 @@
 """Ensembles of exact chaotic orbits for Monte Carlo, on GPUs and CPUs. Start with `simulate`."""
 
 from . import maps
-from ._graph.sweep import Sweep
+from ._expr.sweep import Sweep
 from ._integrate import integrate
-from ._statistics.brownian import brownian
 from ._statistics.correlation import correlation
 from ._statistics.files import load, resume
 from ._statistics.histogram import histogram
 from ._statistics.means import Result, simulate
+from ._statistics.means.brownian import brownian
 from ._statistics.points import orbits
 from ._statistics.spectrum import lyapunov
 from ._statistics.survival import survival

@@ -12,7 +12,7 @@ from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda import probe as cuda_probe
 from gpu_chaosmc._backends.kernel import Kernel
 from gpu_chaosmc._base.errors import BackendUnavailable
-from gpu_chaosmc._model import recent
+from gpu_chaosmc._problem import recent
 from gpu_chaosmc._run import pools, runner
 
 os.environ["MPLBACKEND"] = "Agg"

@@ -12,9 +12,9 @@ from support import assert_identical, t1_t2
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu import cache as library_cache
-from gpu_chaosmc._backends.cpu import compiler as compiler
+from gpu_chaosmc._backends.cpu import compiler
 from gpu_chaosmc._cli.conformance import CASES, check
-from gpu_chaosmc._model import recent
+from gpu_chaosmc._problem import recent
 
 RUN = "run --map chebyshev:2 --observable x -M 100 -N 100 --seed 0 --backend cpu --json"
 

@@ -15,10 +15,10 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cuda.backend import ENTRY_POINTS, device_source
 from gpu_chaosmc._cli.conformance import CASES
-from gpu_chaosmc._graph.ops import OPS
-from gpu_chaosmc._graph.symbol import apply
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
+from gpu_chaosmc._expr.ops import OPS
+from gpu_chaosmc._expr.symbol import apply
 
 pytest.importorskip("cupy")
 

@@ -9,8 +9,8 @@ from support import assert_agrees, assert_v, cube
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
 
 UNIT = [(0, 1)]
 

@@ -13,8 +13,8 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
 from gpu_chaosmc._backends.cpu.source import host_source
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
 
 FUNCTIONS = {"exp": "exp", "log": "log", "sqrt": "near_sqrt"}  # NumPy's name, and the kernel's
 # Only lane 1 has the argument, so that a special value meets ordinary neighbours.

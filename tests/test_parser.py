@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.parse import parse
-from gpu_chaosmc._graph.text import to_text
+from gpu_chaosmc._expr.evaluate import evaluate
+from gpu_chaosmc._expr.frontend.parse import parse
+from gpu_chaosmc._expr.text import to_text
 
 x, y, z = POINT = 0.3, 0.7, -1.5
 

@@ -14,10 +14,10 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu import compiler
 from gpu_chaosmc._backends.cpu.source import host_source
-from gpu_chaosmc._graph.ops import OPS
-from gpu_chaosmc._graph.symbol import apply
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
+from gpu_chaosmc._expr.ops import OPS
+from gpu_chaosmc._expr.symbol import apply
 
 ROOT = Path(__file__).parent.parent
 SYSTEM = [maps.Chebyshev(3), maps.Standard(5)]

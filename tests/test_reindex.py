@@ -11,8 +11,8 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
 from gpu_chaosmc._backends.cpu.source import host_source
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
 
 TWO, THREE, HUNDRED = map(maps.Chebyshev, (2, 3, 100))
 T = TWO.basis

@@ -9,15 +9,15 @@ from support import quick_unless
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.source import host_source
-from gpu_chaosmc._graph.bounds import bounds
-from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.monomials import nested_as_written
-from gpu_chaosmc._graph.node import ordered
-from gpu_chaosmc._graph.reach import refined_reach, stays_within
-from gpu_chaosmc._graph.symbol import as_node, symbols
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
-from gpu_chaosmc._statistics.means import series
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
+from gpu_chaosmc._expr.analysis.bounds import bounds
+from gpu_chaosmc._expr.analysis.refinement import refined_reach, stays_within
+from gpu_chaosmc._expr.evaluate import evaluate
+from gpu_chaosmc._expr.node import ordered
+from gpu_chaosmc._expr.symbol import as_node, symbols
+from gpu_chaosmc._optimize.horner import nested_as_written
+from gpu_chaosmc._optimize.series import fit as series
 
 TWO = maps.Chebyshev(2)
 CLAMPS = {"at_most", "at_least"}

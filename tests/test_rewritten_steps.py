@@ -6,10 +6,10 @@ from support import quick_unless
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.node import ordered
-from gpu_chaosmc._graph.strength import reduce_strength
-from gpu_chaosmc._graph.symbol import as_node, symbols
+from gpu_chaosmc._expr.evaluate import evaluate
+from gpu_chaosmc._expr.node import ordered
+from gpu_chaosmc._expr.symbol import as_node, symbols
+from gpu_chaosmc._optimize.strength import reduce_strength
 
 EPSILON = np.finfo(float).eps
 

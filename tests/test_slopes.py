@@ -10,11 +10,11 @@ from zoo import LINE, UNIT, impact
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._graph.derive import directional
-from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.node import literal
-from gpu_chaosmc._graph.ops import OPS
-from gpu_chaosmc._graph.symbol import ELEMENTWISE, as_node, symbols
+from gpu_chaosmc._expr.derive import directional
+from gpu_chaosmc._expr.evaluate import evaluate
+from gpu_chaosmc._expr.node import literal
+from gpu_chaosmc._expr.ops import OPS
+from gpu_chaosmc._expr.symbol import ELEMENTWISE, as_node, symbols
 
 mp = mpmath.mp.clone()
 mp.dps = 50

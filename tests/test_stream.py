@@ -8,12 +8,12 @@ from jobs import job_for
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends import stream
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
 from gpu_chaosmc._backends.cpu.source import host_source
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
+from gpu_chaosmc._sources import philox as stream
 
 # Random123's known answers for Philox4x32-10: counter, key, output.
 KNOWN_ANSWERS = [

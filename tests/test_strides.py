@@ -15,12 +15,12 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
 from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
-from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.symbol import as_node, symbols
-from gpu_chaosmc._model.lower import lower
-from gpu_chaosmc._model.target import Target
-from gpu_chaosmc._statistics.means.strides import tracker as strides
-from gpu_chaosmc._statistics.means.strides.cells import fit_cells
+from gpu_chaosmc._compile.lower import lower
+from gpu_chaosmc._compile.target import Target
+from gpu_chaosmc._expr.evaluate import evaluate
+from gpu_chaosmc._expr.symbol import as_node, symbols
+from gpu_chaosmc._optimize.strides import plan as strides
+from gpu_chaosmc._optimize.strides.cells import fit_cells
 
 # Every place in a block, and so in a stride.
 CHECKPOINTS = np.array([*range(1, 34), 129, 2000, 2031])

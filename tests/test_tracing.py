@@ -10,10 +10,10 @@ from support import assert_v
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu import cache as library_cache
-from gpu_chaosmc._graph.derive import directional
-from gpu_chaosmc._graph.evaluate import evaluate
-from gpu_chaosmc._graph.node import literal
-from gpu_chaosmc._graph.symbol import as_node, symbols
+from gpu_chaosmc._expr.derive import directional
+from gpu_chaosmc._expr.evaluate import evaluate
+from gpu_chaosmc._expr.node import literal
+from gpu_chaosmc._expr.symbol import as_node, symbols
 
 SYSTEM = [maps.Chebyshev(2), maps.Logistic(3)]  # x in (−1, 1) and y in (0, 1)
 OF_Y = """exp exp2 expm1 log log2 log10 log1p sqrt cbrt sin cos tan arcsin arccos arctan sinh cosh

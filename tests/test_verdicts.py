@@ -194,7 +194,7 @@ def test_sobol_points_are_skipped_ahead_only_on_resuming(monkeypatch):
 
     size = {"observable": t1_t2, "sampler": "sobol", "n_trajectories": 16, "rng": 0}
     early = cmc.simulate(TWO, n_steps=2**12, **size)
-    monkeypatch.setattr("gpu_chaosmc._backends.numpy.sobol._VALUES_AT_ONCE", 2**12)
+    monkeypatch.setattr("gpu_chaosmc._sources.sobol._VALUES_AT_ONCE", 2**12)
     monkeypatch.setattr(qmc.Sobol, "fast_forward", None)
     assert np.array_equal(cmc.simulate(TWO, n_steps=2**12, **size).v, early.v)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._codegen.source import TILE, Source
+from .._compile.cpp import TILE, Source
 from .kernel import Advanced, Kernel, State
 from .moments import N_FIELDS
 

@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._model.job import Job
-from .._model.lower import lower
-from .._model.model import Model
-from .._model.target import Target
-from . import stream
+from .._compile.job import Job
+from .._compile.lower import lower
+from .._compile.model import Model
+from .._compile.target import Target
+from .._sources import philox as stream
 from .moments import N_FIELDS, value_starts
 from .pacing import Launch, Pace, Pacer
 

@@ -12,7 +12,7 @@ only fall. So a launch is sized only from one of these:
 
 from dataclasses import dataclass, replace
 
-from .._model.problem import Problem
+from .._problem.problem import Problem
 
 _FASTEST_GROWTH = 32  # from one launch to the next
 _BURN_IN, _COUNTED = range(2)

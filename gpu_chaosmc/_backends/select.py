@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 from .._base import checks, limits
 from .._base.errors import BackendUnavailable, DeviceError, warn
-from .._graph.node import ordered
-from .._model.job import Job
-from .._model.problem import Problem
+from .._compile.job import Job
+from .._expr.node import ordered
+from .._problem.problem import Problem
+from .._sources.sobol import SobolKernel
 from .cpu.backend import CpuKernel
 from .cuda.backend import CudaKernel
 from .cuda.probe import choose_devices
 from .kernel import Kernel
 from .numpy.backend import NumpyKernel
-from .numpy.sobol import SobolKernel
 
 T = TypeVar("T")
 Tell = Callable[[str], None]  # gives the user a warning

@@ -12,11 +12,11 @@ import gpu_chaosmc as cmc
 from .._base import checks, limits
 from .._base.errors import ConvergenceError
 from .._base.table import format_table
-from .._graph.node import variables_of
-from .._graph.parse import parse
-from .._graph.text import to_text
+from .._expr.frontend.parse import parse
+from .._expr.node import variables_of
+from .._expr.text import to_text
 from .._integrate.box import check_box
-from .._model.system import Map, System
+from .._problem.system import Map, System
 from .._run.files import replacing, sole_writer
 from .._theory.exact import Theory
 from .common import check_outputs, given, print_json, public_fields, size_options

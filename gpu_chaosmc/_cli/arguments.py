@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._base.errors import warn
-from .._graph.parse import parse_number
+from .._expr.frontend.parse import parse_number
 from .._integrate.integral import METHODS
 from .._version import __version__
 from . import analysis, doctor, runs

@@ -2,7 +2,7 @@
 
 import re
 
-from .._graph.parse import parse_number
+from .._expr.frontend.parse import parse_number
 
 _DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)"
 # Fortran's D and Q, Mathematica's *^ after its mark of precision, and Fortran's three bare digits.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.system import Map, System
+from .._problem.system import Map, System
 from .._run.files import check_writable, replacing, sole_writer
 from .starts_file import read_starts
 

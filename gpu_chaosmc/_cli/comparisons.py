@@ -11,11 +11,11 @@ import gpu_chaosmc as cmc
 from .. import maps
 from .._backends.select import make_kernels
 from .._base.types import Array
-from .._graph.node import variable
-from .._model.job import Job
-from .._model.kicks import Kicks
-from .._model.problem import Problem
-from .._model.system import System
+from .._compile.job import Job
+from .._expr.node import variable
+from .._noise.kicks import Kicks
+from .._problem.problem import Problem
+from .._problem.system import System
 from .._statistics.means.scaling import Scaling
 from .._statistics.means.statistic import Means
 

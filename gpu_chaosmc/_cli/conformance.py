@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import maps
 from .._base.types import Function
-from .._model.system import SystemLike
+from .._problem.system import SystemLike
 from .._statistics.means.simulate import simulate
 
 N_TRAJECTORIES = 1000  # a multiple of no tile

@@ -9,8 +9,8 @@ from typing import Any
 
 import gpu_chaosmc as cmc
 
-from .._graph.parse import parse
-from .._graph.symbol import symbols
+from .._expr.frontend.parse import parse
+from .._expr.symbol import symbols
 from .._run.runner import Resources, finished_but_unsaved
 from .._statistics.report import answer
 from .common import check_outputs, given, print_json, save_plot, size_options

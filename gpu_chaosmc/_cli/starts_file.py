@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.errors import warn
 from .._base.types import Array
-from .._model.starts import coordinate_columns
+from .._problem.starts import coordinate_columns
 from .cells import is_name, read_number
 
 _MARKS = {

@@ -11,12 +11,12 @@ import numpy as np
 from .. import maps
 from .._base import checks, limits
 from .._base.types import Function, Value
-from .._graph.evaluate import call
-from .._graph.node import Node
-from .._graph.parse import is_reserved, parse, parse_list, parse_number
-from .._graph.sweep import Sweep
-from .._graph.symbol import Symbol, symbols
-from .._model.system import Map, System
+from .._expr.evaluate import call
+from .._expr.frontend.parse import is_reserved, parse, parse_list, parse_number
+from .._expr.node import Node
+from .._expr.sweep import Sweep
+from .._expr.symbol import Symbol, symbols
+from .._problem.system import Map, System
 
 _FAMILIES: dict[str, Any] = {
     re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): getattr(maps, name)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base import limits
 from .._base.types import Value
-from .._graph.node import Node, substitute
-from .._graph.symbol import Symbol, apply, as_node, symbols
+from .._expr.node import Node, substitute
+from .._expr.symbol import Symbol, apply, as_node, symbols
 from ..maps._custom import Box, is_bounded
 from ..maps._solvable import open_interval
 

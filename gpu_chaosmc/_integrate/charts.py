@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._base.types import Value
-from .._graph.node import Node, substitute
-from .._graph.symbol import Symbol, as_node, symbols
-from .._model.system import System
+from .._expr.node import Node, substitute
+from .._expr.symbol import Symbol, as_node, symbols
+from .._problem.system import System
 from ..maps._logistic import Logistic
 from ..maps._tent import Tent
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._graph.evaluate import evaluate
-from .._graph.node import Node
-from .._model.system import spread_over
+from .._expr.evaluate import evaluate
+from .._expr.node import Node
+from .._problem.system import spread_over
 from ..maps._custom import Box
 from .box import Side
 from .charts import CHARTS, Chart

@@ -12,16 +12,16 @@ from .._backends.select import check_backend
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.types import Function
-from .._graph.bounds import bounds
-from .._graph.node import Node
-from .._graph.sweep import Grid
-from .._graph.trace import only_one, trace
-from .._model.system import TRACE_SAMPLES, spread_over
+from .._expr.analysis.bounds import bounds
+from .._expr.frontend.trace import only_one, trace
+from .._expr.node import Node
+from .._expr.sweep import Grid
+from .._problem.system import TRACE_SAMPLES, spread_over
 from ..maps._custom import Box, is_bounded
 from .box import check_box
 from .charts import CHARTS
+from .integrator import Sampler
 from .result import Integral
-from .sampler import Sampler
 
 METHODS = ("auto", "plain", *(chart.name for chart in CHARTS))
 

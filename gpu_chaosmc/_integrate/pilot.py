@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.errors import NonFiniteError
 from .._base.types import Array
-from .._graph.node import Node
-from .._graph.symbol import Symbol, as_node
+from .._expr.node import Node
+from .._expr.symbol import Symbol, as_node
 from .._statistics.means.scaling import rms, unit_for
 from .._theory.axis import Axis
 from .._theory.compensation import Terms, largest_chains, sum_of_modes

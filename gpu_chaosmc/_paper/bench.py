@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._model.system import SystemLike
+from .._problem.system import SystemLike
 from .._statistics.means.result import Result
 from .._statistics.means.simulate import simulate
 from .claims import Claim

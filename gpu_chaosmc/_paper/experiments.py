@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from .._base.errors import ChaosWarning
 from .._base.table import with_error
 from .._base.types import Function
-from .._statistics.brownian import brownian
 from .._statistics.correlation import correlation
+from .._statistics.means.brownian import brownian
 from .._statistics.points import orbits
 from .._theory import theory
 from ..maps import Chebyshev, Custom, GeneralizedLogistic, Logistic, RealLine

@@ -12,10 +12,10 @@ from .._backends.moments import COUNT, N_FIELDS
 from .._backends.summary import Patch, Span, Summary, paste
 from .._base import checks, limits
 from .._base.types import Array
-from .._graph.text import to_text
-from .._model.job import Job
-from .._model.kicks import plan_kicks
-from .._model.model import COORDINATE_ROWS
+from .._compile.job import Job
+from .._compile.model import COORDINATE_ROWS
+from .._expr.text import to_text
+from .._noise.kicks import plan_kicks
 from . import stored_problem, version_1
 from .chunk import Chunk, first_value
 from .files import replacing

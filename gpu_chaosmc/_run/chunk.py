@@ -10,7 +10,7 @@ from .._backends.moments import COUNT
 from .._backends.pacing import Launch
 from .._backends.summary import Patch, Span, Summary
 from .._base.types import Array
-from .._model.job import Job
+from .._compile.job import Job
 from .lost import explain_loss
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from .._backends.kernel import Kernel, State
 from .._base.errors import NonFiniteError
 from .._base.types import Array
-from .._graph.evaluate import evaluate
-from .._graph.node import Node
-from .._model.job import Job
-from .._model.model import LOST_ROW
-from .._model.problem import Problem
-from .._model.statistic import Statistic
+from .._compile.job import Job
+from .._compile.model import LOST_ROW
+from .._compile.statistic import Statistic
+from .._expr.evaluate import evaluate
+from .._expr.node import Node
+from .._problem.problem import Problem
 
 _VALUES_AT_ONCE = 2**16
 _ADVICE = "; to leave such trajectories out and count them, pass on_nonfinite='drop'"

@@ -14,7 +14,7 @@ from .._backends.select import available_cores, make_kernels, one_device, with_f
 from .._base.errors import DeviceOutOfMemory, warn
 from .._base.threads import Thread, done_at_once
 from .._base.types import Array
-from .._model.job import Job
+from .._compile.job import Job
 from .chunk import Chunk, on_host, work_on
 from .ledger import Ledger
 

@@ -9,8 +9,8 @@ import numpy as np
 from .._backends.moments import COUNT, N_FIELDS
 from .._backends.summary import Span, Summary, paste
 from .._base.types import Array
-from .._model.job import Job
-from .._model.problem import Problem
+from .._compile.job import Job
+from .._problem.problem import Problem
 from .._version import __version__
 from .ledger import Ledger
 

@@ -9,9 +9,9 @@ from typing import Any
 from .._backends.select import HOST, check_backend, with_fallback
 from .._base import limits
 from .._base.errors import warn
-from .._model.job import Job
-from .._model.kicks import plan_kicks, whole_coordinates
-from .._model.problem import Problem
+from .._compile.job import Job
+from .._noise.kicks import plan_kicks, whole_coordinates
+from .._problem.problem import Problem
 from . import archive, stored_problem
 from .drive import drive
 from .files import PathLike, sole_writer

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from .._backends.kernel import power_of_two_below
 from .._base.errors import DeviceError, DeviceOutOfMemory, warn
-from .._model.problem import Problem
+from .._problem.problem import Problem
 from .chunk import Chunk
 from .ledger import Ledger
 from .pools import Outcome, Pool

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._base import checks, limits
 from .._base.types import Array
-from .._graph import stored
-from .._graph.evaluate import evaluate
-from .._graph.identity import Identity
-from .._graph.sweep import SweptValues
-from .._model.problem import Problem, make_problem
-from .._model.statistic import Statistic
-from .._model.system import TRACE_SAMPLES, System
+from .._compile.statistic import Statistic
+from .._expr import stored
+from .._expr.evaluate import evaluate
+from .._expr.frontend.identity import Identity
+from .._expr.sweep import SweptValues
+from .._problem.problem import Problem, make_problem
+from .._problem.system import TRACE_SAMPLES, System
 from ..maps import _stored as stored_maps
 
 _PLAIN_FIELDS = ("n_trajectories", "burn_in", "sampler", "dtype", "on_nonfinite")

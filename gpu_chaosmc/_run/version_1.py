@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Array
-from .._model.statistic import FROZEN_TALLY, OWN_TALLIES
+from .._compile.statistic import FROZEN_TALLY, OWN_TALLIES
 
 _FROZEN_FIELD = 5  # it followed the moments
 

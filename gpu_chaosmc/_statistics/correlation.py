@@ -7,25 +7,25 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._backends.moments import mean_and_error
-from .._backends.numpy.core import Core
-from .._backends.numpy.twin import Totals, Twin
+from .._backends.numpy.batch import Core
+from .._backends.numpy.hooks import Totals, Twin
 from .._base import checks, limits
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
-from .._graph.terms import total
-from .._model.job import Job
-from .._model.model import Routine
-from .._model.problem import Problem, make_problem
-from .._model.site import Site
-from .._model.statistic import Calibration, Layout, Statistic, Tracker
-from .._model.system import System, SystemLike
+from .._compile.builder import Site
+from .._compile.job import Job
+from .._compile.model import Routine
+from .._compile.statistic import Calibration, Layout, Statistic, Tracker
+from .._expr.terms import total
+from .._optimize.collect import cheapest_values
+from .._problem.problem import Problem, make_problem
+from .._problem.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
 from .._run.runner import Resources
 from .means.rescaling import mended_for_products
 from .means.scaling import Scaling
 from .means.statistic import OfObservables
-from .means.summands import cheapest_values
 from .means.tails import heavy_tail_concerns
 from .report import Report, Table, answer
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._base import limits
-from .._model.starts import count_trajectories
+from .._problem.starts import count_trajectories
 from .._run import archive
 from .._run.files import PathLike, as_path
 from .._run.runner import Resources

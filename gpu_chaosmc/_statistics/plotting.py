@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
 from .._base.types import Array
-from .._graph.sweep import Grid
+from .._expr.sweep import Grid
 
 # Exact values look the same in every plot, and unlike any measurement.
 THEORY: dict[str, Any] = {

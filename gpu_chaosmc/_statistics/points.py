@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._backends.numpy.twin import Twin
+from .._backends.numpy.hooks import Twin
 from .._backends.summary import paste
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.types import Array
-from .._graph.node import Node
-from .._model.job import Job
-from .._model.model import Routine
-from .._model.problem import Problem, make_problem
-from .._model.site import Site
-from .._model.statistic import Calibration, Layout, Statistic, Tracker
-from .._model.system import System, SystemLike
+from .._compile.builder import Site
+from .._compile.job import Job
+from .._compile.model import Routine
+from .._compile.statistic import Calibration, Layout, Statistic, Tracker
+from .._expr.node import Node
+from .._problem.problem import Problem, make_problem
+from .._problem.system import System, SystemLike
 from .._run.record import Record
 from .._run.runner import Resources, run
 

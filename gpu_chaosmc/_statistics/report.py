@@ -15,11 +15,11 @@ from .._base import limits
 from .._base.errors import NonFiniteError, warn
 from .._base.table import format_table, spread_rows
 from .._base.types import Array
-from .._graph.node import Node
-from .._graph.text import shortened, to_text
-from .._model.problem import Problem
-from .._model.statistic import FROZEN_TALLY, RESTART_TALLY
-from .._model.zeros import has_a_repelling_zero
+from .._compile.statistic import FROZEN_TALLY, RESTART_TALLY
+from .._expr.node import Node
+from .._expr.text import shortened, to_text
+from .._noise.zeros import has_a_repelling_zero
+from .._problem.problem import Problem
 from .._run import archive
 from .._run.files import PathLike, replacing, sole_writer
 from .._run.record import Record

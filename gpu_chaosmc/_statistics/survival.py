@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._backends.moments import MEAN
-from .._backends.numpy.core import Core
-from .._backends.numpy.twin import Twin
+from .._backends.numpy.batch import Core
+from .._backends.numpy.hooks import Twin
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
-from .._graph.symbol import Symbol, as_node, is_zero_or_one
-from .._model.job import Job
-from .._model.model import Routine
-from .._model.problem import Problem, make_problem
-from .._model.site import Site
-from .._model.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
-from .._model.system import System, SystemLike
+from .._compile.builder import Site
+from .._compile.job import Job
+from .._compile.model import Routine
+from .._compile.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
+from .._expr.symbol import Symbol, as_node, is_zero_or_one
+from .._problem.problem import Problem, make_problem
+from .._problem.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
 from .._run.runner import Resources

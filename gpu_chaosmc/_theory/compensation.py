@@ -16,12 +16,12 @@ import numpy as np
 from .._base import checks
 from .._base.errors import warn
 from .._base.types import Array, Function, Value
-from .._graph.evaluate import call
-from .._graph.node import Node, parameter
-from .._graph.symbol import Symbol, as_node, symbols
-from .._graph.text import to_text
-from .._graph.trace import check_size
-from .._model.system import System, SystemLike
+from .._expr.evaluate import call
+from .._expr.frontend.trace import check_size
+from .._expr.node import Node, parameter
+from .._expr.symbol import Symbol, as_node, symbols
+from .._expr.text import to_text
+from .._problem.system import System, SystemLike
 from .axis import Axis
 from .exact import solvable_axes, theory_of
 from .series import CHECK_TURNS, Series, values_at

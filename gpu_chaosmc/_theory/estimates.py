@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Array
-from .._graph.node import Node, substitute, variable
-from .._graph.symbol import as_node, symbols
+from .._expr.node import Node, substitute, variable
+from .._expr.symbol import as_node, symbols
 from .axis import Axis
 from .refine import Estimate, Grids
 from .separate import Sum

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import ConvergenceError, NonFiniteError
 from .._base.types import Array, Function, Value
-from .._graph.bounds import bounds, is_finite
-from .._graph.evaluate import evaluate
-from .._graph.node import Node, is_opaque, ordered
-from .._graph.rescale import moves_only_moderate_factors, split_affine
-from .._graph.sweep import Grid
-from .._graph.terms import LARGEST_MOVED
-from .._model.recent import key_of_system, remembered
-from .._model.system import System, SystemLike
+from .._expr.affine import moves_only_moderate_factors, split_affine
+from .._expr.analysis.bounds import bounds, is_finite
+from .._expr.evaluate import evaluate
+from .._expr.node import Node, is_opaque, ordered
+from .._expr.sweep import Grid
+from .._expr.terms import LARGEST_MOVED
+from .._problem.recent import key_of_system, remembered
+from .._problem.system import System, SystemLike
 from ..maps._custom import Box
 from .axis import Axis
 from .estimates import by_factors, on_full_grid

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._graph.bounds import ANYTHING, all_bounds, is_finite
-from .._graph.evaluate import evaluate
-from .._graph.node import Node, build, literal, ordered
-from .._graph.symbol import as_node
-from .._model.system import spread_over
+from .._expr.analysis.bounds import ANYTHING, all_bounds, is_finite
+from .._expr.evaluate import evaluate
+from .._expr.node import Node, build, literal, ordered
+from .._expr.symbol import as_node
+from .._problem.system import spread_over
 from ..maps._custom import Box
 
 MOST_TERMS = 2048

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base.errors import NonFiniteError
 from .._base.types import Array
-from .._graph.evaluate import evaluate
-from .._graph.node import Node, ordered
+from .._expr.evaluate import evaluate
+from .._expr.node import Node, ordered
 from .axis import Axis
 
 CHECK_TURNS = (0.0731, 0.2138, 0.3467)  # on no grid

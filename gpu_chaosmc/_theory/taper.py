@@ -8,12 +8,12 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Array, Function
-from .._graph.evaluate import evaluate
-from .._graph.node import Node
-from .._graph.sweep import Grid
-from .._graph.text import to_text
-from .._graph.trace import only_one, trace
-from .._model.system import TRACE_SAMPLES, scatter
+from .._expr.evaluate import evaluate
+from .._expr.frontend.trace import only_one, trace
+from .._expr.node import Node
+from .._expr.sweep import Grid
+from .._expr.text import to_text
+from .._problem.system import TRACE_SAMPLES, scatter
 
 _NAMED: dict[str, Function] = {
     "hann": lambda t: np.sin(np.pi * t) ** 2,

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Value
-from .._graph.polynomials import chebyshev
+from .._expr.polynomials import chebyshev
 from ._solvable import Phase, SolvableMap
 
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from .._base.types import Value
-from .._graph.sweep import extremes_of, number_or_sweep
-from .._graph.symbol import as_node
-from .._graph.text import to_text
+from .._expr.sweep import extremes_of, number_or_sweep
+from .._expr.symbol import as_node
+from .._expr.text import to_text
 from ._custom import Custom
 
 _UNIT = (0.0, 1.0)

@@ -11,10 +11,10 @@ import numpy as np
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.types import Function, Value
-from .._graph.evaluate import call
-from .._graph.outer import OuterValues
-from .._graph.text import shortened, to_text
-from .._graph.trace import trace_strictly
+from .._expr.evaluate import call
+from .._expr.frontend.outer import OuterValues
+from .._expr.frontend.trace import trace_strictly
+from .._expr.text import shortened, to_text
 
 Box = list[tuple[float, float]]
 

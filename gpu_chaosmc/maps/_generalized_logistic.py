@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Array, Value
-from .._graph.polynomials import chebyshev_series
+from .._expr.polynomials import chebyshev_series
 from ._logistic import multiplied_haversine
 from ._solvable import Phase, SolvableMap
 

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Value
-from .._graph.polynomials import sine_ratio
+from .._expr.polynomials import sine_ratio
 from ._solvable import Phase, SolvableMap
 
 

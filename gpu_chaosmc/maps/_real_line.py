@@ -5,8 +5,8 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Value
-from .._graph.polynomials import chebyshev, sine_ratio
-from .._graph.symbol import apply
+from .._expr.polynomials import chebyshev, sine_ratio
+from .._expr.symbol import apply
 from ._solvable import Phase, SolvableMap
 
 

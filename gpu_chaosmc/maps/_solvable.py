@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base import checks, limits
 from .._base.types import Array, Function, Value
-from .._graph.node import Node
-from .._graph.polynomials import chebyshev
-from .._graph.symbol import Symbol, apply, as_node
+from .._expr.node import Node
+from .._expr.polynomials import chebyshev
+from .._expr.symbol import Symbol, apply, as_node
 
 
 class Phase(NamedTuple):

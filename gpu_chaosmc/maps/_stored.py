@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from .._base.types import Function
-from .._graph import stored
-from .._graph.evaluate import call
-from .._graph.node import Node, is_opaque
+from .._expr import stored
+from .._expr.evaluate import call
+from .._expr.node import Node, is_opaque
 from ._bernoulli import Bernoulli
 from ._chebyshev import Chebyshev
 from ._custom import Box, Custom

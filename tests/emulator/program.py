@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from gpu_chaosmc._graph.ops import OPS
+from gpu_chaosmc._expr.ops import OPS
 
 HERE = Path(__file__).parent
 # ThreadSanitizer cannot cope with the address randomisation of recent kernels.

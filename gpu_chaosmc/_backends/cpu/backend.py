@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..._base.errors import BackendUnavailable
-from ..._codegen.source import Source
-from ..._model.job import Job
-from ..._model.model import Model
-from ..._model.target import Target
+from ..._compile.cpp import Source
+from ..._compile.job import Job
+from ..._compile.model import Model
+from ..._compile.target import Target
+from ..._sources.philox import aligned_rows
 from ..compiled import CompiledKernel, Outputs
-from ..stream import aligned_rows
 from .cache import load_library
 from .compiler import Compiler, find_compiler, gives_way
 from .source import host_source

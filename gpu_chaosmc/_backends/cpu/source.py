@@ -4,9 +4,9 @@ import ctypes
 import math
 from functools import cache
 
-from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
-from ..._graph.node import ordered
-from ..._model.model import OFTEN, RARELY, Model, Routine
+from ..._compile.cpp import Source, all_nodes, declare, join_source, library_calls
+from ..._compile.model import OFTEN, RARELY, Model, Routine
+from ..._expr.node import ordered
 
 _OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4

@@ -13,11 +13,11 @@ import numpy as np
 from ..._base.errors import DeviceError, DeviceOutOfMemory, DeviceUnusable
 from ..._base.threads import Thread
 from ..._base.types import Array
-from ..._codegen.source import Source, all_nodes, declare, join_source, library_calls
-from ..._model.job import Job
-from ..._model.lower import lower
-from ..._model.model import Model
-from ..._model.target import Target
+from ..._compile.cpp import Source, all_nodes, declare, join_source, library_calls
+from ..._compile.job import Job
+from ..._compile.lower import lower
+from ..._compile.model import Model
+from ..._compile.target import Target
 from ..compiled import CompiledKernel, Outputs
 from ..kernel import Advanced, Batching, Kernel, State
 from .memory import divide_memory

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._base.errors import DeviceError
 from ..._base.types import Array
-from ..._graph.node import Node, build, fold, parameter, rebuild
-from ..._graph.ops import OPS
-from ..._model.model import COORDINATE_ROWS, Model
+from ..._compile.model import COORDINATE_ROWS, Model
+from ..._expr.node import Node, build, fold, parameter, rebuild
+from ..._expr.ops import OPS
 from .. import moments
 from ..kernel import Advanced, Kernel
 from .trial import Trial, trial_steps, with_step

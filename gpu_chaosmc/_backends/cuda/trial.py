@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._model.model import Model, Routine
+from ..._compile.model import Model, Routine
 from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
 

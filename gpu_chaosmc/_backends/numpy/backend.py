@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._base.types import Array
-from ..._model.target import Target
-from .. import moments, stream
+from ..._compile.target import Target
+from ..._sources import philox as stream
+from .. import moments
 from ..kernel import Advanced, Kernel, State
 from .loop import Loop
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..._base.types import Array
-from ..._model.job import Job
-from ..._model.model import COORDINATE_ROWS, Angle, Model
-from ..._model.statistic import FROZEN_TALLY, RESTART_TALLY
-from ..stream import Stream, Waves, next_quick_noise
-from .core import Core
-from .twin import Twin
+from ..._compile.job import Job
+from ..._compile.model import COORDINATE_ROWS, Angle, Model
+from ..._compile.statistic import FROZEN_TALLY, RESTART_TALLY
+from ..._sources.philox import Stream, Waves, next_quick_noise
+from .batch import Core
+from .hooks import Twin
 
 
 class Loop:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._base import checks, limits
 from ..._base.types import Array, Value
-from ..._graph.bounds import Interval
-from ..._graph.node import Node
-from ..._graph.symbol import Symbol, apply, as_node
+from ..._expr.analysis.bounds import Interval
+from ..._expr.node import Node
+from ..._expr.symbol import Symbol, apply, as_node
 
 _DEFAULT_BINS = {1: 100, 2: 256}
 _MOST_BINS_ON_AN_AXIS = 2**23  # which float32 can number

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..._base import checks
 from ..._base.types import Function
-from ..._graph.node import variable
-from ..._model.problem import make_problem
-from ..._model.system import System, SystemLike
+from ..._expr.node import variable
+from ..._problem.problem import make_problem
+from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
 from ..._run.runner import Resources
 from ..report import answer

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base.types import Array
-from ..._graph.node import variable
-from ..._model.statistic import OWN_TALLIES
+from ..._compile.statistic import OWN_TALLIES
+from ..._expr.node import variable
 from ..._run.record import Record
 from ..report import Report, Table
 

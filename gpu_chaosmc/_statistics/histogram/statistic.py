@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.core import Core
-from ..._backends.numpy.twin import Twin
+from ..._backends.numpy.batch import Core
+from ..._backends.numpy.hooks import Twin
 from ..._base import checks, limits
 from ..._base.types import Array
-from ..._graph.bounds import bounds, is_finite
-from ..._graph.node import Node
-from ..._graph.symbol import Symbol, as_node
-from ..._model.job import Job
-from ..._model.model import Routine
-from ..._model.problem import Problem
-from ..._model.regularity import Regularity
-from ..._model.site import Site, given
-from ..._model.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
-from ..._model.typical import Samples, evenly_spread
+from ..._compile.builder import Site, given
+from ..._compile.job import Job
+from ..._compile.model import Routine
+from ..._compile.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
+from ..._expr.analysis.bounds import bounds, is_finite
+from ..._expr.analysis.regularity import Regularity
+from ..._expr.node import Node
+from ..._expr.symbol import Symbol, as_node
+from ..._problem.problem import Problem
+from ..._problem.samples import Samples, evenly_spread
 from ..._run.record import Record
 from ..._run.runner import Resources, run, run_job
 from ..means.statistic import Means, MeansTwin, OfObservables, track_means

@@ -7,15 +7,15 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ..._base.types import Array
-from ..._graph.bounds import bounds, is_finite
-from ..._graph.evaluate import broadcast
-from ..._graph.node import Node, ordered
-from ..._graph.rescale import split_affine
-from ..._graph.sweep import Grid
-from ..._graph.terms import LARGEST_MOVED
-from ..._model.problem import Problem
-from ..._model.statistic import Calibration
-from ..._model.typical import Samples
+from ..._compile.statistic import Calibration
+from ..._expr.affine import split_affine
+from ..._expr.analysis.bounds import bounds, is_finite
+from ..._expr.evaluate import broadcast
+from ..._expr.node import Node, ordered
+from ..._expr.sweep import Grid
+from ..._expr.terms import LARGEST_MOVED
+from ..._problem.problem import Problem
+from ..._problem.samples import Samples
 
 _SAMPLES, _FEWEST_SAMPLES, _SAMPLES_IN_ALL = 256, 2, 2**17
 _SETTLING_STEPS = 16

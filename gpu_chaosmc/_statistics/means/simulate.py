@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..._base import checks
 from ..._base.types import Array, Function
-from ..._model.problem import make_problem
-from ..._model.system import System, SystemLike
+from ..._problem.problem import make_problem
+from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
 from ..._run.runner import Resources
 from ..._theory.taper import Taper

@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.core import Core
-from ..._backends.numpy.twin import Totals, Twin
+from ..._backends.numpy.batch import Core
+from ..._backends.numpy.hooks import Totals, Twin
 from ..._base import checks, limits
 from ..._base.types import Array
-from ..._graph.node import Node
-from ..._model.job import Job
-from ..._model.problem import Problem
-from ..._model.recent import key_of_problem, remembered
-from ..._model.site import Site
-from ..._model.statistic import Calibration, Layout, Statistic, Tracker
+from ..._compile.builder import Site
+from ..._compile.job import Job
+from ..._compile.statistic import Calibration, Layout, Statistic, Tracker
+from ..._expr.node import Node
+from ..._optimize.strides.plan import track_strides
+from ..._problem.problem import Problem
+from ..._problem.recent import key_of_problem, remembered
 from ..._run.record import Record
 from ..report import check_per_trajectory
 from .ensemble import Ensemble
 from .rescaling import mended_for_means
 from .result import Result
 from .scaling import Scaling, choose_scaling
-from .strides.tracker import track_strides
 from .summation import Summation
 
 

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._graph.monomials import multiplied_out
-from ..._graph.node import Node, build, parameter, variables_of
-from ..._graph.symbol import Symbol, as_node
-from ..._graph.terms import MINUS_ONE, ONE, ZERO, Terms, collect, factored, open_up, total
-from ..._model.model import Routine
-from ..._model.site import Site, given
-from .products import LOGARITHMS, Products
-from .summands import Rewriter, Summand
+from ..._compile.builder import Site, given
+from ..._compile.model import Routine
+from ..._expr.node import Node, build, parameter, variables_of
+from ..._expr.symbol import Symbol, as_node
+from ..._expr.terms import MINUS_ONE, ONE, ZERO, Terms, collect, factored, open_up, total
+from ..._optimize.collect import Rewriter, Summand
+from ..._optimize.horner import multiplied_out
+from ..._optimize.logarithms import LOGARITHMS, Products
 
 _MOST_PRODUCTS, _MOST_SEPARATE = 4, 1
 _WORTH_SHARING = 0.75

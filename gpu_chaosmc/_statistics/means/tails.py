@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._backends.moments import COUNT, M2, M4
 from ..._base.types import Array
-from ..._graph.bounds import bounds, is_finite
-from ..._graph.node import Node, variables_of
-from ..._graph.stored import NotStored
-from ..._model.problem import Problem
-from ..._model.typical import Samples
+from ..._expr.analysis.bounds import bounds, is_finite
+from ..._expr.node import Node, variables_of
+from ..._expr.stored import NotStored
+from ..._problem.problem import Problem
+from ..._problem.samples import Samples
 
 _SAMPLES, _SAMPLES_IN_ALL, _TAIL_SHARE = 2**15, 2**21, 1 / 128
 _SETTLING_STEPS, _KEPT_STEPS = 64, 16

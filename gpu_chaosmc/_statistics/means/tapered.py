@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.core import Core
-from ..._backends.numpy.twin import Totals, Twin
+from ..._backends.numpy.batch import Core
+from ..._backends.numpy.hooks import Totals, Twin
 from ..._base import limits
 from ..._base.types import Array, Value
-from ..._graph.terms import ONE, ZERO, factored, total
-from ..._model.job import Job
-from ..._model.model import Routine
-from ..._model.problem import Problem
-from ..._model.site import Site, given
-from ..._model.statistic import Calibration, Layout, Statistic, Tracker
+from ..._compile.builder import Site, given
+from ..._compile.job import Job
+from ..._compile.model import Routine
+from ..._compile.statistic import Calibration, Layout, Statistic, Tracker
+from ..._expr.terms import ONE, ZERO, factored, total
+from ..._optimize.collect import cheapest_values
+from ..._problem.problem import Problem
 from ..._theory.taper import Taper
 from .statistic import Means
-from .summands import cheapest_values
 
 
 class Tapered(Means):

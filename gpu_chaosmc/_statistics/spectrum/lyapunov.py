@@ -5,8 +5,8 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..._base import checks
-from ..._model.problem import make_problem
-from ..._model.system import System, SystemLike
+from ..._problem.problem import make_problem
+from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
 from ..._run.runner import Resources
 from ..report import answer

@@ -8,14 +8,14 @@ chaotic orbit that is rounded onto a critical point.
 import numpy as np
 
 from ..._base.types import Array
-from ..._graph.derive import directional
-from ..._graph.node import literal, ordered
-from ..._graph.rounding import rounding_errors
-from ..._graph.sweep import Grid
-from ..._graph.symbol import as_node, symbols
-from ..._model.problem import Problem
-from ..._model.system import System
-from ..._model.typical import Samples, evenly_spread
+from ..._expr.analysis.rounding import rounding_errors
+from ..._expr.derive import directional
+from ..._expr.node import literal, ordered
+from ..._expr.sweep import Grid
+from ..._expr.symbol import as_node, symbols
+from ..._problem.problem import Problem
+from ..._problem.samples import Samples, evenly_spread
+from ..._problem.system import System
 from ...maps._custom import Custom
 
 _SAMPLES, _SETTLING_STEPS, _STEPS, _MOST_VALUES = 8, 256, 32, 16

@@ -7,21 +7,21 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.types import Value
-from ..._graph.derive import directional
-from ..._graph.node import Node, build, fold, literal, substitute, variable
-from ..._graph.rounding import rounding_errors
-from ..._graph.symbol import Symbol, as_node, symbols
-from ..._model.job import Job
-from ..._model.model import Routine
-from ..._model.problem import Problem
-from ..._model.site import Site, given
-from ..._model.statistic import Calibration, Layout, Statistic, Tracker
-from ..._model.system import System
-from ..._model.typical import Samples, evenly_spread
+from ..._compile.builder import Site, given
+from ..._compile.job import Job
+from ..._compile.model import Routine
+from ..._compile.statistic import Calibration, Layout, Statistic, Tracker
+from ..._expr.analysis.rounding import rounding_errors
+from ..._expr.derive import directional
+from ..._expr.node import Node, build, fold, literal, substitute, variable
+from ..._expr.symbol import Symbol, as_node, symbols
+from ..._problem.problem import Problem
+from ..._problem.samples import Samples, evenly_spread
+from ..._problem.system import System
 from ..._run.record import Record
 from ..report import check_per_trajectory
+from .in_numpy import StretchingTwin
 from .result import Spectrum
-from .twin import StretchingTwin
 
 _ROUNDING = 8  # epsilons of its terms, below which a difference counts as zero
 _SAMPLES, _SAMPLE_STEPS, _MOST_VALUES = 16, 32, 2**14

@@ -1,0 +1,58 @@
+"""A statistic's kernel header in NumPy. kernels/statistics/hooks.h says what each hook means."""
+
+import numpy as np
+
+from ..._base.types import Array, Value
+from .batch import Core
+
+
+class Twin:
+    def __init__(self, core: Core) -> None:
+        """A launch begins, or the first of several in a row."""
+        self.core = core
+
+    def clear(self) -> None: ...
+
+    def inputs(self) -> list[Value]:
+        return []
+
+    def take(self, values: list[Array]) -> None:
+        """`core.step` is still the number of the step just taken."""
+
+    def close_leg(self) -> None: ...
+
+    def open_leg(self) -> None: ...
+
+    def close_block(self) -> None: ...
+
+    def flush(self) -> None: ...
+
+    def is_over(self) -> bool:
+        return False
+
+    def read(self) -> Array:
+        """(readings, count)"""
+        return np.zeros((1, self.core.count))
+
+
+class Totals:
+    """Sums whose error does not grow with the number of terms, in alternate rows of the state."""
+
+    def __init__(self, rows: Array) -> None:
+        self.high, self.low = rows[::2], rows[1::2]
+
+    def clear(self) -> None:
+        self.high[:] = self.low[:] = 0
+
+    def add(self, parts: Value) -> None:
+        term = parts + self.low
+        total = self.high + term
+        self.low[:] = term - (total - self.high)
+        self.high[:] = total
+
+    def whole(self) -> Array:
+        return self.high + self.low
+
+    def centred(self, unflushed: Array, n: int, centre: Array, unit: Array) -> Array:
+        """As `centred_mean` in hooks.h."""
+        return ((self.high - n * centre) + (unflushed + self.low)) * (unit / n)

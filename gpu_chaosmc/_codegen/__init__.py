@@ -1,1 +1,0 @@
-"""From a model to C++ or CUDA source."""

@@ -1,0 +1,196 @@
+"""A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from .._expr.node import Node, ordered
+from .._expr.ops import OPS
+from .model import STEPS, Model, Wave
+from .render import render
+
+TILE = 64  # trajectories whose readings are reduced together
+
+_MOST_UNROLLED = 16  # coordinates, or sums
+_MOST_INLINED_LINES = 300
+_MOST_INLINED_COORDINATES = 8
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    constants: list[float]  # for `advance`
+    start_constants: list[float]
+
+
+@cache
+def kernel_file(name: str) -> str:
+    package = Path(__file__).parent.parent
+    installed = package / "kernels"
+    folder = installed if installed.is_dir() else package.parent / "kernels"
+    # CuPy writes a source to disk in the locale's encoding, which may be ASCII.
+    return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="ascii")
+
+
+def join_source(
+    model: Model,
+    platform: list[str],
+    extras: list[str],
+    entry: list[str],
+    prelude: str,
+    looped: Collection[str] = (),
+) -> Source:
+    """The routines named in `looped` take the host's vectors one after another."""
+    constants: list[float] = []
+    start_constants: list[float] = []
+    before = (*platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
+    statistic = [f"statistics/{name}" for name in ("hooks.h", *model.tracker.headers)]
+    after = ("launch.h", *statistic, "trajectory.h", "time_loop.h", "moments.h", *entry)
+    text = "\n".join(
+        [
+            _policy(model) + prelude,
+            *map(kernel_file, before),
+            '#line 1 "generated"\nnamespace chaos {\n',
+            _tables(model),
+            "namespace model {\n",
+            _place_start(model, start_constants),
+            *(_define(name, model, constants, looped=name in looped) for name in model.routines),
+            "}  // namespace model\n}  // namespace chaos\n",
+            *map(kernel_file, after),
+        ]
+    )
+    return Source(text, constants, start_constants)
+
+
+def all_nodes(model: Model) -> tuple[Node, ...]:
+    return ordered(root for routine in model.routines.values() for root in routine.roots)
+
+
+def library_calls(nodes: Iterable[Node]) -> Counter[tuple[str, int]]:
+    """How often each function of math.h, given by name and arity, is called."""
+    ops = [OPS[node.op] for node in nodes if node.op in OPS]
+    return Counter((op.library, len(op.takes)) for op in ops if op.library)
+
+
+def _policy(model: Model) -> str:
+    single = model.dtype == "float32"
+    inlined = model.dimension <= _MOST_INLINED_COORDINATES
+
+    def loop(count: int) -> str:
+        return "UNROLL" if count <= _MOST_UNROLLED else "NO_UNROLL"
+
+    return (
+        f"using Scalar = {'float' if single else 'double'};\n"
+        f"#define SCALAR_BITS {32 if single else 64}\n"
+        f"#define RELATIVE_ACCURACY {int(model.relative_accuracy)}\n"
+        f"#define EACH_COORDINATE {loop(model.dimension)}\n"
+        f"#define EACH_SUM {loop(model.layout.n_readings)}\n"
+        f"#define PER_COORDINATE {'INLINE' if inlined else 'NOINLINE'}\n"
+        f"#define STATISTIC {model.tracker.struct}\n"
+    )
+
+
+def _tables(model: Model) -> str:
+    layout, routines = model.layout, model.routines
+    numbers: dict[str, int | list[int]] = {
+        "kTile": TILE,
+        "kDimension": model.dimension,
+        "kAngles": len(model.angles),
+        "kFrees": len(model.frees),
+        "kFlags": len(model.flag_slots),
+        "kFlagSlot": model.flag_slots,
+        "kSlots": max(model.n_slots, 1),
+        "kOwnSlots": model.n_own_slots,
+        "kWatches": model.n_watches,
+        "kParameters": model.n_parameter_slots,
+        "kFirstParameter": len(model.tracker.parameters),
+        "kValues": len(routines["step"].outputs),
+        "kReadings": layout.n_readings,
+        "kTallies": layout.n_tallies,
+        "kRecorded": layout.n_recorded,
+        "kPeriod": model.period,
+        "kFlushInterval": model.rhythm.flush_interval,
+        "kKickInterval": model.kick_interval,
+        "kNoiseBits": model.noise_bits,
+        "kSwept": model.swept,
+        "kKeepsReadings": layout.keeps_readings,
+        "kEscapesAreLosses": model.escapes_are_losses,
+        "kHasRestarts": bool(routines["restart"].updates),
+        "kTrusts": model.trusts,
+        "kMayFreeze": not routines["frozen"].outputs[0].is_number,
+        "kQuickNoise": model.quick_noise,
+        "kIndependent": model.independent,
+        "kPlacesStarts": bool(model.starts),
+        "kUnrollPeriod": model.unrolls_on_device,
+        **model.tracker.numbers,
+    }
+    angles = [
+        f"{{{a.coordinate}, {a.leg}, {a.block}, {a.order**a.leg}ull, {a.order**a.block}ull, "
+        f"{{{', '.join(str(a.slots.get(kind, -1)) for kind in Wave)}}}}},"
+        for a in model.angles
+    ]
+    frees = [f"{{{f.coordinate}, {f.slot}, {str(f.noisy).lower()}}}," for f in model.frees]
+    # C++ has no empty arrays, hence the unread entries.
+    return "\n".join(
+        [
+            declare(numbers),
+            "TABLE Angle kAngleTable[] = {",
+            *(angles or ["{0, 1, 1, 1, 1, {}}"]),
+            "};\nTABLE Free kFreeTable[] = {",
+            *(frees or ["{}"]),
+            "};\n",
+        ]
+    )
+
+
+def declare(numbers: Mapping[str, int | list[int]]) -> str:
+    return "\n".join(_constant(name, value) for name, value in numbers.items())
+
+
+def _constant(name: str, value: int | list[int]) -> str:
+    if isinstance(value, list):
+        return f"[[maybe_unused]] TABLE int {name}[] = {{{', '.join(map(str, value or [0]))}}};"
+    kind = "bool" if isinstance(value, bool) else "int"
+    return f"[[maybe_unused]] constexpr {kind} {name} = {str(value).lower()};"
+
+
+def _function(signature: str, body: list[str]) -> str:
+    # Inlined, a long body has its constants hoisted out of the loop, and they spill.
+    inlining = "INLINE" if len(body) <= _MOST_INLINED_LINES else "NOINLINE"
+    return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
+
+
+def _define(name: str, model: Model, constants: list[float], *, looped: bool) -> str:
+    routine, entry = model.routines[name], ("vector_of({}[{}], v)" if looped else "{}[{}]").format
+    targets = {entry("slot", i): node for i, node in routine.updates.items()}
+    targets |= {entry("out", i): node for i, node in enumerate(routine.outputs)}
+    body = render(
+        targets,
+        lambda i: entry("slot", i) if i >= 0 else entry("in", -1 - i),
+        constants,
+        real="OneVector" if looped else "Real",
+        as_if_alone=model.images if name in STEPS else (),
+    )
+    if looped:
+        body = ["for (int v = 0; v < n_vectors(); ++v) {", *(f"  {line}" for line in body), "}"]
+    signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
+    # The step may be given only some of the lanes.
+    return "template <class Real>\n" * (name in STEPS) + _function(signature, body)
+
+
+def _place_start(model: Model, constants: list[float]) -> str:
+    angles = {angle.coordinate for angle in model.angles}
+    alike = defaultdict(list)
+    for c, node in model.starts.items():
+        alike[node, c in angles].append(c)
+    body = []
+    for (node, is_angle), coordinates in alike.items():
+        # Starts are rounded as NumPy rounds them, without fusing.
+        lines = render({"place": node}, lambda _: "place", constants, real="Wide", fuse=False)
+        lines.append(f"return {'kAsTurn' if is_angle else 'kAsPoint'};")
+        condition = " || ".join(f"coordinate == {c}" for c in coordinates)
+        body += [f"if ({condition}) {{", *(f"  {line}" for line in lines), "}"]
+    signature = "Placed place_start(const double* constants, int coordinate, Wide& place)"
+    return _function(signature, [*body, "return kAsDrawn;"])

@@ -1,0 +1,62 @@
+"""All that a worker needs in order to advance any range of trajectories."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from .._expr.node import Node
+from .._noise.kicks import Kicks
+from .._problem.problem import Problem
+from .model import Rhythm, leg_length
+from .statistic import Calibration, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A problem, and what was chosen for it before it began."""
+
+    problem: Problem
+    kicks: Kicks
+    calibration: Calibration
+    stepwise: bool = False  # evaluate the function at each step, even where a table would serve
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.problem.statistic.layout(self.problem, self.calibration)
+
+    @cached_property
+    def functions(self) -> list[Node]:
+        return self.problem.statistic.functions(self)
+
+    @cached_property
+    def reports(self) -> Array:
+        """The steps, burn-in included, at which the statistic is read."""
+        return self.problem.burn_in + self.problem.statistic.reports(self.problem)
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        problem, rules = self.problem, self.problem.system.solvable.values()
+        blocks = [2 * leg_length(rule.p) if problem.sampler == "chaos" else 1 for rule in rules]
+        return Rhythm.of(blocks, self.kicks.interval, self.kicks.shortest_flush, problem.dtype)
+
+    @cached_property
+    def streams(self) -> Array:
+        """Philox's key and first position, for each coordinate."""
+        problem, rows = self.problem, []
+        firsts = [first for first, _ in problem.system.parts]
+        firsts = firsts if problem.statistic.separate_streams else [0]
+        for first, end in zip(firsts, [*firsts[1:], problem.system.dimension], strict=True):
+            # Hashing the seed makes neighbouring seeds unrelated.
+            key = np.random.SeedSequence(problem.seed + (first << 64)).generate_state(1, np.uint64)
+            rows += [(int(key[0]), c << 52) for c in range(end - first)]
+        return np.array(rows, np.uint64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker is sent the starts of its own chunk only.
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.problem.starts is not None:
+            state["problem"] = replace(self.problem, initial=self.problem.starts[:1])
+        return state

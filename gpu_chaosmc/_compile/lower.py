@@ -1,0 +1,167 @@
+"""Join the maps and the statistic into one step, so that they share what they have in common."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.types import Value
+from .._expr.analysis.regularity import Regularity
+from .._expr.evaluate import evaluate
+from .._expr.node import Node, fold, ordered, parameter, rebuild, variable, variables_of
+from .._expr.polynomials import by_horners_rule
+from .._expr.symbol import as_node, symbols
+from .._optimize.multiply_adds import polish
+from .._problem.recent import key_of_arrays, key_of_problem, remembered
+from .._problem.starts import is_uniform
+from .._problem.system import System
+from .builder import Site
+from .custom_routines import has_quick_noise, routines_of_custom_maps
+from .domain_guard import index_of
+from .job import Job
+from .model import STEPS, Angle, Free, Model, Routine, Wave
+from .solvable_part import SolvablePart
+from .target import Target
+
+
+def lower(job: Job, target: Target) -> Model:
+    choices = key_of_arrays(job.calibration), repr(job.kicks), job.stepwise
+    return remembered((target, key_of_problem(job.problem), *choices), lambda: _lower(job, target))
+
+
+def _lower(job: Job, target: Target) -> Model:
+    problem, site = job.problem, Site(job, target)
+    tracker = problem.statistic.lower(site, job)
+    routines = routines_of_custom_maps(site, tracker) | tracker.routines
+    used = variables_of(
+        root for r in (tracker.step, *tracker.routines.values()) for root in r.roots
+    )
+    images = site.iterated(used) | routines["step"].updates
+    # The statistic comes first, so that NumPy can overwrite a point once it has been read.
+    routines["step"] = replace(tracker.step, updates=tracker.step.updates | images)
+
+    watches = [index for part in site.custom.values() for index in part.fence.fresh_watches()]
+    if trusted := routines["trusting_step"].updates:
+        routines["trusting_step"] = Routine(routines["step"].updates | trusted)
+
+    states = {index_of(x) for part in site.custom.values() for x in part.state}
+    own = site.own_slots
+    flags = [index_of(x) for part in site.custom.values() for x in part.was_fraction.values()]
+    written = {*images, *routines["prepare"].updates}
+    others = {index for index in used | written | states if index >= 0} - {*own, *watches}
+    slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
+    roots = (root for routine in routines.values() for root in routine.roots)
+    moderate = target is Target.HOST and site.has_moderate_arguments(roots)
+    swept: dict[Node, Node] = {}
+    fusing = target is not Target.NUMPY and not site.is_exact
+    for name, routine in routines.items():
+        if not routine.is_idle:
+            own_roots = _spelled_out(routine.roots) if target is Target.DEVICE else routine.roots
+            polished = polish(own_roots, fusing=fusing and name in STEPS)
+            routines[name] = _renumbered(routine.with_roots(polished), slot_of, swept)
+    rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
+    own_rows = np.broadcast_to(tracker.parameters, (len(tracker.parameters), problem.grid.size))
+
+    return Model(
+        target=target,
+        dtype=site.dtype,
+        rhythm=job.rhythm,
+        angles=[_angle(c, part, slot_of) for c, part in site.solvable.items()],
+        frees=[
+            Free(c, slot_of[index_of(x)], part.is_kicked[c - first])
+            for first, part in site.custom.items()
+            for c, x in enumerate(part.state, first)
+        ],
+        flag_slots=[slot_of[index] for index in flags],
+        n_slots=len(slot_of) + len(swept),
+        n_own_slots=len(own),
+        n_watches=len(watches),
+        routines=routines,
+        images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
+        starts=_starts(problem.system, is_uniform(problem.initial)),
+        parameters=np.vstack([own_rows, *rows], dtype=float),
+        tracker=tracker,
+        layout=job.layout,
+        swept=bool(problem.grid.nodes),
+        independent=problem.sampler != "chaos",
+        relative_accuracy=_needs_relative_accuracy(site, used),
+        moderate_arguments=moderate,
+        escapes_are_losses=problem.statistic.escapes_are_losses,
+        kick_interval=site.kicks.interval,
+        noise_bits=site.kicks.bits,
+        quick_noise=has_quick_noise(site),
+    )
+
+
+def _spelled_out(roots: list[Node]) -> list[Node]:
+    """Each series as a row of multiply-adds. A loop over its table need not be compiled again for
+    a new degree, but where FP64 is fast it takes more instructions than exp or sin would."""
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op != "horner":
+            return rebuild(node, args)
+        return by_horners_rule(list(map(parameter, node.attr[::-1])), args[0])
+
+    return fold(roots, visit)
+
+
+def _needs_relative_accuracy(site: Site, used: set[int]) -> bool:
+    """Of small cosines and sines. A point on the real line is the quotient of the two, so even a
+    bounded function of it would show the absolute error of a GPU's float32 cosine."""
+    divides = any(
+        np.isinf(part.rule.domain[1]) and part.first_variable + Wave.SINE in used
+        for part in site.solvable.values()
+    )
+    return site.regularity is Regularity.SINGULAR or (divides and site.dtype == "float32")
+
+
+def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Node]) -> Routine:
+    """Over the final slots. What depends on sweeps alone is worked out once, and joins `swept`."""
+    moving: set[Node] = set()
+
+    def settled(node: Node, rebuilt: Node) -> Node:
+        if node in moving or node.is_boolean or not _is_swept(node):
+            return rebuilt
+        return swept.setdefault(node, variable(len(slot_of) + len(swept)))
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "variable":
+            moving.add(node)
+            return variable(slot_of.get(node.attr, node.attr))
+        if moving.intersection(node.args):
+            moving.add(node)
+        elif not node.is_boolean:
+            return node
+        return rebuild(node, list(map(settled, node.args, args)))
+
+    nodes = list(map(settled, routine.roots, fold(routine.roots, visit)))
+    updates = dict(zip(map(slot_of.__getitem__, routine.updates), nodes, strict=False))
+    return Routine(updates, nodes[len(updates) :])
+
+
+def _is_swept(node: Node) -> bool:
+    return not node.is_number and any(below.op == "swept" for below in ordered([node]))
+
+
+def _angle(coordinate: int, part: SolvablePart, slot_of: dict[int, int]) -> Angle:
+    first = part.first_variable
+    slots = {kind: slot_of[first + kind] for kind in Wave if first + kind in slot_of}
+    if not slot_of:  # the steps are idle, and nothing needs an anchor
+        return Angle(coordinate, part.rule.p, part.block, part.block, slots)
+    # The turn has no polynomial to carry it between anchors.
+    leg = 1 if Wave.TURN in slots else part.leg
+    return Angle(coordinate, part.rule.p, leg, part.block, slots)
+
+
+def _starts(system: System, uniform: bool) -> dict[int, Node]:
+    (share,) = symbols(1)
+    starts: dict[int, Value] = {}
+    for c, rule in system.solvable.items():
+        if uniform:
+            low, high = rule.domain
+            starts[c] = rule._turn(low + (high - low) * share)
+    for first, custom in system.custom.items():
+        for c, (low, high) in enumerate(custom._start_box, first):
+            # An infinite side has its starts given; these only serve trials of the kernel.
+            finite = np.isfinite(high - low)
+            starts[c] = low + (high - low) * share if finite else np.clip(0, low, high - 1) + share
+    return {c: as_node(start) for c, start in starts.items()}

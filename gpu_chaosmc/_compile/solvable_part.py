@@ -1,0 +1,85 @@
+"""The part that a solvable map plays in one step."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+from .._base.types import Value
+from .._expr.analysis.regularity import Regularity
+from .._expr.node import Node, variable
+from .._expr.polynomials import chebyshev, multiples, sine_ratio
+from .._expr.symbol import Symbol, apply, as_node
+from ..maps._solvable import Phase, SolvableMap, open_interval
+from .model import Wave, leg_length
+
+_SHORTEST_LEG = 4  # below this the polynomial costs more than the cosine it spares
+
+
+class SolvablePart:
+    """Reads the waves of its angle from the variables `first_variable + Wave`."""
+
+    def __init__(
+        self,
+        rule: SolvableMap,
+        first_variable: int,
+        dtype: str,
+        regularity: Regularity,
+        independent: bool,
+    ) -> None:
+        self.rule, self.first_variable, self.regularity = rule, first_variable, regularity
+        leg = leg_length(rule.p)
+        self.block = 1 if independent else 2 * leg
+        self.anchored = (
+            dtype == "float64"
+            and regularity is not Regularity.SINGULAR
+            and leg >= _SHORTEST_LEG
+            and not independent
+        )
+        self.leg = leg if self.anchored else 1
+
+        wave = {kind: Symbol(variable(first_variable + kind)) for kind in Wave}
+        self.z, self.sine = wave[Wave.TWICE_COSINE], wave[Wave.SINE]
+        cosine = self.z / 2 if self.anchored else wave[Wave.COSINE]
+        singular = regularity is Regularity.SINGULAR
+        haversine = wave[Wave.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
+        self.phase = Phase(cosine, self.sine, haversine, wave[Wave.TURN])
+        self.cosine_range = open_interval(-1, 1, dtype)
+        # On the real line a computed point may be infinite, which even a smooth function notices.
+        as_computed = regularity is Regularity.SMOOTH and rule.domain[1] == 1
+        self.point = rule._point(self.phase) if as_computed else self.inner_point(dtype)
+
+    def inner_point(self, dtype: str) -> Value:
+        return self.rule._inside(self.rule._point(self.phase), dtype)
+
+    def known(self, role: str, from_point: Node) -> Node:
+        """The cosine or the weight: from the angle where that is safe, else as computed from x."""
+        if self.regularity is Regularity.SMOOTH:
+            return as_node(
+                self.phase.cosine if role == "cosine" else self.rule._weight_at(self.phase)
+            )
+        return (
+            as_node(apply("clamp", self.phase.cosine, *self.cosine_range))
+            if role == "cosine"
+            else from_point
+        )
+
+    def basis(self, k: int) -> Node:
+        """cos kθ, by way of the map's own next points as far as they lead there."""
+        cosine = self.phase.cosine
+        while self.anchored and k % self.rule.p == 0:
+            cosine, k = chebyshev(self.rule.p, cosine), k // self.rule.p
+        return as_node(chebyshev(k, cosine))
+
+    def step(self, used: Collection[int]) -> dict[int, Node]:
+        """The next values of the waves in use, between anchors."""
+        if not self.anchored or self.first_variable + Wave.TURN in used:
+            return {}
+        updates = {}
+        if self.first_variable + Wave.SINE in used:
+            updates[Wave.SINE] = as_node(self.sine * sine_ratio(self.rule.p, self.z))
+        if updates or self.first_variable + Wave.TWICE_COSINE in used:
+            updates[Wave.TWICE_COSINE] = self._next_z
+        return {self.first_variable + kind: node for kind, node in updates.items()}
+
+    @cached_property
+    def _next_z(self) -> Node:
+        return as_node(multiples(self.z)(self.rule.p))

@@ -1,0 +1,1 @@
+"""What can be proved of a graph: its range, its smoothness and its rounding error."""

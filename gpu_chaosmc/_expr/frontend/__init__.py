@@ -1,0 +1,1 @@
+"""From a user's Python function or typed formula to a graph."""

@@ -1,0 +1,87 @@
+"""A function that cannot be traced. It may run on arrays, if it treats each point on its own."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._base.types import Array, Function, Value
+from ..node import Node, variable
+from ..symbol import COMPLEX_ADVICE
+from .identity import Identity
+
+_WATCHED_CALLS, _WATCHED_SIZE = 8, 64
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayFunction:
+    function: Function
+    name: str
+    reason: str  # why it could not be traced
+    fingerprint: tuple[str, ...] = ()  # sample values, to tell functions apart
+    component: tuple[int, ...] = ()  # of its values, if it has several
+    identity: Identity = field(default_factory=Identity)
+    _watches: Iterator[int] = field(default_factory=lambda: iter(range(_WATCHED_CALLS)))
+
+    def __call__(self, *coordinates: Value) -> Array:
+        arrays = np.broadcast_arrays(*coordinates)
+        points = [array.ravel() for array in arrays]
+        values = self.all_values(points)[self.component]
+        # The first samples may have missed where the function is not zero.
+        if len(values) >= _WATCHED_SIZE and next(self._watches, None) is not None:
+            self.check_alone(points, values, [int(np.argmin(values)), int(np.argmax(values))])
+        return values.reshape(arrays[0].shape).astype(np.result_type(arrays[0], np.float32))
+
+    def all_values(self, points: Sequence[Array]) -> Array:
+        """(components…, points)"""
+        # Copies, since the function may write into its arguments.
+        result, count = self.function(*(x.copy() for x in points)), len(points[0])
+        several = isinstance(result, list | tuple) and len(result) != count
+        values = np.array(np.broadcast_arrays(*result)) if several else np.asarray(result)
+        if values.dtype.kind == "c":
+            raise TypeError(COMPLEX_ADVICE)
+        if values.dtype.kind not in "biuf" or values.shape[-1:] not in ((), (count,)):
+            raise TypeError("it must return one real number for each point, or a list of such")
+        return np.broadcast_to(values, (*values.shape[:-1], count)).astype(float)
+
+    def check_alone(self, points: Sequence[Array], values: Array, *groups: Sequence[int]) -> None:
+        """Each group of points must give the same values without the others."""
+        tolerance = 1e3 * float(np.finfo(np.result_type(points[0], np.float32)).eps) ** 0.8
+        floor = tolerance * abs(values[np.isfinite(values)]).max(initial=0)
+        for group in groups:
+            try:
+                alone = self.all_values([x[list(group)] for x in points])[self.component]
+                same = np.allclose(alone, values[..., group], tolerance, floor, equal_nan=True)
+            except (IndexError, TypeError, ValueError):
+                same = False
+            if not same:
+                raise ValueError(
+                    f"{self.name} must depend on one point alone, but its value there is random or "
+                    "changes with the other points. Each argument is an array of many points' "
+                    "values of one coordinate; to reduce over coordinates, pass axis=0"
+                )
+
+
+def trial_evaluations(n_samples: int) -> int:
+    return 3 * n_samples
+
+
+def opaque_nodes(
+    wrapped: ArrayFunction, samples: Sequence[Array]
+) -> tuple[list[Node], tuple[int, ...]]:
+    """A node for each of the function's values, and their shape."""
+    try:
+        with np.errstate(all="ignore"):
+            values = wrapped.all_values(samples)
+    except Exception as error:
+        detail = "" if str(error) in wrapped.reason else f" (on arrays: {error})"
+        raise TypeError(f"{wrapped.name} cannot be used: {wrapped.reason}{detail}") from error
+    order = range(values.shape[-1])
+    with np.errstate(all="ignore"):
+        wrapped.check_alone(samples, values, order[::-1], *([i] for i in order))
+    coordinates, shape = tuple(map(variable, range(len(samples)))), values.shape[:-1]
+    components = (
+        replace(wrapped, fingerprint=tuple(f"{x:.8e}" for x in values[index]), component=index)
+        for index in np.ndindex(shape)
+    )
+    return [Node("opaque", coordinates, component) for component in components], shape

@@ -1,0 +1,86 @@
+"""How often a map has to be kicked, although it refills its own digits.
+
+Where a map on a line is flat, rounding merges all points nearby into one, and they share one orbit
+until the next kick. That befalls a step with a chance of about 1e-8 at a quadratic maximum, and
+1e-4 at a quartic one. It biases a mean most if the shared orbit stands still, as that of 1 − 2x²
+does at −1. With several coordinates, rounding may also lock coupled maps into step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._compile.model import OFTEN, RARELY, SELDOM
+from .._expr.derive import directional
+from .._expr.node import variable
+from .._problem.samples import Samples, evenly_spread
+from ..maps._custom import Custom
+
+_MOST_VALUES, _CELLS, _FEW, _MANY = 8, 1024, 8, 64
+_POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances in each step
+_LEAST_STRETCH = 1.5  # in two steps; with less, the orbits merge in truth
+_NEAR = 1 / 64  # of the range
+_HARMLESS_AREAS = 1 / 64, 1 + 1e-9  # by which a step multiplies them
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Merging(NamedTuple):
+    kick_interval: int
+    beyond_help: bool = False  # no kick can restore how long the true orbits would have stayed
+
+
+def merging_of(rule: Custom, samples: Samples, orbits: list[Array]) -> Merging:
+    """`orbits` holds each coordinate's typical points, as (steps, samples, values)."""
+    if len(orbits) == 1:
+        return _on_a_line(rule, samples, orbits[0])
+    if len(orbits) == 2 and _has_no_false_traps(rule, samples, orbits):
+        return Merging(RARELY)
+    return Merging(SELDOM)
+
+
+def _has_no_false_traps(rule: Custom, samples: Samples, orbits: list[Array]) -> bool:
+    """Whether a map of the plane neither flattens areas nor stretches them.
+
+    Then a curve that stretches along itself must attract from beside, so it holds orbits in truth.
+    """
+    changes = samples.prepared(directional(rule._step, [variable(2), variable(3)]))
+    (a, b), (c, d) = (
+        samples.at(changes, orbits, direction) for direction in ((1.0, 0.0), (0.0, 1.0))
+    )
+    areas = np.broadcast_to(abs(a * d - b * c), orbits[0].shape)[np.isfinite(orbits[0])]
+    least, most = _HARMLESS_AREAS
+    return bool(areas.size and np.all((least <= areas) & (areas <= most)))
+
+
+def _on_a_line(rule: Custom, samples: Samples, points: Array) -> Merging:
+    some = evenly_spread(len(samples.values), _MOST_VALUES)
+    samples = Samples(samples.system, samples.grid, None, 1, samples.values[some])
+    roots = samples.prepared(rule._step)
+
+    def step(x: Array) -> Array:
+        return samples.at(roots, [x])[0]
+
+    low, high = _ends(points[..., some].reshape(-1, len(some)))
+    image = step(low + (high - low) * np.linspace(0, 1, _CELLS + 1)[:, None])
+    chance = _chance_of_merging(step(image), high - low)  # a tiny image is rounded a step later
+    extremes = _ends(image)
+    after = step(extremes)
+    stays = (abs(step(after) - [after, extremes]) < _NEAR * (high - low)).any(axis=(0, 1))
+    if np.any(chance > _LIKELY):
+        return Merging(OFTEN, beyond_help=bool(np.any(chance[stays] > _BEYOND_HELP)))
+    return Merging(SELDOM if np.any(chance[stays] > _POSSIBLE) else RARELY)
+
+
+def _ends(points: Array) -> Array:
+    return np.array([np.fmin.reduce(points), np.fmax.reduce(points)])
+
+
+def _chance_of_merging(image: Array, width: Array) -> Array:
+    """The k flattest cells rise by c·kᶻ, which is followed down to a last place."""
+    rises = abs(np.diff(image, axis=0))
+    relative = np.where(rises > 0, rises / abs(image[1:]), np.nan)  # level pieces merge in truth
+    flattest = np.sort(relative, axis=0)[:_MANY].cumsum(axis=0)
+    few, many = flattest[_FEW - 1], flattest[-1]
+    chance = _FEW / _CELLS * (_EPSILON / few) ** (np.log(_MANY / _FEW) / np.log(many / few))
+    return np.where(np.nansum(rises, axis=0) > _LEAST_STRETCH * width, chance, 0)

@@ -1,0 +1,1 @@
+"""Optimisations, which change a result only by rounding. pipeline.py lists them."""

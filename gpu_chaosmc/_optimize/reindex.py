@@ -1,0 +1,48 @@
+"""Count each term of the summand once, at the step where it is cheapest.
+
+A term g(F(x)) at one step is the very number g(x) at the next. So between two anchors
+
+    Σ [f(xₙ) + g(F(xₙ))]  =  Σ [f(xₙ) + g(xₙ)]  +  g(last x) − g(first x),
+
+and terms that f and g have in common can be collected. The same points are computed and the same
+values enter the sum, in another order. Sums of basis functions, such as the paper's observables,
+are full of such terms.
+"""
+
+from collections.abc import Mapping
+
+from .._expr.node import Node, fold, rebuild
+from .._expr.terms import ONE, Terms, collect, without_zeros
+
+_MOST_SHIFTS = 16
+
+
+def reindex(terms: Terms, origins: Mapping[Node, Node]) -> tuple[Terms, Terms]:
+    """(collected, boundary), with terms = collected + boundary∘F − boundary.
+
+    `origins` gives the variable that F turns into each of its images. The terms must be finite.
+    """
+    terms, boundary = dict(terms), Terms()
+    for _ in range(_MOST_SHIFTS):
+        shifted = _a_step_earlier(list(terms), origins)
+        if not shifted:
+            break
+        moved = [(earlier, terms.pop(term)) for term, earlier in shifted.items()]
+        for earlier, coefficient in moved:
+            collect(terms, earlier, coefficient)
+            collect(boundary, earlier, coefficient)
+        terms = without_zeros(terms)
+    return terms, without_zeros(boundary)
+
+
+def _a_step_earlier(terms: list[Node], origins: Mapping[Node, Node]) -> dict[Node, Node]:
+    """g, for each of the terms that is g∘F and not constant."""
+
+    def visit(node: Node, args: list[Node | None]) -> Node | None:
+        if node in origins:
+            return origins[node]
+        known = [arg for arg in args if arg is not None]
+        return None if node.op == "variable" or len(known) < len(args) else rebuild(node, known)
+
+    pairs = zip(terms, fold(terms, visit), strict=True)
+    return {term: earlier for term, earlier in pairs if earlier and term is not ONE}

@@ -1,0 +1,1 @@
+"""A smooth function of one solvable coordinate becomes a short polynomial."""

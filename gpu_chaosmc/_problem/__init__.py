@@ -1,0 +1,1 @@
+"""What was asked: the system, the starts and the statistic, checked and ready to store."""

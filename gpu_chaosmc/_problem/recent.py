@@ -1,0 +1,69 @@
+"""What was worked out for the last few calls, since preparing a small run takes longer than it."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+from .._base.types import Array
+from .._expr.node import is_opaque
+from .problem import Problem
+from .samples import consulted
+from .system import System
+
+T = TypeVar("T")
+
+_MOST_KEPT, _MOST_NUMBERS = 48, 2**14
+
+_kept: dict[Hashable, Any] = {}
+_lock = threading.Lock()
+
+
+def remembered(key: tuple[Hashable, ...], work_out: Callable[[], T]) -> T:
+    """A None in the key means that the answer must not be kept."""
+    if any(part is None for part in key):
+        return work_out()
+    with _lock:
+        found = _kept.pop(key, None)
+    found = work_out() if found is None else found
+    with _lock:
+        _kept[key] = found
+        if len(_kept) > _MOST_KEPT:
+            del _kept[next(iter(_kept))]
+    return found
+
+
+def key_of_size(n_numbers: int) -> Hashable:
+    """None for more numbers than are worth keeping."""
+    return n_numbers <= _MOST_NUMBERS or None
+
+
+def key_of_arrays(arrays: Mapping[str, Array | None]) -> Hashable:
+    given = {name: array for name, array in arrays.items() if array is not None}
+    if not key_of_size(sum(array.size for array in given.values())):
+        return None
+    return tuple((name, array.shape, array.tobytes()) for name, array in given.items())
+
+
+def key_of_system(system: System) -> Hashable:
+    """Equal graphs are the same nodes."""
+    rules = system.custom.items()
+    custom = [
+        (c, *rule._step, *(rule._density or []), *rule.domain, *rule._start_box, rule._noise)
+        for c, rule in rules
+    ]
+    return *system.solvable.items(), *custom
+
+
+def key_of_problem(problem: Problem) -> Hashable:
+    """All that choices depend on. An untraced function may have changed since, so has no key."""
+    statistic = problem.statistic
+    starts = consulted(problem.starts)
+    arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": starts})
+    untraced = is_opaque(*statistic.roots)
+    if arrays is None or untraced or not key_of_size(problem.grid.size):
+        return None
+    return (
+        (key_of_system(problem.system), statistic.name, *statistic.roots, repr(statistic.options)),
+        (arrays, isinstance(problem.initial, str) and problem.initial, problem.n_trajectories),
+        (problem.burn_in, problem.sampler, problem.dtype, problem.on_nonfinite),
+    )

@@ -1,0 +1,135 @@
+"""A system: maps whose coordinates are laid end to end."""
+
+import reprlib
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base import limits
+from .._base.types import Array, Function, Value
+from .._expr.frontend.trace import Traced, only_one, trace
+from .._expr.node import Node
+from .._expr.symbol import Symbol, as_node, symbols
+from ..maps._custom import Box, Custom, is_bounded
+from ..maps._solvable import SolvableMap
+
+Map: TypeAlias = SolvableMap | Custom
+SystemLike: TypeAlias = Map | Sequence[Map]
+
+TRACE_SAMPLES = 16
+_MOST_KEPT_SAMPLES = 1024
+
+
+@cache
+def scatter(n: int, coordinate: int) -> Array:
+    """Fixed points in (0, 1), one in each of n equal cells, ordered differently per coordinate."""
+    # RandomState, since its stream is frozen and stored fingerprints depend on these.
+    random = np.random.RandomState(coordinate)
+    return (random.permutation(n) + random.uniform(0.25, 0.75, n)) / n
+
+
+def spread_over(box: Box, n: int, first: int = 0) -> list[Array]:
+    """n fixed points spread over a box, as one array per coordinate."""
+    points = []
+    for coordinate, (low, high) in enumerate(box, first):
+        share = scatter(n, coordinate)
+        if is_bounded([(low, high)]):
+            points.append(low + (high - low) * share)
+        else:
+            middle = np.clip(0, low + 1, high - 1)
+            points.append(middle + 2 * share - 1)
+    return points
+
+
+def _nudge(n: int, first: int, shift: float) -> Array:
+    return shift * np.sign(scatter(n, limits.DIMENSION + first) - 0.5)
+
+
+def _sample(rule: SolvableMap, n: int, first: int, shift: float) -> Array:
+    return rule._at(scatter(n, first) + _nudge(n, first, shift))
+
+
+_kept_sample = lru_cache(maxsize=64)(_sample)
+
+
+class System:
+    def __init__(self, system: Any) -> None:
+        maps = tuple(system) if isinstance(system, list | tuple) else (system,)
+        if not maps:
+            raise ValueError("system needs at least one map")
+        self.maps: tuple[Map, ...] = maps
+        self.parts: list[tuple[int, Map]] = []  # each map, after the number of its first coordinate
+        self.domain: Box = []
+        for rule in maps:
+            if not isinstance(rule, SolvableMap | Custom):
+                raise TypeError(
+                    "system must be a map such as maps.Chebyshev(2), or a list of maps, "
+                    f"got {reprlib.repr(rule)}"
+                )
+            self.parts.append((len(self.domain), rule))
+            self.domain += rule.domain if isinstance(rule, Custom) else [rule.domain]
+            if len(self.domain) > limits.DIMENSION:
+                raise ValueError(f"a system is limited to {limits.DIMENSION} coordinates")
+        self.dimension = len(self.domain)
+        self.solvable = {c: rule for c, rule in self.parts if isinstance(rule, SolvableMap)}
+        self.custom = {c: rule for c, rule in self.parts if isinstance(rule, Custom)}
+
+    def __str__(self) -> str:
+        names = [repr(rule) for rule in self.maps[:3]]
+        return " × ".join(names + [f"... ({len(self.maps)} maps)"] * (len(self.maps) > 3))
+
+    def own_starts(self, first: int, starts: Array | None) -> Array | None:
+        """The columns that belong to the custom map whose first coordinate this is."""
+        columns = slice(first, first + len(self.custom[first].domain))
+        return None if starts is None else starts[:, columns]
+
+    def samples(self, n: int, shift: float = 0.0) -> list[Array]:
+        """n fixed, typical points. `shift` nudges each by that share of a turn or of its side."""
+        points = []
+        for first, rule in self.parts:
+            if isinstance(rule, Custom):
+                nudge = _nudge(n, first, shift)
+                points += [x * (1 + nudge) for x in spread_over(rule._start_box, n, first)]
+            else:
+                sample = _kept_sample if n <= _MOST_KEPT_SAMPLES else _sample
+                points.append(sample(rule, n, first, shift).copy())
+        return points
+
+    def trace(
+        self, observable: Function | None, integrand: Function | None
+    ) -> tuple[str, list[Node], tuple[int, ...]]:
+        """Which of the two was given, the graphs of its values, and their shape."""
+        kind, function = (
+            ("observable", observable) if integrand is None else ("integrand", integrand)
+        )
+        if function is None or (observable is not None and integrand is not None):
+            raise TypeError("pass exactly one of observable= and integrand=")
+        return kind, *self.trace_as(function, kind)
+
+    def trace_as(self, function: Function, name: str) -> Traced:
+        return trace(function, name, self.samples(TRACE_SAMPLES))
+
+    def trace_one(
+        self, observable: Function | None, integrand: Function | None, user: str
+    ) -> tuple[str, Node]:
+        kind, roots, shape = self.trace(observable, integrand)
+        return kind, only_one(roots, shape, kind, user)
+
+    def observable(self, kind: str, function: Node, *, guarded: bool = True) -> Node:
+        """B: the function itself, or an integrand divided by the density."""
+        if kind == "observable":
+            return function
+        weight: Value = 1
+        for first, rule in self.parts:
+            if isinstance(rule, Custom):
+                weight = weight / rule.density(*symbols(len(rule.domain), first))
+            elif not rule._uniform:
+                (x,) = symbols(1, first)
+                weight = weight * rule._known("weight", rule._weight(x), x)
+        value = Symbol(function)
+        if guarded and (self.custom or not is_bounded(self.domain)):
+            # Far out in a tail the weight may overflow where the integrand has long vanished.
+            return as_node(np.where(value == 0, 0, value * weight))
+        return as_node(value * weight)
