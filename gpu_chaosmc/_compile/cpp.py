@@ -45,9 +45,14 @@ def join_source(
     """The routines named in `looped` take the host's vectors one after another."""
     constants: list[float] = []
     start_constants: list[float] = []
-    before = (*platform, "operations.h", "philox.h", "noise.h", "angle.h", "waves.h", *extras)
-    statistic = [f"statistics/{name}" for name in ("hooks.h", *model.tracker.headers)]
-    after = ("launch.h", *statistic, "trajectory.h", "time_loop.h", "moments.h", *entry)
+    common = "operations.h", "philox.h", "noise.h", "angle.h", "trig.h"
+    before = (*platform, *(f"common/{name}" for name in common), *extras)
+    statistic = [
+        name if "/" in name else f"statistics/{name}"
+        for name in ("hooks.h", *model.tracker.headers)
+    ]
+    loop = "common/trajectory.h", "common/time_loop.h", "common/moments.h"
+    after = ("common/launch.h", *statistic, *loop, *entry)
     text = "\n".join(
         [
             _policy(model) + prelude,

@@ -8,7 +8,12 @@ from ..._compile.cpp import Source, all_nodes, declare, join_source, library_cal
 from ..._compile.model import OFTEN, RARELY, Model, Routine
 from ..._expr.node import ordered
 
-_OWN_FUNCTIONS = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}  # in float64
+_OWN_FUNCTIONS = {
+    "exp": "cpu/exp.h",
+    "log": "cpu/log.h",
+    "sin": "cpu/sine.h",
+    "cos": "cpu/sine.h",
+}  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _MOST_SPILLED_SLOTS = 3
@@ -136,6 +141,6 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     )
     extras = sorted({_OWN_FUNCTIONS[name] for name in own})
     options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
-    entry = ["host_reduction.h", "host_entry.cpp"]
-    platform = ["lanes.h", "host.h"]
+    entry = ["cpu/reduction.h", "cpu/entry.cpp"]
+    platform = ["cpu/lanes.h", "cpu/platform.h"]
     return join_source(model, platform, extras, entry, prelude, _seldom_run(model)), options

@@ -51,7 +51,7 @@ def device_source(model: Model) -> Source:
     steps_per_pass = 1 if model.unrolls_on_device or model.step_cost > _SHORT_STEP else 8
     shape = {"kBlockThreads": BLOCK_THREADS, "kStepsPerPass": steps_per_pass, "kSharedLeg": 0}
     prelude = f"{declare(shape)}\n#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
-    return join_source(model, ["device.h"], [], ["device_entry.cu"], prelude)
+    return join_source(model, ["cuda/platform.h"], [], ["cuda/entry.cu"], prelude)
 
 
 def _on_device(

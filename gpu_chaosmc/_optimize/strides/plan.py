@@ -90,7 +90,7 @@ def _tracker(
 ) -> Tracker:
     (n_sums, n_cells, _), (joined, tables) = cells.shape, stride_tables(cells, p, stride)
     by_power = cache(lambda: [np.moveaxis(table, -1, 0)[POSITIONS] for table in tables])
-    look_ups = "strides_host.h" if target is Target.HOST else "strides_device.h"
+    look_ups = "cpu/stride_rows.h" if target is Target.HOST else "cuda/stride_rows.h"
     sizes = {"kSums": n_sums, "kOrder": p, "kTerms": TERMS, "kRowBits": ROW_BITS}
     return Tracker(
         "Strides",

@@ -19,7 +19,7 @@ from gpu_chaosmc._compile.target import Target
 from gpu_chaosmc._expr.ops import OPS
 from gpu_chaosmc._expr.symbol import apply
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[3]
 SYSTEM = [maps.Chebyshev(3), maps.Standard(5)]
 SIZE = {"n_trajectories": 70, "n_steps": 4, "rng": 0}
 # How a library for each machine begins.

@@ -20,7 +20,7 @@ from gpu_chaosmc._backends.kernel import Kernel
 from gpu_chaosmc._run import archive
 
 # These files must open, unchanged, in every later release.
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 FINISHED, UNFINISHED = (DATA / f"version-1-{name}.npz" for name in ("finished", "unfinished"))
 
 
