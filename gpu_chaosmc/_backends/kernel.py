@@ -139,7 +139,9 @@ class Kernel(ABC):
         )
 
     def _full_width(self) -> int:
-        repaying = _STEPS_PER_TALLY * self.model.layout.n_own_tallies / self.job.problem.total_steps
+        repaying = (
+            _STEPS_PER_TALLY * self.model.layout.n_statistic_tallies / self.job.problem.total_steps
+        )
         return power_of_two_below(2 * max(self._batch_sizes()[0], repaying) - 1)
 
     def launch_seconds(self) -> float:
@@ -156,7 +158,7 @@ class Kernel(ABC):
     def steps_per_launch(self, launch: Launch) -> int:
         """The whole periods that fit in it."""
         steps = self._pacer.most_steps(launch)
-        if values := launch.count * self.model.layout.n_recorded + self.model.tracker.table_width:
+        if values := launch.count * self.model.layout.n_recorded + self.model.code.table_width:
             steps = min(steps, self._values_per_launch / values)
         return max(int(steps / self.model.period), 1) * self.model.period
 
@@ -181,6 +183,6 @@ class Kernel(ABC):
         return max(begin - burn_in, 0), max(end - burn_in, 0)
 
     def step_table(self, begin: int, end: int) -> Array:
-        table = self.model.tracker.step_table
+        table = self.model.code.step_table
         rows = table(begin, end, self.job.problem.burn_in) if table else np.empty((0, 0))
         return rows.astype(self.model.dtype, copy=False)

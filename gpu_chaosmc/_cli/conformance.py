@@ -122,13 +122,13 @@ def check(case: Case, backend: str) -> str:
             **case.options,
         )
 
-    result, twin = run(backend), run("numpy")
+    result, on_numpy = run(backend), run("numpy")
     expected = case.v(case.checkpoints[-1])
     if not abs(result.v[-1] - expected) <= _STANDARD_ERRORS * result.v_stderr[-1]:
         return f"V is {result.v[-1]:.4e} ± {result.v_stderr[-1]:.1e}, and should be {expected:.4e}"
     tolerance = _AGREEMENT[case.options.get("dtype", "float64")]
     for name in ("mean", "v", "v_stderr"):
-        got, wanted = getattr(result, name), getattr(twin, name)
+        got, wanted = getattr(result, name), getattr(on_numpy, name)
         if not np.allclose(got, wanted, rtol=tolerance, atol=tolerance * (name == "mean")):
             return f"{name} is {got}, where numpy has {wanted}"
     return ""

@@ -19,29 +19,29 @@ from .._optimize.strength import reduce_strength
 from .._problem.system import System
 from .custom_part import CustomPart
 from .job import Job
-from .model import Wave
+from .model import Trig
 from .solvable_part import SolvablePart
 from .target import Target
 
 # Until the slots in use are known, coordinate c owns the variables from _STRIDE·c on.
-_STRIDE = len(Wave)
+_STRIDE = len(Trig)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
 _LARGE = 2.0**20
 _EXPONENT_ROOM = 800
 _LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
 
 
-def given(count: int) -> list[Symbol]:
+def routine_inputs(count: int) -> list[Symbol]:
     """The inputs of a routine."""
     return [Symbol(variable(-1 - i)) for i in range(count)]
 
 
-class Site:
+class StepBuilder:
     def __init__(self, job: Job, target: Target) -> None:
         problem, system = job.problem, job.problem.system
         self.system, self.target = system, target
-        self._flush_interval = job.rhythm.flush_interval
-        self.thorough = problem.total_steps >= _LONG_RUN
+        self._flush_interval = job.schedule.flush_interval
+        self.long_run = problem.total_steps >= _LONG_RUN
         # On a CPU float64 is the faster, since it needs fewer anchors and kicks. But a map without
         # noise is there to show its dtype's own orbits.
         promoted = target is Target.HOST and all(
@@ -50,11 +50,11 @@ class Site:
         self.dtype = "float64" if promoted else problem.dtype
         self.kicks = job.kicks.in_float32() if self.dtype == "float32" else job.kicks
         usable = _keep_usable_shortcuts(job.functions, system)
-        proved = (regularity(f, system.domain, thorough=self.thorough) for f in usable)
+        proved = (regularity(f, system.domain, long_run=self.long_run) for f in usable)
         self.regularity = max([problem.statistic.best_regularity, *proved])
 
         self._numbers = itertools.count(_STRIDE * system.dimension)
-        self.own_slots: list[int] = []  # the statistic's
+        self.statistic_slots: list[int] = []  # the statistic's
         self.solvable = {
             c: _solvable_part(
                 rule, _STRIDE * c, self.dtype, self.regularity, problem.sampler != "chaos"
@@ -69,7 +69,7 @@ class Site:
                 dtype=self.dtype,
                 noise=self.kicks.noise.get(c),
                 whole=[i for i in range(len(rule.domain)) if c + i in self.kicks.whole],
-                thorough=self.thorough,
+                long_run=self.long_run,
             )
             for c, rule in system.custom.items()
         }
@@ -77,8 +77,8 @@ class Site:
 
     def new_slot(self) -> Node:
         """The statistic's header finds its slots at the front, in the order that they were made."""
-        self.own_slots.append(next(self._numbers))
-        return variable(self.own_slots[-1])
+        self.statistic_slots.append(next(self._numbers))
+        return variable(self.statistic_slots[-1])
 
     def points(self, dtype: str) -> list[Value]:
         """The point as `orbits` gives it."""
@@ -89,7 +89,7 @@ class Site:
 
     def inside(self) -> Value:
         """Whether no point up to the present one has escaped."""
-        return reduce(operator.and_, (part.fence.inside() for part in self.custom.values()), True)
+        return reduce(operator.and_, (part.guard.inside() for part in self.custom.values()), True)
 
     def at_points(self, functions: Sequence[Node], *, off_edges: bool = True) -> list[Node]:
         """Functions of the coordinates as functions of the slots."""
@@ -128,10 +128,10 @@ class Site:
         """What the slots of the maps stay within."""
         ranges: dict[int, Interval] = {}
         for part in self.solvable.values():
-            for kind in Wave:
-                reach = (2 if kind is Wave.TWICE_COSINE else 1) * (1 + SLACK)
+            for kind in Trig:
+                reach = (2 if kind is Trig.TWICE_COSINE else 1) * (1 + SLACK)
                 ranges[part.first_variable + kind] = (
-                    (0, 1) if kind is Wave.TURN else (-reach, reach)
+                    (0, 1) if kind is Trig.TURN else (-reach, reach)
                 )
         for custom in self.custom.values():
             ranges |= custom.ranges()
@@ -142,7 +142,7 @@ class Site:
         if self.dtype != "float64":
             return False
         largest = 2.0 ** (_EXPONENT_ROOM / self._flush_interval)
-        return stays_within(factor, self.ranges, (1 / largest, largest), splitting=self.thorough)
+        return stays_within(factor, self.ranges, (1 / largest, largest), splitting=self.long_run)
 
     def has_moderate_arguments(self, roots: Iterable[Node]) -> bool:
         """Whether every exp, sin and cos in them is proved to need no care for huge arguments."""

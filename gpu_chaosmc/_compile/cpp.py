@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._expr.node import Node, ordered
 from .._expr.ops import OPS
-from .model import STEPS, Model, Wave
+from .model import STEPS, Model, Trig
 from .render import render
 
 TILE = 64  # trajectories whose readings are reduced together
@@ -48,8 +48,7 @@ def join_source(
     common = "operations.h", "philox.h", "noise.h", "angle.h", "trig.h"
     before = (*platform, *(f"common/{name}" for name in common), *extras)
     statistic = [
-        name if "/" in name else f"statistics/{name}"
-        for name in ("hooks.h", *model.tracker.headers)
+        name if "/" in name else f"statistics/{name}" for name in ("hooks.h", *model.code.headers)
     ]
     loop = "common/trajectory.h", "common/time_loop.h", "common/moments.h"
     after = ("common/launch.h", *statistic, *loop, *entry)
@@ -93,7 +92,7 @@ def _policy(model: Model) -> str:
         f"#define EACH_COORDINATE {loop(model.dimension)}\n"
         f"#define EACH_SUM {loop(model.layout.n_readings)}\n"
         f"#define PER_COORDINATE {'INLINE' if inlined else 'NOINLINE'}\n"
-        f"#define STATISTIC {model.tracker.struct}\n"
+        f"#define STATISTIC {model.code.struct}\n"
     )
 
 
@@ -103,20 +102,20 @@ def _tables(model: Model) -> str:
         "kTile": TILE,
         "kDimension": model.dimension,
         "kAngles": len(model.angles),
-        "kFrees": len(model.frees),
+        "kFloats": len(model.floats),
         "kFlags": len(model.flag_slots),
         "kFlagSlot": model.flag_slots,
         "kSlots": max(model.n_slots, 1),
-        "kOwnSlots": model.n_own_slots,
-        "kWatches": model.n_watches,
+        "kStatisticSlots": model.n_statistic_slots,
+        "kExtremes": model.n_extremes,
         "kParameters": model.n_parameter_slots,
-        "kFirstParameter": len(model.tracker.parameters),
+        "kFirstParameter": len(model.code.parameters),
         "kValues": len(routines["step"].outputs),
         "kReadings": layout.n_readings,
         "kTallies": layout.n_tallies,
         "kRecorded": layout.n_recorded,
         "kPeriod": model.period,
-        "kFlushInterval": model.rhythm.flush_interval,
+        "kFlushInterval": model.schedule.flush_interval,
         "kKickInterval": model.kick_interval,
         "kNoiseBits": model.noise_bits,
         "kSwept": model.swept,
@@ -129,22 +128,23 @@ def _tables(model: Model) -> str:
         "kIndependent": model.independent,
         "kPlacesStarts": bool(model.starts),
         "kUnrollPeriod": model.unrolls_on_device,
-        **model.tracker.numbers,
+        **model.code.numbers,
     }
     angles = [
-        f"{{{a.coordinate}, {a.leg}, {a.block}, {a.order**a.leg}ull, {a.order**a.block}ull, "
-        f"{{{', '.join(str(a.slots.get(kind, -1)) for kind in Wave)}}}}},"
+        f"{{{a.coordinate}, {a.resync_interval}, {a.refill_interval}, {a.order**a.resync_interval}ull, "
+        f"{a.order**a.refill_interval}ull, "
+        f"{{{', '.join(str(a.slots.get(kind, -1)) for kind in Trig)}}}}},"
         for a in model.angles
     ]
-    frees = [f"{{{f.coordinate}, {f.slot}, {str(f.noisy).lower()}}}," for f in model.frees]
+    floats = [f"{{{f.coordinate}, {f.slot}, {str(f.noisy).lower()}}}," for f in model.floats]
     # C++ has no empty arrays, hence the unread entries.
     return "\n".join(
         [
             declare(numbers),
             "TABLE Angle kAngleTable[] = {",
             *(angles or ["{0, 1, 1, 1, 1, {}}"]),
-            "};\nTABLE Free kFreeTable[] = {",
-            *(frees or ["{}"]),
+            "};\nTABLE FloatCoordinate kFloatTable[] = {",
+            *(floats or ["{}"]),
             "};\n",
         ]
     )
@@ -197,5 +197,5 @@ def _place_start(model: Model, constants: list[float]) -> str:
         lines.append(f"return {'kAsTurn' if is_angle else 'kAsPoint'};")
         condition = " || ".join(f"coordinate == {c}" for c in coordinates)
         body += [f"if ({condition}) {{", *(f"  {line}" for line in lines), "}"]
-    signature = "Placed place_start(const double* constants, int coordinate, Wide& place)"
+    signature = "StartKind place_start(const double* constants, int coordinate, Wide& place)"
     return _function(signature, [*body, "return kAsDrawn;"])

@@ -21,7 +21,7 @@ from .._optimize.horner import nested_as_written
 from .._optimize.strength import reduce_strength
 from ..maps._custom import Custom, is_bounded
 from ..maps._solvable import open_interval
-from .domain_guard import BOUNDING, Fence, Updates, index_of
+from .domain_guard import BOUNDING, DomainGuard, Updates, index_of
 from .target import Target
 
 _LARGEST_KICK = 2.0**-10  # of the coordinate's size, where a slope is huge
@@ -38,7 +38,7 @@ class CustomPart:
         dtype: str,
         noise: Noise | None,
         whole: list[int],
-        thorough: bool,
+        long_run: bool,
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
@@ -55,7 +55,9 @@ class CustomPart:
             self._step = nested_as_written(self._step, Target.HOST.cost)
         refills = noise and noise.refill_gain
         self._errors = {i: new_slot() for i, on in enumerate(self.is_kicked) if on and refills}
-        self.fence = Fence(self._step, self.sides, state, new_slot, dtype=dtype, thorough=thorough)
+        self.guard = DomainGuard(
+            self._step, self.sides, state, new_slot, dtype=dtype, long_run=long_run
+        )
         self.image = call(self._step, state)
 
     def ranges(self) -> dict[int, Interval]:
@@ -63,25 +65,30 @@ class CustomPart:
         return dict(zip(map(index_of, self.state), self.sides, strict=True)) | flags
 
     def prepare(self) -> Updates:
-        points = self.fence.clamped(self.state)
-        fence = self.fence.fresh_watches() | self.fence.fresh_poison()
-        return self._moved_to(points) | self._noted_fractions() | fence
+        points = self.guard.clamped(self.state)
+        guard = self.guard.reset_extremes() | self.guard.reset_nan_flag()
+        return self._moved_to(points) | self._noted_fractions() | guard
 
     def step(self, *, trusting: bool = False) -> Updates:
         """If `trusting`, it watches the sides that an orbit may escape through, but clamps none."""
-        points = self.fence.clamped(self.image, trusting=trusting)
+        points = self.guard.clamped(self.image, trusting=trusting)
         updates = dict(zip(map(index_of, self.state), points, strict=True))
-        return updates | self.fence.watch(self.image) | self.fence.poisoned() | self._grown_errors()
+        return (
+            updates
+            | self.guard.watch(self.image)
+            | self.guard.flag_nonfinite()
+            | self._grown_errors()
+        )
 
     def escaped(self) -> Value:
         """0, or NaN."""
-        return np.where(self.fence.surely_inside(), 0, np.nan)
+        return np.where(self.guard.surely_inside(), 0, np.nan)
 
-    def watch_afresh(self) -> Updates:
+    def drop_escaped(self) -> Updates:
         """An escaped orbit becomes NaN, so that it sets off no watch again."""
-        inside = self.fence.surely_inside()
+        inside = self.guard.surely_inside()
         kept = {index_of(x): np.where(inside, x, np.nan) for x in self.state}
-        return kept | self.fence.fresh_watches()
+        return kept | self.guard.reset_extremes()
 
     def frozen(self) -> Value:
         """Whether a coordinate that is meant to move stands still."""
@@ -144,17 +151,17 @@ class CustomPart:
             updates[index_of(self.state[i])] = x if is_bounded([self.sides[i]]) else x + 0 * x
         return updates, reduce(operator.or_, counted, False)
 
-    def calm(self) -> Value:
+    def is_healthy(self) -> Value:
         """Whether it is in the domain, and `restart` could change nothing."""
         holds: list[Value] = []
         for i, (x, zero) in enumerate(zip(self.state, self._zeros, strict=True)):
             if zero is Zero.PASSES:
-                holds += self.fence.within_edges(i)
+                holds += self.guard.within_edges(i)
             elif self.sides[i][0] == 0:  # one comparison serves for the low edge too
-                holds += [x >= self._smallest, *self.fence.within_edges(i, signs=(1,))]
+                holds += [x >= self._smallest, *self.guard.within_edges(i, signs=(1,))]
             else:
-                holds += [abs(x) >= self._smallest, *self.fence.within_edges(i)]
-        return reduce(operator.and_, holds, self.fence.inside())
+                holds += [abs(x) >= self._smallest, *self.guard.within_edges(i)]
+        return reduce(operator.and_, holds, self.guard.inside())
 
     def _restart_point(self, i: int) -> float:
         assert self.noise

@@ -10,11 +10,11 @@ from .._base.types import Value
 from .._expr.node import Node
 from .._expr.symbol import Symbol, apply
 from .._optimize.domain_proofs import (
-    Guard,
-    healing_coordinates,
+    SideCheck,
+    coordinates_that_lose_nans,
     margin,
     may_be_nonfinite,
-    side_guards,
+    side_checks,
 )
 from ..maps._custom import Box
 
@@ -27,7 +27,7 @@ def index_of(slot: Symbol) -> int:
     return slot.node.attr
 
 
-class Fence:
+class DomainGuard:
     def __init__(
         self,
         step: Sequence[Node],
@@ -36,58 +36,58 @@ class Fence:
         new_slot: Callable[[], Symbol],
         *,
         dtype: str,
-        thorough: bool,
+        long_run: bool,
     ) -> None:
         self._sides, self._state, self._dtype = sides, state, dtype
-        self.guards = side_guards(step, sides, dtype, thorough=thorough)
-        self._watches = [_watches(*pair) for pair in zip(sides, self.guards, strict=True)]
+        self.checks = side_checks(step, sides, dtype, long_run=long_run)
+        self._tracking = [_tracking(*pair) for pair in zip(sides, self.checks, strict=True)]
         watched = [
             (sign, side)
-            for side, watches in zip(sides, self._watches, strict=True)
+            for side, watches in zip(sides, self._tracking, strict=True)
             for sign in watches
         ]
         # The furthest point beyond each watched edge, by the edge's sign and the side.
-        self._furthest = {key: new_slot() for key in dict.fromkeys(watched)}
+        self._extremes = {key: new_slot() for key in dict.fromkeys(watched)}
         self._may_be_nonfinite = may_be_nonfinite(step, sides)
-        self._healing = healing_coordinates(step) if self._may_be_nonfinite else []
-        self._poison = new_slot() if self._healing else None  # 0 until a point is not finite
+        self._losing_nans = coordinates_that_lose_nans(step) if self._may_be_nonfinite else []
+        self._nan_flag = new_slot() if self._losing_nans else None  # 0 until a point is not finite
 
     def clamped(self, point: Sequence[Value], *, trusting: bool = False) -> list[Value]:
         """If `trusting`, the watched sides are left alone."""
-        wanted = {Guard.CLAMP} if trusting else {Guard.CLAMP, Guard.WATCH}
+        wanted = {SideCheck.CLAMP} if trusting else {SideCheck.CLAMP, SideCheck.TRACK}
         points = []
-        for x, side, guards in zip(point, self._sides, self.guards, strict=True):
-            for sign, edge, guard in zip((-1, 1), side, guards, strict=True):
+        for x, side, checks in zip(point, self._sides, self.checks, strict=True):
+            for sign, edge, guard in zip((-1, 1), side, checks, strict=True):
                 x = apply(BOUNDING[sign], x, edge) if guard in wanted else x
             points.append(x)
         return points
 
-    def fresh_watches(self) -> Updates:
-        return {index_of(slot): side[sign > 0] for (sign, side), slot in self._furthest.items()}
+    def reset_extremes(self) -> Updates:
+        return {index_of(slot): side[sign > 0] for (sign, side), slot in self._extremes.items()}
 
     def watch(self, point: Sequence[Value]) -> Updates:
         updates: Updates = {}
-        for x, side, watches in zip(point, self._sides, self._watches, strict=True):
+        for x, side, watches in zip(point, self._sides, self._tracking, strict=True):
             for sign, op in watches.items():
-                slot = self._furthest[sign, side]
+                slot = self._extremes[sign, side]
                 updates[index_of(slot)] = apply(op, updates.get(index_of(slot), slot), x)
         return updates
 
-    def fresh_poison(self) -> Updates:
-        return {} if self._poison is None else {index_of(self._poison): 0}
+    def reset_nan_flag(self) -> Updates:
+        return {} if self._nan_flag is None else {index_of(self._nan_flag): 0}
 
-    def poisoned(self) -> Updates:
-        if self._poison is None:
+    def flag_nonfinite(self) -> Updates:
+        if self._nan_flag is None:
             return {}
-        zeros = (0 * self._state[i] for i in self._healing)
-        return {index_of(self._poison): sum(zeros, self._poison)}
+        zeros = (0 * self._state[i] for i in self._losing_nans)
+        return {index_of(self._nan_flag): sum(zeros, self._nan_flag)}
 
     def inside(self) -> Value:
         """Whether every point up to the present one has been in the domain."""
-        holds = [self._within(slot, sign, side) for (sign, side), slot in self._furthest.items()]
+        holds = [self._within(slot, sign, side) for (sign, side), slot in self._extremes.items()]
         if self._may_be_nonfinite:
-            poison = 0 if self._poison is None else self._poison
-            holds.append(sum((0 * x for x in self._state), poison) == 0)
+            nan_flag = 0 if self._nan_flag is None else self._nan_flag
+            holds.append(sum((0 * x for x in self._state), nan_flag) == 0)
         return reduce(operator.and_, holds) if holds else True
 
     def surely_inside(self) -> Value:
@@ -97,7 +97,7 @@ class Fence:
 
     def unclamped(self) -> Value:
         """Whether no point since the watch began has crossed a watched side, even by rounding."""
-        holds = (slot == side[sign > 0] for (sign, side), slot in self._furthest.items())
+        holds = (slot == side[sign > 0] for (sign, side), slot in self._extremes.items())
         return reduce(operator.and_, holds, True)
 
     def within_edges(self, i: int, signs: tuple[int, ...] = (-1, 1)) -> list[Value]:
@@ -109,9 +109,9 @@ class Fence:
         return x <= allowed if sign > 0 else x >= allowed
 
 
-def _watches(side: tuple[float, float], guards: tuple[Guard, Guard]) -> dict[int, str]:
+def _tracking(side: tuple[float, float], checks: tuple[SideCheck, SideCheck]) -> dict[int, str]:
     """The operation that keeps the furthest point, by the sign of each watched edge."""
-    signs = [sign for sign, guard in zip((-1, 1), guards, strict=True) if guard is Guard.WATCH]
+    signs = [sign for sign, guard in zip((-1, 1), checks, strict=True) if guard is SideCheck.TRACK]
     if len(signs) == 2 and side[0] == -side[1]:
         return {1: "at_least_size"}
     return {sign: BOUNDING[-sign] for sign in signs}

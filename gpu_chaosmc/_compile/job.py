@@ -10,7 +10,7 @@ from .._base.types import Array
 from .._expr.node import Node
 from .._noise.kicks import Kicks
 from .._problem.problem import Problem
-from .model import Rhythm, leg_length
+from .model import Schedule, longest_resync_interval
 from .statistic import Calibration, Layout
 
 
@@ -37,10 +37,15 @@ class Job:
         return self.problem.burn_in + self.problem.statistic.reports(self.problem)
 
     @cached_property
-    def rhythm(self) -> Rhythm:
+    def schedule(self) -> Schedule:
         problem, rules = self.problem, self.problem.system.solvable.values()
-        blocks = [2 * leg_length(rule.p) if problem.sampler == "chaos" else 1 for rule in rules]
-        return Rhythm.of(blocks, self.kicks.interval, self.kicks.shortest_flush, problem.dtype)
+        refill_intervals = [
+            2 * longest_resync_interval(rule.p) if problem.sampler == "chaos" else 1
+            for rule in rules
+        ]
+        return Schedule.of(
+            refill_intervals, self.kicks.interval, self.kicks.shortest_flush, problem.dtype
+        )
 
     @cached_property
     def streams(self) -> Array:

@@ -11,84 +11,82 @@ from .._expr.node import Node, fold, ordered, parameter, rebuild, variable, vari
 from .._expr.polynomials import by_horners_rule
 from .._expr.symbol import as_node, symbols
 from .._optimize.multiply_adds import polish
-from .._problem.recent import key_of_arrays, key_of_problem, remembered
+from .._problem.recent import key_of_arrays, key_of_problem, memoized
 from .._problem.starts import is_uniform
 from .._problem.system import System
-from .builder import Site
+from .builder import StepBuilder
 from .custom_routines import has_quick_noise, routines_of_custom_maps
 from .domain_guard import index_of
 from .job import Job
-from .model import STEPS, Angle, Free, Model, Routine, Wave
+from .model import STEPS, Angle, FloatCoordinate, Model, Routine, Trig
 from .solvable_part import SolvablePart
 from .target import Target
 
 
 def lower(job: Job, target: Target) -> Model:
     choices = key_of_arrays(job.calibration), repr(job.kicks), job.stepwise
-    return remembered((target, key_of_problem(job.problem), *choices), lambda: _lower(job, target))
+    return memoized((target, key_of_problem(job.problem), *choices), lambda: _lower(job, target))
 
 
 def _lower(job: Job, target: Target) -> Model:
-    problem, site = job.problem, Site(job, target)
-    tracker = problem.statistic.lower(site, job)
-    routines = routines_of_custom_maps(site, tracker) | tracker.routines
-    used = variables_of(
-        root for r in (tracker.step, *tracker.routines.values()) for root in r.roots
-    )
-    images = site.iterated(used) | routines["step"].updates
+    problem, builder = job.problem, StepBuilder(job, target)
+    code = problem.statistic.lower(builder, job)
+    routines = routines_of_custom_maps(builder, code) | code.routines
+    used = variables_of(root for r in (code.step, *code.routines.values()) for root in r.roots)
+    images = builder.iterated(used) | routines["step"].updates
     # The statistic comes first, so that NumPy can overwrite a point once it has been read.
-    routines["step"] = replace(tracker.step, updates=tracker.step.updates | images)
+    routines["step"] = replace(code.step, updates=code.step.updates | images)
 
-    watches = [index for part in site.custom.values() for index in part.fence.fresh_watches()]
+    watches = [index for part in builder.custom.values() for index in part.guard.reset_extremes()]
     if trusted := routines["trusting_step"].updates:
         routines["trusting_step"] = Routine(routines["step"].updates | trusted)
 
-    states = {index_of(x) for part in site.custom.values() for x in part.state}
-    own = site.own_slots
-    flags = [index_of(x) for part in site.custom.values() for x in part.was_fraction.values()]
+    states = {index_of(x) for part in builder.custom.values() for x in part.state}
+    own = builder.statistic_slots
+    flags = [index_of(x) for part in builder.custom.values() for x in part.was_fraction.values()]
     written = {*images, *routines["prepare"].updates}
     others = {index for index in used | written | states if index >= 0} - {*own, *watches}
     slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
     roots = (root for routine in routines.values() for root in routine.roots)
-    moderate = target is Target.HOST and site.has_moderate_arguments(roots)
+    moderate = target is Target.HOST and builder.has_moderate_arguments(roots)
     swept: dict[Node, Node] = {}
-    fusing = target is not Target.NUMPY and not site.is_exact
+    fusing = target is not Target.NUMPY and not builder.is_exact
     for name, routine in routines.items():
         if not routine.is_idle:
             own_roots = _spelled_out(routine.roots) if target is Target.DEVICE else routine.roots
             polished = polish(own_roots, fusing=fusing and name in STEPS)
             routines[name] = _renumbered(routine.with_roots(polished), slot_of, swept)
     rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
-    own_rows = np.broadcast_to(tracker.parameters, (len(tracker.parameters), problem.grid.size))
+    own_rows = np.broadcast_to(code.parameters, (len(code.parameters), problem.grid.size))
 
     return Model(
         target=target,
-        dtype=site.dtype,
-        rhythm=job.rhythm,
-        angles=[_angle(c, part, slot_of) for c, part in site.solvable.items()],
-        frees=[
-            Free(c, slot_of[index_of(x)], part.is_kicked[c - first])
-            for first, part in site.custom.items()
+        dtype=builder.dtype,
+        schedule=job.schedule,
+        angles=[_angle(c, part, slot_of) for c, part in builder.solvable.items()],
+        floats=[
+            FloatCoordinate(c, slot_of[index_of(x)], part.is_kicked[c - first])
+            for first, part in builder.custom.items()
             for c, x in enumerate(part.state, first)
         ],
         flag_slots=[slot_of[index] for index in flags],
         n_slots=len(slot_of) + len(swept),
-        n_own_slots=len(own),
-        n_watches=len(watches),
+        n_statistic_slots=len(own),
+        n_extremes=len(watches),
         routines=routines,
         images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
         starts=_starts(problem.system, is_uniform(problem.initial)),
         parameters=np.vstack([own_rows, *rows], dtype=float),
-        tracker=tracker,
+        code=code,
         layout=job.layout,
         swept=bool(problem.grid.nodes),
         independent=problem.sampler != "chaos",
-        relative_accuracy=_needs_relative_accuracy(site, used),
+        relative_accuracy=_needs_relative_accuracy(builder, used),
         moderate_arguments=moderate,
         escapes_are_losses=problem.statistic.escapes_are_losses,
-        kick_interval=site.kicks.interval,
-        noise_bits=site.kicks.bits,
-        quick_noise=has_quick_noise(site),
+        kick_interval=builder.kicks.interval,
+        noise_bits=builder.kicks.bits,
+        quick_noise=has_quick_noise(builder),
     )
 
 
@@ -104,14 +102,14 @@ def _spelled_out(roots: list[Node]) -> list[Node]:
     return fold(roots, visit)
 
 
-def _needs_relative_accuracy(site: Site, used: set[int]) -> bool:
+def _needs_relative_accuracy(builder: StepBuilder, used: set[int]) -> bool:
     """Of small cosines and sines. A point on the real line is the quotient of the two, so even a
     bounded function of it would show the absolute error of a GPU's float32 cosine."""
     divides = any(
-        np.isinf(part.rule.domain[1]) and part.first_variable + Wave.SINE in used
-        for part in site.solvable.values()
+        np.isinf(part.rule.domain[1]) and part.first_variable + Trig.SINE in used
+        for part in builder.solvable.values()
     )
-    return site.regularity is Regularity.SINGULAR or (divides and site.dtype == "float32")
+    return builder.regularity is Regularity.SINGULAR or (divides and builder.dtype == "float32")
 
 
 def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Node]) -> Routine:
@@ -144,12 +142,12 @@ def _is_swept(node: Node) -> bool:
 
 def _angle(coordinate: int, part: SolvablePart, slot_of: dict[int, int]) -> Angle:
     first = part.first_variable
-    slots = {kind: slot_of[first + kind] for kind in Wave if first + kind in slot_of}
+    slots = {kind: slot_of[first + kind] for kind in Trig if first + kind in slot_of}
     if not slot_of:  # the steps are idle, and nothing needs an anchor
-        return Angle(coordinate, part.rule.p, part.block, part.block, slots)
+        return Angle(coordinate, part.rule.p, part.refill_interval, part.refill_interval, slots)
     # The turn has no polynomial to carry it between anchors.
-    leg = 1 if Wave.TURN in slots else part.leg
-    return Angle(coordinate, part.rule.p, leg, part.block, slots)
+    resync_interval = 1 if Trig.TURN in slots else part.resync_interval
+    return Angle(coordinate, part.rule.p, resync_interval, part.refill_interval, slots)
 
 
 def _starts(system: System, uniform: bool) -> dict[int, Node]:

@@ -13,19 +13,19 @@ from .._expr.node import Node
 from .target import Target
 
 if TYPE_CHECKING:
-    from .statistic import Layout, Tracker
+    from .statistic import Layout, StatisticCode
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 STEPS = "step", "trusting_step"  # the routines of the inner loop
 OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks; merging.py chooses
 
-_LEG_GROWTH = 2**16  # how far rounding may grow between anchors
+_MOST_ERROR_GROWTH = 2**16  # how far rounding may grow between anchors
 _SHORTEST_FLOAT32_FLUSH = 24
 _MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
-WAVE_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
+TRIG_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
 
 
-class Wave(IntEnum):
+class Trig(IntEnum):
     COSINE = 0
     TWICE_COSINE = 1
     SINE = 2
@@ -33,26 +33,28 @@ class Wave(IntEnum):
     TURN = 4
 
 
-def leg_length(p: int) -> int:
+def longest_resync_interval(p: int) -> int:
     """The most steps that stretch by no more than 2^16. A block of the stream is two of these."""
-    return max(k for k in range(1, 17) if p**k <= _LEG_GROWTH)
+    return max(k for k in range(1, 17) if p**k <= _MOST_ERROR_GROWTH)
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class Schedule:
     """It is part of the file format, so it depends on neither the backend nor the statistic."""
 
     flush_interval: int
     period: int  # launches begin on multiples of this many steps
 
     @classmethod
-    def of(cls, blocks: list[int], kick_interval: int, shortest_flush: int, dtype: str) -> Rhythm:
-        longest = max(blocks, default=32)
+    def of(
+        cls, refill_intervals: list[int], kick_interval: int, shortest_flush: int, dtype: str
+    ) -> Schedule:
+        longest = max(refill_intervals, default=32)
         shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
         flush_interval = longest * math.ceil(shortest_flush / longest)
         # Rarer kicks skip some periods, since a launch has to hold the answers of a whole one.
         kicks = min(kick_interval, SELDOM) or 1
-        return cls(flush_interval, math.lcm(flush_interval, kicks, *blocks))
+        return cls(flush_interval, math.lcm(flush_interval, kicks, *refill_intervals))
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,13 @@ class Angle:
 
     coordinate: int
     order: int
-    leg: int
-    block: int
-    slots: dict[Wave, int]
+    resync_interval: int
+    refill_interval: int
+    slots: dict[Trig, int]
 
 
 @dataclass(frozen=True)
-class Free:
+class FloatCoordinate:
     """A coordinate of a custom map."""
 
     coordinate: int
@@ -103,7 +105,7 @@ class Model:
 
     step     one step of the maps and of the statistic
     prepare  sets the slots that are no part of the state, wherever a launch could begin
-    kick     adds noise, given one input for each `Free`
+    kick     adds noise, given one input for each `FloatCoordinate`
     escape   gives 0, or NaN if a point up to the present one has left the domain
     restart  moves orbits off an absorbing zero, and gives 1 if it did
     calm     gives 1 if neither of those two has anything to do
@@ -114,23 +116,23 @@ class Model:
     trusting_step  the step, which only watches the sides that an orbit may escape through
     unclamped      gives 1 if it has seen nothing that `step` would have clamped
 
-    `escape` then also clears the watches, and `calm` gives 0 until it has.
+    `escape` then also clears the watches, and `is_healthy` gives 0 until it has.
     """
 
     target: Target
     dtype: str  # of the arithmetic
-    rhythm: Rhythm
+    schedule: Schedule
     angles: list[Angle]
-    frees: list[Free]
+    floats: list[FloatCoordinate]
     flag_slots: list[int]  # for `Kicks.whole`; their rows follow the coordinates'
     n_slots: int
-    n_own_slots: int  # the statistic's
-    n_watches: int  # the last of the maps' slots, with the furthest points beyond their sides
+    n_statistic_slots: int  # the statistic's
+    n_extremes: int  # the last of the maps' slots, with the furthest points beyond their sides
     routines: dict[str, Routine]
     images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
     starts: dict[int, Node]  # turns or points, from a uniform variable 0
     parameters: Array  # (rows, values): the tracker's, and then those of the last slots
-    tracker: Tracker
+    code: StatisticCode
     layout: Layout
     swept: bool
     independent: bool  # draw each point afresh
@@ -143,11 +145,11 @@ class Model:
 
     @property
     def dimension(self) -> int:
-        return len(self.angles) + len(self.frees)
+        return len(self.angles) + len(self.floats)
 
     @property
     def period(self) -> int:
-        return self.rhythm.period
+        return self.schedule.period
 
     @property
     def n_orbit_rows(self) -> int:
@@ -160,7 +162,7 @@ class Model:
 
     @property
     def n_parameter_slots(self) -> int:
-        return len(self.parameters) - len(self.tracker.parameters)
+        return len(self.parameters) - len(self.code.parameters)
 
     @property
     def trusts(self) -> bool:
@@ -172,19 +174,22 @@ class Model:
         return (
             self.period * math.ceil(self.dimension / 2) <= _MOST_UNROLLED_STEPS
             and self.period * self.cost <= _MOST_UNROLLED_INSTRUCTIONS
-            and not self.tracker.cost
+            and not self.code.cost
         )
 
     @cached_property
     def step_cost(self) -> float:
         """Rough instructions of the step and of the statistic's hooks."""
-        return self.target.cost(self.routines["step"].roots) + self.tracker.cost
+        return self.target.cost(self.routines["step"].roots) + self.code.cost
 
     @cached_property
     def cost(self) -> float:
         """Rough instructions per step."""
-        waves = sum(WAVE_COST * len(a.slots) / a.leg + _DRAW_COST / a.block for a in self.angles)
-        draws = sum(f.noisy for f in self.frees) * (
+        waves = sum(
+            TRIG_COST * len(a.slots) / a.resync_interval + _DRAW_COST / a.refill_interval
+            for a in self.angles
+        )
+        draws = sum(f.noisy for f in self.floats) * (
             _QUICK_DRAW_COST if self.quick_noise else _DRAW_COST
         )
         kick = self.target.cost(self.routines["kick"].roots)

@@ -9,9 +9,9 @@ from .._expr.node import Node, variable
 from .._expr.polynomials import chebyshev, multiples, sine_ratio
 from .._expr.symbol import Symbol, apply, as_node
 from ..maps._solvable import Phase, SolvableMap, open_interval
-from .model import Wave, leg_length
+from .model import Trig, longest_resync_interval
 
-_SHORTEST_LEG = 4  # below this the polynomial costs more than the cosine it spares
+_SHORTEST_INTERVAL = 4  # below this the polynomial costs more than the cosine it spares
 
 
 class SolvablePart:
@@ -26,22 +26,22 @@ class SolvablePart:
         independent: bool,
     ) -> None:
         self.rule, self.first_variable, self.regularity = rule, first_variable, regularity
-        leg = leg_length(rule.p)
-        self.block = 1 if independent else 2 * leg
-        self.anchored = (
+        resync_interval = longest_resync_interval(rule.p)
+        self.refill_interval = 1 if independent else 2 * resync_interval
+        self.is_iterated = (
             dtype == "float64"
             and regularity is not Regularity.SINGULAR
-            and leg >= _SHORTEST_LEG
+            and resync_interval >= _SHORTEST_INTERVAL
             and not independent
         )
-        self.leg = leg if self.anchored else 1
+        self.resync_interval = resync_interval if self.is_iterated else 1
 
-        wave = {kind: Symbol(variable(first_variable + kind)) for kind in Wave}
-        self.z, self.sine = wave[Wave.TWICE_COSINE], wave[Wave.SINE]
-        cosine = self.z / 2 if self.anchored else wave[Wave.COSINE]
+        wave = {kind: Symbol(variable(first_variable + kind)) for kind in Trig}
+        self.z, self.sine = wave[Trig.TWICE_COSINE], wave[Trig.SINE]
+        cosine = self.z / 2 if self.is_iterated else wave[Trig.COSINE]
         singular = regularity is Regularity.SINGULAR
-        haversine = wave[Wave.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
-        self.phase = Phase(cosine, self.sine, haversine, wave[Wave.TURN])
+        haversine = wave[Trig.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
+        self.phase = Phase(cosine, self.sine, haversine, wave[Trig.TURN])
         self.cosine_range = open_interval(-1, 1, dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
         as_computed = regularity is Regularity.SMOOTH and rule.domain[1] == 1
@@ -65,19 +65,19 @@ class SolvablePart:
     def basis(self, k: int) -> Node:
         """cos kθ, by way of the map's own next points as far as they lead there."""
         cosine = self.phase.cosine
-        while self.anchored and k % self.rule.p == 0:
+        while self.is_iterated and k % self.rule.p == 0:
             cosine, k = chebyshev(self.rule.p, cosine), k // self.rule.p
         return as_node(chebyshev(k, cosine))
 
     def step(self, used: Collection[int]) -> dict[int, Node]:
         """The next values of the waves in use, between anchors."""
-        if not self.anchored or self.first_variable + Wave.TURN in used:
+        if not self.is_iterated or self.first_variable + Trig.TURN in used:
             return {}
         updates = {}
-        if self.first_variable + Wave.SINE in used:
-            updates[Wave.SINE] = as_node(self.sine * sine_ratio(self.rule.p, self.z))
-        if updates or self.first_variable + Wave.TWICE_COSINE in used:
-            updates[Wave.TWICE_COSINE] = self._next_z
+        if self.first_variable + Trig.SINE in used:
+            updates[Trig.SINE] = as_node(self.sine * sine_ratio(self.rule.p, self.z))
+        if updates or self.first_variable + Trig.TWICE_COSINE in used:
+            updates[Trig.TWICE_COSINE] = self._next_z
         return {self.first_variable + kind: node for kind, node in updates.items()}
 
     @cached_property

@@ -25,13 +25,13 @@ from .model import Routine
 
 if TYPE_CHECKING:
     from .._problem.problem import Problem
-    from .builder import Site
+    from .builder import StepBuilder
     from .job import Job
 
 # What a statistic chooses from samples before a run. It is stored, so that the run keeps to it.
 Calibration: TypeAlias = Mapping[str, Array]
 
-FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, OWN_TALLIES = range(4)  # as in launch.h
+FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, COMMON_TALLIES = range(4)  # as in launch.h
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ class Layout:
 
     n_rows: int = 0
     n_readings: int = 1
-    n_own_tallies: int = 0
+    n_statistic_tallies: int = 0
     n_recorded: int = 0  # at each step
     keeps_readings: bool = False
 
     @property
     def n_tallies(self) -> int:
-        return OWN_TALLIES + self.n_own_tallies
+        return COMMON_TALLIES + self.n_statistic_tallies
 
     @property
     def record_width(self) -> int:
@@ -54,13 +54,13 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Tracker:
+class StatisticCode:
     """What a statistic adds to the kernel."""
 
     struct: str  # in the last of the headers
     headers: tuple[str, ...]  # in kernels/statistics
-    twin: Callable[..., Any]  # the same in NumPy: a subclass of _backends.numpy.twin.Twin
-    step: Routine  # its outputs go to the hook `take`
+    in_numpy: Callable[..., Any]  # the same in NumPy: a subclass of _backends.numpy.twin.Twin
+    step: Routine  # its outputs go to the hook `after_step`
     routines: dict[str, Routine] = field(default_factory=dict)  # that its header calls
     numbers: dict[str, int | list[int]] = field(default_factory=dict)  # compiled in
     parameters: Array = field(default_factory=lambda: np.empty((0, 1)))  # (rows, values)
@@ -140,7 +140,7 @@ class Statistic(ABC):
         return "the function" + f" number {which + 1}" * (len(job.functions) > 1) + f" is {value}"
 
     @abstractmethod
-    def lower(self, site: Site, job: Job) -> Tracker: ...
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode: ...
 
     def is_over(self, moments: Array) -> bool:
         """Whether a chunk with these (values, readings, fields) needs no more steps."""

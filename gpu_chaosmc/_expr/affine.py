@@ -95,14 +95,14 @@ def split_affine(root: Node) -> tuple[float, float, Node]:
             if right.is_literal(0):
                 return a + sign * b, s, left
             if a or b:
-                left, right = (_gained(gain, core) for gain, core in ((s, left), (t, right)))
+                left, right = (_gained(gain, inner) for gain, inner in ((s, left), (t, right)))
                 return a + sign * b, 1.0, build(node.op, left, right)
         if node.op in ("multiply", "divide"):
             position = 0 if node.op == "multiply" else 1
-            number, (offset, gain, core) = node.args[position], args[1 - position]
+            number, (offset, gain, inner) = node.args[position], args[1 - position]
             if number.is_number and 0 < abs(number.attr) < math.inf:
                 factor = number.attr if node.op == "multiply" else 1 / number.attr
-                return offset * factor, gain * factor, core
+                return offset * factor, gain * factor, inner
             if node.op == "multiply" and not args[0][0] and not args[1][0]:
                 return 0.0, args[0][1] * args[1][1], build("multiply", args[0][2], args[1][2])
         return 0.0, 1.0, node
@@ -110,26 +110,26 @@ def split_affine(root: Node) -> tuple[float, float, Node]:
     return fold([root], visit)[0]
 
 
-def moves_only_moderate_factors(root: Node, core: Node) -> bool:
+def moves_only_moderate_factors(root: Node, inner: Node) -> bool:
     """Whether the core that `split_affine` left is surely in range wherever the root is."""
-    opened = set(ordered([root])).difference(ordered([core]))
+    opened = set(ordered([root])).difference(ordered([inner]))
     scalings = (node for node in opened if node.op in ("multiply", "divide"))
     return all(is_movable(arg) for node in scalings for arg in node.args if arg.is_number)
 
 
 def lift_gain(scaled: Scaled, computed_anyway: Sequence[Node], dtype: str) -> Scaled:
     """Take a product's constants into the factor, if that leaves less to compute."""
-    offset, gain, core = split_affine(scaled[1])
-    before, after = (len(ordered([*computed_anyway, root])) for root in (scaled[1], core))
-    fits = _is_within(gain, _LARGEST_GAIN[dtype]) and moves_only_moderate_factors(scaled[1], core)
+    offset, gain, inner = split_affine(scaled[1])
+    before, after = (len(ordered([*computed_anyway, root])) for root in (scaled[1], inner))
+    fits = _is_within(gain, _LARGEST_GAIN[dtype]) and moves_only_moderate_factors(scaled[1], inner)
     if offset == 0 and after < before and fits:
-        return scaled[0] * gain, core
+        return scaled[0] * gain, inner
     return scaled
 
 
-def _gained(gain: float, core: Node) -> Node:
+def _gained(gain: float, inner: Node) -> Node:
     return build(
         "multiply",
         literal(gain) if abs(gain) in (1, 2, 4, 8) else Node("parameter", attr=gain),
-        core,
+        inner,
     )

@@ -35,7 +35,7 @@ def without_zeros(terms: Terms) -> Terms:
     return {term: coefficient for term, coefficient in terms.items() if coefficient is not ZERO}
 
 
-def open_up(terms: Terms, whole: Collection[Node] = ()) -> Terms:
+def expand_terms(terms: Terms, whole: Collection[Node] = ()) -> Terms:
     """With sums taken apart and constant factors taken out, except for the nodes in `whole`."""
 
     def split(node: Node, args: list[tuple[Node, Node]]) -> tuple[Node, Node]:

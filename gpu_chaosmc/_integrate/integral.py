@@ -20,7 +20,7 @@ from .._problem.system import TRACE_SAMPLES, spread_over
 from ..maps._custom import Box, is_bounded
 from .box import check_box
 from .charts import CHARTS
-from .integrator import Sampler
+from .integrator import Integrator
 from .result import Integral
 
 METHODS = ("auto", "plain", *(chart.name for chart in CHARTS))
@@ -90,7 +90,7 @@ def integrate(
         )
     found = _without_sampling(function, box) if sign else Integral(0.0, 0.0, 0, "exact")
     if found is None:
-        sampler = Sampler(function, box, method, backend, np.random.default_rng(seed), budget)
+        sampler = Integrator(function, box, method, backend, np.random.default_rng(seed), budget)
         found = (
             sampler.to_tolerance(*tolerances)
             if by_tolerance

@@ -36,7 +36,7 @@ _STRONGEST_SINGULARITY, _DIVERGENT_SINGULARITY = 0.47, 0.9  # a little short of 
 _EPSILON = float(np.finfo(float).eps)
 
 
-class Sampler:
+class Integrator:
     def __init__(
         self,
         function: Node,

@@ -19,7 +19,7 @@ import numpy as np
 from .._base.types import Array, Function
 from .._compile.model import RARELY
 from .._expr.analysis.bounds import all_bounds, magnitude
-from .._expr.analysis.rounding import jittered, rounding_errors
+from .._expr.analysis.rounding import perturbed_roundings, rounding_errors
 from .._expr.node import Node, ordered, variable
 from .._expr.sweep import Grid
 from .._expr.symbol import Symbol, as_node
@@ -27,7 +27,7 @@ from .._expr.terms import ZERO
 from .._problem.samples import Samples, quantile, typical_size
 from .._problem.system import System, scatter
 from ..maps._custom import Custom, is_bounded
-from .digits import loses_digits, telling_values
+from .digits import loses_digits, sweep_values_to_try
 from .merging import merging_of
 from .stretching import may_be_stretched
 from .zeros import Zero, classify_zeros
@@ -83,7 +83,7 @@ class Noise:
 
 def default_noise(rule: Custom, starts: Array | None) -> Noise:
     grid = Grid(rule._step)
-    values = telling_values(grid)
+    values = sweep_values_to_try(grid)
     per_value = max(_SAMPLES // len(values), _FEWEST_PER_VALUE)
     samples = Samples(System(rule), grid, starts, per_value, values)
     orbits = [
@@ -147,7 +147,7 @@ def _real_errors(
     shares = [scatter(len(points[0]) * samples.shape[0], i) for i in range(_JITTERS)]
     shape = len(points[0]), -1, 1
     factors = [1 + _JITTER * _EPSILON * (2 * share.reshape(shape) - 1) for share in shares]
-    roots = jittered(rule._step, [variable(len(points) + i) for i in range(_JITTERS)])
+    roots = perturbed_roundings(rule._step, [variable(len(points) + i) for i in range(_JITTERS)])
     moved = samples.at(samples.prepared(roots), points, factors)
     return [(a - b) / (_JITTER * _EPSILON) for a, b in zip(moved, image, strict=True)]
 

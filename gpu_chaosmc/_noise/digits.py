@@ -27,7 +27,7 @@ _INVERSES = {"sqrt", "cbrt", "power", "hypot", "log", "log2", "log10", "log1p"}
 _FOLDS = {"floor", "remainder", "where", "absolute", "minimum", "maximum"}
 
 
-def telling_values(grid: Grid) -> Array:
+def sweep_values_to_try(grid: Grid) -> Array:
     """The values of a sweep to try: an even spread, and those with few binary digits."""
     if grid.size <= _MOST_VALUES:
         return np.arange(grid.size)

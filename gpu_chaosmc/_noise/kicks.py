@@ -12,8 +12,8 @@ from .._base.errors import warn
 from .._base.types import Array
 from .._compile.model import RARELY
 from .._expr.sweep import Grid
-from .._problem.recent import key_of_arrays, key_of_size, key_of_system, remembered
-from .._problem.samples import consulted
+from .._problem.recent import key_of_arrays, key_of_size, key_of_system, memoized
+from .._problem.samples import consulted_starts
 from .._problem.system import System
 from .default import Noise, default_noise
 
@@ -68,10 +68,10 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
     intervals, noise = [], {}
     for first, rule in system.custom.items():
         if rule._noise is None:
-            own = system.own_starts(first, consulted(starts))
+            own = system.starts_of_map(first, consulted_starts(starts))
             small = key_of_size(Grid(rule._step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
-            noise[first] = remembered(key, partial(default_noise, rule, own))
+            noise[first] = memoized(key, partial(default_noise, rule, own))
             intervals.append(noise[first].interval)
         elif rule._noise > 0:
             intervals.append(1)

@@ -49,7 +49,7 @@ def has_a_repelling_zero(system: System, grid: Grid, starts: Array | None, value
     """For each of these values of a sweep."""
     found = np.zeros(len(values), bool)
     for first, rule in system.custom.items():
-        samples = Samples(System(rule), grid, system.own_starts(first, starts), _SAMPLES, values)
+        samples = Samples(System(rule), grid, system.starts_of_map(first, starts), _SAMPLES, values)
         scales = tuple(map(typical_size, samples.advance(_LONGEST_DELAY, _LONGEST_DELAY)))
         found |= _try_zeros(rule, samples, scales)[1].any(axis=0)
     return found

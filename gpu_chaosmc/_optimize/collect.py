@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from .._compile.builder import Site
-from .._compile.model import Wave
+from .._compile.builder import StepBuilder
+from .._compile.model import Trig
 from .._compile.target import Target
 from .._expr.affine import lift_gain, lift_powers_of_two
 from .._expr.analysis.regularity import Regularity
 from .._expr.node import Node, constant, variable, variables_of
-from .._expr.terms import ONE, Terms, collect, combine, open_up, total, without_zeros
+from .._expr.terms import ONE, Terms, collect, combine, expand_terms, total, without_zeros
 from .horner import nested, nested_as_written
 from .logarithms import FRACTION_COST, Products
 from .reindex import reindex
@@ -40,34 +40,39 @@ class Rewriter:
     """Without `products`, each step's value is wanted, and not merely their sum."""
 
     def __init__(
-        self, site: Site, images: dict[int, Node], products: Products | None, *, several: bool
+        self,
+        builder: StepBuilder,
+        images: dict[int, Node],
+        products: Products | None,
+        *,
+        several: bool,
     ) -> None:
-        self._site, self._images, self._products, self._several = site, images, products, several
+        self._site, self._images, self._products, self._several = builder, images, products, several
         self._origins = {x: variable(i) for i, x in images.items()} if products else {}
-        legs = {part.leg for part in site.solvable.values() if part.anchored}
-        self._anchor_rate = sum(1 / leg for leg in legs)
+        intervals = {part.resync_interval for part in builder.solvable.values() if part.is_iterated}
+        self._resync_rate = sum(1 / resync_interval for resync_interval in intervals)
         # The slots that hold a cosine, each with its radius and its map's order.
         self._cosines = {
             part.first_variable + kind: (radius, part.rule.p)
-            for part in site.solvable.values()
-            for kind, radius in ((Wave.COSINE, 1), (Wave.TWICE_COSINE, 2))
-            if site.thorough and site.dtype == "float64"
+            for part in builder.solvable.values()
+            for kind, radius in ((Trig.COSINE, 1), (Trig.TWICE_COSINE, 2))
+            if builder.long_run and builder.dtype == "float64"
         }
 
     def rewritten(self, values: Sequence[Node]) -> Iterator[tuple[float, Summand]]:
         """Each value as a constant factor, and the cheapest summand that it multiplies."""
-        site, images = self._site, list(self._images.values())
-        for scaled in lift_powers_of_two(values, site.dtype):
-            gain, node = lift_gain(scaled, images, site.dtype)
-            smooth = site.regularity is Regularity.SMOOTH
+        builder, images = self._site, list(self._images.values())
+        for scaled in lift_powers_of_two(values, builder.dtype):
+            gain, node = lift_gain(scaled, images, builder.dtype)
+            smooth = builder.regularity is Regularity.SMOOTH
             best = self._cheapest({node: ONE}) if smooth else Summand({node: ONE}, {})
-            if site.custom and site.thorough and not self._several:
-                (horner,) = nested_as_written([node], site.target.cost)
+            if builder.custom and builder.long_run and not self._several:
+                (horner,) = nested_as_written([node], builder.target.cost)
                 best = min(best, Summand({horner: ONE}, {}), key=self._cost)
             yield gain, best
 
     def _cheapest(self, terms: Terms) -> Summand:
-        opened = without_zeros(open_up(terms, self._images.values()))
+        opened = without_zeros(expand_terms(terms, self._images.values()))
         reindexed = Summand(*reindex(opened, self._origins))
         candidates = [Summand(terms, {})]
         # Reordering a custom map's terms could lose a small difference of two exact coordinates.
@@ -77,7 +82,7 @@ class Rewriter:
             if self._several and not variables_of(fitted.terms) - set(self._cosines):
                 return fitted  # what it costs is shared with the others
             candidates.append(fitted)
-        if self._site.thorough and not (self._site.custom or self._several):
+        if self._site.long_run and not (self._site.custom or self._several):
             candidates.append(Summand(nested(opened, self._site.dtype), {}))
         return min(candidates, key=self._cost)
 
@@ -94,7 +99,7 @@ class Rewriter:
         varying |= {t: ONE for t in scaled if varying[t] is varying[scaled[0]]}
         roots = [*self._images.values(), total(varying, _SUM), *chain(*fractions.values())]
         step = target.cost(roots) + FRACTION_COST * len(fractions)
-        return step + 2 * self._anchor_rate * target.cost([total(summand.boundary, _SUM)])
+        return step + 2 * self._resync_rate * target.cost([total(summand.boundary, _SUM)])
 
     def _by_cosine(self, nodes: list[Node]) -> dict[int | None, list[Node]]:
         """Those that read one cosine alone, by its slot, and the rest under None."""
@@ -155,10 +160,10 @@ class Rewriter:
                 yield Summand(whole, {})
 
 
-def cheapest_values(site: Site, functions: Sequence[Node]) -> list[Terms]:
+def cheapest_values(builder: StepBuilder, functions: Sequence[Node]) -> list[Terms]:
     """For a statistic that needs each step's value, and not merely their sum."""
-    values = site.at_points(functions)
-    rewriter = Rewriter(site, site.iterated(variables_of(values)), None, several=False)
+    values = builder.at_points(functions)
+    rewriter = Rewriter(builder, builder.iterated(variables_of(values)), None, several=False)
     return [
         {term: combine("multiply", constant(gain), c) for term, c in summand.terms.items()}
         for gain, summand in rewriter.rewritten(values)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from .._compile.builder import Site
+from .._compile.builder import StepBuilder
 from .._compile.target import Target
 from .._expr.analysis.bounds import Interval, bounds, magnitude
 from .._expr.node import Node, build, variables_of
@@ -16,8 +16,8 @@ _LEAST_VARIATION = 1.001  # of a factor; nearer to a constant, its logarithm wou
 
 
 class Products:
-    def __init__(self, site: Site, images: Collection[Node]) -> None:
-        self._site, self._images = site, images
+    def __init__(self, builder: StepBuilder, images: Collection[Node]) -> None:
+        self._site, self._images = builder, images
         self._fractions: dict[Node, tuple[Node, Node] | None] = {}
 
     def is_logarithm(self, term: Node) -> bool:

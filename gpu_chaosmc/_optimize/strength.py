@@ -8,7 +8,7 @@ import numpy as np
 from .._expr.analysis.bounds import Intervals, all_bounds, magnitude
 from .._expr.evaluate import evaluate
 from .._expr.node import Node, build, fold, literal, ordered, rebuild
-from .._expr.terms import ONE, Terms, open_up
+from .._expr.terms import ONE, Terms, expand_terms
 
 _CANDIDATES = {"divide", "remainder", "minimum", "maximum", "where"}
 _NAN_FREE = {"add", "subtract", "multiply", "negative", "absolute", "minimum", "maximum"}
@@ -79,7 +79,7 @@ def _as_extreme(condition: Node, a: Node, b: Node) -> Node | None:
 
 
 def _difference(a: Node, b: Node) -> Terms:
-    terms = open_up({build("subtract", a, b): ONE})
+    terms = expand_terms({build("subtract", a, b): ONE})
     return {term: c for term, c in terms.items() if not (c.is_number and c.attr == 0)}
 
 

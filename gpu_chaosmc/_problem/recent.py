@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from .._base.types import Array
 from .._expr.node import is_opaque
 from .problem import Problem
-from .samples import consulted
+from .samples import consulted_starts
 from .system import System
 
 T = TypeVar("T")
@@ -18,7 +18,7 @@ _kept: dict[Hashable, Any] = {}
 _lock = threading.Lock()
 
 
-def remembered(key: tuple[Hashable, ...], work_out: Callable[[], T]) -> T:
+def memoized(key: tuple[Hashable, ...], work_out: Callable[[], T]) -> T:
     """A None in the key means that the answer must not be kept."""
     if any(part is None for part in key):
         return work_out()
@@ -57,7 +57,7 @@ def key_of_system(system: System) -> Hashable:
 def key_of_problem(problem: Problem) -> Hashable:
     """All that choices depend on. An untraced function may have changed since, so has no key."""
     statistic = problem.statistic
-    starts = consulted(problem.starts)
+    starts = consulted_starts(problem.starts)
     arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": starts})
     untraced = is_opaque(*statistic.roots)
     if arrays is None or untraced or not key_of_size(problem.grid.size):

@@ -85,7 +85,7 @@ class Samples:
                     history[:, -left] = now
 
 
-def consulted(starts: Array | None) -> Array | None:
+def consulted_starts(starts: Array | None) -> Array | None:
     """Those that samples are taken around, and so all that a choice depends on."""
     return None if starts is None else starts[:_STARTS_CONSULTED]
 

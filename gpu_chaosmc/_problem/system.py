@@ -80,7 +80,7 @@ class System:
         names = [repr(rule) for rule in self.maps[:3]]
         return " × ".join(names + [f"... ({len(self.maps)} maps)"] * (len(self.maps) > 3))
 
-    def own_starts(self, first: int, starts: Array | None) -> Array | None:
+    def starts_of_map(self, first: int, starts: Array | None) -> Array | None:
         """The columns that belong to the custom map whose first coordinate this is."""
         columns = slice(first, first + len(self.custom[first].domain))
         return None if starts is None else starts[:, columns]

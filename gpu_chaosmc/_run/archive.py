@@ -178,7 +178,7 @@ def _ledger(
         ledger.finished[first] = count, answers(f"finished_{i}", first, count, problem.total_steps)
     for i, (first, count, step, second_pass) in enumerate(metadata["under_way"]):
         extents.append((first := whole(first), count := whole(count, 1)))
-        if (step := whole(step, most=problem.total_steps - 1)) % job.rhythm.period:
+        if (step := whole(step, most=problem.total_steps - 1)) % job.schedule.period:
             raise ValueError("a chunk stops in the middle of a period")
         flags_at, n_flags = COORDINATE_ROWS + problem.system.dimension, len(job.kicks.whole)
         n_stored = n_flags if version >= 3 else 0  # the others are found from the saved points

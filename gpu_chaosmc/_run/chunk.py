@@ -96,7 +96,7 @@ def _n_kept(moments: Array, report: int) -> int:
 def _conclude(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:
     assert chunk.tallies is not None
     moments = np.concatenate(chunk.moments, axis=1) if chunk.moments[1:] else chunk.moments[0]
-    counted = chunk.count if kernel.job.layout.n_own_tallies else _n_kept(moments, 0)
+    counted = chunk.count if kernel.job.layout.n_statistic_tallies else _n_kept(moments, 0)
     if chunk.second_pass or _n_kept(moments, -1) == counted:
         span = Span(first_value(kernel.job, chunk.first), moments, chunk.tallies)
         return Chunk(chunk.first, chunk.count, chunk.step, summary=Summary((span,), chunk.patches))

@@ -35,25 +35,25 @@ def explain_loss(
         return NonFiniteError(f"{who} escaped during the burn-in{_ADVICE}")
 
     suspects = problem.statistic.suspects(job)
-    witness, n_functions = kernel.for_job(_witness(job, suspects)), len(suspects)
-    state, previous = witness.upload(state), None
-    period = witness.model.period
-    stride = max(_VALUES_AT_ONCE // (period * witness.model.layout.n_recorded), 1) * period
+    replay, n_functions = kernel.for_job(_replay_job(job, suspects)), len(suspects)
+    state, previous = replay.upload(state), None
+    period = replay.model.period
+    stride = max(_VALUES_AT_ONCE // (period * replay.model.layout.n_recorded), 1) * period
     # One step further than the launch, since its last step may be the one that escaped.
     last = min(end + 1, problem.total_steps)
     for step in range(begin, last, stride):
         steps = np.arange(step, min(step + stride, last))
-        advanced = witness.advance(
-            state, first + offset, step, int(steps[-1]) + 1, np.empty(0, int)
-        )
+        advanced = replay.advance(state, first + offset, step, int(steps[-1]) + 1, np.empty(0, int))
         values, points = np.split(advanced.records[0], [n_functions], axis=1)
         escaped = np.isnan(points).any(axis=1)
         counted = (steps >= problem.burn_in) & (steps < end)
         for i in np.flatnonzero(escaped | (counted & ~np.isfinite(values).all(axis=1)))[:1]:
             where = f"({who}, step {steps[i]})"
             if escaped[i]:
-                journey = _journey(problem, value, points[i - 1] if i else previous)
-                return NonFiniteError(f"an orbit escaped its domain{journey} {where}{_ADVICE}")
+                escaping_step = _escaping_step(problem, value, points[i - 1] if i else previous)
+                return NonFiniteError(
+                    f"an orbit escaped its domain{escaping_step} {where}{_ADVICE}"
+                )
             which = int(np.isfinite(values[i]).argmin())
             cause = problem.statistic.describe_loss(job, which, values[i, which])
             advice = _ADVICE
@@ -71,7 +71,7 @@ def explain_loss(
     )
 
 
-def _witness(job: Job, functions: list[Node]) -> Job:
+def _replay_job(job: Job, functions: list[Node]) -> Job:
     """The job that records the same orbits, with the values of these functions."""
     problem = job.problem
     recorder = Statistic.named("points")(
@@ -89,7 +89,7 @@ def _is_finite_in_float64(problem: Problem, function: Node, value: int, point: A
     return bool(np.isfinite(evaluate(roots, inputs)).all())
 
 
-def _journey(problem: Problem, value: int, origin: Array | None) -> str:
+def _escaping_step(problem: Problem, value: int, origin: Array | None) -> str:
     if origin is None:
         return ""
     image = origin.astype(float)

@@ -135,8 +135,8 @@ def _in_batches(kernel: Kernel, chunk: Chunk, starts: Array | None, size: int) -
     ledger = Ledger()
     for offset in range(0, chunk.count, size):
         batch = Chunk(chunk.first + offset, min(size, chunk.count - offset))
-        own_starts = None if starts is None else starts[offset : offset + size]
-        ledger.enter(work_on(kernel, batch, own_starts, math.inf))
+        starts_of_map = None if starts is None else starts[offset : offset + size]
+        ledger.enter(work_on(kernel, batch, starts_of_map, math.inf))
     return replace(chunk, step=kernel.job.problem.total_steps, summary=ledger.total())
 
 

@@ -77,17 +77,17 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
     record = stored and _continued(stored, problem, any_seed, f"{path} holds")
     # An extended run that starts afresh must not replace the file with less than it holds.
     only_whole = bool(stored and record and record.steps_taken == 0 < stored.steps_taken)
-    remembered = _interrupted.pop(resources.backend, None)
+    interrupted = _interrupted.pop(resources.backend, None)
     if stored and not stored_problem.is_surely_the_same_function(problem, stored.problem):
         warn(
             f"{path} holds a run of a function that could not be traced. This one agrees with it "
             "at a few points, so the run is carried on; if the function has changed, the result "
             "is wrong and needs another path"
         )
-    if remembered and stored_problem.is_surely_the_same_function(problem, remembered.problem):
+    if interrupted and stored_problem.is_surely_the_same_function(problem, interrupted.problem):
         with contextlib.suppress(ValueError):
             kept = _continued(
-                remembered, record.problem if record else problem, any_seed and not record, ""
+                interrupted, record.problem if record else problem, any_seed and not record, ""
             )
             if record is None or kept.steps_taken > record.steps_taken:
                 record, stored = kept, None
@@ -96,12 +96,14 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
         record = Record(Job(problem, plan_kicks(problem.system, problem.starts), calibration))
     record.job.kicks.warn_of_flat_maps()
     if stored and record.complete:
-        return _mended(record, resources, path, only_whole=True)
+        return _recalibrated(record, resources, path, only_whole=True)
     record = _finish(record, resources, path, only_whole=only_whole)
-    return _mended(record, resources, path, only_whole=False)
+    return _recalibrated(record, resources, path, only_whole=False)
 
 
-def _mended(record: Record, resources: Resources, path: Path | None, *, only_whole: bool) -> Record:
+def _recalibrated(
+    record: Record, resources: Resources, path: Path | None, *, only_whole: bool
+) -> Record:
     """Follow the same orbits again while a guessed centre, unit or range proves poor."""
     for _ in range(_MOST_REPEATS):
         better = record.problem.statistic.recalibrate(record, resources.local_backend)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Array
-from .._compile.statistic import FROZEN_TALLY, OWN_TALLIES
+from .._compile.statistic import COMMON_TALLIES, FROZEN_TALLY
 
 _FROZEN_FIELD = 5  # it followed the moments
 
@@ -32,7 +32,7 @@ def migrate(
     }
     for kind, old in ("finished", "finished"), ("under_way", "passed"):
         for i in range(len(metadata[kind])):
-            moments, tallies = stored[f"{old}_{i}"], np.zeros((1, OWN_TALLIES), np.uint64)
+            moments, tallies = stored[f"{old}_{i}"], np.zeros((1, COMMON_TALLIES), np.uint64)
             if moments.shape[1:] != (_FROZEN_FIELD + 1,):
                 raise ValueError(f"{old}_{i} has the wrong shape")
             if kind == "finished":

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from .._base.types import Array
 from .._compile.job import Job
-from .._compile.model import COORDINATE_ROWS, Model, Wave
+from .._compile.model import COORDINATE_ROWS, Model, Trig
 from .._expr.evaluate import evaluate
 
 _CACHE_LINE = 64
@@ -115,21 +115,21 @@ def next_quick_noise(state: Array) -> Array:
     return state.view(np.int32).astype(np.float32)
 
 
-class Waves:
+class TrigWriter:
     """Functions of integer angles. It keeps its scratch space, which is slow to allocate."""
 
     def __init__(self, count: int) -> None:
         self._folded, self._square = aligned_rows(2, count, np.float64)
 
-    def write(self, kind: Wave, angle: Array, out: Array) -> None:
+    def write(self, kind: Trig, angle: Array, out: Array) -> None:
         folded, bits = self._folded, self._folded.view(np.uint64)
-        if kind is Wave.HALF_SINE:
+        if kind is Trig.HALF_SINE:
             angle = np.right_shift(angle, 1, out=bits)
-        if kind in (Wave.SINE, Wave.HALF_SINE):
+        if kind in (Trig.SINE, Trig.HALF_SINE):
             angle = np.subtract(angle, _QUARTER_TURN, out=bits)
         np.right_shift(angle, 12, out=bits)
         bits |= _ONE
-        if kind is Wave.TURN:
+        if kind is Trig.TURN:
             np.subtract(folded, 1, out=out)
             return
         folded -= 1.5
@@ -139,7 +139,7 @@ class Waves:
             np.sin(np.multiply(folded, 2 * np.pi, out=out), out=out)
             return
         # Faster than np.cos, which has no vector form for float64.
-        amplitude = 2 if kind is Wave.TWICE_COSINE else 1
+        amplitude = 2 if kind is Trig.TWICE_COSINE else 1
         square = np.square(folded, out=self._square)
         np.multiply(square, amplitude * _SINE_FIT[0], out=out)
         for coefficient in _SINE_FIT[1:-1]:

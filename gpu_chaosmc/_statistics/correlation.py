@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._backends.moments import mean_and_error
-from .._backends.numpy.batch import Core
-from .._backends.numpy.hooks import Totals, Twin
+from .._backends.numpy.batch import Common
+from .._backends.numpy.hooks import NumpyHooks, Totals
 from .._base import checks, limits
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
-from .._compile.builder import Site
+from .._compile.builder import StepBuilder
 from .._compile.job import Job
 from .._compile.model import Routine
-from .._compile.statistic import Calibration, Layout, Statistic, Tracker
+from .._compile.statistic import Calibration, Layout, Statistic, StatisticCode
 from .._expr.terms import total
 from .._optimize.collect import cheapest_values
 from .._problem.problem import Problem, make_problem
@@ -23,10 +23,10 @@ from .._problem.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
 from .._run.runner import Resources
-from .means.rescaling import mended_for_products
+from .means.rescaling import better_scaling_for_products
 from .means.scaling import Scaling
 from .means.statistic import OfObservables
-from .means.tails import heavy_tail_concerns
+from .means.tails import heavy_tail_warnings
 from .report import Report, Table, answer
 
 if TYPE_CHECKING:
@@ -75,20 +75,20 @@ class LaggedProducts(OfObservables):
             -1, self.n_observables, 1 + 2 * self.n_lags
         )
         scaling, dtype = Scaling.of(record.job.calibration), record.problem.dtype
-        mended = mended_for_products(scaling, means[..., 0], means[..., 1], dtype)
-        return vars(mended) if mended else None
+        better = better_scaling_for_products(scaling, means[..., 0], means[..., 1], dtype)
+        return vars(better) if better else None
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         self.check_scaling(problem, calibration)
         n = self.n_observables
         return Layout(n * (2 + 2 * self.n_lags + self.history), n * (1 + 2 * self.n_lags))
 
-    def lower(self, site: Site, job: Job) -> Tracker:
-        return Tracker(
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+        return StatisticCode(
             "LaggedProducts",
             ("correlation.h",),
-            _Twin,
-            Routine({}, list(map(total, cheapest_values(site, job.functions)))),
+            _InNumpy,
+            Routine({}, list(map(total, cheapest_values(builder, job.functions)))),
             numbers={"kSums": self.n_observables, "kLags": self.n_lags, "kHistory": self.history},
             parameters=Scaling.of(job.calibration).parameters(),
             cost=2 * self.n_observables * self.history,
@@ -99,20 +99,22 @@ class LaggedProducts(OfObservables):
         return Correlation(record)
 
 
-class _Twin(Twin):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
-        numbers: dict[str, Any] = core.model.tracker.numbers
+class _InNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        numbers: dict[str, Any] = common.model.code.numbers
         n, self._n_lags, self._history = numbers["kSums"], numbers["kLags"], numbers["kHistory"]
-        rows = core.rows.reshape(n, -1, core.count)
+        rows = common.rows.reshape(n, -1, common.count)
         self._totals = Totals(rows[:, : 2 + 2 * self._n_lags].swapaxes(0, 1))
         self._kept = rows[:, -self._history :]
-        self._series = np.zeros((n, self._history + core.model.rhythm.flush_interval, core.count))
+        self._series = np.zeros(
+            (n, self._history + common.model.schedule.flush_interval, common.count)
+        )
         self._series[:, : self._history], self._end = self._kept, self._history
-        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
 
-    def take(self, values: list[Array]) -> None:
-        if self.core.n_counted >= 0:
+    def after_step(self, values: list[Array]) -> None:
+        if self.common.n_counted >= 0:
             self._series[:, self._end] = (values - self._centre) * self._unit
             self._end += 1
 
@@ -129,12 +131,12 @@ class _Twin(Twin):
 
     def read(self) -> Array:
         self.flush()
-        n_terms = self.core.n_counted - np.append(0, np.arange(self._n_lags))
+        n_terms = self.common.n_counted - np.append(0, np.arange(self._n_lags))
         means = self._totals.whole() / np.maximum(n_terms, 1)[:, None, None]
         return (
             np.concatenate([means, means[1:] + means[0]])
             .swapaxes(0, 1)
-            .reshape(-1, self.core.count)
+            .reshape(-1, self.common.count)
         )
 
 
@@ -244,9 +246,9 @@ class Correlation(Report):
         }
         return Table(observables | {"lag": self.lag}, columns)
 
-    def _concerns(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         means = np.moveaxis(self._moments[:, :, :1], -1, 0)
-        return super()._concerns() + heavy_tail_concerns(
+        return super()._warnings() + heavy_tail_warnings(
             self._problem, self._statistic.observables(self._problem), self._formula, means
         )
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._backends.numpy.hooks import Twin
+from .._backends.numpy.hooks import NumpyHooks
 from .._backends.summary import paste
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.types import Array
-from .._compile.builder import Site
+from .._compile.builder import StepBuilder
 from .._compile.job import Job
 from .._compile.model import Routine
-from .._compile.statistic import Calibration, Layout, Statistic, Tracker
+from .._compile.statistic import Calibration, Layout, Statistic, StatisticCode
 from .._expr.node import Node
 from .._problem.problem import Problem, make_problem
 from .._problem.system import System, SystemLike
@@ -48,14 +48,19 @@ class Points(Statistic):
     def functions(self, job: Job) -> list[Node]:
         return self.roots[: self.options.get("n_functions", 0)]
 
-    def lower(self, site: Site, job: Job) -> Tracker:
-        inside, points = site.inside(), site.points(job.problem.dtype)
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+        inside, points = builder.inside(), builder.points(job.problem.dtype)
         shown = points if inside is True else [np.where(inside, x, np.nan) for x in points]
-        outputs = site.finished([*site.at_points(job.functions), *shown])
+        outputs = builder.finished([*builder.at_points(job.functions), *shown])
         numbers: dict[str, Any] = {"kBlanked": len(points)}
         step = Routine({}, outputs)
-        return Tracker(
-            "Points", ("points.h",), _Twin, step, numbers=numbers, cost=_STORE_COST * len(outputs)
+        return StatisticCode(
+            "Points",
+            ("points.h",),
+            _InNumpy,
+            step,
+            numbers=numbers,
+            cost=_STORE_COST * len(outputs),
         )
 
     def recorded(self, record: Record) -> Array:
@@ -74,12 +79,12 @@ class Points(Statistic):
         return points.reshape(*problem.grid.shape, problem.n_trajectories, *points.shape[1:])
 
 
-class _Twin(Twin):
-    def take(self, values: list[Array]) -> None:
-        if self.core.n_counted >= 0:
+class _InNumpy(NumpyHooks):
+    def after_step(self, values: list[Array]) -> None:
+        if self.common.n_counted >= 0:
             recorded = np.array(values)
-            recorded[-self.core.model.dimension :] += self.core.lost * 0
-            self.core.recorded.append(recorded)
+            recorded[-self.common.model.dimension :] += self.common.lost * 0
+            self.common.recorded.append(recorded)
 
 
 def _blank_after_escape(points: Array) -> None:

@@ -135,7 +135,7 @@ class Report(ABC):
         swept = f" at each of {self._grid.size:,} values" if self._grid.nodes else ""
         size = f"M = {self.n_trajectories:,}{swept}, seed {self.seed}"
         size += f", {self._problem.dtype} on {self.backend}"
-        return "\n".join([self._title, size, *lines, *self._remarks(), *self._concerns()])
+        return "\n".join([self._title, size, *lines, *self._remarks(), *self._warnings()])
 
     @property
     def _title(self) -> str:
@@ -246,32 +246,32 @@ class Report(ABC):
                 "on_nonfinite='raise' names a point"
             )
 
-    def _concerns(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         """What is worth a warning."""
-        record, concerns = self._record, []
+        record, warnings = self._record, []
         frozen, restarts = (record.total.tallies[:, i] for i in (FROZEN_TALLY, RESTART_TALLY))
         if frozen.any():
-            concerns.append(
+            warnings.append(
                 f"{int(frozen.sum()):,} of {record.n_kept.sum():,} trajectories have frozen "
                 f"on a fixed point{self._where(frozen > 0)}. "
                 "Unless the map really has an attracting one, "
                 "rounding did it and the result is wrong; drop noise=0."
             )
         if (notable := self._often_restarted).any():
-            concerns.append(
+            warnings.append(
                 f"Orbits fell exactly onto 0, an absorbing point that repels its neighbours, "
                 f"{int(restarts[notable].sum()):,} times{self._where(notable)}, and were restarted "
                 f"beside it. If underflow or rounding put them there, {self._problem.dtype} cannot "
                 "follow this map and the result is wrong: iterate the logarithm of that coordinate "
                 "instead. If they are meant to stay at 0, pass noise=0."
             )
-        return concerns
+        return warnings
 
     @cached_property
     def _often_restarted(self) -> Array:
         """For each value of the sweep, whether restarts may have changed the result."""
         record, problem = self._record, self._problem
-        delay = record.total.tallies[:, RESTART_TALLY] * record.job.rhythm.flush_interval
+        delay = record.total.tallies[:, RESTART_TALLY] * record.job.schedule.flush_interval
         notable = delay > _NOTABLE_DELAY * np.sqrt(record.n_kept * float(problem.total_steps))
         if self._grid.nodes and 0 < len(values := np.flatnonzero(notable)) <= _MOST_TRIED:
             # One kernel serves all values, also those at which orbits die out in truth.
@@ -303,8 +303,8 @@ def answer(
     problem.warn_of_surprises()
     result = problem.statistic.result(run(problem, resources, path, any_seed=any_seed))
     result._check()
-    for concern in result._concerns():
-        warn(concern)
+    for warning in result._warnings():
+        warn(warning)
     return result
 
 

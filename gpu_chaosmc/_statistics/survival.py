@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._backends.moments import MEAN
-from .._backends.numpy.batch import Core
-from .._backends.numpy.hooks import Twin
+from .._backends.numpy.batch import Common
+from .._backends.numpy.hooks import NumpyHooks
 from .._base import checks, limits
 from .._base.errors import warn
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
-from .._compile.builder import Site
+from .._compile.builder import StepBuilder
 from .._compile.job import Job
 from .._compile.model import Routine
-from .._compile.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
+from .._compile.statistic import COMMON_TALLIES, Calibration, Layout, Statistic, StatisticCode
 from .._expr.symbol import Symbol, as_node, is_zero_or_one
 from .._problem.problem import Problem, make_problem
 from .._problem.system import System, SystemLike
@@ -53,24 +53,24 @@ class Lifetimes(Statistic):
         problem.check_entries(len(problem.checkpoints), f"{len(problem.checkpoints):,} checkpoints")
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        return Layout(n_rows=3, n_own_tallies=len(problem.checkpoints) + 1)
+        return Layout(n_rows=3, n_statistic_tallies=len(problem.checkpoints) + 1)
 
-    def lower(self, site: Site, job: Job) -> Tracker:
-        alive, count = Symbol(site.new_slot()), Symbol(site.new_slot())
-        inside = site.inside()
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+        alive, count = Symbol(builder.new_slot()), Symbol(builder.new_slot())
+        inside = builder.inside()
         still = alive if inside is True else np.where(inside, alive, 0)
-        for hole in site.at_points(job.functions):
+        for hole in builder.at_points(job.functions):
             is_indicator = (
                 hole.op == "where" and hole.args[1].is_literal(1) and hole.args[2].is_literal(0)
             )
             still = np.where(Symbol(hole.args[0]) if is_indicator else Symbol(hole) != 0, 0, still)
-        updates = site.finished([still, count + still])
+        updates = builder.finished([still, count + still])
         checkpoints = job.problem.checkpoints
         searched = checkpoints[: 0 if len(checkpoints) == checkpoints[-1] else None]
-        return Tracker(
+        return StatisticCode(
             "Lifetimes",
             ("survival.h",),
-            _Twin,
+            _InNumpy,
             Routine({as_node(alive).attr: updates[0], as_node(count).attr: updates[1]}),
             numbers={"kCheckpoints": len(searched)},
             parameters=searched[:, None].astype(float),
@@ -85,27 +85,27 @@ class Lifetimes(Statistic):
         return Survival(record)
 
 
-class _Twin(Twin):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
-        self._lifetime, self._dead, self._tallied = core.rows
-        core.slots[0] = 1 - self._dead
+class _InNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        self._lifetime, self._dead, self._tallied = common.rows
+        common.slots[0] = 1 - self._dead
 
     def clear(self) -> None:
-        self._lifetime[:], self._dead[:] = 0, np.isnan(self.core.lost)
-        self.core.slots[0], self.core.slots[1] = 1 - self._dead, 0
+        self._lifetime[:], self._dead[:] = 0, np.isnan(self.common.lost)
+        self.common.slots[0], self.common.slots[1] = 1 - self._dead, 0
 
     def flush(self) -> None:
-        self._lifetime += self.core.slots[1]
-        self._dead[:], self.core.slots[1] = 1 - self.core.slots[0], 0
+        self._lifetime += self.common.slots[1]
+        self._dead[:], self.common.slots[1] = 1 - self.common.slots[0], 0
 
     def is_over(self) -> bool:
-        return self.core.n_counted >= 0 and not self.core.slots[0].any()
+        return self.common.n_counted >= 0 and not self.common.slots[0].any()
 
     def read(self) -> Array:
         self.flush()
-        outlived = self.core.job.problem.checkpoints.searchsorted(self._lifetime, "right")
-        self.core.tally(OWN_TALLIES + outlived, self._dead > self._tallied)
+        outlived = self.common.job.problem.checkpoints.searchsorted(self._lifetime, "right")
+        self.common.tally(COMMON_TALLIES + outlived, self._dead > self._tallied)
         self._tallied[:] = self._dead
         return 1 - self._dead[None]
 
@@ -125,7 +125,7 @@ class Survival(Report):
         super().__init__(record)
         self.n = self._problem.checkpoints.copy()
         total = record.n_finished[:, None]
-        deaths = record.total.tallies[:, OWN_TALLIES:-1].astype(np.int64)
+        deaths = record.total.tallies[:, COMMON_TALLIES:-1].astype(np.int64)
         self._alive = np.hstack([total, total - deaths.cumsum(axis=1)])
         with np.errstate(all="ignore"):
             fraction = self._alive[:, 1:] / total

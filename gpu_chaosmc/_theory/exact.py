@@ -16,7 +16,7 @@ from .._expr.evaluate import evaluate
 from .._expr.node import Node, is_opaque, ordered
 from .._expr.sweep import Grid
 from .._expr.terms import LARGEST_MOVED
-from .._problem.recent import key_of_system, remembered
+from .._problem.recent import key_of_system, memoized
 from .._problem.system import System, SystemLike
 from ..maps._custom import Box
 from .axis import Axis
@@ -128,19 +128,19 @@ def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7
     """The default tolerance is ample beside a measurement."""
     solvable_axes(system, function, "theory")
     whole = system.observable(kind, function, guarded=False)
-    offset, gain, core = split_affine(whole)
-    if not (moves_only_moderate_factors(whole, core) or _is_moderate(core, system)):
-        offset, gain, core = 0.0, 1.0, whole
-    if core.is_number and math.isfinite(core.attr):
-        return Theory(offset + gain * core.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
+    offset, gain, inner = split_affine(whole)
+    if not (moves_only_moderate_factors(whole, inner) or _is_moderate(inner, system)):
+        offset, gain, inner = 0.0, 1.0, whole
+    if inner.is_number and math.isfinite(inner.attr):
+        return Theory(offset + gain * inner.attr, 0.0, 0.0, True, 0.0, np.zeros(1))
 
     def refine() -> Converged:
-        return _converge(core, solvable_axes(system, core, "theory"), system.domain, tolerance)
+        return _converge(inner, solvable_axes(system, inner, "theory"), system.domain, tolerance)
 
     # A rough function takes seconds, and a table and a plot both ask for it.
-    traced = None if is_opaque(core) else True
+    traced = None if is_opaque(inner) else True
     with np.errstate(all="ignore"):
-        found = remembered(("theory", key_of_system(system), core, tolerance, traced), refine)
+        found = memoized(("theory", key_of_system(system), inner, tolerance, traced), refine)
         correlations = found.correlations * gain * gain
     underflows = correlations[0] < _SMALLEST and 0 < abs(gain * found.mean) < _SMALLEST**0.5
     if underflows or not np.isfinite(correlations).all():

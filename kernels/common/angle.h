@@ -3,23 +3,23 @@
 
 namespace chaos {
 
-enum Wave { kCosine, kTwiceCosine, kSine, kHalfSine, kTurn, kWaves };
+enum Trig { kCosine, kTwiceCosine, kSine, kHalfSine, kTurn, kTrigs };
 
 // What a start is made from its share of the domain: nothing, an angle in turns, or a point.
-enum Placed { kAsDrawn, kAsTurn, kAsPoint };
+enum StartKind { kAsDrawn, kAsTurn, kAsPoint };
 
 // A coordinate of a solvable map.
 struct Angle {
   int coordinate;
-  int leg;          // steps between evaluations of the waves; the map is iterated in between
-  int block;        // steps between carries
-  u64 leg_factor;   // p^leg
-  u64 block_factor; // p^block, at most 2^32
-  int slot[kWaves]; // where each wave goes, or -1
+  int resync_interval;          // steps between evaluations of the waves; the map is iterated in between
+  int refill_interval;        // steps between carries
+  u64 resync_factor;   // p^leg
+  u64 refill_factor; // p^block, at most 2^32
+  int slot[kTrigs]; // where each wave goes, or -1
 };
 
 // A coordinate of any other map.
-struct Free {
+struct FloatCoordinate {
   int coordinate;
   int slot;
   bool noisy;

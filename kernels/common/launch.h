@@ -46,15 +46,15 @@ struct Launch {
 };
 
 // The tallies that every run has. A statistic's own follow them.
-enum CommonTally { kFrozenTally, kRestartTally, kSpareTally, kOwnTallies };
+enum CommonTally { kFrozenTally, kRestartTally, kSpareTally, kCommonTallies };
 
-struct Core {
+struct Common {
   Real slot[kSlots];  // the generated code's variables; the statistic's come first
   Wide lost;          // NaN once the trajectory is lost, and until then its count of restarts
   Bits value;         // of the sweep
-  Bits block_angle[kAngles + !kAngles];  // at the start of its block
+  Bits refill_angle[kAngles + !kAngles];  // at the start of its block
   u64 column;
-  bool leg_is_open;
+  bool in_segment;
   Tally tally;
 
   INLINE u64 available(const Launch& launch) const { return launch.batch.count - column; }
@@ -70,7 +70,7 @@ struct Core {
   }
 
   // Loses the trajectory unless x is finite.
-  INLINE void insist_finite(const Wide& x) { lost = fma(x, Wide(0), lost); }
+  INLINE void lose_unless_finite(const Wide& x) { lost = fma(x, Wide(0), lost); }
 };
 
 // A state is listed once, as calls on one of these two.

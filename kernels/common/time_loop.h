@@ -13,9 +13,9 @@ class TimeLoop {
       const u64 checkpoint = reached < launch.n_checkpoints ? launch.checkpoints[reached] : ~0ull;
       u64 stop = checkpoint < launch.end ? checkpoint : launch.end;
       if (step < launch.burn_in && launch.burn_in < stop) stop = launch.burn_in;
-      if (kFrees > 0 && step < last_point && last_point < stop) stop = last_point;
+      if (kFloats > 0 && step < last_point && last_point < stop) stop = last_point;
       advance_to(stop);
-      if (kFrees > 0 && step == last_point) own.look_for_escape(launch);
+      if (kFloats > 0 && step == last_point) own.check_escape(launch);
       if (step == launch.burn_in) own.clear(launch);
       if (step == checkpoint) own.report(launch, reached++);
     }
@@ -35,12 +35,12 @@ class TimeLoop {
       if (own.is_over(launch, step)) {
         step = stop;
       } else if (kUnrolled && phase == 0 && stop - step >= kPeriod) {
-        own.close_leg(launch);  // it is closed already, but the compiler has to be told
+        own.end_segment(launch);  // it is closed already, but the compiler has to be told
         if constexpr (kUnrolled) run_unrolled<0, kPeriod>();
       } else {
         const u32 most = until_flush(stop - step);
-        if constexpr (kSharedLeg > 0) {
-          own.take_legs<kSharedLeg>(launch, step, most), step += most, phase += most;
+        if constexpr (kSharedResync > 0) {
+          own.take_segments<kSharedResync>(launch, step, most), step += most, phase += most;
         } else {
           phase += take_run(phase, run_length(most));
         }
@@ -74,7 +74,7 @@ class TimeLoop {
       if (left < steps) steps = left;
     };
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      shorten(kAngleTable[a].leg > 1 ? kAngleTable[a].leg : kAngleTable[a].block);
+      shorten(kAngleTable[a].resync_interval > 1 ? kAngleTable[a].resync_interval : kAngleTable[a].refill_interval);
     }
     if (kKickInterval > 1) shorten(kKickInterval);
     if (STATISTIC::kLongestRun > 0) shorten(STATISTIC::kLongestRun);
@@ -83,24 +83,24 @@ class TimeLoop {
 
   // Periodic events may fall only at the two ends of these steps.
   LATE_INLINE u32 take_run(u32 from, u32 steps) {
-    bool ends_leg = false;
+    bool resync_follows = false;
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const Angle& spec = kAngleTable[a];
-      if (spec.leg == 1) {
-        if (from % spec.block == 0) own.open_block(a);
+      if (spec.resync_interval == 1) {
+        if (from % spec.refill_interval == 0) own.after_refill(a);
       } else {
-        if (from % spec.leg == 0) own.anchor(a, from % spec.block != 0);
-        ends_leg |= (from + steps) % spec.leg == 0;
+        if (from % spec.resync_interval == 0) own.resync(a, from % spec.refill_interval != 0);
+        resync_follows |= (from + steps) % spec.resync_interval == 0;
       }
     }
-    own.open_leg(launch);
+    own.begin_segment(launch);
     if (kQuickNoise && from == 0) own.seed_quick_noise(launch, step);
     own.take_steps(launch, step, steps);
-    if (ends_leg) own.close_leg(launch);
+    if (resync_follows) own.end_segment(launch);
     step += steps;
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      const u32 block = kAngleTable[a].block;
-      if ((from + steps) % block == 0) own.close_block(launch, step / block - 1, a);
+      const u32 block = kAngleTable[a].refill_interval;
+      if ((from + steps) % block == 0) own.before_refill(launch, step / block - 1, a);
     }
     return steps;
   }

@@ -23,7 +23,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
     Bits start = random.first;
     if (kPlacesStarts) {
       Wide place = one_plus_turn(random.first) - Wide(1.0 - 0x1p-53);  // uniform in (0, 1)
-      const Placed placed = model::place_start(constants, c, place);
+      const StartKind placed = model::place_start(constants, c, place);
       // A turn gives 52 bits; the rest are drawn.
       if (placed == kAsTurn) start = as_bits(place + Wide(1.0)) << 12 | random.second >> 52;
       if (placed == kAsPoint) start = as_bits(place);
@@ -35,52 +35,52 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 class Trajectory {
  public:
   LATE_INLINE void load(const Launch& launch, u64 column) {
-    core.column = column, core.leg_is_open = false;
-    launch.batch.identify(column, core.value, number);
-    core.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
-                    core.available(launch));
+    common.column = column, common.in_segment = false;
+    launch.batch.identify(column, common.value, number);
+    common.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
+                    common.available(launch));
     EACH_COORDINATE for (int p = 0; p < kParameters; ++p) {
-      core.slot[kSlots - kParameters + p] = narrow(core.parameter(launch, kFirstParameter + p));
+      common.slot[kSlots - kParameters + p] = narrow(common.parameter(launch, kFirstParameter + p));
     }
-    exchange(Loader{launch.state_in + column, launch.batch.count, core.available(launch)});
-    if (kFrees > 0 && launch.begin == 0) core.lost = core.lost * Wide(0);  // a second pass
-    prepare(launch), statistic.begin(launch, core);
+    exchange(Loader{launch.state_in + column, launch.batch.count, common.available(launch)});
+    if (kFloats > 0 && launch.begin == 0) common.lost = common.lost * Wide(0);  // a second pass
+    prepare(launch), statistic.begin(launch, common);
   }
 
   LATE_INLINE void prepare(const Launch& launch) {
-    model::prepare(launch.constants, core.slot, nullptr, nullptr);
+    model::prepare(launch.constants, common.slot, nullptr, nullptr);
   }
 
   LATE_INLINE void store(const Launch& launch) {
-    if (kFrees > 0 && launch.end == launch.total) tally_mishaps(launch);
-    core.tally.close();
-    exchange(Storer{launch.state_out + core.column, launch.batch.count, core.available(launch)});
+    if (kFloats > 0 && launch.end == launch.total) tally_restarts_and_freezes(launch);
+    common.tally.close();
+    exchange(Storer{launch.state_out + common.column, launch.batch.count, common.available(launch)});
   }
 
   // For an angle that is read at every step. The odd last bit keeps the points of a block off the
   // edges and the centre.
-  LATE_INLINE void open_block(int a) { step_angle[a] = core.block_angle[a] | Bits(1); }
+  LATE_INLINE void after_refill(int a) { step_angle[a] = common.refill_angle[a] | Bits(1); }
 
   // For any other angle, whose block has two legs unless no wave is read.
-  LATE_INLINE void anchor(int a, bool second_leg) { anchor(a, second_leg, core.slot); }
+  LATE_INLINE void resync(int a, bool is_halfway) { resync(a, is_halfway, common.slot); }
 
-  LATE_INLINE void close_block(const Launch& launch, u64 block, int a) {
+  LATE_INLINE void before_refill(const Launch& launch, u64 block, int a) {
     const Angle& spec = kAngleTable[a];
-    const u64 factor = spec.block_factor;
+    const u64 factor = spec.refill_factor;
     const int width = kIndependent ? 64 : carry_width(factor);
-    const Bits random = draw(launch, block, spec.coordinate, spec.block, width);
-    statistic.close_block(launch, core);
+    const Bits random = draw(launch, block, spec.coordinate, spec.refill_interval, width);
+    statistic.before_refill(launch, common);
     UNROLL for (int g = 0; g < kGroups; ++g) {
-      auto& angle = group(core.block_angle[a], g);
+      auto& angle = group(common.refill_angle[a], g);
       const auto& drawn = group(random, g);
       angle = kIndependent ? drawn : times(angle, factor) + carry(drawn, factor);
     }
   }
 
   LATE_INLINE void seed_quick_noise(const Launch& launch, u64 step) {
-    EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
-      if (!kFreeTable[f].noisy) continue;
-      const int c = kFreeTable[f].coordinate;
+    EACH_COORDINATE for (int f = 0; f < kFloats; ++f) {
+      if (!kFloatTable[f].noisy) continue;
+      const int c = kFloatTable[f].coordinate;
       quick_noise[f] = high_word(draw(launch, step / kPeriod, c, kPeriod, 32));
     }
   }
@@ -96,101 +96,101 @@ class Trajectory {
   // Where all coordinates are angles with the same leg, nothing else happens before the next flush.
   // So the slots stay in registers, and the compiler drops the waves of a leg's last step unless
   // the statistic reads them. The steps may begin and end inside a leg.
-  template <u32 kLeg>
-  NOINLINE void take_legs(const Launch& launch, u64 from, u32 steps) {
+  template <u32 kInterval>
+  NOINLINE void take_segments(const Launch& launch, u64 from, u32 steps) {
     Real now[kSlots];
-    UNROLL for (int i = 0; i < kSlots; ++i) now[i] = core.slot[i];
-    u32 rest = kLeg - from % kLeg;
-    if (rest < kLeg && !core.leg_is_open) statistic.open_leg(launch, now);
-    core.leg_is_open = false;
-    NO_UNROLL for (u64 leg = from / kLeg; steps > 0; ++leg) {
-      if (rest == kLeg) {
-        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) anchor(a, leg % 2, now);
-        statistic.open_leg(launch, now);
+    UNROLL for (int i = 0; i < kSlots; ++i) now[i] = common.slot[i];
+    u32 rest = kInterval - from % kInterval;
+    if (rest < kInterval && !common.in_segment) statistic.begin_segment(launch, now);
+    common.in_segment = false;
+    NO_UNROLL for (u64 resync_interval = from / kInterval; steps > 0; ++resync_interval) {
+      if (rest == kInterval) {
+        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) resync(a, resync_interval % 2, now);
+        statistic.begin_segment(launch, now);
       }
       if (RARELY(steps < rest)) {
         repeat_step(launch, from, steps, now);
-        UNROLL for (int i = kOwnSlots; i < kSlots - kParameters; ++i) core.slot[i] = now[i];
-        core.leg_is_open = true;
+        UNROLL for (int i = kStatisticSlots; i < kSlots - kParameters; ++i) common.slot[i] = now[i];
+        common.in_segment = true;
         break;
       }
       repeat_step(launch, from, rest - 1, now);
       take_step(launch, from + rest - 1, now);
-      statistic.close_leg(launch, now);
-      if (leg % 2) {
-        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) close_block(launch, leg / 2, a);
+      statistic.end_segment(launch, now);
+      if (resync_interval % 2) {
+        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) before_refill(launch, resync_interval / 2, a);
       }
-      from += rest, steps -= rest, rest = kLeg;
+      from += rest, steps -= rest, rest = kInterval;
     }
-    UNROLL for (int i = 0; i < kOwnSlots; ++i) core.slot[i] = now[i];
+    UNROLL for (int i = 0; i < kStatisticSlots; ++i) common.slot[i] = now[i];
   }
 
-  PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, core.slot); }
+  PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, common.slot); }
 
   PERIODIC void flush(const Launch& launch, u64 step) {
-    close_leg(launch), statistic.flush(launch, core, step);
-    if (kFrees == 0 || step == launch.total) return;
-    Real calm;
-    model::calm(launch.constants, core.slot, nullptr, &calm);
-    if (RARELY(any_below(calm, Scalar(1)))) attend(launch);
+    end_segment(launch), statistic.flush(launch, common, step);
+    if (kFloats == 0 || step == launch.total) return;
+    Real is_healthy;
+    model::is_healthy(launch.constants, common.slot, nullptr, &is_healthy);
+    if (RARELY(any_below(is_healthy, Scalar(1)))) handle_escapes_and_zeros(launch);
   }
 
-  PERIODIC void attend(const Launch& launch) {
-    look_for_escape(launch);
+  PERIODIC void handle_escapes_and_zeros(const Launch& launch) {
+    check_escape(launch);
     if constexpr (kHasRestarts) {
       Real restarts;
-      model::restart(launch.constants, core.slot, nullptr, &restarts);
-      core.lost = core.lost + widen(restarts);
+      model::restart(launch.constants, common.slot, nullptr, &restarts);
+      common.lost = common.lost + widen(restarts);
     }
   }
 
   // It covers the present point, so it is not for the point after the last, which nothing uses.
-  PERIODIC void look_for_escape(const Launch& launch) {
+  PERIODIC void check_escape(const Launch& launch) {
     Real escaped;
-    model::escape(launch.constants, core.slot, nullptr, &escaped);
-    core.lost = core.lost + widen(escaped);
+    model::escape(launch.constants, common.slot, nullptr, &escaped);
+    common.lost = common.lost + widen(escaped);
   }
 
   // Writes the statistic's readings, or NaN if the trajectory is lost. A launch ends with a
   // report, and if that one shows a new loss the others are not used.
   PERIODIC void report(const Launch& launch, u64 checkpoint) {
     const u64 step = launch.checkpoints[checkpoint];
-    if (kFrees > 0 && step == launch.end && step < launch.total) look_for_escape(launch);
+    if (kFloats > 0 && step == launch.end && step < launch.total) check_escape(launch);
     Wide reading[kReadings];
-    statistic.read(launch, core, checkpoint, reading);
+    statistic.read(launch, common, checkpoint, reading);
     constexpr bool kMayLose = !STATISTIC::kAlwaysFinite;
-    EACH_SUM for (int r = 0; r < kReadings * kMayLose; ++r) core.insist_finite(reading[r]);
+    EACH_SUM for (int r = 0; r < kReadings * kMayLose; ++r) common.lose_unless_finite(reading[r]);
     const u64 width = launch.readings_width;
-    const u64 column = kOnDevice || kKeepsReadings ? core.column : core.column % kTile;
+    const u64 column = kOnDevice || kKeepsReadings ? common.column : common.column % kTile;
     double* const to = launch.readings + checkpoint * kReadings * width + column;
     EACH_SUM for (int r = 0; r < kReadings; ++r) {
       const Wide shown =
-          kMayLose && kEscapesAreLosses ? nan_if_nan(core.lost, reading[r]) : reading[r];
-      if (kKeepsReadings) store_lanes(to + r * width, core.available(launch), shown);
+          kMayLose && kEscapesAreLosses ? nan_if_nan(common.lost, reading[r]) : reading[r];
+      if (kKeepsReadings) store_lanes(to + r * width, common.available(launch), shown);
       else store_all_lanes(to + r * width, shown);
     }
   }
 
-  PERIODIC void clear(const Launch& launch) { close_leg(launch), statistic.clear(launch, core); }
-  LATE_INLINE void open_leg(const Launch& launch) {
-    if (!core.leg_is_open) statistic.open_leg(launch, core.slot);
-    core.leg_is_open = true;
+  PERIODIC void clear(const Launch& launch) { end_segment(launch), statistic.clear(launch, common); }
+  LATE_INLINE void begin_segment(const Launch& launch) {
+    if (!common.in_segment) statistic.begin_segment(launch, common.slot);
+    common.in_segment = true;
   }
-  LATE_INLINE void close_leg(const Launch& launch) {
-    if (core.leg_is_open) statistic.close_leg(launch, core.slot);
-    core.leg_is_open = false;
+  LATE_INLINE void end_segment(const Launch& launch) {
+    if (common.in_segment) statistic.end_segment(launch, common.slot);
+    common.in_segment = false;
   }
   LATE_INLINE bool is_over(const Launch& launch, u64 step) const {
-    return statistic.is_over(launch, core, step);
+    return statistic.is_over(launch, common, step);
   }
 
  private:
-  Core core;
+  Common common;
   STATISTIC statistic;
   Bits number;  // among the trajectories of its value
   Bits step_angle[kAngles + !kAngles];
   Block held[kDimension][kHeldBlocks];
-  Word quick_noise[kQuickNoise ? kFrees : 1];
+  Word quick_noise[kQuickNoise ? kFloats : 1];
 
   // Of draws that serve `interval` steps each.
   LATE_INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
@@ -199,26 +199,26 @@ class Trajectory {
                        (launch.end - 1) / interval, width);
   }
 
-  LATE_INLINE void anchor(int a, bool second_leg, Real* now) {
+  LATE_INLINE void resync(int a, bool is_halfway, Real* now) {
     const Angle& spec = kAngleTable[a];
-    Bits angle = core.block_angle[a];
-    if (second_leg) angle = times(angle | Bits(1), spec.leg_factor);
-    set_waves(spec, angle, now);
+    Bits angle = common.refill_angle[a];
+    if (is_halfway) angle = times(angle | Bits(1), spec.resync_factor);
+    set_trig(spec, angle, now);
   }
 
   template <bool kTrusting>
   LATE_INLINE bool try_steps(const Launch& launch, u64 from, u32 steps) {
     constexpr int kCopied = kTrusting || (!kOnDevice && kSlots <= 16) ? kSlots : 0;
     Real copy[kCopied + 1];  // which the compiler can keep in registers
-    Real* const now = kCopied ? copy : core.slot;
-    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = core.slot[i];
+    Real* const now = kCopied ? copy : common.slot;
+    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = common.slot[i];
     repeat_step<kTrusting>(launch, from, steps, now);
     if constexpr (kTrusting) {
       Real unclamped;
       model::unclamped(launch.constants, now, nullptr, &unclamped);
       if (RARELY(any_below(unclamped, Scalar(1)))) return false;
     }
-    UNROLL for (int i = 0; i < kCopied - kParameters; ++i) core.slot[i] = copy[i];
+    UNROLL for (int i = 0; i < kCopied - kParameters; ++i) common.slot[i] = copy[i];
     return true;
   }
 
@@ -244,9 +244,9 @@ class Trajectory {
   template <bool kTrusting = false, int kSteps = 1>
   LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now) {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      if (kAngleTable[a].leg > 1) continue;
-      set_waves(kAngleTable[a], step_angle[a], now);
-      step_angle[a] = times(step_angle[a], kAngleTable[a].leg_factor);
+      if (kAngleTable[a].resync_interval > 1) continue;
+      set_trig(kAngleTable[a], step_angle[a], now);
+      step_angle[a] = times(step_angle[a], kAngleTable[a].resync_factor);
     }
     Real value[kValues + !kValues];
     const auto routine = [&](auto* slot, auto* out) INLINE_LAMBDA {
@@ -256,51 +256,51 @@ class Trajectory {
         else model::step(launch.constants, slot, &in, out);
       }
     };
-    constexpr int kFirstWatch = kSlots - kParameters - kWatches;
-    run_on_lanes<kSlots, kFirstWatch, kTrusting ? kWatches : 0>(now, value, routine);
-    statistic.take(launch, core, step, now, value);
+    constexpr int kFirstWatch = kSlots - kParameters - kExtremes;
+    run_on_lanes<kSlots, kFirstWatch, kTrusting ? kExtremes : 0>(now, value, routine);
+    statistic.after_step(launch, common, step, now, value);
     if (kKickInterval == 1) kick(launch, step + 1, now);
   }
 
   LATE_INLINE void kick(const Launch& launch, u64 step, Real* now) {
-    Real noise[kFrees + !kFrees];
-    EACH_COORDINATE for (int f = 0; f < kFrees; ++f) {
-      if (!kFreeTable[f].noisy) continue;
+    Real noise[kFloats + !kFloats];
+    EACH_COORDINATE for (int f = 0; f < kFloats; ++f) {
+      if (!kFloatTable[f].noisy) continue;
 #if SCALAR_BITS == 32
       if constexpr (kQuickNoise) {
         noise[f] = next_quick_noise(quick_noise[f]);
         continue;
       }
 #endif
-      const int coordinate = kFreeTable[f].coordinate, interval = kKickInterval + !kKickInterval;
+      const int coordinate = kFloatTable[f].coordinate, interval = kKickInterval + !kKickInterval;
       const Bits random = draw(launch, step / interval - 1, coordinate, interval, kNoiseBits);
       noise[f] = symmetric_noise(random, kNoiseBits);
     }
     model::kick(launch.constants, now, noise, nullptr);
   }
 
-  LATE_INLINE void tally_mishaps(const Launch& launch) {
+  LATE_INLINE void tally_restarts_and_freezes(const Launch& launch) {
     const auto count = [&](int which, const Wide& amount) {
-      core.tally.add(core.first_tally(launch) + Index(which),
-                     to_integer(select(is_nan(core.lost), Wide(0), amount)));
+      common.tally.add(common.first_tally(launch) + Index(which),
+                     to_integer(select(is_nan(common.lost), Wide(0), amount)));
     };
-    if (kHasRestarts) count(kRestartTally, core.lost);
+    if (kHasRestarts) count(kRestartTally, common.lost);
     if constexpr (kMayFreeze) {
       Real frozen;
-      model::frozen(launch.constants, core.slot, nullptr, &frozen);
+      model::frozen(launch.constants, common.slot, nullptr, &frozen);
       count(kFrozenTally, widen(frozen));
     }
   }
 
   template <class Io>
   LATE_INLINE void exchange(Io io) {
-    io(core.lost);
+    io(common.lost);
     EACH_COORDINATE for (int c = 0, a = 0; c < kDimension; ++c) {
-      if (a < kAngles && kAngleTable[a].coordinate == c) io(core.block_angle[a++]);
-      else io.real(core.slot[kFreeTable[c - a].slot]);
+      if (a < kAngles && kAngleTable[a].coordinate == c) io(common.refill_angle[a++]);
+      else io.real(common.slot[kFloatTable[c - a].slot]);
     }
-    EACH_COORDINATE for (int f = 0; f < kFlags; ++f) io.real(core.slot[kFlagSlot[f]]);
-    statistic.exchange(io, core);
+    EACH_COORDINATE for (int f = 0; f < kFlags; ++f) io.real(common.slot[kFlagSlot[f]]);
+    statistic.exchange(io, common);
   }
 };
 

@@ -55,7 +55,7 @@ INLINE Real turn(Bits angle) {
 
 #endif
 
-INLINE void set_waves(const Angle& spec, Bits angle, Real* slot) {
+INLINE void set_trig(const Angle& spec, Bits angle, Real* slot) {
   const Bits quarter = Bits(1ull << 62);
   if (spec.slot[kCosine] >= 0) slot[spec.slot[kCosine]] = cosine(angle);
   if (spec.slot[kTwiceCosine] >= 0) slot[spec.slot[kTwiceCosine]] = cosine<2>(angle);

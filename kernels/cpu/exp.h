@@ -4,7 +4,7 @@
 namespace chaos {
 
 template <class L>
-OWN_INLINING L exp(L x) {
+MATH_INLINING L exp(L x) {
   // A Chebyshev fit to (e^r - 1 - r) / r^2 for |r| <= ln(2) / 2.
   constexpr double kFit[] = {2.510038549551032e-08,  2.7620088445409746e-07, 2.7557268459997064e-06,
                              2.4801521295954376e-05, 0.00019841269863053618, 0.0013888888917213717,

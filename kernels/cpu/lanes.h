@@ -85,7 +85,7 @@ constexpr bool kSplitsVectors = false;
 // must wait in memory, which not every step bears. A short step pushes only a few out of 32, and
 // where no leg is shared that costs less than the bookkeeping that it spreads.
 constexpr bool kCrowded = 8 * kBusySlots >= VECTOR_REGISTERS;
-constexpr bool kSpillsFew = VECTOR_REGISTERS == 32 && kVectorByVector && kSharedLeg == 0;
+constexpr bool kSpillsFew = VECTOR_REGISTERS == 32 && kVectorByVector && kSharedResync == 0;
 constexpr bool kSpills = (kMaySpill || kSpillsFew) && !kSplitsVectors;
 constexpr int kVectorsInFlight = kMostVectors > 4 && kCrowded && !kSpills ? 4 : kMostVectors;
 constexpr int kLanes = kVectorsInFlight * VECTOR_BYTES / sizeof(double);

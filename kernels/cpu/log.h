@@ -19,7 +19,7 @@ ON_LANES L near_quotient(const L& a, const L& b) {
 }
 
 // For normal, positive numbers. A NaN passes through.
-ON_LANES L own_log(const L& x) {
+ON_LANES L normal_log(const L& x) {
   using Whole = decltype(as_bits(x));
   // A Chebyshev fit to (2 atanh(s) / s - 2) / s^2 for |s| <= 3 - 2 sqrt(2).
   constexpr double kFit[] = {0.14616585424888623, 0.15331710618210773, 0.18182889455674947,
@@ -44,13 +44,13 @@ ON_LANES L own_log(const L& x) {
 template <class L>
 NOINLINE L any_log(L x) {
   const L slow = each_lane(x, [](double y) { return __builtin_log(y); });
-  return select(L(kLeastNormal) <= x && x <= L(kLargestFinite), own_log(x), slow);
+  return select(L(kLeastNormal) <= x && x <= L(kLargestFinite), normal_log(x), slow);
 }
 
 template <class L>
-OWN_INLINING L log(const L& x) {
+MATH_INLINING L log(const L& x) {
   if (RARELY(any_below(x, kLeastNormal) | any_above(x, kLargestFinite))) return any_log(x);
-  return own_log(x);
+  return normal_log(x);
 }
 
 }  // namespace chaos

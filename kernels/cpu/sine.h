@@ -4,7 +4,7 @@
 namespace chaos {
 
 template <bool kCosine, class L>
-OWN_INLINING L own_wave(const L& x) {
+MATH_INLINING L moderate_wave(const L& x) {
   // A Chebyshev fit to (sin(r) / r - 1) / r^2 for |r| <= pi / 2.
   constexpr double kFit[] = {2.7312868913092307e-15, -7.643957622560617e-13, 1.6058976915095007e-10,
                              -2.505210761086116e-08, 2.7557319219115013e-06,
@@ -29,7 +29,7 @@ template <bool kCosine, class L>
 NOINLINE L any_wave(L x) {
   const L slow =
       each_lane(x, [](double y) { return kCosine ? __builtin_cos(y) : __builtin_sin(y); });
-  return HAS_FMA ? select(L(0x1p32) < fabs(x), slow, own_wave<kCosine>(x)) : slow;
+  return HAS_FMA ? select(L(0x1p32) < fabs(x), slow, moderate_wave<kCosine>(x)) : slow;
 }
 
 // Past 2^32, two doubles hold too little of pi.
@@ -38,7 +38,7 @@ INLINE L checked_wave(const L& x) {
   if constexpr (!HAS_FMA || !kModerateArguments) {
     if (RARELY(!HAS_FMA || any_above(fabs(x), 0x1p32))) return any_wave<kCosine>(x);
   }
-  return own_wave<kCosine>(x);
+  return moderate_wave<kCosine>(x);
 }
 
 ON_LANES L sin(const L& x) { return checked_wave<false>(x); }

@@ -5,7 +5,7 @@ namespace chaos {
 class Rows {
  public:
   // For these steps of the block. All rows are found first, so that their loads need not wait.
-  INLINE void find(Tables tables, const Bits& block_angle, u32 from, u32 to) {
+  INLINE void find(Tables tables, const Bits& refill_angle, u32 from, u32 to) {
     n_steps = to - from;
     Place* at = places;
     // A little fewer, so that an angle of 0 is in the last row.
@@ -15,7 +15,7 @@ class Rows {
       if (RARELY(to - step < tables.stride)) per_turn = rows_per_turn(to - step);
       const u32 factor = kFactors.at[step];
       UNROLL for (int v = 0; v < Real::kVectors; ++v) {
-        const auto first = vector_of(block_angle, v) | Lanes<u64, kWidth>(1);
+        const auto first = vector_of(refill_angle, v) | Lanes<u64, kWidth>(1);
         const auto angle =
             is_power_of_two(kOrder) ? first << __builtin_ctz(factor) : times_any(first, factor);
         const OneVector place = fabs(one_plus_turn(angle) - OneVector(1.5)) * per_turn;
@@ -45,7 +45,7 @@ class Rows {
   struct Place {
     OneVector row;  // in its low word, where the row begins in its table
     OneVector within;
-  } places[kBlock * Real::kVectors];
+  } places[kRefill * Real::kVectors];
   u32 n_steps;
 
   // A gather is slow. So each lane's row is loaded whole, and Horner's rule runs first across its

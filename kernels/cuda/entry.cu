@@ -7,9 +7,9 @@ namespace chaos {
 ENTRY __launch_bounds__(kBlockThreads)
 start(u64* state, const double* constants, const u64* streams, u64 first, u64 count,
       u64 per_value) {
-  if (own_thread() >= count) return;
+  if (thread_number() >= count) return;
   start_trajectory(state, constants, reinterpret_cast<const Stream*>(streams),
-                   {first, count, per_value}, own_thread());
+                   {first, count, per_value}, thread_number());
 }
 
 // Asking for just one resident block keeps the compiler from spilling registers to gain occupancy.
@@ -21,13 +21,13 @@ advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
         double* __restrict__ readings, u64* __restrict__ tallies, Scalar* __restrict__ recorded,
         u64 first, u64 count, u64 per_value, u64 n_checkpoints, u64 begin, u64 end, u64 burn_in,
         u64 total, u64 grid_size, u64 n_copies) {
-  if (own_thread() >= count) return;
+  if (thread_number() >= count) return;
   const Launch launch{state_in, state_out, constants, parameters, step_table,
                       reinterpret_cast<const Stream*>(streams), checkpoints, shares, readings,
                       tallies, recorded, {first, count, per_value}, n_checkpoints, begin, end,
                       burn_in, total, grid_size, n_copies, count};
   Trajectory own;
-  TimeLoop(launch, own).run(own_thread());
+  TimeLoop(launch, own).run(thread_number());
 }
 
 // One thread for each row of each value's head, and of each tile.
@@ -36,7 +36,7 @@ reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u
              u64 per_value) {
   const Batch batch{first, count, per_value};
   const Pieces pieces{batch, n_rows, heads, tails};
-  const u64 piece = own_thread() / n_rows, row = own_thread() % n_rows, n_heads = batch.n_values();
+  const u64 piece = thread_number() / n_rows, row = thread_number() % n_rows, n_heads = batch.n_values();
   if (piece >= n_heads + pieces.n_tiles()) return;
   const bool is_head = piece < n_heads;
   const u64 column = is_head ? batch.start_of(piece) : (piece - n_heads) * kTile;
@@ -51,7 +51,7 @@ ENTRY __launch_bounds__(kBlockThreads)
 merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 per_value,
             u64 stride) {
   const Pieces pieces{{first, count, per_value}, n_rows, heads, tails};
-  const u64 right = (2 * (own_thread() / n_rows) + 1) * stride, row = own_thread() % n_rows;
+  const u64 right = (2 * (thread_number() / n_rows) + 1) * stride, row = thread_number() % n_rows;
   if (right >= pieces.n_tiles()) return;
   pieces.join(right, stride, [&](Piece left, Piece later) { left.absorb<double>(later, row); });
 }
@@ -59,10 +59,10 @@ merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 
 // One thread for each tally.
 ENTRY __launch_bounds__(kBlockThreads)
 add_copies(const u64* copies, u64* tallies, u64 size, u64 n_copies) {
-  if (own_thread() >= size) return;
+  if (thread_number() >= size) return;
   u64 sum = 0;
-  for (u64 copy = 0; copy < n_copies; ++copy) sum += copies[copy * size + own_thread()];
-  tallies[own_thread()] = sum;
+  for (u64 copy = 0; copy < n_copies; ++copy) sum += copies[copy * size + thread_number()];
+  tallies[thread_number()] = sum;
 }
 
 }  // namespace chaos

@@ -27,7 +27,7 @@ constexpr bool kOnDevice = true;
 constexpr bool kPairsSteps = false;
 constexpr int kHeldBlocks = 1, kGroups = 1;
 
-INLINE u64 own_thread() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
+INLINE u64 thread_number() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 
 template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
@@ -63,7 +63,7 @@ INLINE Index bin_number(double place) { return max(__double2int_rd(place), -1); 
 class Tally {
  public:
   INLINE void open(u64* all, u64 size, u64 n_copies, u64 /*available*/) {
-    counts = all, copy = Index((own_thread() & (n_copies - 1)) * size);
+    counts = all, copy = Index((thread_number() & (n_copies - 1)) * size);
   }
   INLINE void add(Index index, Bits amount) {
     if (amount > 0) atomicAdd(counts + (copy + index), amount);

@@ -3,7 +3,7 @@
 namespace chaos {
 
 struct Rows {
-  Bits block_angle;
+  Bits refill_angle;
   u32 from, to;
 
   // Other warps fill the waits, so nothing is found ahead.
@@ -16,7 +16,7 @@ struct Rows {
     };
     EACH_SUM for (int s = 0; s < kSums; ++s) after[s] = before[s];
     NO_UNROLL for (u32 step = from; step < to; step += tables.stride) {
-      const Bits angle = (block_angle | 1) * kFactors.at[step];
+      const Bits angle = (refill_angle | 1) * kFactors.at[step];
       const Bits past_half = (angle >> 63 ? angle : ~angle) << 1;
       const Bits place = (past_half >> kRowBits) * tables.n_rows(to - step);
       const Real within = one_plus_turn(place << kRowBits) - 1;

@@ -7,16 +7,16 @@ struct Bins {
   Index first;
 
   // Trajectories that are lost by now count towards nothing.
-  INLINE void open(const Launch& launch, Core& core) {
-    first = core.first_tally(launch);
-    core.tally.set_weight(select(is_nan(core.lost), Wide(0), Wide(1)));
+  INLINE void open(const Launch& launch, Common& common) {
+    first = common.first_tally(launch);
+    common.tally.set_weight(select(is_nan(common.lost), Wide(0), Wide(1)));
   }
 
-  INLINE void count(Core& core, const Real* place) {
-    constexpr int kOrigin = kOwnTallies + 1 + (kAxes == 2) * kRowLength;  // of bin 0
+  INLINE void count(Common& common, const Real* place) {
+    constexpr int kOrigin = kCommonTallies + 1 + (kAxes == 2) * kRowLength;  // of bin 0
     Index cell = bin_number(place[0]);
     if (kAxes == 2) cell = cell * Index(kRowLength) + bin_number(place[kAxes - 1]);
-    core.tally.add_one(kSwept ? first + Index(kOrigin) : Index(kOrigin), cell);
+    common.tally.add_one(kSwept ? first + Index(kOrigin) : Index(kOrigin), cell);
   }
 };
 

@@ -12,7 +12,7 @@ struct LaggedProducts : Hooks {
   Real unit[kSums], shift[kSums];
   u64 flushed;  // the step
 
-  template <class Io> INLINE void exchange(Io& io, Core&) {
+  template <class Io> INLINE void exchange(Io& io, Common&) {
     NO_UNROLL for (int s = 0; s < kSums; ++s) {
       sum[s].exchange(io);
       NO_UNROLL for (int lag = 0; lag < kLags; ++lag) products[s][lag].exchange(io);
@@ -20,22 +20,22 @@ struct LaggedProducts : Hooks {
     }
   }
 
-  INLINE void begin(const Launch& launch, Core& core) {
+  INLINE void begin(const Launch& launch, Common& common) {
     UNROLL for (int s = 0; s < kSums; ++s) {
-      const Wide scale = core.parameter(launch, 2 * s + 1);
-      unit[s] = narrow(scale), shift[s] = narrow(-core.parameter(launch, 2 * s) * scale);
+      const Wide scale = common.parameter(launch, 2 * s + 1);
+      unit[s] = narrow(scale), shift[s] = narrow(-common.parameter(launch, 2 * s) * scale);
     }
     flushed = launch.first_counted();
   }
 
-  INLINE void take(const Launch&, Core&, u64 step, Real*, const Real* value) {
+  INLINE void after_step(const Launch&, Common&, u64 step, Real*, const Real* value) {
     if (step < flushed) return;
     UNROLL for (int s = 0; s < kSums; ++s) {
       series[s][kHistory + (step - flushed)] = fma(value[s], unit[s], shift[s]);
     }
   }
 
-  PERIODIC void flush(const Launch&, Core&, u64 step) {
+  PERIODIC void flush(const Launch&, Common&, u64 step) {
     if (step <= flushed) return;
     const int n = int(step - flushed);
     NO_UNROLL for (int s = 0; s < kSums; ++s) {
@@ -65,8 +65,8 @@ struct LaggedProducts : Hooks {
 
   // For each observable: its mean m, the mean product at each lag, and those plus m, whose scatter
   // gives their covariance with m. It is read only where a launch ends, so it may flush.
-  INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
-    flush(launch, core, launch.end);
+  INLINE void read(const Launch& launch, Common& common, u64, Wide* reading) {
+    flush(launch, common, launch.end);
     const double n = double(launch.end - launch.burn_in);
     NO_UNROLL for (int s = 0; s < kSums; ++s, reading += 1 + 2 * kLags) {
       reading[0] = sum[s].whole() * Wide(1 / n);

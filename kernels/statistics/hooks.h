@@ -8,36 +8,36 @@ struct Hooks {
   static constexpr bool kAlwaysFinite = false;  // its readings, and the orbits too
 
   // Lists the rows that it keeps from one launch to the next. A new state holds zeros.
-  template <class Io> INLINE void exchange(Io& /*io*/, Core& /*core*/) {}
+  template <class Io> INLINE void exchange(Io& /*io*/, Common& /*common*/) {}
 
   // A launch begins.
-  INLINE void begin(const Launch&, Core&) {}
+  INLINE void begin(const Launch&, Common&) {}
 
   // The burn-in ends, if there is one.
-  INLINE void clear(const Launch&, Core&) {}
+  INLINE void clear(const Launch&, Common&) {}
 
   // The one input of step number `step`.
   INLINE Scalar input(const Launch&, u64 /*step*/) const { return 0; }
 
   // Step number `step` has been taken. `now` holds the slots, and `value` the step's outputs.
-  INLINE void take(const Launch&, Core&, u64 /*step*/, Real* /*now*/, const Real* /*value*/) {}
+  INLINE void after_step(const Launch&, Common&, u64 /*step*/, Real* /*now*/, const Real* /*value*/) {}
 
   // Anchors have just replaced the iterated waves, or are about to.
-  INLINE void open_leg(const Launch&, Real* /*now*/) {}
-  INLINE void close_leg(const Launch&, Real* /*now*/) {}
+  INLINE void begin_segment(const Launch&, Real* /*now*/) {}
+  INLINE void end_segment(const Launch&, Real* /*now*/) {}
 
   // An angle is about to take new random digits.
-  INLINE void close_block(const Launch&, Core&) {}
+  INLINE void before_refill(const Launch&, Common&) {}
 
   // Every kFlushInterval steps. After the last of a period, the rows must hold all its state.
-  INLINE void flush(const Launch&, Core&, u64 /*step*/) {}
+  INLINE void flush(const Launch&, Common&, u64 /*step*/) {}
 
   // Whether further steps could change nothing.
-  INLINE bool is_over(const Launch&, const Core&, u64 /*step*/) const { return false; }
+  INLINE bool is_over(const Launch&, const Common&, u64 /*step*/) const { return false; }
 
   // Its kReadings numbers at a checkpoint. Their moments over the ensemble are the run's result.
   // One that is not finite loses the trajectory.
-  INLINE void read(const Launch&, Core&, u64 /*checkpoint*/, Wide* reading) { *reading = Wide(0); }
+  INLINE void read(const Launch&, Common&, u64 /*checkpoint*/, Wide* reading) { *reading = Wide(0); }
 };
 
 // A total whose error does not grow with the number of terms.
@@ -60,9 +60,9 @@ struct Total {
 };
 
 // (running mean - centre) * unit of sum number s, whose last `part` has not been flushed.
-INLINE Wide centred_mean(const Launch& launch, const Core& core, u64 checkpoint, int s,
+INLINE Wide centred_mean(const Launch& launch, const Common& common, u64 checkpoint, int s,
                          const Total& total, const Real& part) {
-  const Wide centre = core.parameter(launch, 2 * s), unit = core.parameter(launch, 2 * s + 1);
+  const Wide centre = common.parameter(launch, 2 * s), unit = common.parameter(launch, 2 * s + 1);
   const Wide share = Wide(launch.shares[checkpoint]);
   // In float32, the fewest FP64 operations.
   if (SCALAR_BITS == 32) return fma(total.high + widen(part), share, -centre) * unit;

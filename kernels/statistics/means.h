@@ -5,22 +5,22 @@ namespace chaos {
 
 struct Means : Hooks {
   Total total[kSums];
-  Real seams[kSums];                  // what the partial sums lack; see reindex.py
+  Real boundary[kSums];                  // what the partial sums lack; see reindex.py
   Real logs[kProducts + !kProducts];  // what each product has spilled
   u64 flushed;                        // the step
 
-  template <class Io> INLINE void exchange(Io& io, Core&) {
+  template <class Io> INLINE void exchange(Io& io, Common&) {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].exchange(io);
   }
 
-  INLINE void begin(const Launch& launch, Core& core) { restart(launch, core, launch.begin); }
+  INLINE void begin(const Launch& launch, Common& common) { restart(launch, common, launch.begin); }
 
-  INLINE void clear(const Launch& launch, Core& core) {
+  INLINE void clear(const Launch& launch, Common& common) {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].clear();
-    restart(launch, core, launch.burn_in);
+    restart(launch, common, launch.burn_in);
   }
 
-  INLINE void take(const Launch&, Core&, u64, Real* now, const Real* factor) {
+  INLINE void after_step(const Launch&, Common&, u64, Real* now, const Real* factor) {
     UNROLL for (int p = 0; p < kProducts; ++p) {
       multiply(now[p], factor[p], [&](const Real& product, const Real& last) {
         logs[p] = logs[p] + (log(product) + log(last));
@@ -28,51 +28,51 @@ struct Means : Hooks {
     }
   }
 
-  INLINE void open_leg(const Launch& launch, Real* now) {
-    mend(launch, now, seams);
-    if constexpr (kHasBoundary && kSharedLeg > 0) {
+  INLINE void begin_segment(const Launch& launch, Real* now) {
+    flip_boundary(launch, now, boundary);
+    if constexpr (kHasBoundary && kSharedResync > 0) {
       // Or GCC carries what the boundary shares with a step through the loop, and spills.
-      UNROLL for (int i = kOwnSlots; i < kSlots - kParameters; ++i) now[i] = opaque(now[i]);
+      UNROLL for (int i = kStatisticSlots; i < kSlots - kParameters; ++i) now[i] = opaque(now[i]);
     }
   }
-  INLINE void close_leg(const Launch& launch, Real* now) { mend(launch, now, seams); }
+  INLINE void end_segment(const Launch& launch, Real* now) { flip_boundary(launch, now, boundary); }
 
-  INLINE void flush(const Launch& launch, Core& core, u64 step) {
+  INLINE void flush(const Launch& launch, Common& common, u64 step) {
     if (kSumsLastAPeriod && step % kPeriod != 0) return;
     Real part[kSums];
-    unflushed(launch, core, step, part);
+    unflushed(launch, common, step, part);
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].add(part[s]);
-    restart(launch, core, step);
+    restart(launch, common, step);
   }
 
   // Nothing is changed, so checkpoints change no result.
-  INLINE void read(const Launch& launch, Core& core, u64 checkpoint, Wide* reading) {
+  INLINE void read(const Launch& launch, Common& common, u64 checkpoint, Wide* reading) {
     Real part[kSums];
-    unflushed(launch, core, launch.checkpoints[checkpoint], part);
+    unflushed(launch, common, launch.checkpoints[checkpoint], part);
     EACH_SUM for (int s = 0; s < kSums; ++s) {
-      reading[s] = centred_mean(launch, core, checkpoint, s, total[s], part[s]);
+      reading[s] = centred_mean(launch, common, checkpoint, s, total[s], part[s]);
     }
   }
 
-  INLINE void restart(const Launch& launch, Core& core, u64 step) {
-    model::reset(launch.constants, core.slot, nullptr, nullptr);
-    EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) seams[s] = Real(0);
+  INLINE void restart(const Launch& launch, Common& common, u64 step) {
+    model::reset(launch.constants, common.slot, nullptr, nullptr);
+    EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) boundary[s] = Real(0);
     UNROLL for (int p = 0; p < kProducts; ++p) logs[p] = Real(0);
     flushed = step;
   }
 
-  INLINE void unflushed(const Launch& launch, Core& core, u64 step, Real* part) {
+  INLINE void unflushed(const Launch& launch, Common& common, u64 step, Real* part) {
     Real inputs[1 + kSums + kProducts];
     inputs[0] = Real(Scalar(int(step - flushed)));
-    EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) inputs[1 + s] = seams[s];
-    if (core.leg_is_open) mend(launch, core.slot, inputs + 1);
+    EACH_SUM for (int s = 0; kHasBoundary && s < kSums; ++s) inputs[1 + s] = boundary[s];
+    if (common.in_segment) flip_boundary(launch, common.slot, inputs + 1);
     UNROLL for (int p = 0; p < kProducts; ++p) inputs[1 + kSums + p] = logs[p];
-    model::totals(launch.constants, core.slot, inputs, part);
+    model::totals(launch.constants, common.slot, inputs, part);
   }
 
   // Each becomes the boundary less itself. So a leg adds its last boundary and takes off its first.
-  INLINE void mend(const Launch& launch, Real* now, Real* own) {
-    if (kHasBoundary) model::mend(launch.constants, now, own, own);
+  INLINE void flip_boundary(const Launch& launch, Real* now, Real* own) {
+    if (kHasBoundary) model::flip_boundary(launch.constants, now, own, own);
   }
 };
 

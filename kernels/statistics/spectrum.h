@@ -18,35 +18,35 @@ struct Spectrum : Hooks {
   // Row j holds the j-th vector of every frame, side by side.
   Real frame[kLargestFrame + !kFramed][kFramed + !kFramed];
 
-  template <class Io> INLINE void exchange(Io& io, Core& core) {
+  template <class Io> INLINE void exchange(Io& io, Common& common) {
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
       logs_total[e].exchange(io), zeros_total[e].exchange(io);
     }
-    EACH_COORDINATE for (int i = 0; i < 2 * kVectors; ++i) io.real(core.slot[kProducts + i]);
+    EACH_COORDINATE for (int i = 0; i < 2 * kVectors; ++i) io.real(common.slot[kProducts + i]);
     for (int j = 0; j < kLargestFrame; ++j) {
       for (int i = 0; i < kFramed; ++i) io.real(frame[j][i]);
     }
   }
 
-  INLINE void begin(const Launch& launch, Core& core) {
+  INLINE void begin(const Launch& launch, Common& common) {
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) logs[e] = zeros[e] = Real(0);
-    EACH_COORDINATE for (int p = 0; p < kProducts; ++p) core.slot[p] = Real(1);
+    EACH_COORDINATE for (int p = 0; p < kProducts; ++p) common.slot[p] = Real(1);
     if (launch.begin > 0) return;
-    EACH_COORDINATE for (int v = 0; v < kVectors; ++v) core.slot[kProducts + 2 * v] = Real(1);
+    EACH_COORDINATE for (int v = 0; v < kVectors; ++v) common.slot[kProducts + 2 * v] = Real(1);
     for (int f = 0; f < kFrames; ++f) {
       for (int j = 0; j < kFrameSize[f]; ++j) frame[j][kFrameFirst[f] + j] = Real(1);
     }
   }
 
-  INLINE void clear(const Launch& launch, Core& core) {
-    flush(launch, core, launch.burn_in);
+  INLINE void clear(const Launch& launch, Common& common) {
+    flush(launch, common, launch.burn_in);
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
       logs_total[e].clear(), zeros_total[e].clear();
     }
   }
 
   // `value` holds the products' factors, and then what model::push_forward reads.
-  INLINE void take(const Launch& launch, Core&, u64, Real* now, const Real* value) {
+  INLINE void after_step(const Launch& launch, Common&, u64, Real* now, const Real* value) {
     EACH_COORDINATE for (int p = 0; p < kProducts; ++p) {
       if (kIsModerate[p]) now[p] = now[p] * value[p];
       else multiply(now[p], value[p], [&](const Real& product, const Real& last) {
@@ -64,12 +64,12 @@ struct Spectrum : Hooks {
     if constexpr (kFrames > 0) advance_frames(launch, now, value + kProducts);
   }
 
-  PERIODIC void flush(const Launch&, Core& core, u64) {
+  PERIODIC void flush(const Launch&, Common& common, u64) {
     EACH_COORDINATE for (int p = 0; p < kProducts; ++p) {
-      logs[p] = logs[p] + log(core.slot[p]), core.slot[p] = Real(1);
+      logs[p] = logs[p] + log(common.slot[p]), common.slot[p] = Real(1);
     }
     EACH_COORDINATE for (int v = 0; v < kVectors; ++v) {
-      normalise(kProducts + v, core.slot + kProducts + 2 * v);
+      normalise(kProducts + v, common.slot + kProducts + 2 * v);
     }
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
       logs_total[e].add(logs[e]), zeros_total[e].add(zeros[e]);
@@ -78,13 +78,13 @@ struct Spectrum : Hooks {
   }
 
   // The exponents so far, and then the share of the steps at which each met a zero.
-  INLINE void read(const Launch& launch, Core& core, u64 checkpoint, Wide* reading) {
+  INLINE void read(const Launch& launch, Common& common, u64 checkpoint, Wide* reading) {
     const Wide share = Wide(launch.shares[checkpoint]);
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
       Real pending = logs[e];
-      if (e < kProducts) pending = pending + log(core.slot[e]);
+      if (e < kProducts) pending = pending + log(common.slot[e]);
       else if (e < kProducts + kVectors)
-        pending = pending + log(length(core.slot + 2 * e - kProducts));
+        pending = pending + log(length(common.slot + 2 * e - kProducts));
       reading[e] = (logs_total[e].whole() + widen(pending)) * share;
       reading[kExponents + e] = (zeros_total[e].whole() + widen(zeros[e])) * share;
     }

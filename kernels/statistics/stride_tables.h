@@ -3,13 +3,13 @@
 
 namespace chaos {
 
-constexpr u32 kBlock = kAngleTable[0].block;
+constexpr u32 kRefill = kAngleTable[0].refill_interval;
 
 // From a block's angle to that of each of its steps.
 struct Factors {
-  u32 at[kBlock];
+  u32 at[kRefill];
   constexpr INLINE Factors() : at{1} {
-    for (u32 i = 1; i < kBlock; ++i) at[i] = at[i - 1] * kOrder;
+    for (u32 i = 1; i < kRefill; ++i) at[i] = at[i - 1] * kOrder;
   }
 };
 TABLE Factors kFactors;

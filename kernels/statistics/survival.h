@@ -8,32 +8,32 @@ struct Lifetimes : Hooks {
 
   Wide lifetime, dead, tallied;
 
-  template <class Io> INLINE void exchange(Io& io, Core&) { io(lifetime), io(dead), io(tallied); }
+  template <class Io> INLINE void exchange(Io& io, Common&) { io(lifetime), io(dead), io(tallied); }
 
-  INLINE void begin(const Launch&, Core& core) {
-    core.slot[0] = narrow(Wide(1) - dead), core.slot[1] = Real(0);
+  INLINE void begin(const Launch&, Common& common) {
+    common.slot[0] = narrow(Wide(1) - dead), common.slot[1] = Real(0);
   }
 
   // The hole is shut during the burn-in, but the domain's sides are not.
-  INLINE void clear(const Launch& launch, Core& core) {
-    lifetime = Wide(0), dead = select(is_nan(core.lost), Wide(1), Wide(0));
-    begin(launch, core);
+  INLINE void clear(const Launch& launch, Common& common) {
+    lifetime = Wide(0), dead = select(is_nan(common.lost), Wide(1), Wide(0));
+    begin(launch, common);
   }
 
-  INLINE void flush(const Launch&, Core& core, u64) {
-    lifetime = lifetime + widen(core.slot[1]), dead = Wide(1) - widen(core.slot[0]);
-    core.slot[1] = Real(0);
+  INLINE void flush(const Launch&, Common& common, u64) {
+    lifetime = lifetime + widen(common.slot[1]), dead = Wide(1) - widen(common.slot[0]);
+    common.slot[1] = Real(0);
   }
 
-  INLINE bool is_over(const Launch& launch, const Core& core, u64 step) const {
-    return step >= launch.burn_in && !any_above(core.slot[0], Scalar(0));
+  INLINE bool is_over(const Launch& launch, const Common& common, u64 step) const {
+    return step >= launch.burn_in && !any_above(common.slot[0], Scalar(0));
   }
 
   // It is read only where a launch ends, so it may flush.
-  INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
-    flush(launch, core, launch.end);
-    const Index cell = core.first_tally(launch) + Index(kOwnTallies) + Index(outlived(launch));
-    core.tally.add(cell, to_integer(dead - tallied));
+  INLINE void read(const Launch& launch, Common& common, u64, Wide* reading) {
+    flush(launch, common, launch.end);
+    const Index cell = common.first_tally(launch) + Index(kCommonTallies) + Index(outlived(launch));
+    common.tally.add(cell, to_integer(dead - tallied));
     tallied = dead, reading[0] = Wide(1) - dead;
   }
 

@@ -10,21 +10,21 @@ struct Tapered : Hooks {
   Real part[kTapers][kSums];        // the step adds the first row up in the slots
   u64 flushed;                      // the step
 
-  template <class Io> INLINE void exchange(Io& io, Core&) {
+  template <class Io> INLINE void exchange(Io& io, Common&) {
     NO_UNROLL for (int t = 0; t < kTapers; ++t) {
       NO_UNROLL for (int s = 0; s <= kSums; ++s) total[t][s].exchange(io);
     }
   }
 
-  INLINE void begin(const Launch& launch, Core& core) {
-    EACH_SUM for (int s = 0; s < kSums; ++s) core.slot[s] = Real(0);
+  INLINE void begin(const Launch& launch, Common& common) {
+    EACH_SUM for (int s = 0; s < kSums; ++s) common.slot[s] = Real(0);
     NO_UNROLL for (int t = 1; t < kTapers; ++t) {
       EACH_SUM for (int s = 0; s < kSums; ++s) part[t][s] = Real(0);
     }
     flushed = launch.first_counted();
   }
 
-  INLINE void clear(const Launch& launch, Core& core) { begin(launch, core); }
+  INLINE void clear(const Launch& launch, Common& common) { begin(launch, common); }
 
   INLINE static const Scalar* row(const Launch& launch, u64 step) {
     return launch.step_table + (step - launch.begin) * kRow;
@@ -32,7 +32,7 @@ struct Tapered : Hooks {
 
   INLINE Scalar input(const Launch& launch, u64 step) const { return row(launch, step)[1]; }
 
-  INLINE void take(const Launch& launch, Core&, u64 step, Real*, const Real* value) {
+  INLINE void after_step(const Launch& launch, Common&, u64 step, Real*, const Real* value) {
     const Scalar* const weights = row(launch, step);
     NO_UNROLL for (int t = 1; kTapers > 1 && t < int(weights[0]); ++t) {
       UNROLL for (int s = 0; s < kSums; ++s) {
@@ -41,14 +41,14 @@ struct Tapered : Hooks {
     }
   }
 
-  INLINE void flush(const Launch& launch, Core& core, u64 step) {
+  INLINE void flush(const Launch& launch, Common& common, u64 step) {
     if (step <= flushed) return;
-    UNROLL for (int s = 0; s < kSums; ++s) part[0][s] = core.slot[s], core.slot[s] = Real(0);
+    UNROLL for (int s = 0; s < kSums; ++s) part[0][s] = common.slot[s], common.slot[s] = Real(0);
     NO_UNROLL for (int t = 0; t < (kTapers > 1 ? int(row(launch, flushed)[0]) : 1); ++t) {
       Real given[kSums + 1], sum[kSums];
       EACH_SUM for (int s = 0; s < kSums; ++s) given[s] = part[t][s], part[t][s] = Real(0);
       given[kSums] = Real(row(launch, step - 1)[2 + 2 * t]);
-      model::totals(launch.constants, core.slot, given, sum);
+      model::totals(launch.constants, common.slot, given, sum);
       EACH_SUM for (int s = 0; s < kSums; ++s) total[t][s].add(sum[s]);
       total[t][kSums].add(given[kSums]);
     }
@@ -56,14 +56,14 @@ struct Tapered : Hooks {
   }
 
   // It is read only where a launch ends, so it may flush.
-  INLINE void read(const Launch& launch, Core& core, u64, Wide* reading) {
-    flush(launch, core, launch.end);
+  INLINE void read(const Launch& launch, Common& common, u64, Wide* reading) {
+    flush(launch, common, launch.end);
     NO_UNROLL for (int t = 0; t < kTapers; ++t) {
       const Wide weight = total[t][kSums].whole();
       const Wide divisor = select(weight == Wide(0), Wide(1), weight);
       NO_UNROLL for (int s = 0; s < kSums; ++s) {
-        const Wide deviation = total[t][s].whole() / divisor - core.parameter(launch, 2 * s);
-        reading[s * kTapers + kTapers - 1 - t] = deviation * core.parameter(launch, 2 * s + 1);
+        const Wide deviation = total[t][s].whole() / divisor - common.parameter(launch, 2 * s);
+        reading[s * kTapers + kTapers - 1 - t] = deviation * common.parameter(launch, 2 * s + 1);
       }
     }
   }

@@ -164,6 +164,6 @@ def test_batches_fill_a_large_card(system, function, step, slowness, launches_of
         lambda first, begin, end, reports: (end - begin) * step * slowness,
         least_share=1 / slowness,
     )
-    too_slow = slowness * step * job.rhythm.period > 0.08
+    too_slow = slowness * step * job.schedule.period > 0.08
     assert np.median(widths) >= (RESIDENT / 32 if too_slow else RESIDENT)
     assert seconds.max() <= 0.1

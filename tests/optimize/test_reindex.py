@@ -58,7 +58,7 @@ def test_means_are_those_of_the_orbits(name, burn_in, backend):
 # A high order is anchored so often that a boundary term would cost more than it saves.
 @pytest.mark.parametrize("name", [name for name in CASES if name != "beside a high order"])
 def test_terms_are_collected(name):
-    assert model_of(*CASES[name], n_steps=1500).tracker.numbers["kHasBoundary"]
+    assert model_of(*CASES[name], n_steps=1500).code.numbers["kHasBoundary"]
 
 
 _orders = st.sampled_from([(1, 0), (2, 0), (4, 0), (0, 1), (0, 9), (1, 1), (2, 3), (4, 9), (6, 3)])

@@ -12,7 +12,7 @@ from gpu_chaosmc._backends.cpu.source import host_source
 from gpu_chaosmc._compile.lower import lower
 from gpu_chaosmc._compile.target import Target
 from gpu_chaosmc._expr.analysis.bounds import bounds
-from gpu_chaosmc._expr.analysis.refinement import refined_reach, stays_within
+from gpu_chaosmc._expr.analysis.refinement import refined_bounds, stays_within
 from gpu_chaosmc._expr.evaluate import evaluate
 from gpu_chaosmc._expr.node import ordered
 from gpu_chaosmc._expr.symbol import as_node, symbols
@@ -104,9 +104,9 @@ def test_what_splitting_proves_is_true(seed):
         cut = 1e-3 * (high - low)
         for wanted in (low + cut, high + 1e3 * cut), (low - 1e3 * cut, high - cut):
             assert not stays_within(graph, box, wanted)
-            assert refined_reach(graph, box, wanted) != wanted
+            assert refined_bounds(graph, box, wanted) != wanted
     middle = (low + high) / 2
-    reach = refined_reach(graph, box, (middle, middle)) or (low, high)
+    reach = refined_bounds(graph, box, (middle, middle)) or (low, high)
     assert reach[0] <= low and high <= reach[1]
 
 

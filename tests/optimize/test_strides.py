@@ -44,7 +44,7 @@ def model_of(rule, target=Target.HOST, **question):
 
 
 def is_looked_up(*arguments, **question):
-    return model_of(*arguments, **question).tracker.struct == "Strides"
+    return model_of(*arguments, **question).code.struct == "Strides"
 
 
 def assert_sums_the_orbits(rule, point_at, function, kind="observable", **run):

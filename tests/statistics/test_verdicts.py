@@ -90,7 +90,7 @@ def test_normal_diffusion_raises_no_alarm(count, n_steps, seed):
         (maps.Standard(10), lambda angle, p: 10 * np.sin(angle)),
         (maps.LogisticFamily(4), lambda x: x < 0.01),
     ):
-        assert cmc.brownian(system, observable=observable, **size)._concerns() == []
+        assert cmc.brownian(system, observable=observable, **size)._warnings() == []
 
 
 NEWTON = maps.Custom(lambda x: (x - 1 / x) / 2, [(-INF, INF)])
@@ -130,7 +130,7 @@ def test_infinite_variance_is_told(system, options):
     ],
 )
 def test_a_finite_variance_raises_no_alarm(system, options, count):
-    assert cmc.simulate(system, **SIZE | {"n_trajectories": count}, **options)._concerns() == []
+    assert cmc.simulate(system, **SIZE | {"n_trajectories": count}, **options)._warnings() == []
 
 
 def quietly(*arguments, **options):
@@ -200,7 +200,7 @@ def test_sobol_points_are_skipped_ahead_only_on_resuming(monkeypatch):
 
 
 def test_cube_is_no_cause_for_concern():
-    assert cmc.simulate(maps.Logistic(2), integrand=cube, **SIZE)._concerns() == []
+    assert cmc.simulate(maps.Logistic(2), integrand=cube, **SIZE)._warnings() == []
 
 
 def test_a_survival_curve_that_falls_as_a_power_is_named():

@@ -15,7 +15,7 @@ from ..._compile.target import Target
 from ..._sources.philox import aligned_rows
 from ..compiled import CompiledKernel, Outputs
 from .cache import load_library
-from .compiler import Compiler, find_compiler, gives_way
+from .compiler import Compiler, find_compiler, replace_by_zig
 from .source import host_source
 
 _LAUNCH_SECONDS = 0.2  # each costs a core 2 ms of Python and of waiting
@@ -40,7 +40,7 @@ class CpuKernel(CompiledKernel):
                 self._compile(compiler)
                 return
             except BackendUnavailable:
-                if not gives_way(compiler):
+                if not replace_by_zig(compiler):
                     raise
                 compiler = find_compiler()
 

@@ -113,7 +113,7 @@ def find_compiler() -> Compiler:
     return _find(_chosen(), os.environ.get("PATH", ""), frozenset(_without_linker))
 
 
-def gives_way(failed: Compiler) -> bool:
+def replace_by_zig(failed: Compiler) -> bool:
     """A compiler may answer and yet lack a linker. It is then passed over, if Zig can step in."""
     if _chosen() or not _has_zig() or _is_zig(failed.command) or _links(failed):
         return False

@@ -8,7 +8,7 @@ from ..._compile.cpp import Source, all_nodes, declare, join_source, library_cal
 from ..._compile.model import OFTEN, RARELY, Model, Routine
 from ..._expr.node import ordered
 
-_OWN_FUNCTIONS = {
+_INLINED_MATH = {
     "exp": "cpu/exp.h",
     "log": "cpu/log.h",
     "sin": "cpu/sine.h",
@@ -17,7 +17,7 @@ _OWN_FUNCTIONS = {
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _MOST_SPILLED_SLOTS = 3
-_SHORT_STEP_IN_A_LEG, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
+_SHORT_SOLVABLE_STEP, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
 # more latency, but take longer to compile and run out of registers.
 _WIDTHS = {8: (150, 4), 4: (400, 12), 2: (1000, 10**6)}
@@ -34,7 +34,7 @@ def _has_vector_form(name: str, arity: int) -> bool:
 def _busy_slots(model: Model) -> int:
     """A trusting step that runs by vector shares its watches between them."""
     pools = model.trusts and _runs_by_vector(model, _plain_cost(model))
-    return len(model.routines["step"].roots) - pools * model.n_watches
+    return len(model.routines["step"].roots) - pools * model.n_extremes
 
 
 def vectors_in_flight(model: Model) -> int:
@@ -44,7 +44,7 @@ def vectors_in_flight(model: Model) -> int:
     busy = _busy_slots(model)
     fitting = [n for n, (nodes, slots) in _WIDTHS.items() if size <= nodes and busy <= slots]
     fewest = 2 if model.dtype == "float32" else 1  # one vector of floats
-    return max(min(max(fitting, default=1), model.tracker.most_vectors), fewest)
+    return max(min(max(fitting, default=1), model.code.most_vectors), fewest)
 
 
 def _plain_cost(model: Model) -> float:
@@ -54,7 +54,7 @@ def _plain_cost(model: Model) -> float:
     # The length of a series is data, which must not change the source.
     if library_calls(nodes) or any(node.op in _TABLES for node in nodes):
         return math.inf
-    return model.target.cost(roots) if model.tracker.cost <= _PLAIN_HOOKS else math.inf
+    return model.target.cost(roots) if model.code.cost <= _PLAIN_HOOKS else math.inf
 
 
 def _runs_by_vector(model: Model, plain_cost: float) -> bool:
@@ -68,8 +68,8 @@ def _may_spill(model: Model, plain_cost: float) -> bool:
     if step.outputs or _busy_slots(model) > _MOST_SPILLED_SLOTS:
         return False
     if model.angles:
-        n_waves = sum(len(angle.slots) for angle in model.angles)
-        return n_waves == 1 and _shared_leg(model, plain_cost) > 0
+        n_trig = sum(len(angle.slots) for angle in model.angles)
+        return n_trig == 1 and _shared_resync(model, plain_cost) > 0
     only_the_maps_call = library_calls(ordered(step.roots)) == library_calls(ordered(model.images))
     return only_the_maps_call or _may_run_in_parts(model)
 
@@ -81,30 +81,37 @@ def _may_run_in_parts(model: Model) -> bool:
 
 def _takes_any_width(routine: Routine, model: Model) -> bool:
     """Tables and the library's functions are written for all lanes at once."""
-    nodes, own = ordered(routine.roots), _OWN_FUNCTIONS if model.dtype == "float64" else {}
+    nodes, own = ordered(routine.roots), _INLINED_MATH if model.dtype == "float64" else {}
     has_tables = any(node.op in _TABLES for node in nodes)
     return not has_tables and all(name in own for name, _ in library_calls(nodes))
 
 
 def _seldom_run(model: Model) -> list[str]:
-    names = ["prepare", "escape", "restart", "calm", "frozen"]
+    names = ["prepare", "escape", "restart", "is_healthy", "frozen"]
     names += ["kick"] * (model.kick_interval > OFTEN)
     routines = {name: model.routines[name] for name in names}
     return [name for name, r in routines.items() if not r.is_idle and _takes_any_width(r, model)]
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:
-    interrupted = model.kick_interval == 1 or any(angle.leg == 1 for angle in model.angles)
-    short = plain_cost <= (_SHORT_STEP_IN_A_LEG if model.angles else _SHORT_STEP)
+    interrupted = model.kick_interval == 1 or any(
+        angle.resync_interval == 1 for angle in model.angles
+    )
+    short = plain_cost <= (_SHORT_SOLVABLE_STEP if model.angles else _SHORT_STEP)
     return short and _runs_by_vector(model, plain_cost) and not interrupted
 
 
-def _shared_leg(model: Model, plain_cost: float) -> int:
+def _shared_resync(model: Model, plain_cost: float) -> int:
     """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
-    legs = {angle.leg for angle in model.angles}
-    shared = len(legs) == 1 and legs != {1} and not model.frees and model.dimension <= _FEW_ANGLES
-    short = model.n_slots and plain_cost + model.tracker.cost <= _PLAIN_STEP
-    return legs.pop() if shared and short else 0
+    intervals = {angle.resync_interval for angle in model.angles}
+    shared = (
+        len(intervals) == 1
+        and intervals != {1}
+        and not model.floats
+        and model.dimension <= _FEW_ANGLES
+    )
+    short = model.n_slots and plain_cost + model.code.cost <= _PLAIN_STEP
+    return intervals.pop() if shared and short else 0
 
 
 def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
@@ -114,7 +121,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     calls["log", 1] = library_calls(ordered(model.routines["step"].roots))["log", 1]
     own = {
         name: calls.pop((name, 1))
-        for name in _OWN_FUNCTIONS
+        for name in _INLINED_MATH
         if calls[name, 1] and model.dtype == "float64"
     }
     vectorised = {call: vector_library and _has_vector_form(*call) for call in sorted(calls)}
@@ -131,7 +138,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         "kMayRunInParts": _may_run_in_parts(model),
         "kMayPairSteps": _may_pair_steps(model, cost),
         "kModerateArguments": model.moderate_arguments,
-        "kSharedLeg": _shared_leg(model, cost),
+        "kSharedResync": _shared_resync(model, cost),
         "kDrawsOften": bool(model.angles) or 0 < model.kick_interval < RARELY,
     }
     prelude = (
@@ -139,7 +146,7 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
         f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
-    extras = sorted({_OWN_FUNCTIONS[name] for name in own})
+    extras = sorted({_INLINED_MATH[name] for name in own})
     options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
     entry = ["cpu/reduction.h", "cpu/entry.cpp"]
     platform = ["cpu/lanes.h", "cpu/platform.h"]

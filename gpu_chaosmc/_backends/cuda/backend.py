@@ -49,7 +49,7 @@ def device_source(model: Model) -> Source:
     calls = sorted(library_calls(all_nodes(model)).items())
     shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
     steps_per_pass = 1 if model.unrolls_on_device or model.step_cost > _SHORT_STEP else 8
-    shape = {"kBlockThreads": BLOCK_THREADS, "kStepsPerPass": steps_per_pass, "kSharedLeg": 0}
+    shape = {"kBlockThreads": BLOCK_THREADS, "kStepsPerPass": steps_per_pass, "kSharedResync": 0}
     prelude = f"{declare(shape)}\n#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
     return join_source(model, ["cuda/platform.h"], [], ["cuda/entry.cu"], prelude)
 
@@ -273,7 +273,7 @@ class CudaKernel(CompiledKernel):
 
     def float32_gain(self) -> float | None:
         problem = self.job.problem
-        if problem.dtype == "float32" or self.target is Target.DEVICE or self.model.frees:
+        if problem.dtype == "float32" or self.target is Target.DEVICE or self.model.floats:
             return None
         single = dataclasses.replace(
             self.job, problem=dataclasses.replace(problem, dtype="float32")

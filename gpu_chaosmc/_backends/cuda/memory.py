@@ -26,7 +26,7 @@ class Budget:
 def divide_memory(kernel: Kernel, free_bytes: int, cache_bytes: int, where: str) -> Budget:
     job, model, layout = kernel.job, kernel.model, kernel.model.layout
     # The smallest batch needs these too, and may span two values of a sweep.
-    table = model.tracker.table_width * model.period or kernel.step_table(0, 1).size
+    table = model.code.table_width * model.period or kernel.step_table(0, 1).size
     fixed = layout.n_tallies * min(job.problem.grid.size, 2) + table
     room = _MEMORY_SHARE * free_bytes / 8 - fixed
     if room <= 0:
@@ -37,7 +37,7 @@ def divide_memory(kernel: Kernel, free_bytes: int, cache_bytes: int, where: str)
         )
     # Atomic additions are done in the L2 cache, so the copies have to stay there.
     in_cache = _CACHE_SHARE * max(cache_bytes, _SMALLEST_CACHE_BYTES) / 8
-    copies = min(in_cache, room / 4) if layout.n_own_tallies else 0
+    copies = min(in_cache, room / 4) if layout.n_statistic_tallies else 0
     values = min(VALUES_PER_LAUNCH, int(room / 4))
     readings = min(len(job.reports) + 1, 2 * REPORTS_PER_LAUNCH) * layout.n_readings
     each = _STATE_COPIES * model.n_rows + readings + kernel.answer_words()

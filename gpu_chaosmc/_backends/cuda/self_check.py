@@ -17,9 +17,9 @@ from ..kernel import Advanced, Kernel
 from .trial import Trial, trial_steps, with_step
 
 _LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
-_N_SHAKES, _SCATTER_ALLOWED = 3, 8
-_SHAKE, _LIBRARY_SHAKE = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
-_WAVE_ERROR = {"float64": 4e-16, "float32": 5e-7}
+_N_PERTURBATIONS, _SCATTER_ALLOWED = 3, 8
+_ROUNDING, _LIBRARY_ROUNDING = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
+_TRIG_ERROR = {"float64": 4e-16, "float32": 5e-7}
 _TOLERANCE = {"float64": 1e-9, "float32": 2e-5}  # of the values' size, on top of the scatter
 _SHARP = {"float64": 1e-4, "float32": 2e-2}  # a tolerance that a fault would not slip through
 _MOST_OUTLIERS = 0.1  # a jump magnifies rounding for a few trajectories; a fault hits most
@@ -52,8 +52,10 @@ class _Check(Trial):
         super().__init__(kernel)
         model = self.reference.model
         # Each goes both ways, since on an edge one way is clamped and shows no scatter.
-        shakes = (_shaken(model, seed, way) for seed in range(_N_SHAKES) for way in (-1, 1))
-        self.shaken = list(map(self.on_numpy, shakes))
+        perturbations = (
+            _perturbed(model, seed, way) for seed in range(_N_PERTURBATIONS) for way in (-1, 1)
+        )
+        self.perturbed = list(map(self.on_numpy, perturbations))
 
     def check_starts(self) -> None:
         drawn = self.device.download(self.device.start(self.first, self.count))
@@ -87,24 +89,31 @@ class _Check(Trial):
             return advanced._replace(tallies=np.empty(0)), int(distance)
 
         model, expected = self.device.model, self.run(self.reference, n_steps)
-        others = map(run_beside_reference, (self.device, *self.shaken))
-        (got, *shaken), (distance, *shaken_distances) = zip(*others, strict=True)
-        runs = [got, expected, *shaken]
+        others = map(run_beside_reference, (self.device, *self.perturbed))
+        (got, *perturbed), (distance, *perturbed_distances) = zip(*others, strict=True)
+        runs = [got, expected, *perturbed]
         angles = [COORDINATE_ROWS + angle.coordinate for angle in model.angles]
         # A statistic that is over stops its trajectories wherever they are.
         moving = model.escapes_are_losses or bool(model.layout.n_recorded)
         if moving and not np.array_equal(got.state[angles], expected.state[angles]):
             raise _Disagreement("the integer angles differ")
-        if distance > _SCATTER_ALLOWED * max(shaken_distances) + 0.05 * expected.tallies.sum() + 4:
+        if (
+            distance
+            > _SCATTER_ALLOWED * max(perturbed_distances) + 0.05 * expected.tallies.sum() + 4
+        ):
             raise _Disagreement("the counts differ")
-        frees = [COORDINATE_ROWS + free.coordinate for free in model.frees] if moving else []
-        points = [advanced.state.view(np.float64)[frees].T for advanced in runs]
+        floats = (
+            [COORDINATE_ROWS + coordinate.coordinate for coordinate in model.floats]
+            if moving
+            else []
+        )
+        points = [advanced.state.view(np.float64)[floats].T for advanced in runs]
         what = "points" if model.layout.n_recorded else "sums"
         records = [advanced.records.reshape(self.count, -1) for advanced in runs]
         return _within_scatter("points", points, model) & _within_scatter(what, records, model)
 
 
-def _shaken(model: Model, seed: int, way: int) -> Model:
+def _perturbed(model: Model, seed: int, way: int) -> Model:
     epsilon, rng = float(np.finfo(model.dtype).eps), np.random.default_rng(seed)
     waves = {slot for angle in model.angles for slot in angle.slots.values()}
 
@@ -114,12 +123,12 @@ def _shaken(model: Model, seed: int, way: int) -> Model:
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "variable" and node.attr in waves:
             if model.relative_accuracy:
-                return build("multiply", parameter(1 + amount(_SHAKE * epsilon)), node)
-            return build("add", node, parameter(amount(_WAVE_ERROR[model.dtype])))
+                return build("multiply", parameter(1 + amount(_ROUNDING * epsilon)), node)
+            return build("add", node, parameter(amount(_TRIG_ERROR[model.dtype])))
         rebuilt = rebuild(node, args)
         if node.op not in OPS or node.op in _EXACT or node.is_boolean or OPS[node.op].internal:
             return rebuilt
-        size = _LIBRARY_SHAKE if OPS[node.op].library else _SHAKE
+        size = _LIBRARY_ROUNDING if OPS[node.op].library else _ROUNDING
         return build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
 
     step = model.routines["step"]
@@ -128,7 +137,7 @@ def _shaken(model: Model, seed: int, way: int) -> Model:
 
 def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:
     """The runs are (trajectories, columns). Raises on a disagreement, and gives the sharpness."""
-    got, expected, *shaken = (run.astype(float) for run in runs)
+    got, expected, *perturbed = (run.astype(float) for run in runs)
     if not expected.size:
         return True
 
@@ -136,7 +145,7 @@ def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:
         gap = np.where(np.isnan(other) & np.isnan(expected), 0, abs(other - expected))
         return np.where(np.isnan(gap), np.inf, gap)
 
-    scatter = np.max([apart(other) for other in shaken], axis=0)
+    scatter = np.max([apart(other) for other in perturbed], axis=0)
     scatter = scatter + np.sort(scatter, axis=0)[len(scatter) // 2]
     finite = np.where(np.isfinite(expected), abs(expected), 0)
     size = finite + np.median(finite, axis=0)

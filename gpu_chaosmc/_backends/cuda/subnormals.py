@@ -49,7 +49,7 @@ def _flushing(model: Model) -> Model:
     """Only in the statistic's part of the step. An orbit that underflows is restarted as usual."""
     step = model.routines["step"]
     changed = step.with_roots(fold(step.roots, _flushed))
-    own = {slot: node for slot, node in changed.updates.items() if slot < model.n_own_slots}
+    own = {slot: node for slot, node in changed.updates.items() if slot < model.n_statistic_slots}
     return with_step(model, Routine(step.updates | own, changed.outputs))
 
 

@@ -37,30 +37,30 @@ class NumpyKernel(Kernel):
         at_once = max(_READINGS_AT_ONCE // (count * layout.n_readings), 1)
         with np.errstate(all="ignore"):
             loop = self._loop_for(state, first, begin)
-            core = loop.core
-            core.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
-            core.step_table = self.step_table(begin, end)
-            core.launch_begin = begin
-            core.recorded = []
+            common = loop.common
+            common.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
+            common.step_table = self.step_table(begin, end)
+            common.launch_begin = begin
+            common.recorded = []
             for done in range(0, len(reports), at_once):
                 some = slice(done, done + at_once)
                 readings = np.array(loop.run(int(reports[some][-1]), reports[some].tolist()))
                 merged = moments.of_values(readings.reshape(-1, count), starts, self.tile)
                 reduced[:, some] = merged.reshape(reduced[:, some].shape)
                 kept[some] = readings[..., : kept.shape[2]]
-            if core.step < end:
+            if common.step < end:
                 loop.run(end, [])
         if layout.keeps_readings:
             records = kept.transpose(2, 0, 1)
         else:
-            shape = len(core.recorded), layout.n_recorded, count
-            records = np.array(core.recorded, self.model.dtype).reshape(shape).transpose(2, 0, 1)
+            shape = len(common.recorded), layout.n_recorded, count
+            records = np.array(common.recorded, self.model.dtype).reshape(shape).transpose(2, 0, 1)
         self._paused = loop.state.copy(), loop
-        return Advanced(self._paused[0], reduced, core.tallies, records)
+        return Advanced(self._paused[0], reduced, common.tallies, records)
 
     def _loop_for(self, state: State, first: int, begin: int) -> Loop:
         paused, self._paused = self._paused, None
-        if paused and paused[0] is state and paused[1].core.step == begin:
+        if paused and paused[0] is state and paused[1].common.step == begin:
             return paused[1]
         del paused
         return Loop(self.job, self.model, state.copy(), first, begin)

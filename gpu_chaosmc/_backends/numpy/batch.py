@@ -1,4 +1,4 @@
-"""The part of a batch that a statistic may use: the twin of `Core` in kernels/launch.h."""
+"""The part of a batch that a statistic may use: the twin of `Common` in kernels/launch.h."""
 
 from collections.abc import Sequence
 
@@ -11,13 +11,13 @@ from ..._sources.philox import aligned_rows, identify
 from .program import Program
 
 
-class Core:
+class Common:
     def __init__(self, job: Job, model: Model, state: Array, first: int, step: int) -> None:
         self.job, self.model, self.step = job, model, step
         self.count = state.shape[1]
         reals = state.view(np.float64)
         self.lost, self.rows = reals[LOST_ROW], reals[model.n_orbit_rows :]
-        self.block_angles = state[COORDINATE_ROWS : COORDINATE_ROWS + model.dimension]
+        self.refill_angles = state[COORDINATE_ROWS : COORDINATE_ROWS + model.dimension]
         self.values, self.numbers = identify(job, first, self.count)
         self.slots = aligned_rows(max(model.n_slots, 1), self.count, model.dtype)
         self.slots[:] = 0

@@ -3,27 +3,27 @@
 import numpy as np
 
 from ..._base.types import Array, Value
-from .batch import Core
+from .batch import Common
 
 
-class Twin:
-    def __init__(self, core: Core) -> None:
+class NumpyHooks:
+    def __init__(self, common: Common) -> None:
         """A launch begins, or the first of several in a row."""
-        self.core = core
+        self.common = common
 
     def clear(self) -> None: ...
 
     def inputs(self) -> list[Value]:
         return []
 
-    def take(self, values: list[Array]) -> None:
-        """`core.step` is still the number of the step just taken."""
+    def after_step(self, values: list[Array]) -> None:
+        """`common.step` is still the number of the step just taken."""
 
-    def close_leg(self) -> None: ...
+    def end_segment(self) -> None: ...
 
-    def open_leg(self) -> None: ...
+    def begin_segment(self) -> None: ...
 
-    def close_block(self) -> None: ...
+    def before_refill(self) -> None: ...
 
     def flush(self) -> None: ...
 
@@ -32,7 +32,7 @@ class Twin:
 
     def read(self) -> Array:
         """(readings, count)"""
-        return np.zeros((1, self.core.count))
+        return np.zeros((1, self.common.count))
 
 
 class Totals:

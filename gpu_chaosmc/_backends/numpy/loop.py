@@ -6,9 +6,9 @@ from ..._base.types import Array
 from ..._compile.job import Job
 from ..._compile.model import COORDINATE_ROWS, Angle, Model
 from ..._compile.statistic import FROZEN_TALLY, RESTART_TALLY
-from ..._sources.philox import Stream, Waves, next_quick_noise
-from .batch import Core
-from .hooks import Twin
+from ..._sources.philox import Stream, TrigWriter, next_quick_noise
+from .batch import Common
+from .hooks import NumpyHooks
 
 
 class Loop:
@@ -16,114 +16,124 @@ class Loop:
 
     def __init__(self, job: Job, model: Model, state: Array, first: int, begin: int) -> None:
         self.model, self.state, self._problem = model, state, job.problem
-        self.core = core = Core(job, model, state, first, begin)
-        self._stream, self._waves = Stream(job.streams, core.numbers), Waves(core.count)
-        self._points = core.block_angles.view(np.float64)
-        self._leg_angle = np.empty_like(core.block_angles)
-        self._noisy = [free.coordinate for free in model.frees if free.noisy]
+        self.common = common = Common(job, model, state, first, begin)
+        self._stream, self._trig = Stream(job.streams, common.numbers), TrigWriter(common.count)
+        self._points = common.refill_angles.view(np.float64)
+        self._resync_angle = np.empty_like(common.refill_angles)
+        self._noisy = [coordinate.coordinate for coordinate in model.floats if coordinate.noisy]
         self._quick_noise: dict[int, Array] = {}
-        self._leg_is_open = False
-        for free in model.frees:
-            core.slots[free.slot] = self._points[free.coordinate]
+        self._in_segment = False
+        for coordinate in model.floats:
+            common.slots[coordinate.slot] = self._points[coordinate.coordinate]
         self._flags = state.view(np.float64)[COORDINATE_ROWS + model.dimension : model.n_orbit_rows]
-        core.slots[model.flag_slots] = self._flags
+        common.slots[model.flag_slots] = self._flags
         if begin == 0:
-            core.lost *= 0  # a second pass
-        core.run("prepare")
-        self._twin: Twin = model.tracker.twin(core)
+            common.lost *= 0  # a second pass
+        common.run("prepare")
+        self._statistic: NumpyHooks = model.code.in_numpy(common)
 
     def run(self, end: int, reports: list[int]) -> list[Array]:
         """Gives the (readings, count) readings of each report."""
-        core, burn_in, last_point = self.core, self._problem.burn_in, self._problem.total_steps - 1
+        common, burn_in, last_point = (
+            self.common,
+            self._problem.burn_in,
+            self._problem.total_steps - 1,
+        )
         wanted, readings = set(reports), []
         for stop in sorted(
-            {*reports, end, *(s for s in (burn_in, last_point) if core.step < s < end)}
+            {*reports, end, *(s for s in (burn_in, last_point) if common.step < s < end)}
         ):
             self._advance_to(stop)
             if stop == last_point:
-                self._look_for_escape()
+                self._check_escape()
             if stop == burn_in:
-                self._close_leg()
-                self._twin.clear()
+                self._end_segment()
+                self._statistic.clear()
             if stop in wanted:
                 readings.append(self._report(ends_launch=stop == end))
-        for free in self.model.frees:
-            self._points[free.coordinate] = core.slots[free.slot]
-        self._flags[:] = core.slots[self.model.flag_slots]
-        if self.model.frees and end == self._problem.total_steps:
-            kept = ~np.isnan(core.lost)
-            core.tally(RESTART_TALLY, kept, core.lost)
-            core.tally(FROZEN_TALLY, kept, core.run("frozen")[0])
+        for coordinate in self.model.floats:
+            self._points[coordinate.coordinate] = common.slots[coordinate.slot]
+        self._flags[:] = common.slots[self.model.flag_slots]
+        if self.model.floats and end == self._problem.total_steps:
+            kept = ~np.isnan(common.lost)
+            common.tally(RESTART_TALLY, kept, common.lost)
+            common.tally(FROZEN_TALLY, kept, common.run("frozen")[0])
         return readings
 
     def _advance_to(self, stop: int) -> None:
-        core, model, flush_interval = self.core, self.model, self.model.rhythm.flush_interval
-        events = {flush_interval, model.kick_interval, *(angle.leg for angle in model.angles)} - {0}
-        while core.step < stop:
-            if self._twin.is_over():
-                core.step = stop
+        common, model, flush_interval = self.common, self.model, self.model.schedule.flush_interval
+        events = {
+            flush_interval,
+            model.kick_interval,
+            *(angle.resync_interval for angle in model.angles),
+        } - {0}
+        while common.step < stop:
+            if self._statistic.is_over():
+                common.step = stop
                 return
-            self._open_legs()
-            end = min(stop, *(core.step + interval - core.step % interval for interval in events))
-            while core.step < end:
-                self._twin.take(core.run("step", self._twin.inputs()))
-                core.step += 1
+            self._begin_segment()
+            end = min(
+                stop, *(common.step + interval - common.step % interval for interval in events)
+            )
+            while common.step < end:
+                self._statistic.after_step(common.run("step", self._statistic.inputs()))
+                common.step += 1
             self._draw_digits()
             if model.kick_interval and end % model.kick_interval == 0:
                 self._kick()
             if end % flush_interval == 0:
                 self._flush()
             if model.kick_interval > model.period and end % model.period == 0:
-                core.run("prepare")  # as a launch that began here would
+                common.run("prepare")  # as a launch that began here would
 
     def _report(self, *, ends_launch: bool) -> Array:
-        core = self.core
-        if ends_launch and core.step < self._problem.total_steps:
-            self._look_for_escape()
-        readings = self._twin.read()
-        core.lost += (readings * 0).sum(axis=0)
-        return readings + core.lost * 0 if self.model.escapes_are_losses else readings
+        common = self.common
+        if ends_launch and common.step < self._problem.total_steps:
+            self._check_escape()
+        readings = self._statistic.read()
+        common.lost += (readings * 0).sum(axis=0)
+        return readings + common.lost * 0 if self.model.escapes_are_losses else readings
 
-    def _close_leg(self) -> None:
-        if self._leg_is_open:
-            self._twin.close_leg()
-        self._leg_is_open = False
+    def _end_segment(self) -> None:
+        if self._in_segment:
+            self._statistic.end_segment()
+        self._in_segment = False
 
-    def _open_legs(self) -> None:
+    def _begin_segment(self) -> None:
         for angle in self.model.angles:
-            if self.core.step % angle.leg == 0:
-                if angle.leg > 1:
-                    self._close_leg()
-                self._anchor(angle)
-        if not self._leg_is_open:
-            self._twin.open_leg()
-        self._leg_is_open = True
+            if self.common.step % angle.resync_interval == 0:
+                if angle.resync_interval > 1:
+                    self._end_segment()
+                self._resync(angle)
+        if not self._in_segment:
+            self._statistic.begin_segment()
+        self._in_segment = True
 
-    def _anchor(self, angle: Angle) -> None:
-        now = self._leg_angle[angle.coordinate]
-        if self.core.step % angle.block == 0:
-            np.bitwise_or(self.core.block_angles[angle.coordinate], 1, out=now)
+    def _resync(self, angle: Angle) -> None:
+        now = self._resync_angle[angle.coordinate]
+        if self.common.step % angle.refill_interval == 0:
+            np.bitwise_or(self.common.refill_angles[angle.coordinate], 1, out=now)
         else:
-            now *= angle.order**angle.leg
+            now *= angle.order**angle.resync_interval
         for kind, slot in angle.slots.items():
-            self._waves.write(kind, now, self.core.slots[slot])
+            self._trig.write(kind, now, self.common.slots[slot])
 
     def _draw_digits(self) -> None:
-        step = self.core.step
+        step = self.common.step
         for angle in self.model.angles:
-            if step % angle.block == 0:
-                self._twin.close_block()
+            if step % angle.refill_interval == 0:
+                self._statistic.before_refill()
                 c = angle.coordinate
-                index = step // angle.block - 1
-                factor = angle.order**angle.block
+                index = step // angle.refill_interval - 1
+                factor = angle.order**angle.refill_interval
                 if self.model.independent:
-                    self.core.block_angles[c] = self._stream.draw(c, index, 64)
+                    self.common.refill_angles[c] = self._stream.draw(c, index, 64)
                 else:
-                    self.core.block_angles[c] *= factor
-                    self.core.block_angles[c] += self._stream.carry(c, index, factor)
+                    self.common.refill_angles[c] *= factor
+                    self.common.refill_angles[c] += self._stream.carry(c, index, factor)
 
     def _kick(self) -> None:
-        model, taken = self.model, self.core.step - 1
+        model, taken = self.model, self.common.step - 1
         if model.quick_noise:
             index, phase = divmod(taken, model.period)
             if phase < model.kick_interval:
@@ -133,15 +143,17 @@ class Loop:
         else:
             index, width = taken // model.kick_interval, model.noise_bits
             noise = {c: self._stream.noise(c, index, width) for c in self._noisy}
-        self.core.run("kick", [noise.get(free.coordinate, 0) for free in model.frees])
+        self.common.run(
+            "kick", [noise.get(coordinate.coordinate, 0) for coordinate in model.floats]
+        )
 
     def _flush(self) -> None:
-        self._close_leg()
-        self._twin.flush()
-        if self.model.frees and self.core.step < self._problem.total_steps:
-            self._look_for_escape()
-            self.core.lost += self.core.run("restart")[0]
+        self._end_segment()
+        self._statistic.flush()
+        if self.model.floats and self.common.step < self._problem.total_steps:
+            self._check_escape()
+            self.common.lost += self.common.run("restart")[0]
 
-    def _look_for_escape(self) -> None:
-        if self.model.frees:
-            self.core.lost += self.core.run("escape")[0]
+    def _check_escape(self) -> None:
+        if self.model.floats:
+            self.common.lost += self.common.run("escape")[0]

@@ -11,18 +11,18 @@ from ..node import Node, literal, ordered, variables_of
 from .bounds import Interval, Intervals, all_bounds, is_continuous, is_finite, magnitude, widened
 
 _PIECES = {1: 64, 2: 8, 3: 4}  # of each side in a round, by the number of variables
-_ROUNDS, _HASTY_ROUNDS = 10, 3  # 64¹⁰ cells would be single floats
+_ROUNDS, _QUICK_ROUNDS = 10, 3  # 64¹⁰ cells would be single floats
 _MOST_CELLS = 32
 _LONGEST_PROOF, _MOST_INTERVALS = 500, 2**21  # operations; those of a round, times its cells
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
-def refined_reach(root: Node, box: Intervals, wanted: Interval) -> Interval | None:
+def refined_bounds(root: Node, box: Intervals, wanted: Interval) -> Interval | None:
     """Bounds that come as close to lying within `wanted` as can be proved.
 
     None, unless the root is short, reads a few variables and their sides are finite.
     """
-    return _refine(root, _sides(root, box), wanted, 0.0, hasty=False)
+    return _refine(root, _sides(root, box), wanted, 0.0, quick=False)
 
 
 def stays_within(
@@ -32,7 +32,7 @@ def stays_within(
     low, high = all_bounds([root], box, slack)[root]
     if wanted[0] <= low and high <= wanted[1]:
         return True
-    return splitting and _refine(root, _sides(root, box), wanted, slack, hasty=True) == wanted
+    return splitting and _refine(root, _sides(root, box), wanted, slack, quick=True) == wanted
 
 
 def _sides(root: Node, box: Intervals) -> tuple[tuple[int, Interval], ...]:
@@ -46,7 +46,7 @@ def _refine(
     wanted: Interval,
     slack: float,
     *,
-    hasty: bool,
+    quick: bool,
 ) -> Interval | None:
     if len(sides) not in _PIECES or not all(is_finite(side) for _, side in sides):
         return None
@@ -56,12 +56,12 @@ def _refine(
     slopes = [
         directional([root], {other: literal(other == index) for other in read})[0]
         for index in read
-        if is_continuous(root) and not hasty
+        if is_continuous(root) and not quick
     ]
     affordable = _MOST_INTERVALS / len(ordered([root, *slopes])) / _PIECES[len(read)] ** len(read)
     # (variables, cells)
     low, high = np.array([widened(side, slack) for _, side in sides], dtype=float).T[..., None]
-    for _ in range(_HASTY_ROUNDS if hasty else _ROUNDS):
+    for _ in range(_QUICK_ROUNDS if quick else _ROUNDS):
         for axis in range(len(read)):
             low, high = _split(low, high, axis)
         least, most = _enclose(root, slopes, read, low, high, slack)

@@ -8,7 +8,7 @@ from .bounds import FINITE, is_continuous
 from .refinement import stays_within
 
 SLACK = 1e-5  # how far a computed point may stray
-_HIGHEST_ANCHORED_BASIS = 256  # T_k magnifies a point's error up to k² times
+_HIGHEST_ITERATED_BASIS = 256  # T_k magnifies a point's error up to k² times
 
 
 class Regularity(IntEnum):
@@ -21,12 +21,12 @@ class Regularity(IntEnum):
     SINGULAR = auto()
 
 
-def regularity(function: Node, domain: Box, *, thorough: bool) -> Regularity:
+def regularity(function: Node, domain: Box, *, long_run: bool) -> Regularity:
     def is_bounded(slack: float) -> bool:
-        return stays_within(function, domain, FINITE, slack, splitting=thorough)
+        return stays_within(function, domain, FINITE, slack, splitting=long_run)
 
     orders = [node.attr for node in ordered([function]) if node.op == "chebyshev"]
-    if max(orders, default=0) > _HIGHEST_ANCHORED_BASIS:
+    if max(orders, default=0) > _HIGHEST_ITERATED_BASIS:
         return Regularity.SINGULAR
     if is_continuous(function) and is_bounded(SLACK):
         return Regularity.SMOOTH

@@ -44,7 +44,7 @@ def rounding_errors(
     return fold(roots, visit)
 
 
-def jittered(roots: Sequence[Node], factors: Sequence[Node]) -> list[Node]:
+def perturbed_roundings(roots: Sequence[Node], factors: Sequence[Node]) -> list[Node]:
     """With each value that is rounded multiplied or divided by one of the factors.
 
     If those are random numbers near 1, the roots move as they do under rounding.

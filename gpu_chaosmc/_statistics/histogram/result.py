@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base.types import Array
-from ..._compile.statistic import OWN_TALLIES
+from ..._compile.statistic import COMMON_TALLIES
 from ..._expr.node import variable
 from ..._run.record import Record
 from ..report import Report, Table
@@ -38,7 +38,7 @@ class Histogram(Report):
         statistic: Any = self._problem.statistic
         self._edges: list[Array] = [x.copy() for x in statistic.edges(record.job.calibration)]
         self._of_means = statistic.name.endswith("means")
-        padded = record.total.tallies[:, OWN_TALLIES:].astype(np.int64)
+        padded = record.total.tallies[:, COMMON_TALLIES:].astype(np.int64)
         padded = self._shaped(padded, *(len(edges) + 1 for edges in self._edges))
         self._own_axes = tuple(range(-len(self._edges), 0))
         self.edges: Any = tuple(self._edges) if self._edges[1:] else self._edges[0]
@@ -145,13 +145,13 @@ class Histogram(Report):
         )
         return [axes, f"{self._n_inside.sum():,} values inside, {np.sum(self.n_outside):,} outside"]
 
-    def _concerns(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         outside = np.sum(self.n_outside)
         chosen = len(self._problem.statistic.arrays) < len(self._edges)
         if not chosen or outside <= _NOTABLE_SHARE_OUTSIDE * (outside + self._n_inside.sum()):
-            return super()._concerns()
+            return super()._warnings()
         share = outside / (outside + self._n_inside.sum())
         return [
-            *super()._concerns(),
+            *super()._warnings(),
             f"{share:.0%} of the values lie outside the range that was chosen; pass range=.",
         ]

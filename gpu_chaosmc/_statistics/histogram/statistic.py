@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.batch import Core
-from ..._backends.numpy.hooks import Twin
+from ..._backends.numpy.batch import Common
+from ..._backends.numpy.hooks import NumpyHooks
 from ..._base import checks, limits
 from ..._base.types import Array
-from ..._compile.builder import Site, given
+from ..._compile.builder import StepBuilder, routine_inputs
 from ..._compile.job import Job
 from ..._compile.model import Routine
-from ..._compile.statistic import OWN_TALLIES, Calibration, Layout, Statistic, Tracker
+from ..._compile.statistic import COMMON_TALLIES, Calibration, Layout, Statistic, StatisticCode
 from ..._expr.analysis.bounds import bounds, is_finite
 from ..._expr.analysis.regularity import Regularity
 from ..._expr.node import Node
@@ -23,7 +23,7 @@ from ..._problem.problem import Problem
 from ..._problem.samples import Samples, evenly_spread
 from ..._run.record import Record
 from ..._run.runner import Resources, run, run_job
-from ..means.statistic import Means, MeansTwin, OfObservables, track_means
+from ..means.statistic import Means, MeansInNumpy, OfObservables, means_code
 from ..points import Points
 from .edges import check_edges, differ, even_edges, is_poor_range, place_in_bins, sensible_range
 from .result import Histogram
@@ -63,7 +63,7 @@ class _Binned(OfObservables):
         if is_typical or len(self.arrays) == self.n_observables or not record.n_kept.any():
             return None
         shape = [n + 2 for n in self.options["bins"]]
-        counts = record.total.tallies[:, OWN_TALLIES:].sum(axis=0).reshape(shape)
+        counts = record.total.tallies[:, COMMON_TALLIES:].sum(axis=0).reshape(shape)
         poor = [
             f"edges_{axis}"
             for axis, n in enumerate(shape)
@@ -102,7 +102,9 @@ class _Binned(OfObservables):
         ]
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        return Layout(n_own_tallies=math.prod(len(edges) + 1 for edges in self.edges(calibration)))
+        return Layout(
+            n_statistic_tallies=math.prod(len(edges) + 1 for edges in self.edges(calibration))
+        )
 
     def functions(self, job: Job) -> list[Node]:
         return self.observables(job.problem)
@@ -147,16 +149,16 @@ class BinnedPoints(_Binned):
         kept = values[np.isfinite(values).all(axis=(1, 2))]
         return [kept[..., axis].ravel().astype(float) for axis in range(n)]
 
-    def lower(self, site: Site, job: Job) -> Tracker:
-        values, poison = site.finished(site.at_points(job.functions)), site.new_slot()
-        possible = [bounds(function, site.system.domain) for function in job.functions]
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+        values, nan_flag = builder.finished(builder.at_points(job.functions)), builder.new_slot()
+        possible = [bounds(function, builder.system.domain) for function in job.functions]
         doubtful = [
             Symbol(value)
             for value, function, side in zip(values, job.functions, possible, strict=True)
             if function.op != "variable" and not is_finite(side)
         ]
         updates = (
-            {poison.attr: as_node(sum((0 * x for x in doubtful), Symbol(poison)))}
+            {nan_flag.attr: as_node(sum((0 * x for x in doubtful), Symbol(nan_flag)))}
             if doubtful
             else {}
         )
@@ -165,10 +167,10 @@ class BinnedPoints(_Binned):
             updates, list(map(place_in_bins, values, self.edges(job.calibration), highest))
         )
         headers = "bins.h", "binned_points.h"
-        return Tracker(
+        return StatisticCode(
             "BinnedPoints",
             headers,
-            _PointsTwin,
+            _PointsInNumpy,
             step,
             numbers=self._numbers(),
             cost=_TALLY_COST,
@@ -196,18 +198,18 @@ class BinnedMeans(_Binned):
         n = self.n_observables
         return replace(super().layout(problem, calibration), n_rows=2 * n, n_readings=n)
 
-    def lower(self, site: Site, job: Job) -> Tracker:
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
         n = self.n_observables
-        means = track_means(site, job, np.tile([[0.0], [1.0]], (n, 1)))
+        means = means_code(builder, job, np.tile([[0.0], [1.0]], (n, 1)))
         bins = [
             place_in_bins(x.node, edges)
-            for x, edges in zip(given(n), self.edges(job.calibration), strict=True)
+            for x, edges in zip(routine_inputs(n), self.edges(job.calibration), strict=True)
         ]
         return replace(
             means,
             struct="BinnedMeans",
             headers=(*means.headers, "bins.h", "binned_means.h"),
-            twin=_MeansTwin,
+            in_numpy=_MeansInNumpy,
             routines=means.routines | {"bins": Routine({}, bins)},
             numbers=means.numbers | self._numbers(),
         )
@@ -220,33 +222,37 @@ def _thinned(problem: Problem) -> Problem:
     return replace(problem, n_trajectories=len(some), initial=initial)
 
 
-def _count(core: Core, places: list[Array], kept: Array) -> None:
+def _count(common: Common, places: list[Array], kept: Array) -> None:
     bins = (np.floor(np.maximum(place, -1, out=place), out=place) for place in places)
     cell, *others = (number.astype(np.intp) + 1 for number in bins)
     if others:
-        cell = cell * core.model.tracker.numbers["kRowLength"] + others[0]
-    core.tally(OWN_TALLIES + cell, kept)
+        cell = cell * common.model.code.numbers["kRowLength"] + others[0]
+    common.tally(COMMON_TALLIES + cell, kept)
 
 
-class _PointsTwin(Twin):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
-        self._kept = ~np.isnan(core.lost)
+class _PointsInNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        self._kept = ~np.isnan(common.lost)
 
     def clear(self) -> None:
-        self.core.slots[0] = 0
+        self.common.slots[0] = 0
 
-    def take(self, values: list[Array]) -> None:
-        if self.core.n_counted >= 0:
-            _count(self.core, values, self._kept)
+    def after_step(self, values: list[Array]) -> None:
+        if self.common.n_counted >= 0:
+            _count(self.common, values, self._kept)
 
     def read(self) -> Array:
-        return self.core.slots[:1].astype(float)
+        return self.common.slots[:1].astype(float)
 
 
-class _MeansTwin(MeansTwin):
+class _MeansInNumpy(MeansInNumpy):
     def read(self) -> Array:
-        core, means = self.core, super().read()
-        if core.step == core.job.problem.total_steps:
-            _count(core, core.run("bins", list(means)), np.isfinite(core.lost + means.sum(axis=0)))
+        common, means = self.common, super().read()
+        if common.step == common.job.problem.total_steps:
+            _count(
+                common,
+                common.run("bins", list(means)),
+                np.isfinite(common.lost + means.sum(axis=0)),
+            )
         return means

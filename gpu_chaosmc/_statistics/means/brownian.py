@@ -161,12 +161,12 @@ class Diffusion(Report):
             spreads = late > _STANDARD_ERRORS * a
         return changed & spreads & ~settled & (abs(exponent - 1) > _LEAST_ANOMALY), exponent
 
-    def _concerns(self) -> list[str]:
-        concerns = super()._concerns() + self._means._tail_concerns
+    def _warnings(self) -> list[str]:
+        warnings = super()._warnings() + self._means._tail_warnings
         anomalous, exponent = np.asarray(self.anomalous), self._anomalies[1]
         if anomalous.any():
             where = self._where(anomalous.reshape(self._grid.size, -1).any(axis=1))
-            concerns.append(
+            warnings.append(
                 f"The spread is not linear in N{where}: it grows as about "
                 f"N^{exponent[anomalous].flat[0]:.2f}, so this D depends on N. "
                 "The diffusion is anomalous, or the run is too short for its "
@@ -174,7 +174,7 @@ class Diffusion(Report):
                 + " The result's `anomalous` marks them all."
                 * (int(anomalous.sum()) > 1)
             )
-        return concerns
+        return warnings
 
     def _check(self) -> None:
         self._means._check()

@@ -17,7 +17,7 @@ _WORST_CENTRE = 2  # standard deviations from the mean; a median is within one
 _WORTHWHILE = 2.0**10  # change of a unit
 
 
-def mended_for_means(ensemble: Ensemble) -> Scaling | None:
+def better_scaling_for_means(ensemble: Ensemble) -> Scaling | None:
     """None if its scaling was good."""
     (unit,), scaling = ensemble.in_parts(lambda part: [_better_unit(part)]), ensemble.scaling
     changed = abs(np.log(unit) - np.log(scaling.unit)) > np.log(_WORTHWHILE)
@@ -39,7 +39,9 @@ def _better_unit(ensemble: Ensemble) -> Array:
         return np.where(vanished, 1, unit)
 
 
-def mended_for_products(scaling: Scaling, mean: Array, square: Array, dtype: str) -> Scaling | None:
+def better_scaling_for_products(
+    scaling: Scaling, mean: Array, square: Array, dtype: str
+) -> Scaling | None:
     """From the mean of (core − centre)·unit and of its square, as (values, observables).
 
     Products about a distant centre cancel, and carry the scatter of the mean into every lag.

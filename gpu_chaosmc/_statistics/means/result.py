@@ -14,7 +14,7 @@ from ..._run.record import Record
 from ..report import Report, Table
 from .ensemble import FLOOR_SHARE, Ensemble
 from .scaling import Scaling
-from .tails import heavy_tail_concerns
+from .tails import heavy_tail_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,10 +164,10 @@ class Result(Report):
             )
 
     @cached_property
-    def _tail_concerns(self) -> list[str]:
+    def _tail_warnings(self) -> list[str]:
         observables = self._statistic.observables(self._problem)
         given = self._problem, observables, self._formula, self._moments
-        return heavy_tail_concerns(*given) or self._few_contributors()
+        return heavy_tail_warnings(*given) or self._few_contributors()
 
     def _few_contributors(self) -> list[str]:
         few = self._rests_on_few
@@ -180,31 +180,31 @@ class Result(Report):
             for i in np.flatnonzero(few.any(axis=(0, 2))).tolist()
         ]
 
-    def _concerns(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         dtype, v, floor = self._problem.dtype, self._flat(self.v), self._flat(self.rounding_floor)
-        concerns = super()._concerns() + self._tail_concerns
+        warnings = super()._warnings() + self._tail_warnings
         if self._problem.n_trajectories == 1 and self._reference is None and not self._grid.nodes:
-            concerns.append(
+            warnings.append(
                 "One trajectory has no variance, so V is NaN; pass reference=, or use more."
             )
         is_spread = self._moments[M2] > 0
         # In a sweep, V passes through every size where orbits die out.
         if np.any((v == 0) & is_spread) and not (self._grid.nodes and self._problem.system.custom):
-            concerns.append("V is too small for float64, and shows as 0; scale the function up.")
+            warnings.append("V is too small for float64, and shows as 0; scale the function up.")
         elif np.any((self._moments[M4] == 0) & is_spread & (v > 0)):
-            concerns.append(
+            warnings.append(
                 "V spans too many orders of magnitude for one run, so its smallest values and "
                 "their errors are lost; give those checkpoints a run of their own."
             )
         floored = (v > 0) & (floor > FLOOR_SHARE * v)
         if floored.any():
             first = np.unravel_index(floored.argmax(), v.shape)
-            concerns.append(
+            warnings.append(
                 f"{dtype} rounding sets a floor under V{self._where(floored.any(axis=(1, 2)))}, "
                 f"estimated at {floor[first]:.1e}, which matters from N = {self.n[first[-1]]:,} on"
                 + ("; use float64." if dtype == "float32" else ".")
             )
-        return concerns
+        return warnings
 
     def _remarks(self) -> list[str]:
         remarks, gain = super()._remarks(), self._record.float32_gain

@@ -64,7 +64,7 @@ class Scaling:
         if not all(x.all() and np.isfinite(x).all() for x in (self.gain, self.unit)):
             raise ValueError("the scaling is singular")
 
-    def cores(self, observables: Sequence[Node]) -> list[Node]:
+    def inner_functions(self, observables: Sequence[Node]) -> list[Node]:
         splits = map(split_affine, observables)
         taken = zip(observables, splits, self.offset[0], self.gain[0], strict=True)
         return [split[2] if split[:2] == (a, b) else whole for whole, split, a, b in taken]
@@ -95,7 +95,7 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
     values = np.arange(1 if alike else grid.size)
     samples = Samples(system, grid, problem.starts, _SAMPLES if alike else per_value, values)
     splits = [split_affine(observable) for observable in observables]
-    roots = [*observables, *(core for _, _, core in splits)]
+    roots = [*observables, *(inner for _, _, inner in splits)]
     first = later = samples.values_of(roots)
     settled = first
     if not system.custom:
@@ -115,9 +115,11 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
         usable = usable and _stays_in_range(sizes[len(splits) + i], sizes[i])
         chosen.append(i + len(splits) * usable)
         affine.append((offset, gain) if usable else (0.0, 1.0))
-    cores, size = [roots[i] for i in chosen], rms(settled[chosen], axis=1)
+    inner_functions, size = [roots[i] for i in chosen], rms(settled[chosen], axis=1)
     if problem.dtype == "float32":
-        _check_single_range(cores, 0 * size if system.custom else size)  # samples may be escaping
+        _check_single_range(
+            inner_functions, 0 * size if system.custom else size
+        )  # samples may be escaping
     with np.errstate(all="ignore"):
         steepness = (
             0 * size if system.custom else rms(later[chosen] - first[chosen], axis=1) / _NUDGE
@@ -126,14 +128,14 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
     centre, unit = _median(settled[chosen], axis=1), unit_for(both[chosen], axis=1)
     if system.custom:  # orbits may outgrow these; too small a unit can be mended afterwards
         unit = np.minimum(unit, 1)
-    own = centre, unit, size, steepness, _edge_bias(problem, samples, cores)
+    own = centre, unit, size, steepness, _edge_bias(problem, samples, inner_functions)
     return Scaling(offset, gain, *(broadcast(x.T, (grid.size, len(x))) for x in own))
 
 
-def _stays_in_range(core: Array, whole: Array) -> bool:
+def _stays_in_range(inner: Array, whole: Array) -> bool:
     """Whether a core of these sizes is moderate, or at least nearer to 1 than the whole is."""
     with np.errstate(divide="ignore"):
-        return bool(np.all(abs(np.log(core)) <= np.maximum(abs(np.log(whole)), _MODERATE)))
+        return bool(np.all(abs(np.log(inner)) <= np.maximum(abs(np.log(whole)), _MODERATE)))
 
 
 def _median(values: Array, axis: int) -> Array:
@@ -170,11 +172,13 @@ def rms(values: Array, axis: int = 0) -> Array:
     )
 
 
-def _edge_bias(problem: Problem, samples: Samples, cores: list[Node]) -> Array:
+def _edge_bias(problem: Problem, samples: Samples, inner_functions: list[Node]) -> Array:
     """Points within a last place of an edge all get one value, though the function still grows."""
     system = problem.system
-    bias = np.zeros((len(cores), samples.shape[1]))
-    if not system.solvable or all(is_finite(bounds(core, system.domain)) for core in cores):
+    bias = np.zeros((len(inner_functions), samples.shape[1]))
+    if not system.solvable or all(
+        is_finite(bounds(inner, system.domain)) for inner in inner_functions
+    ):
         return bias
     typical = samples.points
     for c, rule in list(system.solvable.items())[:_MOST_EDGE_COORDINATES]:
@@ -184,15 +188,20 @@ def _edge_bias(problem: Problem, samples: Samples, cores: list[Node]) -> Array:
             values = []
             for x in innermost, edge + 4 * (innermost - edge):
                 samples.points = [*typical[:c], np.array(x), *typical[c + 1 :]]
-                values.append(samples.values_of(cores))
+                values.append(samples.values_of(inner_functions))
             with np.errstate(all="ignore"):
                 bias += 2 * share * _median(abs(values[0] - values[1]), axis=1)
     return bias
 
 
-def _check_single_range(cores: list[Node], sizes: Array) -> None:
-    numbers = [abs(node.attr) for node in ordered(cores) if node.is_number]
-    numbers += [abs(x) for node in ordered(cores) if node.op == "swept" for x in node.attr.extremes]
+def _check_single_range(inner_functions: list[Node], sizes: Array) -> None:
+    numbers = [abs(node.attr) for node in ordered(inner_functions) if node.is_number]
+    numbers += [
+        abs(x)
+        for node in ordered(inner_functions)
+        if node.op == "swept"
+        for x in node.attr.extremes
+    ]
     single = np.finfo("float32")
     low, high = float(single.smallest_normal), float(single.max)
     outside = [x for x in numbers if 0 < x < low or high < x < math.inf]

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.batch import Core
-from ..._backends.numpy.hooks import Totals, Twin
+from ..._backends.numpy.batch import Common
+from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base import checks, limits
 from ..._base.types import Array
-from ..._compile.builder import Site
+from ..._compile.builder import StepBuilder
 from ..._compile.job import Job
-from ..._compile.statistic import Calibration, Layout, Statistic, Tracker
+from ..._compile.statistic import Calibration, Layout, Statistic, StatisticCode
 from ..._expr.node import Node
 from ..._optimize.strides.plan import track_strides
 from ..._problem.problem import Problem
-from ..._problem.recent import key_of_problem, remembered
+from ..._problem.recent import key_of_problem, memoized
 from ..._run.record import Record
 from ..report import check_per_trajectory
 from .ensemble import Ensemble
-from .rescaling import mended_for_means
+from .rescaling import better_scaling_for_means
 from .result import Result
 from .scaling import Scaling, choose_scaling
 from .summation import Summation
@@ -49,13 +49,13 @@ class OfObservables(Statistic):
 
     def calibrate(self, problem: Problem, backend: str) -> Calibration:
         key = "scaling", key_of_problem(problem)
-        return vars(remembered(key, lambda: choose_scaling(problem, self.observables(problem))))
+        return vars(memoized(key, lambda: choose_scaling(problem, self.observables(problem))))
 
     def check_scaling(self, problem: Problem, calibration: Calibration) -> None:
         Scaling.of(calibration).check(problem.grid.size, self.n_observables)
 
     def functions(self, job: Job) -> list[Node]:
-        return Scaling.of(job.calibration).cores(self.observables(job.problem))
+        return Scaling.of(job.calibration).inner_functions(self.observables(job.problem))
 
 
 class Means(OfObservables):
@@ -92,17 +92,17 @@ class Means(OfObservables):
     def recalibrate(self, record: Record, backend: str) -> Calibration | None:
         moments = self.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
         scaling = Scaling.of(record.job.calibration)
-        mended = mended_for_means(Ensemble(moments, scaling, record.problem.checkpoints))
-        return vars(mended) if mended else None
+        better = better_scaling_for_means(Ensemble(moments, scaling, record.problem.checkpoints))
+        return vars(better) if better else None
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         self.check_scaling(problem, calibration)
         n = self.n_observables
         return Layout(2 * n, n, keeps_readings=self.options["per_trajectory"])
 
-    def lower(self, site: Site, job: Job) -> Tracker:
-        stepping = track_means(site, job, self.parameters(job))
-        return track_strides(site, job, stepping) or stepping
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+        stepping = means_code(builder, job, self.parameters(job))
+        return track_strides(builder, job, stepping) or stepping
 
     def parameters(self, job: Job) -> Array:
         return Scaling.of(job.calibration).parameters()
@@ -115,22 +115,22 @@ class Means(OfObservables):
         return Result(record)
 
 
-def track_means(site: Site, job: Job, parameters: Array) -> Tracker:
+def means_code(builder: StepBuilder, job: Job, parameters: Array) -> StatisticCode:
     """`parameters` has each function's centre and unit."""
-    summation = Summation(site, job.functions)
+    summation = Summation(builder, job.functions)
     numbers: dict[str, Any] = {
         "kSums": len(job.functions),
         "kProducts": len(summation.step.outputs),
         "kHasBoundary": summation.has_boundary,
         # Custom maps may flush twice a period to look for collapsed orbits, which sums do not need.
         "kSumsLastAPeriod": (
-            site.dtype == "float64" and not site.solvable and not summation.has_products
+            builder.dtype == "float64" and not builder.solvable and not summation.has_products
         ),
     }
-    return Tracker(
+    return StatisticCode(
         "Means",
         ("means.h",),
-        MeansTwin,
+        MeansInNumpy,
         summation.step,
         summation.routines,
         numbers,
@@ -139,43 +139,47 @@ def track_means(site: Site, job: Job, parameters: Array) -> Tracker:
     )
 
 
-class MeansTwin(Twin):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
-        n = len(core.model.routines["totals"].outputs)
-        self._totals = Totals(core.rows)
-        self._has_boundary = core.model.tracker.numbers["kHasBoundary"]
-        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
-        self._seams = np.zeros((n, core.count if self._has_boundary else 1))
+class MeansInNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        n = len(common.model.routines["totals"].outputs)
+        self._totals = Totals(common.rows)
+        self._has_boundary = common.model.code.numbers["kHasBoundary"]
+        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._boundary = np.zeros((n, common.count if self._has_boundary else 1))
         self._restart()
 
     def clear(self) -> None:
         self._totals.clear()
         self._restart()
 
-    def close_leg(self) -> None:
-        self._seams = self._mended()
+    def end_segment(self) -> None:
+        self._boundary = self._flipped_boundary()
 
-    def open_leg(self) -> None:
-        self._seams = self._mended()
+    def begin_segment(self) -> None:
+        self._boundary = self._flipped_boundary()
 
     def flush(self) -> None:
-        self._totals.add(self._unflushed(self._seams))
+        self._totals.add(self._unflushed(self._boundary))
         self._restart()
 
     def read(self) -> Array:
-        n, leg_is_open = self.core.n_counted, self.core.step != self._flushed
-        part = self._unflushed(self._mended() if leg_is_open else self._seams)
+        n, in_segment = self.common.n_counted, self.common.step != self._flushed
+        part = self._unflushed(self._flipped_boundary() if in_segment else self._boundary)
         return self._totals.centred(part, n, self._centre, self._unit)
 
     def _restart(self) -> None:
-        self.core.run("reset")
-        self._seams[:], self._flushed = 0, self.core.step
+        self.common.run("reset")
+        self._boundary[:], self._flushed = 0, self.common.step
 
-    def _unflushed(self, seams: Array) -> Array:
-        return np.array(self.core.run("totals", [self.core.step - self._flushed, *seams]))
+    def _unflushed(self, boundary: Array) -> Array:
+        return np.array(self.common.run("totals", [self.common.step - self._flushed, *boundary]))
 
-    def _mended(self) -> Array:
-        """As `mend` in means.h."""
-        seams = self._seams
-        return np.array(self.core.run("mend", list(seams))) if self._has_boundary else seams
+    def _flipped_boundary(self) -> Array:
+        """As `flip_boundary` in means.h."""
+        boundary = self._boundary
+        return (
+            np.array(self.common.run("flip_boundary", list(boundary)))
+            if self._has_boundary
+            else boundary
+        )

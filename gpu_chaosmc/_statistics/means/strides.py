@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from ..._backends.numpy.batch import Core
-from ..._backends.numpy.hooks import Totals, Twin
+from ..._backends.numpy.batch import Common
+from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base.types import Array
 from ..._optimize.strides.tables import ROW_BITS
 
 
-class StridesTwin(Twin):
-    def __init__(self, core: Core, tables: list[Array]) -> None:
+class StridesInNumpy(NumpyHooks):
+    def __init__(self, common: Common, tables: list[Array]) -> None:
         """`tables` are (powers, sums, rows), by the length of the stride."""
-        super().__init__(core)
-        (self._angle,), n = core.model.angles, tables[0].shape[1]
-        self._tables, self._totals = tables, Totals(core.rows)
-        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
-        self._partial, self._value, self._term = np.zeros((3, n, core.count))
-        self._place, self._row = np.empty((2, core.count), np.uint64)
+        super().__init__(common)
+        (self._angle,), n = common.model.angles, tables[0].shape[1]
+        self._tables, self._totals = tables, Totals(common.rows)
+        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._partial, self._value, self._term = np.zeros((3, n, common.count))
+        self._place, self._row = np.empty((2, common.count), np.uint64)
         self._passed = 0
 
     def clear(self) -> None:
         self._totals.clear()
         self._partial[:] = 0
-        self._look_up(0, self.core.step % self._angle.block, np.subtract, self._partial)
+        self._look_up(0, self.common.step % self._angle.refill_interval, np.subtract, self._partial)
 
-    def close_block(self) -> None:
-        self._look_up(self._passed, self._angle.block, np.add, self._partial)
+    def before_refill(self) -> None:
+        self._look_up(self._passed, self._angle.refill_interval, np.add, self._partial)
         self._passed = 0
 
     def flush(self) -> None:
@@ -33,13 +33,13 @@ class StridesTwin(Twin):
         self._partial[:] = 0
 
     def read(self) -> Array:
-        stride, step = len(self._tables), self.core.step % self._angle.block
-        nearest = min((step + (stride - 1) // 2) // stride * stride, self._angle.block)
+        stride, step = len(self._tables), self.common.step % self._angle.refill_interval
+        nearest = min((step + (stride - 1) // 2) // stride * stride, self._angle.refill_interval)
         self._look_up(self._passed, nearest, np.add, self._partial)
         self._passed, sums = max(self._passed, nearest), self._partial.copy()
         self._look_up(self._passed, step, np.add, sums)
         self._look_up(step, self._passed, np.subtract, sums)
-        return self._totals.centred(sums, self.core.n_counted, self._centre, self._unit)
+        return self._totals.centred(sums, self.common.n_counted, self._centre, self._unit)
 
     def _look_up(self, begin: int, end: int, join: np.ufunc, sums: Array) -> None:
         value, stride = self._value, len(self._tables)
@@ -53,7 +53,7 @@ class StridesTwin(Twin):
             join(sums, value, out=sums)
 
     def _find(self, step: int, n_rows: int) -> tuple[Array, Array]:
-        place = np.bitwise_or(self.core.block_angles[0], 1, out=self._place)
+        place = np.bitwise_or(self.common.refill_angles[0], 1, out=self._place)
         place *= self._angle.order**step
         place ^= 2**63
         np.abs(place.view(np.int64), out=place.view(np.int64))

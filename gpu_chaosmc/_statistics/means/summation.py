@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._compile.builder import Site, given
+from ..._compile.builder import StepBuilder, routine_inputs
 from ..._compile.model import Routine
 from ..._expr.node import Node, build, parameter, variables_of
 from ..._expr.symbol import Symbol, as_node
-from ..._expr.terms import MINUS_ONE, ONE, ZERO, Terms, collect, factored, open_up, total
+from ..._expr.terms import MINUS_ONE, ONE, ZERO, Terms, collect, expand_terms, factored, total
 from ..._optimize.collect import Rewriter, Summand
 from ..._optimize.horner import multiplied_out
 from ..._optimize.logarithms import LOGARITHMS, Products
@@ -24,12 +24,12 @@ _WORTH_SHARING = 0.75
 class Summation:
     """The routines of kernels/statistics/means.h."""
 
-    def __init__(self, site: Site, functions: Sequence[Node]) -> None:
-        values = site.at_points(functions)
-        images = site.iterated(variables_of(values))
-        self._site, self._images = site, list(images.values())
-        self._products = Products(site, self._images)
-        rewriter = Rewriter(site, images, self._products, several=len(values) > 1)
+    def __init__(self, builder: StepBuilder, functions: Sequence[Node]) -> None:
+        values = builder.at_points(functions)
+        images = builder.iterated(variables_of(values))
+        self._site, self._images = builder, list(images.values())
+        self._products = Products(builder, self._images)
+        rewriter = Rewriter(builder, images, self._products, several=len(values) > 1)
         summands, gains = [], []
         for factor, summand in rewriter.rewritten(values):
             summands.append(summand._replace(terms=self._with_special_terms_apart(summand.terms)))
@@ -38,8 +38,8 @@ class Summation:
         if len(summands) > 1:
             opened = [s._replace(terms=multiplied_out(s.terms)) for s in summands]
             distinct = {term: ONE for summand in opened for term in summand.terms}
-            as_written = site.target.cost([total(s.terms) for s in summands]) + len(summands)
-            if site.target.cost([total(distinct)]) < _WORTH_SHARING * as_written:
+            as_written = builder.target.cost([total(s.terms) for s in summands]) + len(summands)
+            if builder.target.cost([total(distinct)]) < _WORTH_SHARING * as_written:
                 summands = opened
 
         self._updates: dict[int, Node] = {}
@@ -50,11 +50,11 @@ class Summation:
         totals = [
             self._total(s.terms, shared=len(set(every)) * 3 <= len(every) * 2) for s in summands
         ]
-        mended, inputs = [], [x.node for x in given(1 + len(summands))]
+        better, inputs = [], [x.node for x in routine_inputs(1 + len(summands))]
         for s, (_, boundary) in enumerate(summands):
             # Its first coefficient waits for the flush too.
-            outside, inside = factored(boundary, next(iter(boundary.values()), ONE), site.dtype)
-            mended.append(total(inside, build("negative", inputs[s])) if inside else ZERO)
+            outside, inside = factored(boundary, next(iter(boundary.values()), ONE), builder.dtype)
+            better.append(total(inside, build("negative", inputs[s])) if inside else ZERO)
             if inside:
                 totals[s] = total({inputs[1 + s]: outside}, totals[s])
         self.step = Routine(self._updates, self._factors)
@@ -63,13 +63,13 @@ class Summation:
             "totals": Routine(
                 {}, [build("multiply", *pair) for pair in zip(gains, totals, strict=True)]
             ),
-            "mend": Routine({}, mended),
+            "flip_boundary": Routine({}, better),
         }
         self.has_products = ONE in self._resets.values()
         self.has_boundary = any(summand.boundary for summand in summands)
 
     def _with_special_terms_apart(self, terms: Terms) -> Terms:
-        opened = open_up(terms, self._images)
+        opened = expand_terms(terms, self._images)
         special = any(
             self._products.is_logarithm(term) or self._products.as_fraction(term) for term in opened
         )
@@ -86,7 +86,9 @@ class Summation:
         logarithms = filter(self._products.is_logarithm, terms)
         watched = list(filter(self._products.needs_watching, logarithms))[:_MOST_PRODUCTS]
         first = 1 + len(summands)  # among the inputs of `totals`
-        for term, spilled in zip(watched, given(first + len(watched))[first:], strict=True):
+        for term, spilled in zip(
+            watched, routine_inputs(first + len(watched))[first:], strict=True
+        ):
             self._sums[term] = as_node(
                 (np.log(self._new_slot(ONE)) + spilled) * LOGARITHMS[term.op]
             )
@@ -127,7 +129,11 @@ class Summation:
             if term in apart and term not in self._sums:
                 self._sums[term] = self._plain_sum({term: ONE})
             if term is ONE or term in self._sums:
-                collect(totals, given(1)[0].node if term is ONE else self._sums[term], coefficient)
+                collect(
+                    totals,
+                    routine_inputs(1)[0].node if term is ONE else self._sums[term],
+                    coefficient,
+                )
             else:
                 together[term] = coefficient
         if together:

@@ -24,21 +24,21 @@ _CLIMBERS, _TRIES, _ROUNDS, _STRIDES = 8, 32, 60, (1e-2, 1e-7)  # in turns
 _AS_GOOD_AS_INFINITE = 1e6  # times the largest sample
 
 
-def heavy_tail_concerns(
+def heavy_tail_warnings(
     problem: Problem, observables: list[Node], formula: Callable[[int], str], moments: Array
 ) -> list[str]:
     """`moments` are of the running means: (fields, values, observables, checkpoints)."""
-    concerns = []
+    warnings = []
     for i, observable in enumerate(observables):
         if found := _infinite_variance(problem, observable, moments[:, :, i]):
             value, index = next(iter(found.items()))
             where = f" at {problem.grid.describe(value)}" if problem.grid.nodes else ""
-            concerns.append(
+            warnings.append(
                 f"The variance of {formula(i)} appears to be infinite{where}: the chance of a "
                 f"value beyond b falls only as b^−{index:.1f}. Second moments and standard errors "
                 "then rest on the few largest values, and do not settle as M grows."
             )
-    return concerns
+    return warnings
 
 
 def _infinite_variance(problem: Problem, observable: Node, moments: Array) -> dict[int, float]:

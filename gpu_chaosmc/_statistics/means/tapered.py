@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.batch import Core
-from ..._backends.numpy.hooks import Totals, Twin
+from ..._backends.numpy.batch import Common
+from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base import limits
 from ..._base.types import Array, Value
-from ..._compile.builder import Site, given
+from ..._compile.builder import StepBuilder, routine_inputs
 from ..._compile.job import Job
 from ..._compile.model import Routine
-from ..._compile.statistic import Calibration, Layout, Statistic, Tracker
+from ..._compile.statistic import Calibration, Layout, Statistic, StatisticCode
 from ..._expr.terms import ONE, ZERO, factored, total
 from ..._optimize.collect import cheapest_values
 from ..._problem.problem import Problem
@@ -52,23 +52,23 @@ class Tapered(Means):
             2 * (n + 1) * n_tapers, n * n_tapers, keeps_readings=self.options["per_trajectory"]
         )
 
-    def lower(self, site: Site, job: Job) -> Tracker:
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
         values, totals, updates = [], [], {}
-        *sums, weight = (x.node for x in given(len(job.functions) + 1))
-        for terms, partial_sum in zip(cheapest_values(site, job.functions), sums, strict=True):
+        *sums, weight = (x.node for x in routine_inputs(len(job.functions) + 1))
+        for terms, partial_sum in zip(cheapest_values(builder, job.functions), sums, strict=True):
             # The constant and one coefficient wait for the flush.
             varying = {term: c for term, c in terms.items() if term is not ONE}
-            gain, varying = factored(varying, next(iter(varying.values()), ONE), site.dtype)
+            gain, varying = factored(varying, next(iter(varying.values()), ONE), builder.dtype)
             values.append(total(varying))
-            last = site.new_slot()  # the last checkpoint's sum, whose weight is the step's input
-            updates[last.attr] = total({values[-1]: given(1)[0].node}, last)
+            last = builder.new_slot()  # the last checkpoint's sum, whose weight is the step's input
+            updates[last.attr] = total({values[-1]: routine_inputs(1)[0].node}, last)
             totals.append(total({partial_sum: gain, weight: terms.get(ONE, ZERO)}))
         n_tapers = len(job.problem.checkpoints)
         numbers: dict[str, Any] = {"kSums": len(values), "kTapers": n_tapers}
-        return Tracker(
+        return StatisticCode(
             "Tapered",
             ("tapered.h",),
-            _Twin,
+            _InNumpy,
             Routine(updates, values if n_tapers > 1 else []),
             {"totals": Routine({}, totals)},
             numbers=numbers,
@@ -85,7 +85,7 @@ class Tapered(Means):
     def _weights(self, job: Job, begin: int, end: int, burn_in: int) -> Array:
         """Each step's row has how many checkpoints lie ahead, and then for each from the last
         backwards its weight, and the sum of its weights since the last flush."""
-        checkpoints, interval = job.problem.checkpoints[::-1], job.rhythm.flush_interval
+        checkpoints, interval = job.problem.checkpoints[::-1], job.schedule.flush_interval
         start, stop = max(begin - burn_in, 0), max(end - burn_in, 0)
         rows = np.zeros((end - begin, 1 + 2 * len(checkpoints)))
         table = rows[len(rows) - (stop - start) :]  # those of the burn-in stay empty
@@ -99,15 +99,17 @@ class Tapered(Means):
         return rows
 
 
-class _Twin(Twin):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
-        numbers: dict[str, Any] = core.model.tracker.numbers
+class _InNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        numbers: dict[str, Any] = common.model.code.numbers
         n = numbers["kSums"]
-        self._totals = Totals(core.rows)
-        self._parts = np.zeros((numbers["kTapers"], n + 1, core.count))  # and the weights' own sum
-        self._last = core.slots[:n]
-        self._centre, self._unit = (core.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._totals = Totals(common.rows)
+        self._parts = np.zeros(
+            (numbers["kTapers"], n + 1, common.count)
+        )  # and the weights' own sum
+        self._last = common.slots[:n]
+        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
 
     def inputs(self) -> list[Value]:
         return [self._row()[1]]
@@ -115,7 +117,7 @@ class _Twin(Twin):
     def clear(self) -> None:
         self._parts[:] = self._last[:] = 0
 
-    def take(self, values: list[Array]) -> None:
+    def after_step(self, values: list[Array]) -> None:
         row = self._row()
         n_ahead, weights = int(row[0]), row[1::2]
         self._parts[:n_ahead, -1] += weights[:n_ahead, None]
@@ -123,21 +125,21 @@ class _Twin(Twin):
             parts[:-1] += weight * np.array(values)
 
     def flush(self) -> None:
-        if self.core.n_counted > 0:
-            self._totals.add(self._unflushed().reshape(-1, self.core.count))
+        if self.common.n_counted > 0:
+            self._totals.add(self._unflushed().reshape(-1, self.common.count))
         self.clear()
 
     def read(self) -> Array:
         sums = (self._totals.whole().reshape(self._parts.shape) + self._unflushed())[::-1]
         means = sums[:, :-1] / np.where(sums[:, -1:] == 0, 1, sums[:, -1:])
-        return ((means - self._centre) * self._unit).swapaxes(0, 1).reshape(-1, self.core.count)
+        return ((means - self._centre) * self._unit).swapaxes(0, 1).reshape(-1, self.common.count)
 
     def _row(self) -> Array:
-        return self.core.step_table[self.core.step - self.core.launch_begin]
+        return self.common.step_table[self.common.step - self.common.launch_begin]
 
     def _unflushed(self) -> Array:
         sums = self._parts.copy()
         sums[0, :-1] = self._last
         for parts in sums:
-            parts[:-1] = self.core.run("totals", list(parts.copy()))
+            parts[:-1] = self.common.run("totals", list(parts.copy()))
         return sums

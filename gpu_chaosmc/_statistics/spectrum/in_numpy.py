@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.numpy.batch import Core
-from ..._backends.numpy.hooks import Totals, Twin
+from ..._backends.numpy.batch import Common
+from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base.types import Array
 
 
@@ -13,22 +13,22 @@ def _any_direction(i: Array) -> Array:
     return ((i + 1) * (i + 8) * 7919 % 1009 - 504)[:, None]
 
 
-class StretchingTwin(Twin):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core)
-        numbers: dict[str, Any] = core.model.tracker.numbers
-        n, dtype = core.model.dimension, core.model.dtype
+class StretchingInNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        numbers: dict[str, Any] = common.model.code.numbers
+        n, dtype = common.model.dimension, common.model.dtype
         self._n_products, self._n_vectors = numbers["kProducts"], numbers["kVectors"]
         self._frames = list(zip(numbers["kFrameFirst"], numbers["kFrameSize"], strict=False))
         self._epsilon = np.finfo(dtype).eps
-        self._totals, self._tangent_rows = Totals(core.rows[: 4 * n]), core.rows[4 * n :]
-        self._pending = np.zeros((n, 2, core.count))  # logarithms, and zeros
+        self._totals, self._tangent_rows = Totals(common.rows[: 4 * n]), common.rows[4 * n :]
+        self._pending = np.zeros((n, 2, common.count))  # logarithms, and zeros
 
-        self._slots = core.slots[self._n_products :][: 2 * self._n_vectors]
+        self._slots = common.slots[self._n_products :][: 2 * self._n_vectors]
         self._slots[:] = self._tangent_rows[: len(self._slots)]
-        shape = numbers["kLargestFrame"], numbers["kFramed"], core.count
+        shape = numbers["kLargestFrame"], numbers["kFramed"], common.count
         self._frame = self._tangent_rows[len(self._slots) :].reshape(shape).astype(dtype)
-        if core.step == 0:
+        if common.step == 0:
             self._slots[::2] = 1
             for first, size in self._frames:
                 self._frame[range(size), range(first, first + size)] = 1
@@ -37,7 +37,7 @@ class StretchingTwin(Twin):
         self.flush()
         self._totals.clear()
 
-    def take(self, values: list[Array]) -> None:
+    def after_step(self, values: list[Array]) -> None:
         for e in range(self._n_products):
             self._stretch(e, values[e])
         for v in range(self._n_vectors):
@@ -50,20 +50,20 @@ class StretchingTwin(Twin):
             vector /= length
         if self._frames:
             for vector in self._frame:
-                vector[:] = self.core.run("push_forward", [*values[self._n_products :], *vector])
+                vector[:] = self.common.run("push_forward", [*values[self._n_products :], *vector])
         for first, size in self._frames:
             self._orthonormalise(self._frame[:size, first : first + size], first)
 
     def flush(self) -> None:
-        self._totals.add(self._pending.reshape(-1, self.core.count))
+        self._totals.add(self._pending.reshape(-1, self.common.count))
         self._pending[:] = 0
         self._tangent_rows[:] = np.concatenate(
-            [self._slots, self._frame.reshape(-1, self.core.count)]
+            [self._slots, self._frame.reshape(-1, self.common.count)]
         )
 
     def read(self) -> Array:
         sums = self._totals.whole().reshape(self._pending.shape) + self._pending
-        logs, zeros = sums.swapaxes(0, 1) / self.core.n_counted
+        logs, zeros = sums.swapaxes(0, 1) / self.common.n_counted
         logs[: self._n_vectors] -= logs[self._n_products :][: self._n_vectors]
         return np.concatenate([logs, zeros])
 

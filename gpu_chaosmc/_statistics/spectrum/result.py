@@ -103,12 +103,12 @@ class Spectrum(Report):
     def _is_doubtful(self) -> Array:
         return may_be_rounding(self._problem, self._is_singular, self._contracts)
 
-    def _concerns(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         if not self._is_doubtful.any():
-            return super()._concerns()
+            return super()._warnings()
         dtype = self._problem.dtype
         return [
-            *super()._concerns(),
+            *super()._warnings(),
             f"An exponent is −∞{self._where(self._is_doubtful)}, but rounding may be the cause: a "
             f"slope was too small for {dtype}, beside the others or in itself, or an orbit was "
             "rounded onto a critical point. "

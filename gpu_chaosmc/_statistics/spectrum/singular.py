@@ -31,7 +31,7 @@ def may_be_rounding(problem: Problem, singular: Array, contracts: Array) -> Arra
     values = values[evenly_spread(len(values), _MOST_VALUES)]
     explained = np.zeros(len(values), bool)
     for first, rule in problem.system.custom.items() if len(values) else ():
-        starts = problem.system.own_starts(first, problem.starts)
+        starts = problem.system.starts_of_map(first, problem.starts)
         with np.errstate(all="ignore"):
             explained |= _is_explained(rule, problem.grid, starts, values, contracts[values])
     doubtful = np.zeros_like(singular)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.types import Value
-from ..._compile.builder import Site, given
+from ..._compile.builder import StepBuilder, routine_inputs
 from ..._compile.job import Job
 from ..._compile.model import Routine
-from ..._compile.statistic import Calibration, Layout, Statistic, Tracker
+from ..._compile.statistic import Calibration, Layout, Statistic, StatisticCode
 from ..._expr.analysis.rounding import rounding_errors
 from ..._expr.derive import directional
 from ..._expr.node import Node, build, fold, literal, substitute, variable
@@ -20,7 +20,7 @@ from ..._problem.samples import Samples, evenly_spread
 from ..._problem.system import System
 from ..._run.record import Record
 from ..report import check_per_trajectory
-from .in_numpy import StretchingTwin
+from .in_numpy import StretchingInNumpy
 from .result import Spectrum
 
 _ROUNDING = 8  # epsilons of its terms, below which a difference counts as zero
@@ -109,13 +109,13 @@ class Stretching(Statistic):
     def describe_loss(self, job: Job, which: int, value: float) -> str:
         return "the step has no finite slope"
 
-    def lower(self, site: Site, job: Job) -> Tracker:
-        parts, epsilon = _Parts(site.system), float(np.finfo(site.dtype).eps)
+    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+        parts, epsilon = _Parts(builder.system), float(np.finfo(builder.dtype).eps)
         n_lines, n_planes = len(parts.lines), len(parts.planes)
 
         def at_points(functions: list[Node]) -> list[Symbol]:
             # Not off the edges, so that they share their subexpressions with the step.
-            return list(map(Symbol, site.at_points(functions, off_edges=False)))
+            return list(map(Symbol, builder.at_points(functions, off_edges=False)))
 
         def unless_rounding(value: Value, terms: Value) -> Value:
             return np.where(abs(value) <= _ROUNDING * epsilon * terms, 0, abs(value))
@@ -126,37 +126,37 @@ class Stretching(Statistic):
             for slope in entries[:n_lines]
         ]
         if job.calibration.get("critical"):
-            errors = at_points(_errors_of(job.functions[:n_lines], site.system))
+            errors = at_points(_errors_of(job.functions[:n_lines], builder.system))
             slopes = list(map(unless_rounding, slopes, errors))
         for _ in range(n_planes + n_lines):
-            site.new_slot()  # for the products
+            builder.new_slot()  # for the products
         determinants = []
         vectors: dict[int, Any] = {}
         for plane in range(n_planes):
             a, c, b, d = entries[n_lines + 4 * plane :][:4]
-            u, v = Symbol(site.new_slot()), Symbol(site.new_slot())
+            u, v = Symbol(builder.new_slot()), Symbol(builder.new_slot())
             vectors |= {u.node.attr: _dot((a, u), (b, v)), v.node.attr: _dot((c, u), (d, v))}
             ad, bc = _dot((a, d)), _dot((b, c))
             cancels = not (as_node(ad).is_literal(0) or as_node(bc).is_literal(0))
             determinants.append(unless_rounding(ad - bc, abs(ad)) if cancels else abs(ad - bc))
 
         framed = [c + i for c, step in parts.spaces for i in range(len(step))]
-        points = site.points(site.dtype)
-        outputs = site.finished(
+        points = builder.points(builder.dtype)
+        outputs = builder.finished(
             [*vectors.values(), *determinants, *slopes, *(points[c] for c in framed)]
         )
         factors = outputs[len(vectors) :][: n_planes + n_lines]
-        pushed = site.finished(_push_forward(parts, framed))
+        pushed = builder.finished(_push_forward(parts, framed))
         sizes = parts.frame_sizes
-        return Tracker(
+        return StatisticCode(
             "Spectrum",
             ("spectrum.h",),
-            StretchingTwin,
+            StretchingInNumpy,
             Routine(dict(zip(vectors, outputs, strict=False)), outputs[len(vectors) :]),
             {"push_forward": Routine({}, pushed)},
             {
                 "kProducts": n_planes + n_lines,
-                "kIsModerate": [int(site.is_moderate(factor)) for factor in factors],
+                "kIsModerate": [int(builder.is_moderate(factor)) for factor in factors],
                 "kVectors": n_planes,
                 "kFrames": len(sizes),
                 "kFramed": len(framed),
@@ -164,8 +164,8 @@ class Stretching(Statistic):
                 "kFrameSize": sizes,
                 "kFrameFirst": list(accumulate(sizes[:-1], initial=0)),
             },
-            cost=4 * site.system.dimension
-            + max(sizes, default=0) * site.target.cost(pushed)
+            cost=4 * builder.system.dimension
+            + max(sizes, default=0) * builder.target.cost(pushed)
             + sum(n * (n * n + _FRAME_COST) for n in sizes),
             most_vectors=2 if sizes else 8,
         )
@@ -202,7 +202,7 @@ def _errors_of(slopes: list[Node], system: System) -> list[Node]:
 
 def _push_forward(parts: _Parts, framed: list[int]) -> list[Node]:
     """Its inputs are the framed coordinates of the point, and then those of a vector."""
-    inputs = [x.node for x in given(2 * len(framed))]
+    inputs = [x.node for x in routine_inputs(2 * len(framed))]
     steps = [root for _, step in parts.spaces for root in step]
     past = max(framed, default=0) + 1
     pushed = directional(steps, {c: variable(past + c) for c in framed})

@@ -33,11 +33,11 @@ FAULTS = [
     ("kIndependent ? drawn :", "false ? drawn :", "independent draws"),
     ("random.second >> 52", "random.first >> 52", "uniform starts"),
     ("if (step == launch.burn_in) own.clear(launch);", "", "logistic integrand"),
-    ("if (core.leg_is_open) mend(launch, core.slot, inputs + 1);", "", "two dimensions"),
+    ("if (core.in_segment) mend(launch, core.slot, inputs + 1);", "", "two dimensions"),
     ("as_bits(x) & 0x7ffull << 52", "as_bits(x) & 0x7f0ull << 52", "custom map"),
     (
-        "(2 * (own_thread() / n_rows) + 1) * stride",
-        "(2 * (own_thread() / n_rows % 128) + 1) * stride",
+        "(2 * (thread_number() / n_rows) + 1) * stride",
+        "(2 * (thread_number() / n_rows % 128) + 1) * stride",
         "a batch of real size",
     ),
     (
@@ -103,7 +103,7 @@ def test_contraction_is_caught(gpu, monkeypatch):
 @pytest.mark.parametrize(
     ("right", "wrong", "sanitizer", "report"),
     [
-        ("if (own_thread() >= count) return;", "", "address,undefined", "heap-buffer-overflow"),
+        ("if (thread_number() >= count) return;", "", "address,undefined", "heap-buffer-overflow"),
         (
             "atomicAdd(counts + (copy + origin + offset), weight)",
             "counts[origin + offset] += weight",
