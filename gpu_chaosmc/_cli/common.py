@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.system import Map, System
+from .._problem.system import System
 from .._run.files import check_writable, replacing, sole_writer
+from ..maps._rule import Map
 from .starts_file import read_starts
 
 

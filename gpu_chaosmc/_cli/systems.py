@@ -16,7 +16,8 @@ from .._expr.frontend.parse import is_reserved, parse, parse_list, parse_number
 from .._expr.node import Node
 from .._expr.sweep import Sweep
 from .._expr.symbol import Symbol, symbols
-from .._problem.system import Map, System
+from .._problem.system import System
+from ..maps._rule import Map
 
 _FAMILIES: dict[str, Any] = {
     re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): getattr(maps, name)

@@ -44,9 +44,7 @@ class StepBuilder:
         self.long_run = problem.total_steps >= _LONG_RUN
         # On a CPU float64 is the faster, since it needs fewer anchors and kicks. But a map without
         # noise is there to show its dtype's own orbits.
-        promoted = target is Target.HOST and all(
-            rule._noise != 0 for rule in system.custom.values()
-        )
+        promoted = target is Target.HOST and all(rule.noise != 0 for rule in system.custom.values())
         self.dtype = "float64" if promoted else problem.dtype
         self.kicks = job.kicks.in_float32() if self.dtype == "float32" else job.kicks
         usable = _keep_usable_shortcuts(job.functions, system)
@@ -64,11 +62,11 @@ class StepBuilder:
         self.custom = {
             c: CustomPart(
                 rule,
-                [Symbol(variable(_STRIDE * (c + i))) for i in range(len(rule.domain))],
+                [Symbol(variable(_STRIDE * (c + i))) for i in range(rule.dimension)],
                 lambda: Symbol(variable(next(self._numbers))),
                 dtype=self.dtype,
                 noise=self.kicks.noise.get(c),
-                whole=[i for i in range(len(rule.domain)) if c + i in self.kicks.whole],
+                whole=[i for i in range(rule.dimension) if c + i in self.kicks.whole],
                 long_run=self.long_run,
             )
             for c, rule in system.custom.items()
@@ -186,7 +184,7 @@ def _keep_usable_shortcuts(functions: Sequence[Node], system: System) -> list[No
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "known":
             rule = system.solvable.get(args[1].attr) if args[1].op == "variable" else None
-            if rule is None or node.attr.partition(" ")[2] != rule._chart_name:
+            if rule is None or node.attr.partition(" ")[2] != rule.chart_name:
                 return args[0]
         return rebuild(node, args)
 

@@ -7,6 +7,7 @@ from functools import reduce
 
 import numpy as np
 
+from .._base.boxes import is_bounded, open_interval
 from .._base.types import Value
 from .._expr.analysis.bounds import Interval, all_bounds
 from .._expr.analysis.circles import circle_of
@@ -19,8 +20,7 @@ from .._noise.stretching import influences
 from .._noise.zeros import Zero, restart_point
 from .._optimize.horner import nested_as_written
 from .._optimize.strength import reduce_strength
-from ..maps._custom import Custom, is_bounded
-from ..maps._solvable import open_interval
+from ..maps._rule import CustomRule
 from .domain_guard import BOUNDING, DomainGuard, Updates, index_of
 from .target import Target
 
@@ -31,7 +31,7 @@ _GROWTH = 1 + 2.0**-10
 class CustomPart:
     def __init__(
         self,
-        rule: Custom,
+        rule: CustomRule,
         state: list[Symbol],
         new_slot: Callable[[], Symbol],
         *,
@@ -42,15 +42,15 @@ class CustomPart:
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
-        self.is_kicked = list(map(bool, noise.errors if noise else [rule._noise] * len(state)))
+        self.is_kicked = list(map(bool, noise.errors if noise else [rule.noise] * len(state)))
         # Whether last places matter, as they do for n/3 where n is a counter or a whole number.
-        moved = np.array(self.is_kicked) | (influences(rule._step) & self.is_kicked).any(axis=1)
+        moved = np.array(self.is_kicked) | (influences(rule.step) & self.is_kicked).any(axis=1)
         self.is_exact = bool(whole) or not moved.all()
         # For a coordinate with whole starts: 0 while it has been whole at every kick, and then 1.
         self.was_fraction = {i: new_slot() for i in whole}
         self._zeros = noise.zeros if noise else (Zero.PASSES,) * len(state)
         self._smallest = float(np.finfo(dtype).smallest_normal)
-        self._step = reduce_strength(rule._step, self.sides, exact=self.is_exact)
+        self._step = reduce_strength(rule.step, self.sides, exact=self.is_exact)
         if not self.is_exact:
             self._step = nested_as_written(self._step, Target.HOST.cost)
         refills = noise and noise.refill_gain
@@ -182,7 +182,7 @@ class CustomPart:
     def _amplitude(self, i: int) -> tuple[Value, float]:
         """As two factors, of which the second is a power of two."""
         if self.noise is None:
-            return self.rule._noise, 1
+            return self.rule.noise, 1
         x, share = self.state[i], self.noise.gain(i) * float(np.finfo(self.dtype).eps)
         if i not in self._errors:
             return x, share
@@ -194,7 +194,7 @@ class CustomPart:
 
     def _brought_back(self, i: int, x: Value) -> Value:
         """Reflected at the domain's sides; a user's noise first goes round a circle."""
-        if self.noise is None and (circle := circle_of(self.rule._step[i])):
+        if self.noise is None and (circle := circle_of(self.rule.step[i])):
             start, end = map(Symbol, circle)
             x = start + (x - start) % (end - start)
         for sign, edge in zip((-1, 1), self.sides[i], strict=True):

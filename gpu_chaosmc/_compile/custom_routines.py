@@ -61,7 +61,7 @@ def _routines(builder: StepBuilder, code: StatisticCode) -> dict[str, Routine]:
     unit = 2.0**-31 if has_quick_noise(builder) else 1
     noise = routine_inputs(sum(len(part.state) for part in parts))
     for part in parts:
-        if part.rule._noise != 0:
+        if part.rule.noise != 0:
             kicks.append(part.kick(noise, unit))
         noise = noise[len(part.state) :]
     trusted = parts if _may_trust(builder, code) else []
@@ -79,5 +79,5 @@ def _routines(builder: StepBuilder, code: StatisticCode) -> dict[str, Routine]:
         ),
         "restart": routine([moved for moved, _ in restarts], either([did for _, did in restarts])),
         "is_healthy": routine([], flag([part.is_healthy() for part in parts] + unclamped)),
-        "frozen": routine([], either([part.frozen() for part in parts if part.rule._noise == 0])),
+        "frozen": routine([], either([part.frozen() for part in parts if part.rule.noise == 0])),
     }

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TypeAlias
 
+from .._base.boxes import Box
 from .._base.types import Value
 from .._expr.node import Node
 from .._expr.symbol import Symbol, apply
@@ -16,7 +17,6 @@ from .._optimize.domain_proofs import (
     may_be_nonfinite,
     side_checks,
 )
-from ..maps._custom import Box
 
 BOUNDING = {-1: "at_least", 1: "at_most"}  # by the side's sign
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.boxes import is_bounded
 from .._base.types import Value
 from .._expr.analysis.regularity import Regularity
 from .._expr.evaluate import evaluate
@@ -106,7 +107,7 @@ def _needs_relative_accuracy(builder: StepBuilder, used: set[int]) -> bool:
     """Of small cosines and sines. A point on the real line is the quotient of the two, so even a
     bounded function of it would show the absolute error of a GPU's float32 cosine."""
     divides = any(
-        np.isinf(part.rule.domain[1]) and part.first_variable + Trig.SINE in used
+        not is_bounded(part.rule.domain) and part.first_variable + Trig.SINE in used
         for part in builder.solvable.values()
     )
     return builder.regularity is Regularity.SINGULAR or (divides and builder.dtype == "float32")
@@ -155,10 +156,10 @@ def _starts(system: System, uniform: bool) -> dict[int, Node]:
     starts: dict[int, Value] = {}
     for c, rule in system.solvable.items():
         if uniform:
-            low, high = rule.domain
-            starts[c] = rule._turn(low + (high - low) * share)
+            ((low, high),) = rule.domain
+            starts[c] = rule.turn(low + (high - low) * share)
     for first, custom in system.custom.items():
-        for c, (low, high) in enumerate(custom._start_box, first):
+        for c, (low, high) in enumerate(custom.start_box, first):
             # An infinite side has its starts given; these only serve trials of the kernel.
             finite = np.isfinite(high - low)
             starts[c] = low + (high - low) * share if finite else np.clip(0, low, high - 1) + share

@@ -3,12 +3,14 @@
 from collections.abc import Collection
 from functools import cached_property
 
+from .._base.boxes import is_bounded, open_interval
 from .._base.types import Value
 from .._expr.analysis.regularity import Regularity
 from .._expr.node import Node, variable
 from .._expr.polynomials import chebyshev, multiples, sine_ratio
 from .._expr.symbol import Symbol, apply, as_node
-from ..maps._solvable import Phase, SolvableMap, open_interval
+from ..maps._rule import SolvableRule
+from ..maps._solvable import Phase
 from .model import Trig, longest_resync_interval
 
 _SHORTEST_INTERVAL = 4  # below this the polynomial costs more than the cosine it spares
@@ -19,7 +21,7 @@ class SolvablePart:
 
     def __init__(
         self,
-        rule: SolvableMap,
+        rule: SolvableRule,
         first_variable: int,
         dtype: str,
         regularity: Regularity,
@@ -44,17 +46,17 @@ class SolvablePart:
         self.phase = Phase(cosine, self.sine, haversine, wave[Trig.TURN])
         self.cosine_range = open_interval(-1, 1, dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
-        as_computed = regularity is Regularity.SMOOTH and rule.domain[1] == 1
-        self.point = rule._point(self.phase) if as_computed else self.inner_point(dtype)
+        as_computed = regularity is Regularity.SMOOTH and is_bounded(rule.domain)
+        self.point = rule.chart(self.phase) if as_computed else self.inner_point(dtype)
 
     def inner_point(self, dtype: str) -> Value:
-        return self.rule._inside(self.rule._point(self.phase), dtype)
+        return self.rule.inside(self.rule.chart(self.phase), dtype)
 
     def known(self, role: str, from_point: Node) -> Node:
         """The cosine or the weight: from the angle where that is safe, else as computed from x."""
         if self.regularity is Regularity.SMOOTH:
             return as_node(
-                self.phase.cosine if role == "cosine" else self.rule._weight_at(self.phase)
+                self.phase.cosine if role == "cosine" else self.rule.weight_at(self.phase)
             )
         return (
             as_node(apply("clamp", self.phase.cosine, *self.cosine_range))

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._base import limits
+from .._base.boxes import Box, is_bounded, open_interval
 from .._base.types import Value
 from .._expr.node import Node, substitute
 from .._expr.symbol import Symbol, apply, as_node, symbols
-from ..maps._custom import Box, is_bounded
-from ..maps._solvable import open_interval
 
 FINEST_SHARE = 2.0**-53  # of the unit interval, near 1 and on infinite sides
 

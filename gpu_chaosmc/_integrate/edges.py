@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.boxes import Box
 from .._expr.evaluate import evaluate
 from .._expr.node import Node
 from .._problem.system import spread_over
-from ..maps._custom import Box
 from .box import Side
 from .charts import CHARTS, Chart
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._backends.select import check_backend
 from .._base import checks, limits
+from .._base.boxes import Box, is_bounded
 from .._base.errors import warn
 from .._base.types import Function
 from .._expr.analysis.bounds import bounds
@@ -17,7 +18,6 @@ from .._expr.frontend.trace import only_one, trace
 from .._expr.node import Node
 from .._expr.sweep import Grid
 from .._problem.system import TRACE_SAMPLES, spread_over
-from ..maps._custom import Box, is_bounded
 from .box import check_box
 from .charts import CHARTS
 from .integrator import Integrator

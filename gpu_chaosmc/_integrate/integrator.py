@@ -8,6 +8,7 @@ import numpy as np
 
 from .._backends.moments import M2, M4, MEAN
 from .._base import checks
+from .._base.boxes import Box, is_bounded
 from .._base.errors import NonFiniteError
 from .._base.types import Array
 from .._compile.job import Job
@@ -21,7 +22,6 @@ from .._problem.system import TRACE_SAMPLES
 from .._run.runner import Resources, run_job
 from .._statistics.means.scaling import Scaling
 from .._statistics.means.statistic import Means
-from ..maps._custom import Box, is_bounded
 from . import peaks
 from .box import Side, on_unit_cube
 from .charts import CHARTS, Chart, system_of
@@ -112,7 +112,7 @@ class Integrator:
         observable = plan.observable(self.unit_function)
 
         def points(shares: Array) -> list[Array]:
-            return [rule._at(share / 2) for rule, share in zip(rules, shares, strict=True)]
+            return [rule.point_at(share / 2) for rule, share in zip(rules, shares, strict=True)]
 
         self.spent += evaluations
         strength, where = peaks.strength(

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.boxes import is_bounded
 from .._base.types import Array, Function
 from .._compile.model import RARELY
 from .._expr.analysis.bounds import all_bounds, magnitude
@@ -26,7 +27,7 @@ from .._expr.symbol import Symbol, as_node
 from .._expr.terms import ZERO
 from .._problem.samples import Samples, quantile, typical_size
 from .._problem.system import System, scatter
-from ..maps._custom import Custom, is_bounded
+from ..maps._rule import CustomRule
 from .digits import loses_digits, sweep_values_to_try
 from .merging import merging_of
 from .stretching import may_be_stretched
@@ -81,8 +82,8 @@ class Noise:
         ]
 
 
-def default_noise(rule: Custom, starts: Array | None) -> Noise:
-    grid = Grid(rule._step)
+def default_noise(rule: CustomRule, starts: Array | None) -> Noise:
+    grid = Grid(rule.step)
     values = sweep_values_to_try(grid)
     per_value = max(_SAMPLES // len(values), _FEWEST_PER_VALUE)
     samples = Samples(System(rule), grid, starts, per_value, values)
@@ -106,9 +107,9 @@ def default_noise(rule: Custom, starts: Array | None) -> Noise:
     return replace(noise, is_trapped_in_float32=noise.interval < RARELY or is_coarse)
 
 
-def _folds_large_numbers(rule: Custom) -> bool:
+def _folds_large_numbers(rule: CustomRule) -> bool:
     """Whether it may now and then round away many digits, as 1/x mod 1 does near 0."""
-    found = all_bounds(rule._step, rule.domain, nan_matters=False)
+    found = all_bounds(rule.step, rule.domain, nan_matters=False)
     folds = (node for node in found if node.op in ("floor", "remainder"))
     return not all(
         magnitude(found[node.args[0]])[1]
@@ -118,17 +119,17 @@ def _folds_large_numbers(rule: Custom) -> bool:
     )
 
 
-def _measure(rule: Custom, samples: Samples, orbits: list[Array]) -> Noise:
+def _measure(rule: CustomRule, samples: Samples, orbits: list[Array]) -> Noise:
     """All but how often and how hard to kick."""
     kicked, points = may_be_stretched(rule), [x[::4] for x in orbits]
-    image = samples.at(samples.prepared(rule._step), points)
+    image = samples.at(samples.prepared(rule.step), points)
 
     def in_last_places(errors: list[Array]) -> list[float]:
         return [quantile(abs(e / x), 0.5) for e, x in zip(errors, image, strict=True)]
 
     real = in_last_places(_real_errors(rule, samples, points, image))
     errors = tuple(max(e, 1.0) * wanted for e, wanted in zip(real, kicked, strict=True))
-    short = [len(ordered([root])) <= _LONGEST_BOUND for root in rule._step]
+    short = [len(ordered([root])) <= _LONGEST_BOUND for root in rule.step]
     scales = tuple(map(typical_size, orbits))
     zeros = tuple(
         zero if wanted or zero is Zero.ATTRACTS else Zero.PASSES
@@ -141,13 +142,13 @@ def _measure(rule: Custom, samples: Samples, orbits: list[Array]) -> Noise:
 
 
 def _real_errors(
-    rule: Custom, samples: Samples, points: list[Array], image: list[Array]
+    rule: CustomRule, samples: Samples, points: list[Array], image: list[Array]
 ) -> list[Array]:
     """In epsilons: how far the image moves when each rounding is replaced by a random one."""
     shares = [scatter(len(points[0]) * samples.shape[0], i) for i in range(_JITTERS)]
     shape = len(points[0]), -1, 1
     factors = [1 + _JITTER * _EPSILON * (2 * share.reshape(shape) - 1) for share in shares]
-    roots = perturbed_roundings(rule._step, [variable(len(points) + i) for i in range(_JITTERS)])
+    roots = perturbed_roundings(rule.step, [variable(len(points) + i) for i in range(_JITTERS)])
     moved = samples.at(samples.prepared(roots), points, factors)
     return [(a - b) / (_JITTER * _EPSILON) for a, b in zip(moved, image, strict=True)]
 
@@ -157,10 +158,10 @@ def _power_of_two(value: float) -> float:
 
 
 def _error_growth(
-    noise: Noise, rule: Custom, samples: Samples, points: list[Array], n_steps: int
+    noise: Noise, rule: CustomRule, samples: Samples, points: list[Array], n_steps: int
 ) -> list[list[Array]]:
     """Each coordinate's error bound after each step."""
-    roots = samples.prepared([*rule._step, *noise.next_errors(rule._step, abs, "float64")])
+    roots = samples.prepared([*rule.step, *noise.next_errors(rule.step, abs, "float64")])
     history = [[abs(x) for x in points]]
     for _ in range(n_steps):
         found = samples.at(roots, points, history[-1])
@@ -169,7 +170,7 @@ def _error_growth(
     return history[1:]
 
 
-def _refilling(noise: Noise, rule: Custom, samples: Samples, orbits: list[Array]) -> Noise:
+def _refilling(noise: Noise, rule: CustomRule, samples: Samples, orbits: list[Array]) -> Noise:
     kicked, points = np.flatnonzero(noise.errors), [x[::4] for x in orbits]
     history: Array = np.array(_error_growth(noise, rule, samples, points, _REFILL_INTERVALS[-1]))
     history = history[:, kicked]

@@ -16,7 +16,7 @@ from .._expr.derive import directional
 from .._expr.node import Node, ordered, variable, variables_of
 from .._expr.sweep import Grid
 from .._problem.samples import Samples, evenly_spread
-from ..maps._custom import Custom
+from ..maps._rule import CustomRule
 
 _MOST_VALUES = 2048
 _MOST_FOLLOWED = 8  # coordinates; the work grows with their cube
@@ -39,18 +39,20 @@ def sweep_values_to_try(grid: Grid) -> Array:
     return np.union1d(evenly_spread(grid.size, _MOST_VALUES // 8), chosen)
 
 
-def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complete: bool) -> bool:
+def loses_digits(
+    rule: CustomRule, samples: Samples, orbits: list[Array], *, complete: bool
+) -> bool:
     """`orbits` are (steps, samples, values), which are all the sweep's values if `complete`."""
-    n = len(rule.domain)
-    nodes = [node for node in ordered(rule._step) if not node.is_boolean and not node.is_number]
+    n = rule.dimension
+    nodes = [node for node in ordered(rule.step) if not node.is_boolean and not node.is_number]
     if n > 1 and _may_hide_a_chart(nodes):
         return True
     tangent = [variable(n + i) for i in range(n)]
-    changes = directional([*rule._step, *nodes], tangent)
+    changes = directional([*rule.step, *nodes], tangent)
     if not complete and _is_piecewise_linear(changes[:n], n):
         return True
 
-    roots = samples.prepared([*rule._step, *changes])
+    roots = samples.prepared([*rule.step, *changes])
     # Whole components, so that a row of the Jacobian with few digits gives a product with few.
     direction = [np.float64(2 * i + 1) for i in range(n)]
     now = samples.at(roots, orbits, direction)
@@ -95,7 +97,7 @@ def loses_digits(rule: Custom, samples: Samples, orbits: list[Array], *, complet
         for i in range(n)
         if is_common(_is_short(pushed[i], places) & (abs(pushed[i]) > _TOLERANCE))
     }
-    reads = [variables_of([step]) for step in rule._step]
+    reads = [variables_of([step]) for step in rule.step]
     for _ in range(n):  # a coordinate also gets digits from those that it reads
         plain = {i for i in plain if reads[i] <= plain}
     return any(is_common(abs(pushed[i]) > direction[i]) for i in plain)

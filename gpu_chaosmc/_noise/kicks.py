@@ -67,13 +67,13 @@ class Kicks:
 def plan_kicks(system: System, starts: Array | None) -> Kicks:
     intervals, noise = [], {}
     for first, rule in system.custom.items():
-        if rule._noise is None:
+        if rule.noise is None:
             own = system.starts_of_map(first, consulted_starts(starts))
-            small = key_of_size(Grid(rule._step).size)
+            small = key_of_size(Grid(rule.step).size)
             key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
             noise[first] = memoized(key, partial(default_noise, rule, own))
             intervals.append(noise[first].interval)
-        elif rule._noise > 0:
+        elif rule.noise > 0:
             intervals.append(1)
     interval, whole = min(intervals, default=0), whole_coordinates(system, starts)
     if system.solvable:  # the period is a common multiple of these and of its blocks
@@ -85,8 +85,8 @@ def whole_coordinates(system: System, starts: Array | None) -> tuple[int, ...]:
     return tuple(
         c
         for first, rule in system.custom.items()
-        for c in range(first, first + len(rule.domain))
-        if rule._noise is None
+        for c in range(first, first + rule.dimension)
+        if rule.noise is None
         and starts is not None
         and np.any(starts[:, c] == starts[:, c].round())
     )

@@ -15,7 +15,7 @@ from .._compile.model import OFTEN, RARELY, SELDOM
 from .._expr.derive import directional
 from .._expr.node import variable
 from .._problem.samples import Samples, evenly_spread
-from ..maps._custom import Custom
+from ..maps._rule import CustomRule
 
 _MOST_VALUES, _CELLS, _FEW, _MANY = 8, 1024, 8, 64
 _POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances in each step
@@ -30,7 +30,7 @@ class Merging(NamedTuple):
     beyond_help: bool = False  # no kick can restore how long the true orbits would have stayed
 
 
-def merging_of(rule: Custom, samples: Samples, orbits: list[Array]) -> Merging:
+def merging_of(rule: CustomRule, samples: Samples, orbits: list[Array]) -> Merging:
     """`orbits` holds each coordinate's typical points, as (steps, samples, values)."""
     if len(orbits) == 1:
         return _on_a_line(rule, samples, orbits[0])
@@ -39,12 +39,12 @@ def merging_of(rule: Custom, samples: Samples, orbits: list[Array]) -> Merging:
     return Merging(SELDOM)
 
 
-def _has_no_false_traps(rule: Custom, samples: Samples, orbits: list[Array]) -> bool:
+def _has_no_false_traps(rule: CustomRule, samples: Samples, orbits: list[Array]) -> bool:
     """Whether a map of the plane neither flattens areas nor stretches them.
 
     Then a curve that stretches along itself must attract from beside, so it holds orbits in truth.
     """
-    changes = samples.prepared(directional(rule._step, [variable(2), variable(3)]))
+    changes = samples.prepared(directional(rule.step, [variable(2), variable(3)]))
     (a, b), (c, d) = (
         samples.at(changes, orbits, direction) for direction in ((1.0, 0.0), (0.0, 1.0))
     )
@@ -53,10 +53,10 @@ def _has_no_false_traps(rule: Custom, samples: Samples, orbits: list[Array]) -> 
     return bool(areas.size and np.all((least <= areas) & (areas <= most)))
 
 
-def _on_a_line(rule: Custom, samples: Samples, points: Array) -> Merging:
+def _on_a_line(rule: CustomRule, samples: Samples, points: Array) -> Merging:
     some = evenly_spread(len(samples.values), _MOST_VALUES)
     samples = Samples(samples.system, samples.grid, None, 1, samples.values[some])
-    roots = samples.prepared(rule._step)
+    roots = samples.prepared(rule.step)
 
     def step(x: Array) -> Array:
         return samples.at(roots, [x])[0]

@@ -12,7 +12,7 @@ from .._base.types import Array
 from .._expr.analysis.bounds import all_bounds, magnitude
 from .._expr.derive import directional
 from .._expr.node import Node, fold, literal, ordered
-from ..maps._custom import Custom
+from ..maps._rule import CustomRule
 
 _LONGEST_PROOF = 1000  # operations
 
@@ -34,14 +34,14 @@ def influences(step: Sequence[Node]) -> Array:
     return reach
 
 
-def may_be_stretched(rule: Custom) -> list[bool]:
+def may_be_stretched(rule: CustomRule) -> list[bool]:
     """For each coordinate: unless it is in no loop with others, and its own slope is at most 1."""
-    n, reach = len(rule.domain), influences(rule._step)
+    n, reach = rule.dimension, influences(rule.step)
 
     def is_steep(i: int) -> bool:
-        if len(ordered([rule._step[i]])) > _LONGEST_PROOF:
+        if len(ordered([rule.step[i]])) > _LONGEST_PROOF:
             return True
-        (slope,) = directional([rule._step[i]], [literal(i == j) for j in range(n)])
+        (slope,) = directional([rule.step[i]], [literal(i == j) for j in range(n)])
         return not magnitude(all_bounds([slope], rule.domain, nan_matters=False)[slope])[1] <= 1
 
     n_in_its_loop = (reach & reach.T).sum(axis=1).tolist()

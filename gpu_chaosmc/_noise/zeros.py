@@ -13,7 +13,7 @@ from .._base.types import Array
 from .._expr.sweep import Grid
 from .._problem.samples import Samples, typical_size
 from .._problem.system import System
-from ..maps._custom import Custom
+from ..maps._rule import CustomRule
 
 _LONGEST_DELAY = 8  # steps after which a zero may come back to its coordinate
 _STEPS, _SAMPLES = 64, 32
@@ -33,7 +33,7 @@ def restart_point(side: tuple[float, float], scale: float, dtype: str) -> float:
     return distance if side[1] > 0 else -distance
 
 
-def classify_zeros(rule: Custom, samples: Samples, scales: tuple[float, ...]) -> list[Zero]:
+def classify_zeros(rule: CustomRule, samples: Samples, scales: tuple[float, ...]) -> list[Zero]:
     absorbs, repels = _try_zeros(rule, samples, scales)
     kinds = []
     for i in range(len(scales)):
@@ -55,7 +55,9 @@ def has_a_repelling_zero(system: System, grid: Grid, starts: Array | None, value
     return found
 
 
-def _try_zeros(rule: Custom, samples: Samples, scales: tuple[float, ...]) -> tuple[Array, Array]:
+def _try_zeros(
+    rule: CustomRule, samples: Samples, scales: tuple[float, ...]
+) -> tuple[Array, Array]:
     """Whether 0 absorbs, and whether it also repels, as (trials, values).
 
     Trial i is of coordinate i alone, and the last is of all together.

@@ -6,10 +6,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from .._base.boxes import Box
 from .._expr.analysis.bounds import all_bounds, is_finite
 from .._expr.analysis.refinement import refined_bounds
 from .._expr.node import Node, fold
-from ..maps._custom import Box
 
 _ROUNDING_ULPS = 16  # how far outside a step may land without having escaped
 _KEEPING = {"add", "subtract", "multiply", "negative", "absolute", "sqrt", "floor", "sin", "cos"}

@@ -35,7 +35,7 @@ class Problem:
     @cached_property
     def grid(self) -> Grid:
         rules = self.system.custom.values()
-        graphs = [root for rule in rules for root in rule._step + (rule._density or [])]
+        graphs = [root for rule in rules for root in rule.graphs]
         return Grid([*graphs, *self.statistic.roots])
 
     @property
@@ -69,7 +69,7 @@ class Problem:
     def warn_of_surprises(self) -> None:
         warn_of_fixed_points(self.initial, self.system)
         for rule in dict.fromkeys(self.system.custom.values()):
-            rule._warn_of_changed_variables()
+            rule.warn_of_changed_variables()
 
     def check_entries(self, per_value: int, what: str, most: int = limits.RESULT_ENTRIES) -> None:
         if (entries := per_value * self.grid.size) > most:

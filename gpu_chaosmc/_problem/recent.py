@@ -47,10 +47,7 @@ def key_of_arrays(arrays: Mapping[str, Array | None]) -> Hashable:
 def key_of_system(system: System) -> Hashable:
     """Equal graphs are the same nodes."""
     rules = system.custom.items()
-    custom = [
-        (c, *rule._step, *(rule._density or []), *rule.domain, *rule._start_box, rule._noise)
-        for c, rule in rules
-    ]
+    custom = [(c, *rule.graphs, *rule.domain, *rule.start_box, rule.noise) for c, rule in rules]
     return *system.solvable.items(), *custom
 
 

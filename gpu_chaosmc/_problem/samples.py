@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.boxes import is_bounded
 from .._base.types import Array
 from .._expr.analysis.bounds import FINITE
 from .._expr.evaluate import Evaluator, broadcast, evaluate
 from .._expr.node import Node
 from .._expr.sweep import Grid
-from ..maps._custom import Custom, is_bounded
+from ..maps._rule import CustomRule
 from .system import System, scatter, spread_over
 
 _STARTS_CONSULTED = 64  # so that extending a run changes no choice
@@ -30,7 +31,7 @@ class Samples:
         self.points = [x[:, None] for x in system.samples(per_value)]
         for first, rule in system.custom.items():
             if starts is not None:
-                self.points[first : first + len(rule.domain)] = _around(
+                self.points[first : first + rule.dimension] = _around(
                     starts, rule, first, per_value
                 )
         self.begun = list(self.points)
@@ -62,13 +63,13 @@ class Samples:
         for past, x in zip(history, self.points, strict=True):
             past[:] = x
         for first, rule in self.system.custom.items() if n_steps else ():
-            own = history[first : first + len(rule.domain)]
+            own = history[first : first + rule.dimension]
             self._follow(rule, first, own, n_steps)
             self.points[first : first + len(own)] = own[:, -1].copy()
         return list(history)
 
-    def _follow(self, rule: Custom, first: int, history: Array, n_steps: int) -> None:
-        step, now = Evaluator(self.prepared(rule._step)), history[:, 0].copy()
+    def _follow(self, rule: CustomRule, first: int, history: Array, n_steps: int) -> None:
+        step, now = Evaluator(self.prepared(rule.step)), history[:, 0].copy()
         # In full, since NumPy is slow to broadcast small arrays.
         low, high = np.transpose(rule.domain).clip(*FINITE)[..., None, None] + np.zeros_like(now)
         width = np.diff(rule.domain)[..., None] + np.zeros_like(now)
@@ -106,7 +107,7 @@ def evenly_spread(count: int, most: int) -> Array:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
-def _around(starts: Array, rule: Custom, first: int, count: int) -> list[Array]:
+def _around(starts: Array, rule: CustomRule, first: int, count: int) -> list[Array]:
     given = np.resize(starts[:_STARTS_CONSULTED], (count, starts.shape[1]))
     points = []
     for c, (low, high) in enumerate(rule.domain, first):

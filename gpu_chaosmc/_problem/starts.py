@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
+from .._base.boxes import is_bounded
 from .._base.errors import warn
 from .._base.types import Array
-from ..maps._custom import Custom, is_bounded
 from .system import System
 
 _ROWS_AT_ONCE = 2**16
@@ -17,17 +17,16 @@ def check_initial(initial: Any, system: System) -> str | Array:
     """The name of a distribution, or an (M, s) float64 array of points within the domain."""
     if isinstance(initial, str):
         checks.choice("initial", initial, ("invariant", "uniform"))
-        for rule in system.maps:
-            if isinstance(rule, Custom) and not is_bounded(rule._start_box):
+        for rule in system.custom.values():
+            if not is_bounded(rule.start_box):
                 raise ValueError(
                     f"{rule!r} has an infinite domain, so initial must give its starts"
                 )
-            if (
-                initial == "uniform"
-                and not isinstance(rule, Custom)
-                and not is_bounded([rule.domain])
-            ):
-                raise ValueError(f"initial='uniform' needs a finite domain, which {rule!r} lacks")
+        for solvable in system.solvable.values():
+            if initial == "uniform" and not is_bounded(solvable.start_box):
+                raise ValueError(
+                    f"initial='uniform' needs a finite domain, which {solvable!r} lacks"
+                )
         return initial
 
     expected = f"an (M, {system.dimension}) array of real numbers"
@@ -83,7 +82,7 @@ def warn_of_fixed_points(initial: str | Array, system: System) -> None:
     for first in range(0, len(initial), _ROWS_AT_ONCE):
         rows = initial[first : first + _ROWS_AT_ONCE]
         with np.errstate(all="ignore"):
-            landed = [(rule, rule(rows[:, c])) for c, rule in system.solvable.items()]
+            landed = [(rule.map, rule.map(rows[:, c])) for c, rule in system.solvable.items()]
             stuck += int(np.any([abs(rule(x) - x) <= 1e-15 for rule, x in landed], axis=0).sum())
     if stuck:
         warn(

@@ -8,14 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base import limits
+from .._base.boxes import Box, is_bounded
 from .._base.types import Array, Function, Value
 from .._expr.frontend.trace import Traced, only_one, trace
-from .._expr.node import Node
+from .._expr.node import Node, substitute, variable
 from .._expr.symbol import Symbol, as_node, symbols
-from ..maps._custom import Box, Custom, is_bounded
-from ..maps._solvable import SolvableMap
+from ..maps._rule import CustomRule, Map, Rule, SolvableRule, rule_of
 
-Map: TypeAlias = SolvableMap | Custom
 SystemLike: TypeAlias = Map | Sequence[Map]
 
 TRACE_SAMPLES = 16
@@ -47,8 +46,8 @@ def _nudge(n: int, first: int, shift: float) -> Array:
     return shift * np.sign(scatter(n, limits.DIMENSION + first) - 0.5)
 
 
-def _sample(rule: SolvableMap, n: int, first: int, shift: float) -> Array:
-    return rule._at(scatter(n, first) + _nudge(n, first, shift))
+def _sample(rule: SolvableRule, n: int, first: int, shift: float) -> Array:
+    return rule.point_at(scatter(n, first) + _nudge(n, first, shift))
 
 
 _kept_sample = lru_cache(maxsize=64)(_sample)
@@ -59,42 +58,45 @@ class System:
         maps = tuple(system) if isinstance(system, list | tuple) else (system,)
         if not maps:
             raise ValueError("system needs at least one map")
-        self.maps: tuple[Map, ...] = maps
-        self.parts: list[tuple[int, Map]] = []  # each map, after the number of its first coordinate
+        self.parts: list[tuple[int, Rule]] = []  # each map, after the index of its first coordinate
         self.domain: Box = []
-        for rule in maps:
-            if not isinstance(rule, SolvableMap | Custom):
+        for given in maps:
+            if (rule := rule_of(given)) is None:
                 raise TypeError(
                     "system must be a map such as maps.Chebyshev(2), or a list of maps, "
-                    f"got {reprlib.repr(rule)}"
+                    f"got {reprlib.repr(given)}"
                 )
             self.parts.append((len(self.domain), rule))
-            self.domain += rule.domain if isinstance(rule, Custom) else [rule.domain]
+            self.domain += rule.domain
             if len(self.domain) > limits.DIMENSION:
                 raise ValueError(f"a system is limited to {limits.DIMENSION} coordinates")
-        self.dimension = len(self.domain)
-        self.solvable = {c: rule for c, rule in self.parts if isinstance(rule, SolvableMap)}
-        self.custom = {c: rule for c, rule in self.parts if isinstance(rule, Custom)}
+        self.dimension, self.rules = len(self.domain), [rule for _, rule in self.parts]
+        self.solvable = {c: rule for c, rule in self.parts if isinstance(rule, SolvableRule)}
+        self.custom = {c: rule for c, rule in self.parts if isinstance(rule, CustomRule)}
 
     def __str__(self) -> str:
-        names = [repr(rule) for rule in self.maps[:3]]
-        return " × ".join(names + [f"... ({len(self.maps)} maps)"] * (len(self.maps) > 3))
+        names = [repr(rule) for rule in self.rules[:3]]
+        return " × ".join(names + [f"... ({len(self.rules)} maps)"] * (len(self.rules) > 3))
+
+    def step_of(self, first: int, rule: Rule) -> list[Node]:
+        """One map's step, as graphs of the system's coordinates."""
+        return substitute(rule.step, [variable(first + i) for i in range(rule.dimension)])
 
     def starts_of_map(self, first: int, starts: Array | None) -> Array | None:
         """The columns that belong to the custom map whose first coordinate this is."""
-        columns = slice(first, first + len(self.custom[first].domain))
+        columns = slice(first, first + self.custom[first].dimension)
         return None if starts is None else starts[:, columns]
 
     def samples(self, n: int, shift: float = 0.0) -> list[Array]:
         """n fixed, typical points. `shift` nudges each by that share of a turn or of its side."""
         points = []
         for first, rule in self.parts:
-            if isinstance(rule, Custom):
-                nudge = _nudge(n, first, shift)
-                points += [x * (1 + nudge) for x in spread_over(rule._start_box, n, first)]
-            else:
+            if isinstance(rule, SolvableRule):
                 sample = _kept_sample if n <= _MOST_KEPT_SAMPLES else _sample
                 points.append(sample(rule, n, first, shift).copy())
+            else:
+                nudge = _nudge(n, first, shift)
+                points += [x * (1 + nudge) for x in spread_over(rule.start_box, n, first)]
         return points
 
     def trace(
@@ -123,11 +125,10 @@ class System:
             return function
         weight: Value = 1
         for first, rule in self.parts:
-            if isinstance(rule, Custom):
-                weight = weight / rule.density(*symbols(len(rule.domain), first))
-            elif not rule._uniform:
-                (x,) = symbols(1, first)
-                weight = weight * rule._known("weight", rule._weight(x), x)
+            if isinstance(rule, SolvableRule):
+                weight = weight * rule.weight(*symbols(1, first))
+            else:
+                weight = weight / rule.map.density(*symbols(rule.dimension, first))
         value = Symbol(function)
         if guarded and (self.custom or not is_bounded(self.domain)):
             # Far out in a tail the weight may overflow where the integrand has long vanished.

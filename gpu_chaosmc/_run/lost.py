@@ -95,12 +95,8 @@ def _escaping_step(problem: Problem, value: int, origin: Array | None) -> str:
     image = origin.astype(float)
     swept = [column[0] for column in problem.grid.inputs(np.array([value]))]
     for first, rule in problem.system.parts:
-        if first in problem.system.custom:
-            step = problem.system.custom[first]._step
-            own = slice(first, first + len(step))
-            image[own] = evaluate(problem.grid.as_variables(step, len(step)), [*image[own], *swept])
-        else:
-            image[first] = rule(image[first])
+        step, own = rule.step, slice(first, first + rule.dimension)
+        image[own] = evaluate(problem.grid.as_variables(step, len(step)), [*image[own], *swept])
     return f" from {_show(origin)} to {_show(image)}"
 
 

@@ -23,7 +23,7 @@ _PLAIN_FIELDS = ("n_trajectories", "burn_in", "sampler", "dtype", "on_nonfinite"
 def to_json(problem: Problem) -> dict[str, Any]:
     statistic = problem.statistic
     return {
-        "maps": [stored_maps.to_json(rule) for rule in problem.system.maps],
+        "maps": [stored_maps.to_json(rule.map) for rule in problem.system.rules],
         "statistic": statistic.name,
         "function": stored.to_json(statistic.roots),
         "identities": stored.identities_of(statistic.roots),

@@ -159,7 +159,7 @@ def start_state(
     if given is not None:
         with np.errstate(all="ignore"):
             placed = dict(enumerate(given.T))
-            placed |= {c: rule._turn(placed[c]) for c, rule in solvable.items()}
+            placed |= {c: rule.turn(placed[c]) for c, rule in solvable.items()}
     else:
         shares = {
             c: (random[c][0] >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53) for c in model.starts

@@ -45,8 +45,9 @@ class SobolKernel(Kernel):
         shares = self._shares(first, numbers, begin, end)
         # Half a turn covers an even chart once, which keeps the points' low discrepancy.
         points = [
-            rule._inside(
-                rule._at(shares[..., c] / (1 + rule._even)).astype(problem.dtype), problem.dtype
+            rule.inside(
+                rule.point_at(shares[..., c] / (1 + rule.is_even)).astype(problem.dtype),
+                problem.dtype,
             )
             for c, rule in problem.system.solvable.items()
         ]

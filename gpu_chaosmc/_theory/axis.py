@@ -10,23 +10,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Array, Value
-from ..maps._solvable import SolvableMap
+from ..maps._rule import SolvableRule
 
 
 @dataclass(frozen=True)
 class Axis:
-    rule: SolvableMap
+    rule: SolvableRule
 
     def turns(self, n: int) -> Array:
         """n midpoints, which avoid the edges. Half a turn covers an even chart."""
-        return (np.arange(n) + 0.5) / (2 * n if self.rule._even else n)
+        return (np.arange(n) + 0.5) / (2 * n if self.rule.is_even else n)
 
     def transform(self, values: Array, axis: int) -> Array:
         """Coefficients from the values at `turns`."""
         from scipy import fft
 
         n = values.shape[axis]
-        if self.rule._even:
+        if self.rule.is_even:
             return fft.dct(values, norm="ortho", axis=axis) / math.sqrt(n)
         waves = np.moveaxis(fft.rfft(values, axis=axis), axis, -1)
         waves *= np.exp(-1j * np.pi * np.arange(waves.shape[-1]) / n) * (math.sqrt(2) / n)
@@ -37,10 +37,10 @@ class Axis:
         return np.moveaxis(modes, -1, axis)
 
     def frequency(self, modes: Value) -> Value:
-        return modes if self.rule._even else (modes + 1) // 2
+        return modes if self.rule.is_even else (modes + 1) // 2
 
     def cosine_mode(self, frequency: int) -> int:
-        return frequency if self.rule._even else 2 * frequency - 1
+        return frequency if self.rule.is_even else 2 * frequency - 1
 
     def shifted(self, modes: Array, lag: int) -> tuple[Array, Array]:
         """Positions (i, j) in the ascending `modes`, where `lag` steps turn mode i into mode j."""
@@ -48,7 +48,7 @@ class Axis:
         factor = min(self.rule.p**lag, highest + 1)
         sources = modes[: np.searchsorted(modes, self.highest_mode(highest // factor), "right")]
         images = self.highest_mode(self.frequency(sources) * factor)
-        if not self.rule._even:
+        if not self.rule.is_even:
             images -= sources % 2
         if modes[-1] == len(modes) - 1:  # none is missing
             present = np.flatnonzero(images < len(modes))
@@ -58,7 +58,7 @@ class Axis:
         return np.flatnonzero(present), found[present]
 
     def highest_mode(self, frequency: Value) -> Value:
-        return frequency if self.rule._even else 2 * frequency
+        return frequency if self.rule.is_even else 2 * frequency
 
     def at_turn(self, n_modes: int, turn: float) -> Array:
         """The first modes' values at one angle."""
@@ -66,13 +66,13 @@ class Axis:
         fine = np.arange(math.isqrt(n_modes) + 1)
         coarse, within = (np.exp(2j * np.pi * (k * turn % 1)) for k in (fine * len(fine), fine))
         waves = np.outer(math.sqrt(2) * coarse, within).ravel()
-        values = (waves.real if self.rule._even else waves.view(float)[1:])[:n_modes]
+        values = (waves.real if self.rule.is_even else waves.view(float)[1:])[:n_modes]
         values[0] = 1
         return values
 
     def wave(self, mode: int, x: Value) -> Value:
         """A mode other than 0 as a function of the point, without its factor √2."""
         k = self.frequency(mode)
-        if self.rule._even or mode % 2:
+        if self.rule.is_even or mode % 2:
             return self.rule.basis(k)(x)
         return np.sin(2 * np.pi * k * x)  # only Bernoulli's chart has sines, and there x = t

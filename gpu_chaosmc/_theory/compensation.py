@@ -141,7 +141,8 @@ def _marginals(function: Node, axes: dict[int, Axis]) -> list[tuple[Series, floa
     n_background = 2 ** min(max(affordable.bit_length() - 1, 6), 12)
     background = qmc.Sobol(len(axes), rng=0).random(n_background).T + 2.0**-31
     others: list[Array] = [
-        share / (1 + axis.rule._even) for share, axis in zip(background, axes.values(), strict=True)
+        share / (1 + axis.rule.is_even)
+        for share, axis in zip(background, axes.values(), strict=True)
     ]
     marginals = []
     for i, (c, axis) in enumerate(axes.items()):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.boxes import Box
 from .._base.errors import ConvergenceError, NonFiniteError
 from .._base.types import Array, Function, Value
 from .._expr.affine import moves_only_moderate_factors, split_affine
@@ -18,7 +19,6 @@ from .._expr.sweep import Grid
 from .._expr.terms import LARGEST_MOVED
 from .._problem.recent import key_of_system, memoized
 from .._problem.system import System, SystemLike
-from ..maps._custom import Box
 from .axis import Axis
 from .estimates import by_factors, on_full_grid
 from .refine import Converged, converge

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.boxes import Box
 from .._expr.analysis.bounds import ANYTHING, all_bounds, is_finite
 from .._expr.evaluate import evaluate
 from .._expr.node import Node, build, literal, ordered
 from .._expr.symbol import as_node
 from .._problem.system import spread_over
-from ..maps._custom import Box
 
 MOST_TERMS = 2048
 _SAMPLES, _LARGEST_EXPONENT = 1024, 700

@@ -22,7 +22,9 @@ def coordinates_of(function: Node) -> list[int]:
 
 def values_at(function: Node, axes: Mapping[int, Axis], turns: list[Array]) -> Array:
     """The function at these turns of the coordinates in `axes`, which must be all that it reads."""
-    points = {c: axis.rule._at(turn) for (c, axis), turn in zip(axes.items(), turns, strict=True)}
+    points = {
+        c: axis.rule.point_at(turn) for (c, axis), turn in zip(axes.items(), turns, strict=True)
+    }
     (values,) = evaluate([function], [points.get(c, 0.0) for c in range(max(axes) + 1)])
     if not np.isfinite(values).all():
         bad = np.unravel_index(np.isfinite(values).argmin(), values.shape)

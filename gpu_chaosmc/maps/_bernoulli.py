@@ -17,7 +17,7 @@ class Bernoulli(SolvableMap):
     """
 
     domain = (0.0, 1.0)
-    _even = False
+    _is_even = False
     _uniform = True
 
     def _step(self, x: Value) -> Value:

@@ -1,22 +1,18 @@
 import contextlib
-import math
 import numbers
 import reprlib
 from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from .._base import checks, limits
+from .._base.boxes import Box
 from .._base.errors import warn
 from .._base.types import Function, Value
 from .._expr.evaluate import call
 from .._expr.frontend.outer import OuterValues
 from .._expr.frontend.trace import trace_strictly
 from .._expr.text import shortened, to_text
-
-Box = list[tuple[float, float]]
 
 # Apart from the maps, which are pickled without their Python functions.
 _outer_values: "WeakKeyDictionary[Custom, OuterValues]" = WeakKeyDictionary()
@@ -124,7 +120,3 @@ def _box(domain: Any) -> Box:
         if not low < high:
             raise ValueError(f"each side of domain needs low < high, got ({low}, {high})")
     return box
-
-
-def is_bounded(box: Box) -> bool:
-    return all(map(math.isfinite, np.ravel(box)))

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._base import checks, limits
+from .._base.boxes import open_interval
 from .._base.types import Array, Function, Value
 from .._expr.node import Node
 from .._expr.polynomials import chebyshev
@@ -31,22 +32,12 @@ def operand(x: Value) -> Value:
     return x if isinstance(x, Symbol) else np.asarray(x, dtype=float)[()]
 
 
-def open_interval(low: float, high: float, dtype: str) -> tuple[float, float]:
-    """The extreme numbers of `dtype` strictly inside, and far enough from 0 to be squared."""
-    real = np.dtype(dtype).type
-    gap = float(np.sqrt(np.finfo(real).smallest_normal))
-    return (
-        max(float(np.nextafter(real(low), real(np.inf))), low + gap),
-        min(float(np.nextafter(real(high), real(-np.inf))), high - gap),
-    )
-
-
 @dataclass(frozen=True)
 class SolvableMap(ABC):
     p: int
 
     domain: ClassVar[tuple[float, float]]
-    _even: ClassVar[bool] = True  # t and 1 − t are the same point
+    _is_even: ClassVar[bool] = True  # t and 1 − t are the same point
     _uniform: ClassVar[bool] = False  # the density is 1, and the chart needs no cosine
 
     def __post_init__(self) -> None:
@@ -120,7 +111,3 @@ class SolvableMap(ABC):
     def _inside(self, x: Value, dtype: str) -> Value:
         """x, moved off the edges if rounding put it on or past one."""
         return apply("clamp", x, *open_interval(*self.domain, dtype))
-
-    def _at(self, turn: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self._inside(self._point(Phase.at(turn)), "float64")

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from .._base.boxes import Box
 from .._base.types import Function
 from .._expr import stored
 from .._expr.evaluate import call
 from .._expr.node import Node, is_opaque
 from ._bernoulli import Bernoulli
 from ._chebyshev import Chebyshev
-from ._custom import Box, Custom
+from ._custom import Custom
 from ._generalized_logistic import GeneralizedLogistic
 from ._logistic import Logistic
 from ._real_line import RealLine

@@ -2,7 +2,7 @@
 
 from enum import IntEnum, auto
 
-from ...maps._custom import Box
+from ..._base.boxes import Box
 from ..node import Node, ordered
 from .bounds import FINITE, is_continuous
 from .refinement import stays_within

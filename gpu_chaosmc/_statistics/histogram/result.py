@@ -102,14 +102,13 @@ class Histogram(Report):
                 density = np.exp(-(((x - exact.mean) / spread) ** 2)) / (spread * np.sqrt(np.pi))
                 ax.plot(x, density / inside, label="normal law with variance σ(N)", **style)
             for first, rule in problem.system.parts:
-                alone = first in problem.system.solvable or len(rule.domain) == 1
                 if (
                     root is variable(first)
-                    and alone
+                    and rule.dimension == 1
                     and not self._of_means
                     and statistic.options["kind"] == "observable"
                 ):
-                    ax.plot(x, rule.density(x) / inside, label="exact density", **style)
+                    ax.plot(x, rule.map.density(x) / inside, label="exact density", **style)
         except ValueError:  # there is no theory, or no density
             return
 

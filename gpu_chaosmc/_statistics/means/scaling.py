@@ -182,9 +182,9 @@ def _edge_bias(problem: Problem, samples: Samples, inner_functions: list[Node]) 
         return bias
     typical = samples.points
     for c, rule in list(system.solvable.items())[:_MOST_EDGE_COORDINATES]:
-        for edge in filter(math.isfinite, rule.domain):
-            innermost = float(rule._inside(np.float64(edge), problem.dtype))
-            share = 2 * abs(float(rule._turn(np.float64(innermost)) - rule._turn(np.float64(edge))))
+        for edge in filter(math.isfinite, rule.domain[0]):
+            innermost = float(rule.inside(np.float64(edge), problem.dtype))
+            share = 2 * abs(float(rule.turn(np.float64(innermost)) - rule.turn(np.float64(edge))))
             values = []
             for x in innermost, edge + 4 * (innermost - edge):
                 samples.points = [*typical[:c], np.array(x), *typical[c + 1 :]]

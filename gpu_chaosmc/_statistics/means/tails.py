@@ -84,13 +84,15 @@ def _keeps_rising(
     samples = Samples(problem.system, problem.grid, None, 1, np.array([value]))
     function = samples.prepared([observable])
     best = np.argsort(-np.nan_to_num(abs(found.ravel())))[:_CLIMBERS]
-    turns = np.array([rule._turn(x[0, best, 0]) for rule, x in zip(rules, points, strict=True)])
+    turns = np.array([rule.turn(x[0, best, 0]) for rule, x in zip(rules, points, strict=True)])
     heights = []
     for stride in np.geomspace(*_STRIDES, _ROUNDS):
         moves = stride * random.normal(size=(len(turns), _TRIES, len(best)))
         moves[:, 0] = 0
         tried = (turns[:, None] + moves) % 1
-        (sizes,) = samples.at(function, [rule._at(t) for rule, t in zip(rules, tried, strict=True)])
+        (sizes,) = samples.at(
+            function, [rule.point_at(t) for rule, t in zip(rules, tried, strict=True)]
+        )
         sizes = np.nan_to_num(abs(sizes), posinf=math.inf)
         turns = tried[:, sizes.argmax(axis=0), np.arange(len(best))]
         heights.append(sizes.max())

@@ -16,7 +16,7 @@ from ..._expr.symbol import as_node, symbols
 from ..._problem.problem import Problem
 from ..._problem.samples import Samples, evenly_spread
 from ..._problem.system import System
-from ...maps._custom import Custom
+from ...maps._rule import CustomRule
 
 _SAMPLES, _SETTLING_STEPS, _STEPS, _MOST_VALUES = 8, 256, 32, 16
 _SINGULAR = 1e-8  # of a slope's terms; the samples are nudged by far more than rounding
@@ -40,21 +40,21 @@ def may_be_rounding(problem: Problem, singular: Array, contracts: Array) -> Arra
 
 
 def _is_explained(
-    rule: Custom, grid: Grid, starts: Array | None, values: Array, contracts: Array
+    rule: CustomRule, grid: Grid, starts: Array | None, values: Array, contracts: Array
 ) -> Array:
-    n = len(rule.domain)
+    n = rule.dimension
     samples = Samples(System(rule), grid, starts, _SAMPLES, values)
     points = samples.advance(_SETTLING_STEPS, _STEPS)
     if starts is not None:  # the very starts, which may be special
         given = np.resize(starts, (_SAMPLES, n)).T[:, None, :, None] + np.zeros(len(values))
         points = list(np.concatenate([points, given], axis=1))
-    if len(ordered(rule._step)) > _LONGEST_PLAIN_STEP * n + 4 * n * n:
+    if len(ordered(rule.step)) > _LONGEST_PLAIN_STEP * n + 4 * n * n:
         return np.full(len(values), has_flat_piece(rule))
 
     entries = [
         entry
         for j in range(n)
-        for entry in directional(rule._step, [literal(i == j) for i in range(n)])
+        for entry in directional(rule.step, [literal(i == j) for i in range(n)])
     ]
     terms = rounding_errors(entries, dict(enumerate(as_node(abs(x)) for x in symbols(n))), abs)
     tails = [node for node in ordered(entries) if node.op in ("exp", "exp2")]
@@ -66,8 +66,8 @@ def _is_explained(
     return has_flat_piece(rule) | (lacks_rank.any(axis=(0, 1)) & contracts & ~underflows)
 
 
-def has_flat_piece(rule: Custom) -> bool:
-    slopes = ordered(directional(rule._step, [literal(1)] * len(rule.domain)))
+def has_flat_piece(rule: CustomRule) -> bool:
+    slopes = ordered(directional(rule.step, [literal(1)] * rule.dimension))
     # A test for equality is a guard that differentiation has added, or holds at one point.
     branches = (
         node.args[1:] for node in slopes if node.op == "where" and node.args[0].op != "equal"

@@ -36,10 +36,8 @@ class _Parts:
         self.planes: list[tuple[int, list[Node]]] = []
         self.spaces: list[tuple[int, list[Node]]] = []
         for first, rule in system.parts:
-            size = len(rule.domain) if first in system.custom else 1
-            image = rule(*symbols(size, first))
-            step = [as_node(x) for x in (image if size > 1 else [image])]
-            (self.lines, self.planes, self.spaces)[min(size, 3) - 1].append((first, step))
+            group = (self.lines, self.planes, self.spaces)[min(rule.dimension, 3) - 1]
+            group.append((first, system.step_of(first, rule)))
         self.frame_sizes = [len(step) for _, step in self.spaces]
 
     def slopes(self) -> list[Node]:

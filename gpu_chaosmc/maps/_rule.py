@@ -1,0 +1,150 @@
+"""The one interface through which the rest of the package reads a map.
+
+Users see only what a map's class makes public. A `Rule` wraps the map and adds what compiling,
+theory and files need, so that those names never become part of the public interface.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.boxes import Box
+from .._base.types import Array, Function, Value
+from .._expr.node import Node
+from .._expr.symbol import as_node, symbols
+from ._custom import Custom
+from ._solvable import Phase, SolvableMap
+
+__all__ = ["CustomRule", "Map", "Phase", "Rule", "SolvableRule", "rule_of"]
+
+Map = SolvableMap | Custom
+
+
+@dataclass(frozen=True, repr=False)
+class Rule(ABC):
+    map: Map
+
+    @property
+    @abstractmethod
+    def domain(self) -> Box: ...
+
+    @property
+    @abstractmethod
+    def step(self) -> list[Node]:
+        """The next point, as graphs of variables 0, 1, …"""
+
+    @property
+    @abstractmethod
+    def start_box(self) -> Box:
+        """Where uniform starts are drawn."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.domain)
+
+    def __repr__(self) -> str:
+        return repr(self.map)
+
+
+@dataclass(frozen=True, repr=False)
+class CustomRule(Rule):
+    """A map that is iterated in floating point."""
+
+    map: Custom
+
+    @property
+    def domain(self) -> Box:
+        return self.map.domain
+
+    @property
+    def step(self) -> list[Node]:
+        return self.map._step
+
+    @property
+    def start_box(self) -> Box:
+        return self.map._start_box
+
+    @property
+    def graphs(self) -> list[Node]:
+        """The step's, and the density's if it has one."""
+        return self.step + (self.map._density or [])
+
+    @property
+    def noise(self) -> float | None:
+        """The amplitude that the user set, or None for the default noise."""
+        return self.map._noise
+
+    def warn_of_changed_variables(self) -> None:
+        """If a variable that the step reads has been given a new value since it was traced."""
+        self.map._warn_of_changed_variables()
+
+
+@dataclass(frozen=True, repr=False)
+class SolvableRule(Rule):
+    """The map t → p·t mod 1 of an angle θ = 2πt, seen through a chart x(t)."""
+
+    map: SolvableMap
+
+    @property
+    def domain(self) -> Box:
+        return [self.map.domain]
+
+    @property
+    def step(self) -> list[Node]:
+        return [as_node(self.map(*symbols(1)))]
+
+    @property
+    def start_box(self) -> Box:
+        return self.domain
+
+    @property
+    def p(self) -> int:
+        return self.map.p
+
+    @property
+    def is_even(self) -> bool:
+        """Whether t and 1 − t are the same point, so that half a turn covers the domain."""
+        return self.map._is_even
+
+    @property
+    def chart_name(self) -> str:
+        """Equal for the maps that differ only in their order p."""
+        return self.map._chart_name
+
+    def basis(self, k: int) -> Function:
+        return self.map.basis(k)
+
+    def chart(self, phase: Phase) -> Value:
+        """x, from the cosine and sine of θ. Rounding may put it on or past an edge."""
+        return self.map._point(phase)
+
+    def turn(self, x: Value) -> Value:
+        """t, the inverse of the chart."""
+        return self.map._turn(x)
+
+    def inside(self, x: Value, dtype: str) -> Value:
+        """x, or the nearest number of `dtype` that is strictly inside the domain."""
+        return self.map._inside(x, dtype)
+
+    def point_at(self, turn: Array) -> Array:
+        """x(t), strictly inside the domain."""
+        with np.errstate(all="ignore"):
+            return self.inside(self.chart(Phase.at(turn)), "float64")
+
+    def weight(self, x: Value) -> Value:
+        """1/ρ(x). In a graph it is marked, so that a kernel may use `weight_at` instead."""
+        return 1 if self.map._uniform else self.map._known("weight", self.map._weight(x), x)
+
+    def weight_at(self, phase: Phase) -> Value:
+        """1/ρ from the cosine and sine of θ, which needs no square root."""
+        return self.map._weight_at(phase)
+
+
+def rule_of(given: object) -> Rule | None:
+    """None if it is not a map."""
+    if isinstance(given, Custom):
+        return CustomRule(given)
+    if isinstance(given, SolvableMap):
+        return SolvableRule(given)
+    return given if isinstance(given, Rule) else None
