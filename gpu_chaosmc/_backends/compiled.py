@@ -1,12 +1,13 @@
 """What `cpu` and `cuda` share: the arguments of the entry points `start` and `advance`."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
-from .._compile.cpp import TILE, Source
+from .._compile.cpp import TILE, KernelSource
 from .kernel import Advanced, Kernel, State
 from .moments import N_FIELDS
 
@@ -24,7 +25,7 @@ class Outputs(NamedTuple):
 class CompiledKernel(Kernel):
     tile = TILE
 
-    def _load(self, source: Source) -> None:
+    def _load(self, source: KernelSource) -> None:
         # The extra entries keep the arrays from being empty.
         with np.errstate(over="ignore"):
             self._constants = self.upload(np.array([*source.constants, 0], self.model.dtype))
@@ -60,11 +61,18 @@ class CompiledKernel(Kernel):
         return state
 
     def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
-        # The table may call a user's taper, whose errors are not a device's.
-        return self._advance(state, first, begin, end, reports, self.step_table(begin, end))
+        # Made first, so that an error in a user's taper is not blamed on a device.
+        tables = self.step_table(begin, end), self.source_table(first, state.shape[1], begin, end)
+        return self._advance(state, first, begin, end, reports, tables)
 
     def _advance(
-        self, state: State, first: int, begin: int, end: int, reports: Array, table: Array
+        self,
+        state: State,
+        first: int,
+        begin: int,
+        end: int,
+        reports: Array,
+        tables: Sequence[Array],
     ) -> Advanced:
         problem, layout, count = self.job.problem, self.model.layout, state.shape[1]
         rows, (start, stop) = (len(reports), layout.n_readings), self.counted(begin, end)
@@ -79,7 +87,7 @@ class CompiledKernel(Kernel):
         )
         inputs = [
             *(state, out.state, self._constants, self._parameters),
-            *(self.upload(table), self._streams),
+            *(*map(self.upload, tables), self._streams),
             *(self.upload(reports.astype(np.uint64)), self.upload(1 / (reports - problem.burn_in))),
         ]
         extent = len(reports), begin, end, problem.burn_in, problem.total_steps, problem.grid.size

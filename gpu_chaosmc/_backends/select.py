@@ -11,7 +11,6 @@ from .._base.errors import BackendUnavailable, DeviceError, warn
 from .._compile.job import Job
 from .._expr.node import ordered
 from .._problem.problem import Problem
-from .._sources.sobol import SobolKernel
 from .cpu.backend import CpuKernel
 from .cuda.backend import CudaKernel
 from .cuda.probe import choose_devices
@@ -73,12 +72,6 @@ def make_kernels(
     def on_threads(kernel: Kernel, default: int) -> list[Kernel]:
         return [copy.copy(kernel) for _ in range(workers or default)]
 
-    if job.problem.sampler == "sobol":
-        if family == "cuda":
-            raise ValueError(
-                "sampler='sobol' takes its points from SciPy, so it cannot run on cuda"
-            )
-        return on_threads(SobolKernel(job), 1)
     reasons, may_choose = [], family in ("auto", HOST)
     if untraced and family != "numpy":
         reason = f"{untraced.name} cannot be traced: {untraced.reason}"

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from .._base.errors import warn
 from .._expr.frontend.parse import parse_number
 from .._integrate.integral import METHODS
+from .._sources import SOURCES
 from .._version import __version__
 from . import analysis, doctor, runs
 from .systems import MAP_HELP
@@ -175,7 +176,7 @@ def _per_trajectory(add: Callable[..., Any]) -> None:
 
 
 def _sampler(add: Callable[..., Any]) -> None:
-    add("--sampler", choices=("chaos", "iid"))
+    add("--sampler", choices=list(SOURCES))
 
 
 def _json(add: Callable[..., Any]) -> None:
@@ -226,8 +227,8 @@ def _build() -> argparse.ArgumentParser:
         _per_trajectory,
         _reference,
         _no_theory,
+        _sampler,
     )
-    add("--sampler", choices=("chaos", "iid", "sobol"))
     add("--taper", metavar="KIND", help="hann, bump, or a formula in t")
 
     statistic("lyapunov", runs.lyapunov, _size, _checkpoints, _on_nonfinite, _per_trajectory)

@@ -55,7 +55,11 @@ class StepBuilder:
         self.statistic_slots: list[int] = []  # the statistic's
         self.solvable = {
             c: _solvable_part(
-                rule, _STRIDE * c, self.dtype, self.regularity, problem.sampler != "chaos"
+                rule,
+                _STRIDE * c,
+                self.dtype,
+                self.regularity,
+                problem.source.refill_interval(rule.p),
             )
             for c, rule in system.solvable.items()
         }

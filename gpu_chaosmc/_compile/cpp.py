@@ -19,7 +19,7 @@ _MOST_INLINED_COORDINATES = 8
 
 
 @dataclass(frozen=True)
-class Source:
+class KernelSource:
     text: str
     constants: list[float]  # for `advance`
     start_constants: list[float]
@@ -41,7 +41,7 @@ def join_source(
     entry: list[str],
     prelude: str,
     looped: Collection[str] = (),
-) -> Source:
+) -> KernelSource:
     """The routines named in `looped` take the host's vectors one after another."""
     constants: list[float] = []
     start_constants: list[float] = []
@@ -51,7 +51,14 @@ def join_source(
         name if "/" in name else f"statistics/{name}" for name in ("hooks.h", *model.code.headers)
     ]
     loop = "common/trajectory.h", "common/time_loop.h", "common/moments.h"
-    after = ("common/launch.h", *statistic, *loop, *entry)
+    after = (
+        "common/launch.h",
+        "sources/hooks.h",
+        f"sources/{model.source.header}",
+        *statistic,
+        *loop,
+        *entry,
+    )
     text = "\n".join(
         [
             _policy(model) + prelude,
@@ -65,7 +72,7 @@ def join_source(
             *map(kernel_file, after),
         ]
     )
-    return Source(text, constants, start_constants)
+    return KernelSource(text, constants, start_constants)
 
 
 def all_nodes(model: Model) -> tuple[Node, ...]:
@@ -125,14 +132,13 @@ def _tables(model: Model) -> str:
         "kTrusts": model.trusts,
         "kMayFreeze": not routines["frozen"].outputs[0].is_number,
         "kQuickNoise": model.quick_noise,
-        "kIndependent": model.independent,
         "kPlacesStarts": bool(model.starts),
         "kUnrollPeriod": model.unrolls_on_device,
         **model.code.numbers,
     }
     angles = [
-        f"{{{a.coordinate}, {a.resync_interval}, {a.refill_interval}, {a.order**a.resync_interval}ull, "
-        f"{a.order**a.refill_interval}ull, "
+        f"{{{a.coordinate}, {a.resync_interval}, {a.refill_interval}, "
+        f"{a.order**a.resync_interval}ull, {a.order**a.refill_interval}ull, "
         f"{{{', '.join(str(a.slots.get(kind, -1)) for kind in Trig)}}}}},"
         for a in model.angles
     ]

@@ -10,7 +10,7 @@ from .._base.types import Array
 from .._expr.node import Node
 from .._noise.kicks import Kicks
 from .._problem.problem import Problem
-from .model import Schedule, longest_resync_interval
+from .model import COORDINATE_ROWS, Schedule
 from .statistic import Calibration, Layout
 
 
@@ -27,6 +27,11 @@ class Job:
     def layout(self) -> Layout:
         return self.problem.statistic.layout(self.problem, self.calibration)
 
+    @property
+    def n_orbit_rows(self) -> int:
+        """The rows of the state that come before the statistic's."""
+        return COORDINATE_ROWS + self.problem.system.dimension + len(self.kicks.whole)
+
     @cached_property
     def functions(self) -> list[Node]:
         return self.problem.statistic.functions(self)
@@ -39,10 +44,7 @@ class Job:
     @cached_property
     def schedule(self) -> Schedule:
         problem, rules = self.problem, self.problem.system.solvable.values()
-        refill_intervals = [
-            2 * longest_resync_interval(rule.p) if problem.sampler == "chaos" else 1
-            for rule in rules
-        ]
+        refill_intervals = [problem.source.refill_interval(rule.p) for rule in rules]
         return Schedule.of(
             refill_intervals, self.kicks.interval, self.kicks.shortest_flush, problem.dtype
         )

@@ -81,7 +81,7 @@ def _lower(job: Job, target: Target) -> Model:
         code=code,
         layout=job.layout,
         swept=bool(problem.grid.nodes),
-        independent=problem.sampler != "chaos",
+        source=problem.source,
         relative_accuracy=_needs_relative_accuracy(builder, used),
         moderate_arguments=moderate,
         escapes_are_losses=problem.statistic.escapes_are_losses,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from .._base.types import Array
 from .._expr.node import Node
+from .._sources.source import Source
 from .target import Target
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
 STEPS = "step", "trusting_step"  # the routines of the inner loop
 OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks; merging.py chooses
 
-_MOST_ERROR_GROWTH = 2**16  # how far rounding may grow between anchors
 _SHORTEST_FLOAT32_FLUSH = 24
 _MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
 TRIG_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
@@ -31,11 +31,6 @@ class Trig(IntEnum):
     SINE = 2
     HALF_SINE = 3
     TURN = 4
-
-
-def longest_resync_interval(p: int) -> int:
-    """The most steps that stretch by no more than 2^16. A block of the stream is two of these."""
-    return max(k for k in range(1, 17) if p**k <= _MOST_ERROR_GROWTH)
 
 
 @dataclass(frozen=True)
@@ -135,7 +130,7 @@ class Model:
     code: StatisticCode
     layout: Layout
     swept: bool
-    independent: bool  # draw each point afresh
+    source: Source
     relative_accuracy: bool
     moderate_arguments: bool  # of every exp, sin and cos; proved only for the host
     escapes_are_losses: bool

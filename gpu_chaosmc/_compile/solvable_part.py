@@ -11,7 +11,7 @@ from .._expr.polynomials import chebyshev, multiples, sine_ratio
 from .._expr.symbol import Symbol, apply, as_node
 from ..maps._rule import SolvableRule
 from ..maps._solvable import Phase
-from .model import Trig, longest_resync_interval
+from .model import Trig
 
 _SHORTEST_INTERVAL = 4  # below this the polynomial costs more than the cosine it spares
 
@@ -25,16 +25,14 @@ class SolvablePart:
         first_variable: int,
         dtype: str,
         regularity: Regularity,
-        independent: bool,
+        refill_interval: int,
     ) -> None:
         self.rule, self.first_variable, self.regularity = rule, first_variable, regularity
-        resync_interval = longest_resync_interval(rule.p)
-        self.refill_interval = 1 if independent else 2 * resync_interval
+        self.refill_interval, resync_interval = refill_interval, refill_interval // 2
         self.is_iterated = (
             dtype == "float64"
             and regularity is not Regularity.SINGULAR
             and resync_interval >= _SHORTEST_INTERVAL
-            and not independent
         )
         self.resync_interval = resync_interval if self.is_iterated else 1
 

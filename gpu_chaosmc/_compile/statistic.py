@@ -110,8 +110,7 @@ class Statistic(ABC):
 
     def check(self, problem: Problem) -> None:
         """Refuse what cannot be run, before any work."""
-        if problem.sampler == "sobol":
-            raise ValueError("sampler='sobol' serves only the plain running means of simulate")
+        return
 
     def reports(self, problem: Problem) -> Array:
         """The values of N at which it is read."""

@@ -20,6 +20,7 @@ from .._noise.kicks import Kicks
 from .._problem.problem import Problem
 from .._problem.system import TRACE_SAMPLES
 from .._run.runner import Resources, run_job
+from .._sources import SOURCES
 from .._statistics.means.scaling import Scaling
 from .._statistics.means.statistic import Means
 from . import peaks
@@ -135,7 +136,7 @@ class Integrator:
             count,
             np.array([size // count]),
             checks.seed(self.rng),
-            sampler="chaos" if plan.order else "iid",
+            source=SOURCES["chaos" if plan.order else "iid"],
         )
         job = Job(problem, Kicks(), vars(Scaling.of_one(plan.centre, plan.unit)))
         moments = run_job(job, Resources(self.backend)).total.moments[0, 0, 0].tolist()

@@ -62,5 +62,5 @@ def key_of_problem(problem: Problem) -> Hashable:
     return (
         (key_of_system(problem.system), statistic.name, *statistic.roots, repr(statistic.options)),
         (arrays, isinstance(problem.initial, str) and problem.initial, problem.n_trajectories),
-        (problem.burn_in, problem.sampler, problem.dtype, problem.on_nonfinite),
+        (problem.burn_in, problem.source.name, problem.dtype, problem.on_nonfinite),
     )

@@ -13,17 +13,16 @@ from .._backends.summary import Patch, Span, Summary, paste
 from .._base import checks, limits
 from .._base.types import Array
 from .._compile.job import Job
-from .._compile.model import COORDINATE_ROWS
 from .._expr.text import to_text
 from .._noise.kicks import plan_kicks
-from . import stored_problem, version_1
+from . import migrations, stored_problem
 from .chunk import Chunk, first_value
 from .files import replacing
 from .ledger import Ledger
 from .record import Record
 
 FORMAT = "gpu_chaosmc result"
-VERSION = 3
+VERSION = 4
 
 
 class _NotOurs(Exception):
@@ -125,7 +124,7 @@ def _record(arrays: Any) -> Record:
         )
     metadata = json.loads(str(arrays["metadata"]))
     if version == 1:
-        metadata, arrays = version_1.migrate(metadata, arrays)
+        metadata, arrays = migrations.from_version_1(metadata, arrays)
     problem = stored_problem.from_json(metadata["problem"], arrays)
     calibration = {
         name: arrays[f"calibration_{name}"].astype(float) for name in metadata["calibration"]
@@ -180,10 +179,9 @@ def _ledger(
         extents.append((first := whole(first), count := whole(count, 1)))
         if (step := whole(step, most=problem.total_steps - 1)) % job.schedule.period:
             raise ValueError("a chunk stops in the middle of a period")
-        flags_at, n_flags = COORDINATE_ROWS + problem.system.dimension, len(job.kicks.whole)
-        n_stored = n_flags if version >= 3 else 0  # the others are found from the saved points
-        state = checked(f"state_{i}", np.uint64, flags_at + n_stored + layout.n_rows, count)
-        state = np.insert(state, [flags_at] * (n_flags - n_stored), 0, axis=0)
+        state = migrations.state_of(arrays[f"state_{i}"], version, job, first, step)
+        if state.dtype != np.uint64 or state.shape != (job.n_orbit_rows + layout.n_rows, count):
+            raise ValueError(f"state_{i} has the wrong shape")
         so_far = answers(f"under_way_{i}", first, count, step)
         ((_, moments, tallies),) = so_far.spans
         ledger.under_way[first] = Chunk(

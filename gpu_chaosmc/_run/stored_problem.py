@@ -17,7 +17,7 @@ from .._problem.problem import Problem, make_problem
 from .._problem.system import TRACE_SAMPLES, System
 from ..maps import _stored as stored_maps
 
-_PLAIN_FIELDS = ("n_trajectories", "burn_in", "sampler", "dtype", "on_nonfinite")
+_PLAIN_FIELDS = ("n_trajectories", "burn_in", "dtype", "on_nonfinite")
 
 
 def to_json(problem: Problem) -> dict[str, Any]:
@@ -32,6 +32,7 @@ def to_json(problem: Problem) -> dict[str, Any]:
         "sweeps": [[node.attr.digest, node.attr.name] for node in problem.grid.nodes],
         "initial": problem.initial if isinstance(problem.initial, str) else "given",
         "seed": problem.seed,
+        "sampler": problem.source.name,
         **{name: getattr(problem, name) for name in _PLAIN_FIELDS},
     }
 
@@ -67,6 +68,7 @@ def from_json(fields: dict[str, Any], arrays: Mapping[str, Array]) -> Problem:
         checkpoints=arrays["n"],
         initial=arrays["initial"] if fields["initial"] == "given" else fields["initial"],
         seed=checks.seed(fields["seed"]),
+        sampler=fields["sampler"],
         **{name: fields[name] for name in _PLAIN_FIELDS},
     )
 

@@ -1,43 +1,15 @@
-"""The random stream and the integer angles in NumPy: the twins of philox.h, angle.h and waves.h."""
+"""Random bits in NumPy: kernels/common/philox.h and noise.h, bit for bit."""
 
 import sys
 
 import numpy as np
-from numpy.typing import DTypeLike
 
+from .._base.arrays import aligned_rows
 from .._base.types import Array
-from .._compile.job import Job
-from .._compile.model import COORDINATE_ROWS, Model, Trig
-from .._expr.evaluate import evaluate
 
-_CACHE_LINE = 64
 _ROUNDS = 10
 _WORD = 0xFFFFFFFF
 _LOW_WORDS, _HIGH_WORDS = (slice(-1), slice(1, None))[:: 1 if sys.byteorder == "little" else -1]
-_ONE = 0x3FF << 52  # the bits of 1.0
-_QUARTER_TURN = 1 << 62
-_SINE_FIT = (
-    *(-0.6925067010720717, 3.817365633469135, -15.09450614073429, 42.05868995395094),
-    *(-76.70585968962867, 81.60524927557977, -41.341702240398284, 6.283185307179585),
-)
-
-
-def aligned_rows(n_rows: int, length: int, dtype: DTypeLike) -> Array:
-    """Empty rows that begin on cache lines, staggered so as not to evict each other."""
-    per_line = _CACHE_LINE // np.dtype(dtype).itemsize
-    stride = (-(-length // per_line) + 9) * per_line
-    raw = np.empty(n_rows * stride + per_line, dtype)
-    first = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
-    return raw[first : first + n_rows * stride].reshape(n_rows, stride)[:, :length]
-
-
-def identify(job: Job, first: int, count: int) -> tuple[Array, Array]:
-    """Each column's value of the sweep, and its number among that value's trajectories."""
-    columns = np.arange(first, first + count)
-    if not job.problem.grid.nodes:
-        return np.zeros(count, int), columns.astype(np.uint64)
-    values, numbers = np.divmod(columns, job.problem.n_trajectories)
-    return values, numbers.astype(np.uint64)
 
 
 def philox(key: int, trajectories: Array, position: int, out: Array, scratch: Array) -> None:
@@ -113,65 +85,3 @@ def next_quick_noise(state: Array) -> Array:
     state *= 0x915F77F5
     state += 0x9E3779B9
     return state.view(np.int32).astype(np.float32)
-
-
-class TrigWriter:
-    """Functions of integer angles. It keeps its scratch space, which is slow to allocate."""
-
-    def __init__(self, count: int) -> None:
-        self._folded, self._square = aligned_rows(2, count, np.float64)
-
-    def write(self, kind: Trig, angle: Array, out: Array) -> None:
-        folded, bits = self._folded, self._folded.view(np.uint64)
-        if kind is Trig.HALF_SINE:
-            angle = np.right_shift(angle, 1, out=bits)
-        if kind in (Trig.SINE, Trig.HALF_SINE):
-            angle = np.subtract(angle, _QUARTER_TURN, out=bits)
-        np.right_shift(angle, 12, out=bits)
-        bits |= _ONE
-        if kind is Trig.TURN:
-            np.subtract(folded, 1, out=out)
-            return
-        folded -= 1.5
-        np.abs(folded, out=folded)
-        folded -= 0.25
-        if out.dtype == np.float32:
-            np.sin(np.multiply(folded, 2 * np.pi, out=out), out=out)
-            return
-        # Faster than np.cos, which has no vector form for float64.
-        amplitude = 2 if kind is Trig.TWICE_COSINE else 1
-        square = np.square(folded, out=self._square)
-        np.multiply(square, amplitude * _SINE_FIT[0], out=out)
-        for coefficient in _SINE_FIT[1:-1]:
-            out += amplitude * coefficient
-            out *= square
-        out += amplitude * _SINE_FIT[-1]
-        out *= folded
-
-
-def start_state(
-    job: Job, model: Model, first: int, count: int, given: Array | None = None
-) -> Array:
-    """The state at step 0, from drawn starts or from the (count, s) points `given`."""
-    solvable = job.problem.system.solvable
-    stream = Stream(job.streams, identify(job, first, count)[1])
-    random = [stream.block(c, 0) for c in range(model.dimension)]
-    if given is not None:
-        with np.errstate(all="ignore"):
-            placed = dict(enumerate(given.T))
-            placed |= {c: rule.turn(placed[c]) for c, rule in solvable.items()}
-    else:
-        shares = {
-            c: (random[c][0] >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53) for c in model.starts
-        }
-        placed = {c: evaluate([start], [shares[c]])[0] for c, start in model.starts.items()}
-
-    state = np.zeros((model.n_rows, count), np.uint64)
-    for c, (drawn, spare) in enumerate(random):
-        if c not in solvable:
-            state.view(np.float64)[COORDINATE_ROWS + c] = placed[c]
-        elif c in placed:  # a turn gives 52 bits; the rest are drawn
-            state[COORDINATE_ROWS + c] = (placed[c] + 1).view(np.uint64) << 12 | spare >> 52
-        else:
-            state[COORDINATE_ROWS + c] = drawn
-    return state

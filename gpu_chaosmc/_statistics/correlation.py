@@ -15,7 +15,7 @@ from .._base.types import Array, Function
 from .._compile.builder import StepBuilder
 from .._compile.job import Job
 from .._compile.model import Routine
-from .._compile.statistic import Calibration, Layout, Statistic, StatisticCode
+from .._compile.statistic import Calibration, Layout, StatisticCode
 from .._expr.terms import total
 from .._optimize.collect import cheapest_values
 from .._problem.problem import Problem, make_problem
@@ -48,7 +48,6 @@ class LaggedProducts(OfObservables):
         return -(-self.n_lags // _GROUP) * _GROUP
 
     def check(self, problem: Problem) -> None:
-        Statistic.check(self, problem)
         super().check(problem)
         if type(self.options["max_lag"]) is not int:
             raise ValueError("max_lag is not an integer")

@@ -24,7 +24,7 @@ from .._run import archive
 from .._run.files import PathLike, replacing, sole_writer
 from .._run.record import Record
 from .._run.runner import Resources, run
-from .._theory.exact import Theory, theory_of
+from .._theory.exact import Theory, for_source, theory_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,8 +157,7 @@ class Report(ABC):
 
     @property
     def _system_text(self) -> str:
-        sampler = {"chaos": "", "iid": ", iid", "sobol": ", Sobol"}[self._problem.sampler]
-        return f"{self._problem.system}{sampler}"
+        return ", ".join(filter(None, (str(self._problem.system), self._problem.source.label)))
 
     def _shaped(self, array: Array, *shape: int) -> Array:
         """From (values, …) to the sweep's axes and then `shape`."""
@@ -226,7 +225,7 @@ class Report(ABC):
             exact = theory_of(self._problem.system, self._statistic.options["kind"], function)
         except ValueError:
             return None
-        return exact if self._problem.sampler == "chaos" else exact._independent()
+        return for_source(exact, self._problem.source)
 
     def _where(self, affected: Array | np.bool) -> str:
         """Names the first of the sweep's values at which something holds."""

@@ -19,6 +19,7 @@ from .._expr.sweep import Grid
 from .._expr.terms import LARGEST_MOVED
 from .._problem.recent import key_of_system, memoized
 from .._problem.system import System, SystemLike
+from .._sources.source import Source
 from .axis import Axis
 from .estimates import by_factors, on_full_grid
 from .refine import Converged, converge
@@ -81,10 +82,14 @@ class Theory:
         lags = np.arange(1, len(self._correlations))
         return 2 * np.maximum(1 - lags / steps[..., None], 0) @ self._correlations[1:] / steps
 
-    def _independent(self) -> "Theory":
-        """For independent draws of the same function."""
-        uncorrelated = replace(self, _correlations=self._correlations[:1])
-        return replace(uncorrelated, diffusion=self.variance / 2, superefficient=False)
+
+def for_source(exact: Theory, source: Source) -> Theory | None:
+    """The theory of the same function at this source's points, if there is one."""
+    found = source.correlations(exact._correlations)
+    if found is None or found is exact._correlations:
+        return None if found is None else exact
+    diffusion = float(found.sum() - found[0] / 2)
+    return replace(exact, _correlations=found, diffusion=diffusion, superefficient=False)
 
 
 def _whole(name: str, value: ArrayLike, least: int) -> Array:

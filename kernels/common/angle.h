@@ -27,16 +27,4 @@ struct FloatCoordinate {
 
 INLINE bool is_power_of_two(u64 value) { return (value & (value - 1)) == 0; }
 
-// Any other range needs 64 random bits to be uniform to within 2^-32.
-INLINE int carry_width(u64 factor) { return is_power_of_two(factor) ? 32 : 64; }
-
-// floor(factor * draw / 2^64)
-template <class Whole>
-INLINE Whole carry(const Whole& draw, u64 factor) {
-  if (factor == 1ull << 32) return draw >> 32;
-  const Whole leading = multiply_words(high_word(draw), u32(factor));
-  if (is_power_of_two(factor)) return leading >> 32;
-  return (leading + (multiply_words(low_word(draw), u32(factor)) >> 32)) >> 32;
-}
-
 }  // namespace chaos

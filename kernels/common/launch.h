@@ -33,6 +33,7 @@ struct Launch {
   const Scalar* constants;
   const double* parameters;  // (rows, grid_size): what differs between the values of a sweep
   const Scalar* step_table;  // the statistic's own numbers for these steps
+  const u64* source_table;   // (steps, kAngles, count), for a source that tabulates its angles
   const Stream* streams;     // by coordinate
   const u64* checkpoints;    // ascending steps, in (begin, end]
   const double* shares;      // 1 / N for each of them
@@ -51,12 +52,26 @@ enum CommonTally { kFrozenTally, kRestartTally, kSpareTally, kCommonTallies };
 struct Common {
   Real slot[kSlots];  // the generated code's variables; the statistic's come first
   Wide lost;          // NaN once the trajectory is lost, and until then its count of restarts
-  Bits value;         // of the sweep
-  Bits refill_angle[kAngles + !kAngles];  // at the start of its block
-  u64 column;
-  bool in_segment;
+  Bits value;         // which value of the sweep it has
+  Bits number;        // which of that value's trajectories it is
+  Bits refill_angle[kAngles + !kAngles];  // each angle as it was at its last refill
+  u64 column;                             // its place in the batch
+  bool in_segment;                        // see Hooks::begin_segment
   Tally tally;
+  BlockCache random[kDimension];
 
+  // A coordinate's draw number `index`, in the leading `width` bits of the result. It makes one
+  // draw in every `interval` steps.
+  LATE_INLINE Bits draw(const Launch& launch, int coordinate, u64 index, int interval, int width) {
+    const u64 last = (launch.end - 1) / interval;
+    const int offset = int(index * width % 128);
+    const Block& block = random[coordinate].get(
+        launch.streams[coordinate], number, 1 + index * width / 128, 1 + last * width / 128,
+        offset == 0, index * interval <= launch.begin);
+    return (offset < 64 ? block.first : block.second) << offset % 64;
+  }
+
+  // How many trajectories the batch has from this one on.
   INLINE u64 available(const Launch& launch) const { return launch.batch.count - column; }
 
   INLINE Wide parameter(const Launch& launch, int row) const {

@@ -14,7 +14,7 @@ INLINE u64 two_round_keys(u32 key, u32 increment, u32 round) {
   return u64(key + round * increment) << 32 | u32(key + (round + 1) * increment);
 }
 
-// Whole is Bits, or a group of its lanes.
+// The block at a position of one trajectory's stream. Whole is Bits, or any type like it.
 template <class Whole>
 INLINE void philox(u64 key, const Whole& trajectory, u32 position_low, u32 position_high,
                    Whole& first, Whole& second) {
@@ -39,36 +39,5 @@ INLINE void philox(u64 key, const Whole& trajectory, u32 position_low, u32 posit
 struct Stream {
   u64 key, first_position;
 };
-
-// Sets held[i % kHeldBlocks] for `count` blocks i from `index` on, which must not wrap around.
-#if defined(__CUDACC__)
-PER_COORDINATE
-#else
-NOINLINE
-#endif
-void fill(Block* held, Stream stream, const Bits& trajectory, u64 index, u32 count) {
-  const u64 position = stream.first_position | index;
-  NO_UNROLL for (int g = 0; g < n_groups(); ++g) {
-    const auto own = group(trajectory, g);
-    NO_UNROLL for (u32 i = 0; i < count; ++i) {
-      Block& block = held[index % kHeldBlocks + i];
-      philox(stream.key, own, u32(position) + i, u32(position >> 32), group(block.first, g),
-             group(block.second, g));
-    }
-  }
-}
-
-// Draw number `index`, of `width` bits, in the leading bits of the result. `held` keeps bits for
-// the draws that follow, up to number `last`; it is `stale` in a new launch.
-INLINE Bits draw(const Stream& stream, const Bits& trajectory, Block* held, bool stale, u64 index,
-                 u64 last, int width) {
-  const u64 block = 1 + index * width / 128;
-  const int offset = int(index * width % 128), place = int(block % kHeldBlocks);
-  if (RARELY((offset == 0 && place == 0) || stale)) {
-    const u64 room = kHeldBlocks - 1 - place, wanted = 1 + last * width / 128 - block;
-    fill(held, stream, trajectory, block, 1 + u32(wanted < room ? wanted : room));
-  }
-  return (offset < 64 ? held[place].first : held[place].second) << offset % 64;
-}
 
 }  // namespace chaos

@@ -87,7 +87,7 @@ class TimeLoop {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const Angle& spec = kAngleTable[a];
       if (spec.resync_interval == 1) {
-        if (from % spec.refill_interval == 0) own.after_refill(a);
+        if (from % spec.refill_interval == 0) own.begin_interval(launch, a, step);
       } else {
         if (from % spec.resync_interval == 0) own.resync(a, from % spec.refill_interval != 0);
         resync_follows |= (from + steps) % spec.resync_interval == 0;
@@ -100,7 +100,7 @@ class TimeLoop {
     step += steps;
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const u32 block = kAngleTable[a].refill_interval;
-      if ((from + steps) % block == 0) own.before_refill(launch, step / block - 1, a);
+      if ((from + steps) % block == 0) own.refill(launch, a, step / block - 1);
     }
     return steps;
   }

@@ -19,7 +19,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
   const u64 available = batch.count - column;
   NO_UNROLL for (int c = 0; c < kDimension; ++c) {
     Block random;
-    fill(&random, streams[c], number, 0, 1);
+    draw_block(random, streams[c], number, 0);
     Bits start = random.first;
     if (kPlacesStarts) {
       Wide place = one_plus_turn(random.first) - Wide(1.0 - 0x1p-53);  // uniform in (0, 1)
@@ -36,7 +36,7 @@ class Trajectory {
  public:
   LATE_INLINE void load(const Launch& launch, u64 column) {
     common.column = column, common.in_segment = false;
-    launch.batch.identify(column, common.value, number);
+    launch.batch.identify(column, common.value, common.number);
     common.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
                     common.available(launch));
     EACH_COORDINATE for (int p = 0; p < kParameters; ++p) {
@@ -59,29 +59,24 @@ class Trajectory {
 
   // For an angle that is read at every step. The odd last bit keeps the points of a block off the
   // edges and the centre.
-  LATE_INLINE void after_refill(int a) { step_angle[a] = common.refill_angle[a] | Bits(1); }
+  LATE_INLINE void begin_interval(const Launch& launch, int a, u64 step) {
+    Source::begin_interval(launch, common, a, step);
+    step_angle[a] = common.refill_angle[a] | Bits(1);
+  }
 
   // For any other angle, whose block has two legs unless no wave is read.
   LATE_INLINE void resync(int a, bool is_halfway) { resync(a, is_halfway, common.slot); }
 
-  LATE_INLINE void before_refill(const Launch& launch, u64 block, int a) {
-    const Angle& spec = kAngleTable[a];
-    const u64 factor = spec.refill_factor;
-    const int width = kIndependent ? 64 : carry_width(factor);
-    const Bits random = draw(launch, block, spec.coordinate, spec.refill_interval, width);
+  LATE_INLINE void refill(const Launch& launch, int a, u64 index) {
     statistic.before_refill(launch, common);
-    UNROLL for (int g = 0; g < kGroups; ++g) {
-      auto& angle = group(common.refill_angle[a], g);
-      const auto& drawn = group(random, g);
-      angle = kIndependent ? drawn : times(angle, factor) + carry(drawn, factor);
-    }
+    Source::end_interval(launch, common, a, index);
   }
 
   LATE_INLINE void seed_quick_noise(const Launch& launch, u64 step) {
     EACH_COORDINATE for (int f = 0; f < kFloats; ++f) {
       if (!kFloatTable[f].noisy) continue;
       const int c = kFloatTable[f].coordinate;
-      quick_noise[f] = high_word(draw(launch, step / kPeriod, c, kPeriod, 32));
+      quick_noise[f] = high_word(common.draw(launch, c, step / kPeriod, kPeriod, 32));
     }
   }
 
@@ -118,7 +113,7 @@ class Trajectory {
       take_step(launch, from + rest - 1, now);
       statistic.end_segment(launch, now);
       if (resync_interval % 2) {
-        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) before_refill(launch, resync_interval / 2, a);
+        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) refill(launch, a, resync_interval / 2);
       }
       from += rest, steps -= rest, rest = kInterval;
     }
@@ -187,17 +182,8 @@ class Trajectory {
  private:
   Common common;
   STATISTIC statistic;
-  Bits number;  // among the trajectories of its value
   Bits step_angle[kAngles + !kAngles];
-  Block held[kDimension][kHeldBlocks];
   Word quick_noise[kQuickNoise ? kFloats : 1];
-
-  // Of draws that serve `interval` steps each.
-  LATE_INLINE Bits draw(const Launch& launch, u64 index, int coordinate, int interval, int width) {
-    const bool stale = index * interval <= launch.begin;
-    return chaos::draw(launch.streams[coordinate], number, held[coordinate], stale, index,
-                       (launch.end - 1) / interval, width);
-  }
 
   LATE_INLINE void resync(int a, bool is_halfway, Real* now) {
     const Angle& spec = kAngleTable[a];
@@ -273,7 +259,7 @@ class Trajectory {
       }
 #endif
       const int coordinate = kFloatTable[f].coordinate, interval = kKickInterval + !kKickInterval;
-      const Bits random = draw(launch, step / interval - 1, coordinate, interval, kNoiseBits);
+      const Bits random = common.draw(launch, coordinate, step / interval - 1, interval, kNoiseBits);
       noise[f] = symmetric_noise(random, kNoiseBits);
     }
     model::kick(launch.constants, now, noise, nullptr);

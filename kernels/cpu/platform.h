@@ -59,17 +59,20 @@ INLINE auto& vector_of(const Lanes<T>& x, int v) {
 constexpr bool kPairsSteps = kMayPairSteps && kCrowded && kVectorsInFlight == 8;
 constexpr int kStepsPerPass = kPairsSteps ? 2 : 1;
 
-// Blocks of random bits that are drawn together share their keys, and half of two rounds.
-constexpr int kHeldBlocks = 8;
-
-// Integer work goes group by group. Fewer vectors would wait for their products, and more would
-// spill too much. One is the quickest to compile.
+// Integer work is done on a group of vectors at a time. With fewer, the processor would wait for
+// each multiplication, and more would not fit the registers. One is the quickest to compile.
 constexpr int kGroupVectors = !kDrawsOften ? 1 : kSplitsVectors ? 2 : 4;
 constexpr int kGroups = (kVectorsInFlight + kGroupVectors - 1) / kGroupVectors;
 using Group = Lanes<u64, kLanes / kGroups>;
-INLINE int n_groups() { return opaque(kGroups); }
+
 INLINE Group& group(Bits& bits, int g) { return reinterpret_cast<Group*>(&bits)[g]; }
 INLINE const Group& group(const Bits& bits, int g) { return group(const_cast<Bits&>(bits), g); }
+
+// a = function(a, b)
+template <class Function>
+INLINE void update(Bits& a, const Bits& b, Function function) {
+  UNROLL for (int g = 0; g < kGroups; ++g) group(a, g) = function(group(a, g), group(b, g));
+}
 
 // Lanes and memory. `available` counts the trajectories that exist from here on. The lanes past
 // them repeat the last one, so that they meet no numbers that it does not.

@@ -25,7 +25,6 @@ using Index = int;  // of a tally
 
 constexpr bool kOnDevice = true;
 constexpr bool kPairsSteps = false;
-constexpr int kHeldBlocks = 1, kGroups = 1;
 
 INLINE u64 thread_number() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 
@@ -33,9 +32,8 @@ template <int kSlots, int kFirstPooled, int kPooled, class Routine>
 INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
 
 INLINE Real opaque(Real value) { return value; }
-INLINE int n_groups() { return kGroups; }
-template <class T> INLINE T& group(T& bits, int) { return bits; }
-
+template <class Function>
+INLINE void update(Bits& a, Bits b, Function function) { a = function(a, b); }
 INLINE u64 place_of_tail(u64 tile) { return tile; }
 
 // Threads past the last trajectory have returned, so `available` is never 0.

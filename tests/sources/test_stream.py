@@ -28,7 +28,7 @@ KNOWN_ANSWERS = [
 EXPOSE = """
 ENTRY chaos::u64 expose(chaos::u64 key, chaos::u64 trajectory, chaos::u64 position, int half) {
   chaos::Block block;
-  chaos::fill(&block, {key, position}, chaos::Bits(trajectory), 0, 1);
+  chaos::draw_block(block, {key, position}, chaos::Bits(trajectory), 0);
   return (half ? block.second : block.first).lane(1);
 }
 """

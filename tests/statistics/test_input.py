@@ -65,7 +65,6 @@ def test_bad_counts(name, value):
         ({"reference": [0, 1]}, "does not broadcast"),
         ({"taper": "hamming"}, "taper"),
         ({"taper": lambda t: t - 0.5}, "sum to 0"),
-        ({"taper": "hann", "sampler": "sobol"}, "sobol"),
         ({"per_trajectory": "yes"}, "per_trajectory"),
         ({"per_trajectory": True, "n_trajectories": 1e9}, "the limit is"),
         ({"observable": lambda x: None}, "returns None"),

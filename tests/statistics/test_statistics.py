@@ -353,7 +353,6 @@ def test_every_result_prints_plots_and_exports(name, tmp_path):
         (cmc.histogram, {"observable": lambda x: (x, x), "bins": 10_000}, "the limit is"),
         (cmc.correlation, {"observable": abs, "max_lag": 10}, "below n_steps"),
         (cmc.correlation, {"observable": abs, "max_lag": 10**5}, "limited to 4,096"),
-        (cmc.correlation, {"observable": abs, "max_lag": 1, "sampler": "sobol"}, "sobol"),
         (cmc.survival, {}, "needs a hole"),
         (cmc.survival, {"hole": lambda x: x - 0.5}, "condition"),
         (

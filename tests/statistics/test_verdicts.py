@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import assert_agrees, cube, t1_t2
+from support import assert_agrees, cube
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -187,16 +187,6 @@ def test_a_needle_on_the_plane_gives_a_verdict(seed):
 def test_ranges_in_place_of_corners_get_a_hint():
     with pytest.warns(UserWarning, match="corners, not ranges"):
         assert cmc.integrate(lambda x, y: x * y, [0, 1], [0, 1]).integral == 0
-
-
-def test_sobol_points_are_skipped_ahead_only_on_resuming(monkeypatch):
-    from scipy.stats import qmc
-
-    size = {"observable": t1_t2, "sampler": "sobol", "n_trajectories": 16, "rng": 0}
-    early = cmc.simulate(TWO, n_steps=2**12, **size)
-    monkeypatch.setattr("gpu_chaosmc._sources.sobol._VALUES_AT_ONCE", 2**12)
-    monkeypatch.setattr(qmc.Sobol, "fast_forward", None)
-    assert np.array_equal(cmc.simulate(TWO, n_steps=2**12, **size).v, early.v)
 
 
 def test_cube_is_no_cause_for_concern():

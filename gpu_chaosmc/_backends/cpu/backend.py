@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..._base.arrays import aligned_rows
 from ..._base.errors import BackendUnavailable
-from ..._compile.cpp import Source
+from ..._compile.cpp import KernelSource
 from ..._compile.job import Job
 from ..._compile.model import Model
 from ..._compile.target import Target
-from ..._sources.philox import aligned_rows
 from ..compiled import CompiledKernel, Outputs
 from .cache import load_library
 from .compiler import Compiler, find_compiler, replace_by_zig
@@ -24,7 +24,9 @@ _STATE_WORDS, _ANSWER_WORDS = 2**20, 2**23
 _TALLIES_PER_LAUNCH = 2**21  # that can be cleared and added up in a small part of a usual launch
 
 # Kept for as long as _model/recent.py keeps the model.
-_sources: WeakKeyDictionary[Model, tuple[Compiler, Source, tuple[str, ...]]] = WeakKeyDictionary()
+_sources: WeakKeyDictionary[Model, tuple[Compiler, KernelSource, tuple[str, ...]]] = (
+    WeakKeyDictionary()
+)
 
 
 class CpuKernel(CompiledKernel):

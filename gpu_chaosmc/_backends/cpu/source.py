@@ -4,7 +4,7 @@ import ctypes
 import math
 from functools import cache
 
-from ..._compile.cpp import Source, all_nodes, declare, join_source, library_calls
+from ..._compile.cpp import KernelSource, all_nodes, declare, join_source, library_calls
 from ..._compile.model import OFTEN, RARELY, Model, Routine
 from ..._expr.node import ordered
 
@@ -114,7 +114,9 @@ def _shared_resync(model: Model, plain_cost: float) -> int:
     return intervals.pop() if shared and short else 0
 
 
-def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, tuple[str, ...]]:
+def host_source(
+    model: Model, *, vector_library: bool = True
+) -> tuple[KernelSource, tuple[str, ...]]:
     """The source, and the compiler options that go with it."""
     calls = library_calls(all_nodes(model))
     # The statistics' headers call log too, but seldom enough for the library's.
@@ -143,10 +145,10 @@ def host_source(model: Model, *, vector_library: bool = True) -> tuple[Source, t
     }
     prelude = (
         f"{declare(shape)}\n"
-        f"#define OWN_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
+        f"#define MATH_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
-    extras = sorted({_INLINED_MATH[name] for name in own})
+    extras = ["cpu/random.h", *sorted({_INLINED_MATH[name] for name in own})]
     options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
     entry = ["cpu/reduction.h", "cpu/entry.cpp"]
     platform = ["cpu/lanes.h", "cpu/platform.h"]

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -13,7 +13,7 @@ import numpy as np
 from ..._base.errors import DeviceError, DeviceOutOfMemory, DeviceUnusable
 from ..._base.threads import Thread
 from ..._base.types import Array
-from ..._compile.cpp import Source, all_nodes, declare, join_source, library_calls
+from ..._compile.cpp import KernelSource, all_nodes, declare, join_source, library_calls
 from ..._compile.job import Job
 from ..._compile.lower import lower
 from ..._compile.model import Model
@@ -45,13 +45,13 @@ _trusted: set[tuple[int, str, bool]] = set()
 _compiling = threading.Lock()
 
 
-def device_source(model: Model) -> Source:
+def device_source(model: Model) -> KernelSource:
     calls = sorted(library_calls(all_nodes(model)).items())
     shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
     steps_per_pass = 1 if model.unrolls_on_device or model.step_cost > _SHORT_STEP else 8
     shape = {"kBlockThreads": BLOCK_THREADS, "kStepsPerPass": steps_per_pass, "kSharedResync": 0}
     prelude = f"{declare(shape)}\n#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
-    return join_source(model, ["cuda/platform.h"], [], ["cuda/entry.cu"], prelude)
+    return join_source(model, ["cuda/platform.h"], ["cuda/random.h"], ["cuda/entry.cu"], prelude)
 
 
 def _on_device(
@@ -138,7 +138,7 @@ class CudaKernel(CompiledKernel):
         self._attributes = self._cupy.cuda.Device(self._device).attributes
 
     @_on_device
-    def _prepare(self, source: Source) -> None:
+    def _prepare(self, source: KernelSource) -> None:
         key = self._device, source.text
         if key not in _compiled:
             # NVRTC 12.0 to 12.4 leave their thread in the C locale, which would break the user's
@@ -225,9 +225,15 @@ class CudaKernel(CompiledKernel):
 
     @_on_device
     def _advance(
-        self, state: State, first: int, begin: int, end: int, reports: Array, table: Array
+        self,
+        state: State,
+        first: int,
+        begin: int,
+        end: int,
+        reports: Array,
+        tables: Sequence[Array],
     ) -> Advanced:
-        return super()._advance(state, first, begin, end, reports, table)
+        return super()._advance(state, first, begin, end, reports, tables)
 
     def _readings_width(self, count: int) -> int:
         return count

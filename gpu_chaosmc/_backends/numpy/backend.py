@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._compile.target import Target
-from ..._sources import philox as stream
 from .. import moments
 from ..kernel import Advanced, Kernel, State
+from ..starts import start_state
 from .loop import Loop
 
 _BATCH = 2**16  # with fewer, threads spend their time passing the GIL to each other
@@ -27,7 +27,7 @@ class NumpyKernel(Kernel):
         return _BATCH, min(_BATCH, fits)
 
     def start(self, first: int, count: int) -> State:
-        return stream.start_state(self.job, self.model, first, count)
+        return start_state(self.job, self.model, first, count)
 
     def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
         layout, count = self.model.layout, state.shape[1]
@@ -40,6 +40,7 @@ class NumpyKernel(Kernel):
             common = loop.common
             common.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
             common.step_table = self.step_table(begin, end)
+            common.source_table = self.source_table(first, count, begin, end)
             common.launch_begin = begin
             common.recorded = []
             for done in range(0, len(reports), at_once):

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._base.arrays import aligned_rows
 from ..._base.types import Array, Value
 from ..._compile.job import Job
 from ..._compile.model import COORDINATE_ROWS, LOST_ROW, Model
-from ..._sources.philox import aligned_rows, identify
+from ..starts import identify
 from .program import Program
 
 
@@ -27,7 +28,7 @@ class Common:
         self._scratch: list[Array] = []
         # These belong to one launch.
         self.tallies, self.step_table = np.empty((0, 0), np.uint64), np.empty((0, 0))
-        self.launch_begin = 0
+        self.source_table, self.launch_begin = np.empty(0, np.uint64), 0
         self.recorded: list[Array] = []
 
     @property

@@ -6,9 +6,10 @@ from ..._base.types import Array
 from ..._compile.job import Job
 from ..._compile.model import COORDINATE_ROWS, Angle, Model
 from ..._compile.statistic import FROZEN_TALLY, RESTART_TALLY
-from ..._sources.philox import Stream, TrigWriter, next_quick_noise
+from ..._sources.philox import Stream, next_quick_noise
 from .batch import Common
 from .hooks import NumpyHooks
+from .trig import TrigWriter
 
 
 class Loop:
@@ -78,7 +79,7 @@ class Loop:
             while common.step < end:
                 self._statistic.after_step(common.run("step", self._statistic.inputs()))
                 common.step += 1
-            self._draw_digits()
+            self._refill()
             if model.kick_interval and end % model.kick_interval == 0:
                 self._kick()
             if end % flush_interval == 0:
@@ -110,27 +111,26 @@ class Loop:
         self._in_segment = True
 
     def _resync(self, angle: Angle) -> None:
-        now = self._resync_angle[angle.coordinate]
-        if self.common.step % angle.refill_interval == 0:
-            np.bitwise_or(self.common.refill_angles[angle.coordinate], 1, out=now)
+        common, c = self.common, angle.coordinate
+        now = self._resync_angle[c]
+        if common.step % angle.refill_interval == 0:
+            row = common.step - common.launch_begin, c
+            self.model.source.begin_interval(common.refill_angles[c], common.source_table, row)
+            np.bitwise_or(common.refill_angles[c], 1, out=now)
         else:
             now *= angle.order**angle.resync_interval
         for kind, slot in angle.slots.items():
             self._trig.write(kind, now, self.common.slots[slot])
 
-    def _draw_digits(self) -> None:
-        step = self.common.step
+    def _refill(self) -> None:
         for angle in self.model.angles:
-            if step % angle.refill_interval == 0:
+            n_ended, rest = divmod(self.common.step, angle.refill_interval)
+            if rest == 0:
                 self._statistic.before_refill()
-                c = angle.coordinate
-                index = step // angle.refill_interval - 1
-                factor = angle.order**angle.refill_interval
-                if self.model.independent:
-                    self.common.refill_angles[c] = self._stream.draw(c, index, 64)
-                else:
-                    self.common.refill_angles[c] *= factor
-                    self.common.refill_angles[c] += self._stream.carry(c, index, factor)
+                c, factor = angle.coordinate, angle.order**angle.refill_interval
+                self.model.source.end_interval(
+                    self.common.refill_angles[c], self._stream, c, n_ended - 1, factor
+                )
 
     def _kick(self) -> None:
         model, taken = self.model, self.common.step - 1

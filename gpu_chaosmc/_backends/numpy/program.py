@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ..._base.arrays import aligned_rows
 from ..._base.types import Array, Function, Value
 from ..._compile.model import Routine
 from ..._expr.evaluate import numpy_function
 from ..._expr.node import Node, ordered, variable
-from ..._sources.philox import aligned_rows
 
 
 def _into(out: Array, function: Function, *args: Array) -> None:

@@ -22,10 +22,10 @@ _SAMPLES = 40  # in a cell; coefficients fall at least 4.2-fold each
 _FEWEST_CELLS, _MOST_TRIES, _DISCS_ACROSS = 16, 8, 4
 
 # By variable: a wave's amplitude, and np.cos or np.sin.
-TrigWriter = Mapping[int, tuple[float, Function]]
+Sinusoids = Mapping[int, tuple[float, Function]]
 
 
-def fit_cells(functions: list[Node], waves: TrigWriter, most_cells: int) -> Array | None:
+def fit_cells(functions: list[Node], waves: Sinusoids, most_cells: int) -> Array | None:
     """(functions, cells, powers of the place in the cell), from θ = π back to 0.
 
     None unless so many cells are proved to be enough.
@@ -55,7 +55,7 @@ def fit_cells(functions: list[Node], waves: TrigWriter, most_cells: int) -> Arra
     return None
 
 
-def _strip(n_cells: int, waves: TrigWriter) -> dict[int, Disc]:
+def _strip(n_cells: int, waves: Sinusoids) -> dict[int, Disc]:
     """The waves on its upper half, and for a cell beyond each end."""
     side = math.pi / n_cells / _DISCS_ACROSS
     real = np.arange(-_DISCS_ACROSS, (n_cells + 1) * _DISCS_ACROSS) + 0.5

@@ -61,7 +61,6 @@ def _may_stride(builder: StepBuilder, job: Job) -> bool:
     return (
         len(builder.solvable) == problem.system.dimension == 1
         and not (problem.grid.nodes or job.stepwise)
-        and problem.sampler != "sobol"
         and problem.total_steps >= _LONG_RUN
         and builder.dtype == "float64"
         and builder.target in _COSTS

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._base.arrays import aligned_rows
 from ..._base.types import Array
-from ..._sources.philox import aligned_rows
 from .cells import TERMS
 
 POSITIONS = [0, 4, 2, 6, 1, 5, 3, 7]  # of each power in a row, and the other way round

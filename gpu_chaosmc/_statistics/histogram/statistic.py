@@ -14,7 +14,7 @@ from ..._base.types import Array
 from ..._compile.builder import StepBuilder, routine_inputs
 from ..._compile.job import Job
 from ..._compile.model import Routine
-from ..._compile.statistic import COMMON_TALLIES, Calibration, Layout, Statistic, StatisticCode
+from ..._compile.statistic import COMMON_TALLIES, Calibration, Layout, StatisticCode
 from ..._expr.analysis.bounds import bounds, is_finite
 from ..._expr.analysis.regularity import Regularity
 from ..._expr.node import Node
@@ -39,7 +39,6 @@ class _Binned(OfObservables):
     n_deviations = 0.0
 
     def check(self, problem: Problem) -> None:
-        Statistic.check(self, problem)
         super().check(problem)
         counts = [checks.count("bins", n, least=0, most=limits.BINS) for n in self.options["bins"]]
         if len(counts) != self.n_observables or len(counts) > 2:

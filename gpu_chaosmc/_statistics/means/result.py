@@ -146,7 +146,7 @@ class Result(Report):
     def _sigma_of(self, which: int) -> Array | None:
         problem, taper = self._problem, getattr(self._statistic, "taper", None)
         stationary = isinstance(problem.initial, str) and problem.initial == "invariant"
-        if not stationary or problem.sampler == "sobol" or self._grid.nodes or self.n_dropped:
+        if not stationary or self._grid.nodes or self.n_dropped:
             return None
         if taper and self.n[-1] > _LONGEST_TAPERED_THEORY:
             return None

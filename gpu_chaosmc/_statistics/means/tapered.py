@@ -12,7 +12,7 @@ from ..._base.types import Array, Value
 from ..._compile.builder import StepBuilder, routine_inputs
 from ..._compile.job import Job
 from ..._compile.model import Routine
-from ..._compile.statistic import Calibration, Layout, Statistic, StatisticCode
+from ..._compile.statistic import Calibration, Layout, StatisticCode
 from ..._expr.terms import ONE, ZERO, factored, total
 from ..._optimize.collect import cheapest_values
 from ..._problem.problem import Problem
@@ -30,7 +30,6 @@ class Tapered(Means):
         return Taper(self.roots[-1], self.options["taper"])
 
     def check(self, problem: Problem) -> None:
-        Statistic.check(self, problem)
         super().check(problem)
         if (n_sums := self.n_observables * len(problem.checkpoints)) > limits.TAPERED_SUMS:
             raise ValueError(

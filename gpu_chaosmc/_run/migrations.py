@@ -1,20 +1,24 @@
-"""Bring a file of format version 1 up to version 2. It could only hold one running mean."""
+"""Bring the files of earlier format versions up to date. docs/format.md lists the versions."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from .._backends.starts import identify
 from .._base import checks
 from .._base.types import Array
+from .._compile.job import Job
+from .._compile.model import COORDINATE_ROWS
 from .._compile.statistic import COMMON_TALLIES, FROZEN_TALLY
 
 _FROZEN_FIELD = 5  # it followed the moments
 
 
-def migrate(
+def from_version_1(
     metadata: dict[str, Any], stored: Mapping[str, Array]
 ) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The metadata and arrays as version 2 has them. Version 1 held only one running mean."""
     arrays = {
         name: stored[name]
         for name in stored
@@ -45,3 +49,15 @@ def migrate(
         "kicks": metadata["kicks"] | {"shortest_flush": 48},
     }
     return metadata | changed, arrays
+
+
+def state_of(stored: Array, version: int, job: Job, first: int, step: int) -> Array:
+    """An unfinished chunk's (rows, trajectories) state, as this version has it."""
+    state, problem = stored, job.problem
+    if version < 3:  # the flags of whole numbers are found again from the saved points
+        flags_at = COORDINATE_ROWS + problem.system.dimension
+        state = np.insert(state, [flags_at] * len(job.kicks.whole), 0, axis=0)
+    if version < 4 and problem.source.name == "sobol":  # its sums were taken about their centres
+        values = identify(job, first, state.shape[1])[0]
+        state.view(np.float64)[job.n_orbit_rows :: 2] += step * job.calibration["centre"][values].T
+    return state
