@@ -20,8 +20,9 @@ from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda.probe import import_cupy
 from gpu_chaosmc._cli.comparisons import COMPARISONS, compare
 from gpu_chaosmc._cli.conformance import CASES, check, t1_minus_t2
+from gpu_chaosmc._problem.resources import Resources
 from gpu_chaosmc._run.record import current_versions
-from gpu_chaosmc._run.runner import Resources, run_job
+from gpu_chaosmc._run.runner import run_job
 
 DTYPES = "float32", "float64"
 RUN: dict[str, Any] = {"rng": 0, "backend": "cuda", "progress": False}
@@ -185,7 +186,8 @@ def strides_on_and_off(race: Race, size: Size) -> list[str]:
 
     def run(count: int, *, stepwise: bool) -> None:
         problem = replace(job.problem, n_trajectories=count)
-        run_job(replace(job, problem=problem, stepwise=stepwise), Resources("cuda", progress=False))
+        without = ("strides",) if stepwise else ()
+        run_job(replace(job, problem=problem, without=without), Resources("cuda", progress=False))
 
     def looked_up(count: int) -> None:
         with mock.patch.object(cuda_backend, "_SLOW_FP64_RATIO", 0):  # so that any GPU does it

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gpu_chaosmc._backends.cuda.backend import OPTIONS, device_source
+from gpu_chaosmc._backends.cuda.backend import OPTIONS
+from gpu_chaosmc._backends.cuda.source import device_source
+from gpu_chaosmc._backends.cuda.target import FAST_FP64, SLOW_FP64
 from gpu_chaosmc._compile.job import Job
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 
 CUPY_OPTIONS = ("--std=c++17", "-ftz=true", "--device-as-default-execution-space")
 FAST_FP64_ARCHITECTURES = 60, 70, 80, 90, 100
@@ -74,7 +75,7 @@ class Compiled:
 
 def compile_job(job: Job, architecture: int) -> Compiled:
     fast_fp64 = architecture in FAST_FP64_ARCHITECTURES
-    model = lower(job, Target.DEVICE if fast_fp64 else Target.SLOW_FP64_DEVICE)
+    model = lower(job, FAST_FP64 if fast_fp64 else SLOW_FP64)
     source = device_source(model)
     compiled = compile_source(source.text, architecture, OPTIONS)
     return replace(compiled, constants=source.constants, parameters=model.parameters[:, 0].tolist())

@@ -1,6 +1,7 @@
 // The kernels that a GPU's owner would write by hand: one thread for each trajectory, iterated in
 // floating point, with no noise and no checkpoints. cuda_peer.py puts in front of this the type
-// Real, the sizes, and `Real step(Real* x)`, which moves the state on and gives the old one's value.
+// Real, the sizes, and `Real step(Real* x)`, which moves the state on and gives the old one's
+// value.
 //
 // `starts` is (kState, kStarts), and the threads take its columns in turn.
 

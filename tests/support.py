@@ -6,6 +6,9 @@ import os
 import numpy as np
 import pytest
 
+from gpu_chaosmc._optimize.context import Scope
+from gpu_chaosmc._optimize.costs import Costs
+
 FIELDS = ("n", "v", "v_stderr", "mean", "mean_stderr")
 
 
@@ -49,3 +52,8 @@ def assert_same_answers(result, other):
     assert type(result) is type(other)
     for name, array in other._plain_arrays().items():
         assert np.array_equal(result._plain_arrays()[name], array, equal_nan=True), name
+
+
+def any_scope(dimension):
+    """For calling a pass directly, on variables within ±3."""
+    return Scope("float64", Costs(), True, dict.fromkeys(range(dimension), (-3.0, 3.0)), False)

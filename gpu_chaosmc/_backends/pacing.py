@@ -12,6 +12,7 @@ only fall. So a launch is sized only from one of these:
 
 from dataclasses import dataclass, replace
 
+from .._compile.statistic import statistic_of
 from .._problem.problem import Problem
 
 _FASTEST_GROWTH = 32  # from one launch to the next
@@ -47,7 +48,7 @@ class Pacer:
         self._chunks_are_alike = not (
             problem.grid.nodes
             or problem.starts is not None
-            or problem.statistic.stops_early
+            or statistic_of(problem).stops_early
             or problem.on_nonfinite == "drop"
         )
         # Both have a pace for the burn-in and one for the counted steps.

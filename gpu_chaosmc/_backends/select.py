@@ -2,15 +2,14 @@
 
 import copy
 import os
-import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from .._base import checks, limits
 from .._base.errors import BackendUnavailable, DeviceError, warn
 from .._compile.job import Job
 from .._expr.node import ordered
 from .._problem.problem import Problem
+from .._problem.resources import AUTO_WITHOUT_GPU
 from .cpu.backend import CpuKernel
 from .cuda.backend import CudaKernel
 from .cuda.probe import choose_devices
@@ -20,23 +19,10 @@ from .numpy.backend import NumpyKernel
 T = TypeVar("T")
 Tell = Callable[[str], None]  # gives the user a warning
 
-HOST = "host"  # `auto` without the GPU. It is not a name that users can give.
 
 # `auto` prefers a GPU from these sizes on. Fewer trajectories leave most of it idle, and fewer
 # steps in all are done on a CPU before CUDA has started.
 GPU_TRAJECTORIES, GPU_STEPS = 10**4, 10**9
-
-_NAME = re.compile(r"auto|cpu|numpy|cuda(:all|:[0-9]{1,3}(,[0-9]{1,3})*)?")
-
-
-def check_backend(backend: Any, workers: Any = None) -> tuple[str, int | None]:
-    if not (isinstance(backend, str) and _NAME.fullmatch(backend)):
-        checks.choice(
-            "backend", backend, ("auto", "cuda", "cuda:1", "cuda:0,1", "cuda:all", "cpu", "numpy")
-        )
-    return backend, None if workers is None else checks.count(
-        "workers", workers, most=limits.WORKERS
-    )
 
 
 def available_cores() -> int:
@@ -51,7 +37,7 @@ def with_fallback(backend: str, attempt: Callable[[str], T], tell: Tell = warn) 
         if backend != "auto":
             raise
         tell(f"running on the CPU, because {error}")
-    return attempt(HOST)
+    return attempt(AUTO_WITHOUT_GPU)
 
 
 def one_device(backend: str, turn: int) -> str:
@@ -72,7 +58,7 @@ def make_kernels(
     def on_threads(kernel: Kernel, default: int) -> list[Kernel]:
         return [copy.copy(kernel) for _ in range(workers or default)]
 
-    reasons, may_choose = [], family in ("auto", HOST)
+    reasons, may_choose = [], family in ("auto", AUTO_WITHOUT_GPU)
     if untraced and family != "numpy":
         reason = f"{untraced.name} cannot be traced: {untraced.reason}"
         if not may_choose:
@@ -98,7 +84,7 @@ def make_kernels(
 def _compiled_backends(family: str, problem: Problem) -> list[str]:
     """Those to try before `numpy`, in order."""
     if family != "auto":
-        return {HOST: ["cpu"], "numpy": []}.get(family, [family])
+        return {AUTO_WITHOUT_GPU: ["cpu"], "numpy": []}.get(family, [family])
     count = problem.n_columns
     is_large = count >= GPU_TRAJECTORIES and count * problem.total_steps >= GPU_STEPS
     return ["cuda", "cpu"] if is_large else ["cpu", "cuda"]

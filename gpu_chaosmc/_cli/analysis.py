@@ -14,11 +14,12 @@ from .._base.errors import ConvergenceError
 from .._base.table import format_table
 from .._expr.frontend.parse import parse
 from .._expr.node import variables_of
+from .._expr.symbol import as_node, symbols
 from .._expr.text import to_text
 from .._integrate.box import check_box
 from .._problem.system import System
 from .._run.files import replacing, sole_writer
-from .._theory.exact import Theory
+from .._theory.exact import Theory, all_correlations
 from ..maps._rule import Map
 from .common import check_outputs, given, print_json, public_fields, size_options
 from .systems import as_function, function_option, maps_from, sweeps_from, typed_function
@@ -102,7 +103,7 @@ def _theory_fields(
     if not isinstance(exact, Theory):
         return {"failure": str(exact)}
     terms = _terms(exact, n, taper)
-    return public_fields(exact) | {"correlation": exact._correlations, "n": n} | terms
+    return public_fields(exact) | {"correlation": all_correlations(exact), "n": n} | terms
 
 
 def _summary(exact: Theory | ConvergenceError, n: int, taper: str | None) -> list[str]:
@@ -140,7 +141,11 @@ def compensate(arguments: argparse.Namespace) -> None:
     better = cmc.compensate(
         rules, **function_option(arguments, rules), **given(arguments, "n_terms")
     )
-    print(to_text(better._function, longest=limits.EXPRESSION_LENGTH))
+    print(
+        to_text(
+            as_node(better(*symbols(System(rules).dimension))), longest=limits.EXPRESSION_LENGTH
+        )
+    )
 
 
 def integrate(arguments: argparse.Namespace) -> int:
@@ -152,7 +157,10 @@ def integrate(arguments: argparse.Namespace) -> int:
     text = arguments.integrand if arguments.expression is None else arguments.expression
     function = as_function(parse(text, len(check_box(a, b)[0])))
     found = cmc.integrate(
-        function, a, b, **given(arguments, "n_points", "rtol", "atol", "method", "rng", "backend")
+        function,
+        a,
+        b,
+        **given(arguments, "n_points", "rtol", "atol", "method", "rng", "backend", "optimize"),
     )
     if arguments.json:
         print_json(public_fields(found) | {"confidence_interval": found.confidence_interval()})
@@ -167,7 +175,9 @@ def paper(arguments: argparse.Namespace) -> int:
     """Redraw every experiment of the paper. The exit code is 1 if a claim disagrees."""
     from .._paper import reproduce
 
-    options = {"rng": 0, "backend": "auto"} | given(arguments, "rng", "backend")
+    options: dict[str, Any] = {"rng": 0, "backend": "auto"} | given(
+        arguments, "rng", "backend", "optimize"
+    )
     table, n_failed = reproduce(arguments.out, arguments.n_trajectories, **options)
     print(table)
     if n_failed:

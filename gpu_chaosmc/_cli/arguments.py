@@ -135,7 +135,17 @@ def _random(add: Callable[..., Any]) -> None:
         metavar="SEED",
         help="default: fresh, and reported",
     )
+    _computing(add)
+
+
+def _computing(add: Callable[..., Any]) -> None:
     _backend(add)
+    add(
+        "--no-optimize",
+        dest="optimize",
+        action="store_false",
+        help="compute formulas as written, to check a result; only rounding changes",
+    )
 
 
 def _backend(add: Callable[..., Any]) -> None:
@@ -252,11 +262,11 @@ def _build() -> argparse.ArgumentParser:
     add = statistic("survival", runs.survival, _size, _checkpoints, _sampler)
     add("--hole", action=_LastCounts, metavar="EXPR", help="a condition, such as 'x < 0.25'")
 
-    add = command("resume", runs.resume, _backend, _resources, _report, _no_theory)
+    add = command("resume", runs.resume, _computing, _resources, _report, _no_theory)
     add("file", metavar="FILE")
     add("-M", "--n-trajectories", type=number, metavar="M", help="extend the run to M trajectories")
 
-    add = command("repeat", runs.repeat, _backend, _resources, _report, _no_theory)
+    add = command("repeat", runs.repeat, _computing, _resources, _report, _no_theory)
     add("file", metavar="FILE")
     add("--out", metavar="FILE", help="save the new run here")
 

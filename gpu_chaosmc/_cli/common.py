@@ -24,7 +24,7 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def size_options(arguments: argparse.Namespace, rules: list[Map]) -> dict[str, Any]:
     options = given(
         arguments, "n_trajectories", "n_steps", "initial", "burn_in", "rng", "backend", "dtype"
-    )
+    ) | given(arguments, "optimize")
     if options.get("initial", "uniform") not in ("invariant", "uniform"):
         options["initial"] = read_starts(options["initial"], System(rules).dimension)
     return options

@@ -6,8 +6,9 @@ from functools import partial
 
 from .._backends.cpu.cache import cache_folder
 from .._backends.cuda.probe import choose_devices, import_cupy
-from .._backends.select import available_cores, check_backend
+from .._backends.select import available_cores
 from .._base.errors import BackendError, BackendUnavailable
+from .._problem.resources import check_backend
 from .._run.record import current_versions
 from .._statistics.means.simulate import simulate
 from ..maps import Chebyshev

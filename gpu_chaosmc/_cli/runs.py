@@ -11,8 +11,12 @@ import gpu_chaosmc as cmc
 
 from .._expr.frontend.parse import parse
 from .._expr.symbol import symbols
-from .._run.runner import Resources, finished_but_unsaved
-from .._statistics.report import answer
+from .._problem.resources import Resources
+from .._run import archive
+from .._run.files import as_path
+from .._run.runner import finished_but_unsaved
+from .._statistics.call import answer
+from .._statistics.report import fields_of, system_text, text_with_theory
 from .common import check_outputs, given, print_json, save_plot, size_options
 from .systems import as_function, function_option, maps_from, typed_formulas
 
@@ -76,7 +80,7 @@ def survival(arguments: argparse.Namespace) -> None:
 def resume(arguments: argparse.Namespace) -> None:
     """Carry on an interrupted run, or extend a finished one."""
     check_outputs(arguments)
-    options = given(arguments, "n_trajectories", "backend", "workers", "progress")
+    options = given(arguments, "n_trajectories", "backend", "workers", "progress", "optimize")
     with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
         result = cmc.resume(arguments.file, executor=executor, **options)
     _report([result], arguments)
@@ -85,11 +89,10 @@ def resume(arguments: argparse.Namespace) -> None:
 def repeat(arguments: argparse.Namespace) -> None:
     """Run a saved problem again from the beginning."""
     check_outputs(arguments)
-    problem = cmc.load(arguments.file)._problem
+    problem = archive.read(as_path(arguments.file)).problem
     with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
-        resources = Resources.checked(
-            arguments.backend or "auto", arguments.workers, executor, arguments.progress
-        )
+        options = given(arguments, "backend", "workers", "progress", "optimize")
+        resources = Resources.checked(executor=executor, **options)
         result = answer(problem, resources, arguments.out)
     _report([result], arguments)
 
@@ -108,7 +111,7 @@ def _reporting_if_unsaved(arguments: argparse.Namespace) -> Iterator[None]:
         yield
     except OSError:
         for record in finished_but_unsaved():
-            _report([record.problem.statistic.result(record)], arguments)
+            _report([record.result()], arguments)
         raise
 
 
@@ -126,12 +129,9 @@ def _executor(address: str | None) -> Iterator[Any]:
 
 
 def _report(results: list[Any], arguments: argparse.Namespace) -> None:
-    def printed(result: Any) -> str:
-        with_theory = isinstance(result, cmc.Result) and not getattr(arguments, "no_theory", False)
-        return result._printed(result._lines(with_theory=True)) if with_theory else repr(result)
-
+    printed = repr if getattr(arguments, "no_theory", False) else text_with_theory
     if arguments.json:
-        fields = [result._fields() for result in results]
+        fields = [fields_of(result) for result in results]
         print_json(fields if len(fields) > 1 else fields[0])
     else:
         print("\n\n".join(map(printed, results)))
@@ -139,10 +139,10 @@ def _report(results: list[Any], arguments: argparse.Namespace) -> None:
         results[0].to_csv(arguments.csv)
     if arguments.plot:
         painters = [result.plot for result in results]
-        alike = len({result._system_text for result in results}) < len(results)
+        alike = len({system_text(result) for result in results}) < len(results)
         if alike and all(isinstance(result, cmc.Result) for result in results):
             painters = [
-                partial(result.plot, label=f"{Path(name).stem}: {result._system_text}")
+                partial(result.plot, label=f"{Path(name).stem}: {system_text(result)}")
                 for name, result in zip(arguments.files, results, strict=True)
             ]
         save_plot(arguments.plot, *painters)

@@ -3,84 +3,99 @@
 import itertools
 import math
 import operator
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, lru_cache, reduce
 
-from .._base.types import Value
-from .._expr.affine import applied, lift_powers_of_two
-from .._expr.analysis.bounds import ANYTHING, Interval, all_bounds, bounds, is_finite, magnitude
-from .._expr.analysis.refinement import stays_within
+import numpy as np
+
+from .._base.types import Array, Value
+from .._expr.analysis.bounds import Interval, bounds, is_finite
 from .._expr.analysis.regularity import SLACK, Regularity, regularity
-from .._expr.caches import graph_cache
-from .._expr.node import Node, fold, ordered, rebuild, variable, variables_of
+from .._expr.node import Node, fold, rebuild, variable, variables_of
 from .._expr.polynomials import expand_chebyshev
 from .._expr.symbol import Symbol, as_node
-from .._optimize.strength import reduce_strength
-from .._problem.system import System
+from .._expr.terms import Terms
+from .._noise.kicks import Kicks
+from .._optimize.check import Checker
+from .._optimize.context import Scope, SumScope
+from .._optimize.costs import Costs
+from .._optimize.optimizer import Optimizer
+from .._optimize.pipeline import Pass
+from .._optimize.strides.tables import StrideTables
+from .._optimize.summation import Summation
+from .._problem.problem import Calibration, Problem
+from .._problem.samples import Samples, evenly_spread
+from .._problem.system import System, scatter
 from .custom_part import CustomPart
-from .job import Job
 from .model import Trig
-from .solvable_part import SolvablePart
-from .target import Target
+from .schedule import Schedule
+from .solvable_part import SolvablePart, trig_at
 
-# Until the slots in use are known, coordinate c owns the variables from _STRIDE·c on.
-_STRIDE = len(Trig)
+# Until the slots in use are known, coordinate c owns the variables from _PER_COORDINATE·c on.
+_PER_COORDINATE = len(Trig)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
-_LARGE = 2.0**20
-_EXPONENT_ROOM = 800
-_LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
+_TABLED_RUN = (
+    2000  # the same for tables. M must not matter: an extended run has to equal a plain one
+)
+_CHECKED_POINTS, _CHECKED_VALUES, _FEWEST_PER_VALUE, _CHECKED_STEPS = 128, 8, 32, 4
 
 
-def routine_inputs(count: int) -> list[Symbol]:
-    """The inputs of a routine."""
-    return [Symbol(variable(-1 - i)) for i in range(count)]
+_FAR = 2.0**20
 
 
 class StepBuilder:
-    def __init__(self, job: Job, target: Target) -> None:
-        problem, system = job.problem, job.problem.system
-        self.system, self.target = system, target
-        self._flush_interval = job.schedule.flush_interval
-        self.long_run = problem.total_steps >= _LONG_RUN
-        # On a CPU float64 is the faster, since it needs fewer anchors and kicks. But a map without
-        # noise is there to show its dtype's own orbits.
-        promoted = target is Target.HOST and all(rule.noise != 0 for rule in system.custom.values())
-        self.dtype = "float64" if promoted else problem.dtype
-        self.kicks = job.kicks.in_float32() if self.dtype == "float32" else job.kicks
-        usable = _keep_usable_shortcuts(job.functions, system)
-        proved = (regularity(f, system.domain, long_run=self.long_run) for f in usable)
-        self.regularity = max([problem.statistic.best_regularity, *proved])
-
-        self._numbers = itertools.count(_STRIDE * system.dimension)
-        self.statistic_slots: list[int] = []  # the statistic's
+    def __init__(
+        self,
+        problem: Problem,
+        calibration: Calibration,
+        functions: list[Node],
+        *,
+        kicks: Kicks,
+        schedule: Schedule,
+        dtype: str,
+        best_regularity: Regularity,
+        costs: Costs,
+        passes: Sequence[Pass],
+    ) -> None:
+        self.problem, self.calibration, self.functions = problem, calibration, functions
+        self.system, self.schedule, self.dtype, self.costs = problem.system, schedule, dtype, costs
+        self.kicks = kicks.in_float32() if dtype == "float32" else kicks
+        self.is_long_run = problem.total_steps >= _LONG_RUN
+        self.optimizer = Optimizer(passes, Checker(dtype, self._samples))
+        proved = (
+            regularity(function, self.system.domain, long_run=self.is_long_run)
+            for function in _keep_usable_shortcuts(functions, self.system)
+        )
+        self.regularity = max([best_regularity, *proved])
+        self._numbers = itertools.count(_PER_COORDINATE * self.system.dimension)
         self.solvable = {
             c: _solvable_part(
                 rule,
-                _STRIDE * c,
-                self.dtype,
+                _PER_COORDINATE * c,
+                dtype,
                 self.regularity,
                 problem.source.refill_interval(rule.p),
             )
-            for c, rule in system.solvable.items()
+            for c, rule in self.system.solvable.items()
         }
         self.custom = {
             c: CustomPart(
                 rule,
-                [Symbol(variable(_STRIDE * (c + i))) for i in range(rule.dimension)],
-                lambda: Symbol(variable(next(self._numbers))),
-                dtype=self.dtype,
+                [Symbol(variable(_PER_COORDINATE * (c + i))) for i in range(rule.dimension)],
+                lambda: Symbol(self.new_slot()),
+                self.optimizer,
+                dtype=dtype,
                 noise=self.kicks.noise.get(c),
                 whole=[i for i in range(rule.dimension) if c + i in self.kicks.whole],
-                long_run=self.long_run,
+                is_long_run=self.is_long_run,
             )
-            for c, rule in system.custom.items()
+            for c, rule in self.system.custom.items()
         }
-        self.is_exact = any(part.is_exact for part in self.custom.values())
+        is_exact = any(part.is_exact for part in self.custom.values())
+        self.scope = Scope(dtype, costs, self.is_long_run, self._ranges(), is_exact)
 
     def new_slot(self) -> Node:
-        """The statistic's header finds its slots at the front, in the order that they were made."""
-        self.statistic_slots.append(next(self._numbers))
-        return variable(self.statistic_slots[-1])
+        return variable(next(self._numbers))
 
     def points(self, dtype: str) -> list[Value]:
         """The point as `orbits` gives it."""
@@ -113,20 +128,18 @@ class StepBuilder:
                 return self.solvable[node.args[1].attr].known(node.attr.partition(" ")[0], args[0])
             return rebuild(node, args)
 
-        expanded = expand(fold(functions, visit))
-        return reduce_strength(expanded, self.ranges, exact=self.is_exact)
+        return self.optimizer.rewritten("function", expand(fold(functions, visit)), self.scope)
 
     def finished(self, roots: Sequence[Value]) -> list[Node]:
-        """In the form in which equal values are one node, as the maps' own are."""
-        return list(_finished(tuple(map(as_node, roots)), self.dtype))
+        """Ready for a routine, and in the form in which they share most with the maps' step."""
+        return self.optimizer.rewritten("routine", expand(roots), self.scope)
 
     def iterated(self, used: Collection[int]) -> dict[int, Node]:
         """The next values of the waves that are carried from one anchor to the next."""
         images = {i: x for part in self.solvable.values() for i, x in part.step(used).items()}
         return dict(zip(images, self.finished(list(images.values())), strict=True))
 
-    @cached_property
-    def ranges(self) -> dict[int, Interval]:
+    def _ranges(self) -> dict[int, Interval]:
         """What the slots of the maps stay within."""
         ranges: dict[int, Interval] = {}
         for part in self.solvable.values():
@@ -139,24 +152,65 @@ class StepBuilder:
             ranges |= custom.ranges()
         return ranges
 
-    def is_moderate(self, factor: Node) -> bool:
-        """Whether it is positive, and its product from one flush to the next fits in a float."""
-        if self.dtype != "float64":
-            return False
-        largest = 2.0 ** (_EXPONENT_ROOM / self._flush_interval)
-        return stays_within(factor, self.ranges, (1 / largest, largest), splitting=self.long_run)
+    def cheapest_values(self) -> list[Terms]:
+        """The statistic's functions, if it needs their values at every step."""
+        return self.optimizer.cheapest_values(self._values, self._sum_scope(needs_each_value=True))
 
-    def has_moderate_arguments(self, roots: Iterable[Node]) -> bool:
-        """Whether every exp, sin and cos in them is proved to need no care for huge arguments."""
-        arguments = [node.args[0] for node in ordered(roots) if node.op in ("exp", "sin", "cos")]
-        box = dict.fromkeys(variables_of(arguments), ANYTHING) | self.ranges
-        found = all_bounds(arguments, box, nan_matters=False)
-        return all(magnitude(found[argument])[1] < _LARGEST_ARGUMENT for argument in arguments)
+    def summation(self) -> Summation:
+        """The statistic's functions, if it needs only their sums."""
+        return self.optimizer.summation(self._values, self._sum_scope(), self.new_slot)
+
+    def tables_in_place_of(self, summation: Summation) -> StrideTables | None:
+        """Tables of those sums over several steps, if the run allows them and they are cheaper."""
+        is_one_angle = len(self.solvable) == self.system.dimension == 1
+        if not is_one_angle or self.problem.grid.nodes or self.problem.total_steps < _TABLED_RUN:
+            return None
+        roots = summation.step.roots
+        stepping = [*roots, *self.iterated(variables_of(roots)).values()]
+        return self.optimizer.tables(self._values, stepping, self._sum_scope())
+
+    def needs_no_guard(self, factor: Node) -> bool:
+        """Whether its product from one flush to the next surely fits in a float."""
+        return self.optimizer.needs_no_guard(factor, self.scope, self.schedule.flush_interval)
+
+    @cached_property
+    def _values(self) -> list[Node]:
+        return self.at_points(self.functions)
+
+    def _sum_scope(self, *, needs_each_value: bool = False) -> SumScope:
+        return SumScope(
+            self.scope,
+            angles=[part.variables for part in self.solvable.values()],
+            images=self.iterated(variables_of(self._values)),
+            flush_interval=self.schedule.flush_interval,
+            is_smooth=self.regularity is Regularity.SMOOTH,
+            has_custom_maps=bool(self.custom),
+            has_several_functions=len(self.functions) > 1 and not needs_each_value,
+            needs_each_value=needs_each_value,
+        )
+
+    def _samples(self) -> tuple[dict[int, Array], Callable[[Array], Array]]:
+        """For checking the passes: the maps' variables along short orbits, as `Checker` wants."""
+        grid, system = self.problem.grid, self.system
+        values = evenly_spread(grid.size, _CHECKED_VALUES)
+        count = max(_CHECKED_POINTS // len(values), _FEWEST_PER_VALUE)
+        found: dict[int, Array] = {}
+        for c in system.solvable:
+            turns = scatter(count, c)[:, None] + np.zeros(len(values))
+            found |= {_PER_COORDINATE * c + kind: x for kind, x in trig_at(turns).items()}
+        if system.custom:
+            samples = Samples(system, grid, self.problem.starts, count // _CHECKED_STEPS, values)
+            orbits = samples.advance(_CHECKED_STEPS - 1, keep=_CHECKED_STEPS)
+            for c in set(range(system.dimension)).difference(system.solvable):
+                kept = np.where(np.isnan(orbits[c]), orbits[c][0], orbits[c])  # those that escape
+                found[_PER_COORDINATE * c] = np.resize(kept, (count, len(values)))
+        chosen = np.unravel_index(values, grid.shape or (1,))
+        return found, lambda swept: np.broadcast_to(swept, grid.shape or (1,))[chosen]
 
     def _has_poles(self, functions: Sequence[Node]) -> bool:
         """Whether they may be unbounded at a finite point, and not merely far away."""
         near = [
-            (low if math.isfinite(low) else -_LARGE, high if math.isfinite(high) else _LARGE)
+            (low if math.isfinite(low) else -_FAR, high if math.isfinite(high) else _FAR)
             for low, high in self.system.domain
         ]
         return bool(self.custom) and not all(is_finite(bounds(f, near)) for f in functions)
@@ -164,11 +218,6 @@ class StepBuilder:
 
 # Much of a step does not depend on the constants that change from call to call.
 _solvable_part = lru_cache(maxsize=32)(SolvablePart)
-
-
-@graph_cache(32)
-def _finished(roots: tuple[Node, ...], dtype: str) -> tuple[Node, ...]:
-    return tuple(map(applied, lift_powers_of_two(expand(roots), dtype)))
 
 
 def expand(roots: Sequence[Value]) -> list[Node]:

@@ -1,14 +1,15 @@
 """A model as one C++ or CUDA source: the files of kernels/, around a generated middle."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from .._expr.node import Node, ordered
 from .._expr.ops import OPS
-from .model import STEPS, Model, Trig
+from .model import Model, Trig
 from .render import render
 
 TILE = 64  # trajectories whose readings are reduced together
@@ -34,45 +35,45 @@ def kernel_file(name: str) -> str:
     return f'#line 1 "{name}"\n' + (folder / name).read_text(encoding="ascii")
 
 
-def join_source(
-    model: Model,
-    platform: list[str],
-    extras: list[str],
-    entry: list[str],
-    prelude: str,
-    looped: Collection[str] = (),
-) -> KernelSource:
-    """The routines named in `looped` take the host's vectors one after another."""
+@dataclass(frozen=True)
+class Platform:
+    """What cpu/ or cuda/ adds to the common source."""
+
+    folder: str  # in kernels/
+    prelude: str  # comes before all files
+    types: list[str]  # its headers that the common ones build on
+    helpers: list[str]  # those that build on common arithmetic, and that generated code may call
+    entry: list[str]  # those that come last
+    numbers: Mapping[str, int | list[int]]  # constants for its time loop
+    body: Callable[[str, Model, list[float]], list[str]]  # of a routine, as `routine_body` gives
+
+
+def join_source(model: Model, platform: Platform) -> KernelSource:
+    def files(folder: str, *names: str) -> list[str]:
+        return [kernel_file(f"{folder}/{name}") for name in names]
+
     constants: list[float] = []
     start_constants: list[float] = []
-    common = "operations.h", "philox.h", "noise.h", "angle.h", "trig.h"
-    before = (*platform, *(f"common/{name}" for name in common), *extras)
-    statistic = [
-        name if "/" in name else f"statistics/{name}" for name in ("hooks.h", *model.code.headers)
+    parts = [
+        _policy(model) + platform.prelude,
+        *files(platform.folder, *platform.types),
+        *files("common", "operations.h", "philox.h", "noise.h", "angle.h", "trig.h"),
+        *files(platform.folder, *platform.helpers),
+        '#line 1 "generated"\nnamespace chaos {\n',
+        declare(platform.numbers),
+        _tables(model),
+        "namespace model {\n",
+        _place_start(model, start_constants),
+        *(_define(name, model, platform.body(name, model, constants)) for name in model.routines),
+        "}  // namespace model\n}  // namespace chaos\n",
+        *files("common", "launch.h"),
+        *files("sources", "hooks.h", model.source.header),
+        *files("statistics", "hooks.h"),
+        *(kernel_file(name.format(platform=platform.folder)) for name in model.code.headers),
+        *files("common", "trajectory.h", "time_loop.h", "moments.h"),
+        *files(platform.folder, *platform.entry),
     ]
-    loop = "common/trajectory.h", "common/time_loop.h", "common/moments.h"
-    after = (
-        "common/launch.h",
-        "sources/hooks.h",
-        f"sources/{model.source.header}",
-        *statistic,
-        *loop,
-        *entry,
-    )
-    text = "\n".join(
-        [
-            _policy(model) + prelude,
-            *map(kernel_file, before),
-            '#line 1 "generated"\nnamespace chaos {\n',
-            _tables(model),
-            "namespace model {\n",
-            _place_start(model, start_constants),
-            *(_define(name, model, constants, looped=name in looped) for name in model.routines),
-            "}  // namespace model\n}  // namespace chaos\n",
-            *map(kernel_file, after),
-        ]
-    )
-    return KernelSource(text, constants, start_constants)
+    return KernelSource("\n".join(parts), constants, start_constants)
 
 
 def all_nodes(model: Model) -> tuple[Node, ...]:
@@ -114,7 +115,6 @@ def _tables(model: Model) -> str:
         "kFlagSlot": model.flag_slots,
         "kSlots": max(model.n_slots, 1),
         "kStatisticSlots": model.n_statistic_slots,
-        "kExtremes": model.n_extremes,
         "kParameters": model.n_parameter_slots,
         "kFirstParameter": len(model.code.parameters),
         "kValues": len(routines["step"].outputs),
@@ -129,11 +129,9 @@ def _tables(model: Model) -> str:
         "kKeepsReadings": layout.keeps_readings,
         "kEscapesAreLosses": model.escapes_are_losses,
         "kHasRestarts": bool(routines["restart"].updates),
-        "kTrusts": model.trusts,
         "kMayFreeze": not routines["frozen"].outputs[0].is_number,
         "kQuickNoise": model.quick_noise,
         "kPlacesStarts": bool(model.starts),
-        "kUnrollPeriod": model.unrolls_on_device,
         **model.code.numbers,
     }
     angles = [
@@ -173,22 +171,26 @@ def _function(signature: str, body: list[str]) -> str:
     return "\n  ".join([f"{inlining} {signature} {{", *body]) + "\n}\n"
 
 
-def _define(name: str, model: Model, constants: list[float], *, looped: bool) -> str:
-    routine, entry = model.routines[name], ("vector_of({}[{}], v)" if looped else "{}[{}]").format
+def routine_body(
+    name: str, model: Model, constants: list[float], *, element: str = "{}[{}]", **style: Any
+) -> list[str]:
+    """`element` formats an array's name and an index. `style` is for `render`."""
+    routine, entry = model.routines[name], element.format
     targets = {entry("slot", i): node for i, node in routine.updates.items()}
     targets |= {entry("out", i): node for i, node in enumerate(routine.outputs)}
-    body = render(
+    return render(
         targets,
         lambda i: entry("slot", i) if i >= 0 else entry("in", -1 - i),
         constants,
-        real="OneVector" if looped else "Real",
-        as_if_alone=model.images if name in STEPS else (),
+        as_if_alone=model.images if routine.is_step else (),
+        **style,
     )
-    if looped:
-        body = ["for (int v = 0; v < n_vectors(); ++v) {", *(f"  {line}" for line in body), "}"]
+
+
+def _define(name: str, model: Model, body: list[str]) -> str:
     signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
-    # The step may be given only some of the lanes.
-    return "template <class Real>\n" * (name in STEPS) + _function(signature, body)
+    # A platform may take a step for only some of its trajectories at a time.
+    return "template <class Real>\n" * model.routines[name].is_step + _function(signature, body)
 
 
 def _place_start(model: Model, constants: list[float]) -> str:

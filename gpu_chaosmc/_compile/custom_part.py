@@ -18,11 +18,11 @@ from .._expr.symbol import Symbol, apply
 from .._noise.default import Noise
 from .._noise.stretching import influences
 from .._noise.zeros import Zero, restart_point
-from .._optimize.horner import nested_as_written
-from .._optimize.strength import reduce_strength
+from .._optimize.context import Scope
+from .._optimize.costs import Costs
+from .._optimize.optimizer import Optimizer
 from ..maps._rule import CustomRule
 from .domain_guard import BOUNDING, DomainGuard, Updates, index_of
-from .target import Target
 
 _LARGEST_KICK = 2.0**-10  # of the coordinate's size, where a slope is huge
 _GROWTH = 1 + 2.0**-10
@@ -34,11 +34,12 @@ class CustomPart:
         rule: CustomRule,
         state: list[Symbol],
         new_slot: Callable[[], Symbol],
+        optimizer: Optimizer,
         *,
         dtype: str,
         noise: Noise | None,
         whole: list[int],
-        long_run: bool,
+        is_long_run: bool,
     ) -> None:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
@@ -50,14 +51,14 @@ class CustomPart:
         self.was_fraction = {i: new_slot() for i in whole}
         self._zeros = noise.zeros if noise else (Zero.PASSES,) * len(state)
         self._smallest = float(np.finfo(dtype).smallest_normal)
-        self._step = reduce_strength(rule.step, self.sides, exact=self.is_exact)
-        if not self.is_exact:
-            self._step = nested_as_written(self._step, Target.HOST.cost)
+        # The costs are not the backend's, so that all backends iterate the same formula.
+        scope = Scope(dtype, Costs(), is_long_run, dict(enumerate(self.sides)), self.is_exact)
+        variables = [x.node for x in state]
+        self._step = optimizer.rewritten("step", rule.step, scope, variables)
         refills = noise and noise.refill_gain
         self._errors = {i: new_slot() for i, on in enumerate(self.is_kicked) if on and refills}
-        self.guard = DomainGuard(
-            self._step, self.sides, state, new_slot, dtype=dtype, long_run=long_run
-        )
+        checks = optimizer.domain_checks(self._step, scope, variables)
+        self.guard = DomainGuard(self._step, self.sides, state, checks, new_slot, dtype)
         self.image = call(self._step, state)
 
     def ranges(self) -> dict[int, Interval]:
@@ -69,26 +70,14 @@ class CustomPart:
         guard = self.guard.reset_extremes() | self.guard.reset_nan_flag()
         return self._moved_to(points) | self._noted_fractions() | guard
 
-    def step(self, *, trusting: bool = False) -> Updates:
-        """If `trusting`, it watches the sides that an orbit may escape through, but clamps none."""
-        points = self.guard.clamped(self.image, trusting=trusting)
-        updates = dict(zip(map(index_of, self.state), points, strict=True))
-        return (
-            updates
-            | self.guard.watch(self.image)
-            | self.guard.flag_nonfinite()
-            | self._grown_errors()
-        )
+    def step(self) -> Updates:
+        updates = dict(zip(map(index_of, self.state), self.guard.clamped(self.image), strict=True))
+        guarding = self.guard.track_extremes(self.image) | self.guard.flag_nonfinite()
+        return updates | guarding | self._grown_errors()
 
     def escaped(self) -> Value:
         """0, or NaN."""
         return np.where(self.guard.surely_inside(), 0, np.nan)
-
-    def drop_escaped(self) -> Updates:
-        """An escaped orbit becomes NaN, so that it sets off no watch again."""
-        inside = self.guard.surely_inside()
-        kept = {index_of(x): np.where(inside, x, np.nan) for x in self.state}
-        return kept | self.guard.reset_extremes()
 
     def frozen(self) -> Value:
         """Whether a coordinate that is meant to move stands still."""

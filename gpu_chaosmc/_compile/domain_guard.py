@@ -2,21 +2,15 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import reduce
 from typing import TypeAlias
 
 from .._base.boxes import Box
 from .._base.types import Value
+from .._expr.analysis.escapes import DomainChecks, SideCheck, coordinates_that_lose_nans, margin
 from .._expr.node import Node
 from .._expr.symbol import Symbol, apply
-from .._optimize.domain_proofs import (
-    SideCheck,
-    coordinates_that_lose_nans,
-    margin,
-    may_be_nonfinite,
-    side_checks,
-)
 
 BOUNDING = {-1: "at_least", 1: "at_most"}  # by the side's sign
 
@@ -33,28 +27,26 @@ class DomainGuard:
         step: Sequence[Node],
         sides: Box,
         state: list[Symbol],
+        checks: DomainChecks,
         new_slot: Callable[[], Symbol],
-        *,
         dtype: str,
-        long_run: bool,
     ) -> None:
-        self._sides, self._state, self._dtype = sides, state, dtype
-        self.checks = side_checks(step, sides, dtype, long_run=long_run)
+        self._sides, self._state, self._dtype, self.checks = sides, state, dtype, checks.sides
         self._tracking = [_tracking(*pair) for pair in zip(sides, self.checks, strict=True)]
-        watched = [
-            (sign, side)
-            for side, watches in zip(sides, self._tracking, strict=True)
-            for sign in watches
+        tracked = [
+            (sign, side) for side, ops in zip(sides, self._tracking, strict=True) for sign in ops
         ]
         # The furthest point beyond each watched edge, by the edge's sign and the side.
-        self._extremes = {key: new_slot() for key in dict.fromkeys(watched)}
-        self._may_be_nonfinite = may_be_nonfinite(step, sides)
+        self.extremes = {key: new_slot() for key in dict.fromkeys(tracked)}
+        self._may_be_nonfinite = checks.may_be_nonfinite
         self._losing_nans = coordinates_that_lose_nans(step) if self._may_be_nonfinite else []
         self._nan_flag = new_slot() if self._losing_nans else None  # 0 until a point is not finite
 
-    def clamped(self, point: Sequence[Value], *, trusting: bool = False) -> list[Value]:
-        """If `trusting`, the watched sides are left alone."""
-        wanted = {SideCheck.CLAMP} if trusting else {SideCheck.CLAMP, SideCheck.TRACK}
+    def clamped(
+        self,
+        point: Sequence[Value],
+        wanted: Collection[SideCheck] = (SideCheck.CLAMP, SideCheck.TRACK),
+    ) -> list[Value]:
         points = []
         for x, side, checks in zip(point, self._sides, self.checks, strict=True):
             for sign, edge, guard in zip((-1, 1), side, checks, strict=True):
@@ -63,13 +55,13 @@ class DomainGuard:
         return points
 
     def reset_extremes(self) -> Updates:
-        return {index_of(slot): side[sign > 0] for (sign, side), slot in self._extremes.items()}
+        return {index_of(slot): side[sign > 0] for (sign, side), slot in self.extremes.items()}
 
-    def watch(self, point: Sequence[Value]) -> Updates:
+    def track_extremes(self, point: Sequence[Value]) -> Updates:
         updates: Updates = {}
-        for x, side, watches in zip(point, self._sides, self._tracking, strict=True):
-            for sign, op in watches.items():
-                slot = self._extremes[sign, side]
+        for x, side, ops in zip(point, self._sides, self._tracking, strict=True):
+            for sign, op in ops.items():
+                slot = self.extremes[sign, side]
                 updates[index_of(slot)] = apply(op, updates.get(index_of(slot), slot), x)
         return updates
 
@@ -84,7 +76,7 @@ class DomainGuard:
 
     def inside(self) -> Value:
         """Whether every point up to the present one has been in the domain."""
-        holds = [self._within(slot, sign, side) for (sign, side), slot in self._extremes.items()]
+        holds = [self._within(slot, sign, side) for (sign, side), slot in self.extremes.items()]
         if self._may_be_nonfinite:
             nan_flag = 0 if self._nan_flag is None else self._nan_flag
             holds.append(sum((0 * x for x in self._state), nan_flag) == 0)
@@ -94,11 +86,6 @@ class DomainGuard:
         """The same, without relying on the proofs, which miss some rewrites of the step."""
         holds = [holding for i in range(len(self._state)) for holding in self.within_edges(i)]
         return reduce(operator.and_, holds, self.inside())
-
-    def unclamped(self) -> Value:
-        """Whether no point since the watch began has crossed a watched side, even by rounding."""
-        holds = (slot == side[sign > 0] for (sign, side), slot in self._extremes.items())
-        return reduce(operator.and_, holds, True)
 
     def within_edges(self, i: int, signs: tuple[int, ...] = (-1, 1)) -> list[Value]:
         x, side = self._state[i], self._sides[i]

@@ -9,9 +9,10 @@ import numpy as np
 from .._base.types import Array
 from .._expr.node import Node
 from .._noise.kicks import Kicks
-from .._problem.problem import Problem
-from .model import COORDINATE_ROWS, Schedule
-from .statistic import Calibration, Layout
+from .._problem.problem import Calibration, Problem
+from .model import COORDINATE_ROWS, Layout
+from .schedule import Schedule
+from .statistic import Statistic, statistic_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +22,16 @@ class Job:
     problem: Problem
     kicks: Kicks
     calibration: Calibration
-    stepwise: bool = False  # evaluate the function at each step, even where a table would serve
+    optimize: bool = True
+    without: tuple[str, ...] = ()  # names of optimisation passes to leave out all the same
+
+    @property
+    def statistic(self) -> Statistic:
+        return statistic_of(self.problem)
 
     @cached_property
     def layout(self) -> Layout:
-        return self.problem.statistic.layout(self.problem, self.calibration)
+        return self.statistic.layout(self.problem, self.calibration)
 
     @property
     def n_orbit_rows(self) -> int:
@@ -34,7 +40,7 @@ class Job:
 
     @cached_property
     def functions(self) -> list[Node]:
-        return self.problem.statistic.functions(self)
+        return self.statistic.functions(self.problem, self.calibration)
 
     @cached_property
     def reports(self) -> Array:

@@ -1,5 +1,6 @@
 """Join the maps and the statistic into one step, so that they share what they have in common."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,12 @@ from .._base.boxes import is_bounded
 from .._base.types import Value
 from .._expr.analysis.regularity import Regularity
 from .._expr.evaluate import evaluate
-from .._expr.node import Node, fold, ordered, parameter, rebuild, variable, variables_of
-from .._expr.polynomials import by_horners_rule
+from .._expr.node import Node, fold, ordered, rebuild, variable, variables_of
+from .._expr.routine import Routine
 from .._expr.symbol import as_node, symbols
-from .._optimize.multiply_adds import polish
+from .._optimize import pipeline
+from .._optimize.check import WrongRewrite
+from .._optimize.pipeline import Pass
 from .._problem.recent import key_of_arrays, key_of_problem, memoized
 from .._problem.starts import is_uniform
 from .._problem.system import System
@@ -19,49 +22,69 @@ from .builder import StepBuilder
 from .custom_routines import has_quick_noise, routines_of_custom_maps
 from .domain_guard import index_of
 from .job import Job
-from .model import STEPS, Angle, FloatCoordinate, Model, Routine, Trig
+from .model import Angle, FloatCoordinate, Model, Trig
 from .solvable_part import SolvablePart
 from .target import Target
 
+_log = logging.getLogger("gpu_chaosmc")
+
 
 def lower(job: Job, target: Target) -> Model:
-    choices = key_of_arrays(job.calibration), repr(job.kicks), job.stepwise
-    return memoized((target, key_of_problem(job.problem), *choices), lambda: _lower(job, target))
+    passes = [each for each in pipeline.PASSES if job.optimize and each.name not in job.without]
+
+    def checked() -> Model:
+        try:
+            return _lower(job, target, passes)
+        except WrongRewrite as wrong:
+            _log.warning(
+                "An optimisation (%s) changed this function by more than rounding, so the run goes "
+                "without any, and is slower. Please report this.",
+                wrong,
+            )
+            return _lower(job, target, [])
+
+    choices = key_of_arrays(job.calibration), repr(job.kicks), *passes
+    return memoized((target, key_of_problem(job.problem), *choices), checked)
 
 
-def _lower(job: Job, target: Target) -> Model:
-    problem, builder = job.problem, StepBuilder(job, target)
-    code = problem.statistic.lower(builder, job)
-    routines = routines_of_custom_maps(builder, code) | code.routines
+def _lower(job: Job, target: Target, passes: list[Pass]) -> Model:
+    problem = job.problem
+    builder = StepBuilder(
+        problem,
+        job.calibration,
+        job.functions,
+        kicks=job.kicks,
+        schedule=job.schedule,
+        dtype=target.dtype_for(problem),
+        best_regularity=job.statistic.best_regularity,
+        costs=target.costs,
+        passes=passes,
+    )
+    code = job.statistic.lower(builder)
+    routines = routines_of_custom_maps(builder) | code.routines
     used = variables_of(root for r in (code.step, *code.routines.values()) for root in r.roots)
     images = builder.iterated(used) | routines["step"].updates
     # The statistic comes first, so that NumPy can overwrite a point once it has been read.
-    routines["step"] = replace(code.step, updates=code.step.updates | images)
+    routines["step"] = Routine(code.step.updates | images, code.step.outputs, is_step=True)
+    routines = target.tuned(routines, builder, code)
 
-    watches = [index for part in builder.custom.values() for index in part.guard.reset_extremes()]
-    if trusted := routines["trusting_step"].updates:
-        routines["trusting_step"] = Routine(routines["step"].updates | trusted)
-
-    states = {index_of(x) for part in builder.custom.values() for x in part.state}
-    own = builder.statistic_slots
-    flags = [index_of(x) for part in builder.custom.values() for x in part.was_fraction.values()]
-    written = {*images, *routines["prepare"].updates}
-    others = {index for index in used | written | states if index >= 0} - {*own, *watches}
-    slot_of = {index: slot for slot, index in enumerate([*own, *sorted(others), *watches])}
-    roots = (root for routine in routines.values() for root in routine.roots)
-    moderate = target is Target.HOST and builder.has_moderate_arguments(roots)
+    parts, own = builder.custom.values(), [slot.attr for slot in code.slots]
+    states = {index_of(x) for part in parts for x in part.state}
+    flags = [index_of(x) for part in parts for x in part.was_fraction.values()]
+    others = used.union(images, routines["prepare"].updates, states).difference(own)
+    slot_of = {i: slot for slot, i in enumerate([*own, *sorted(i for i in others if i >= 0)])}
     swept: dict[Node, Node] = {}
-    fusing = target is not Target.NUMPY and not builder.is_exact
+    exact = replace(builder.scope, is_exact=True)  # only steps are worth another rounding
     for name, routine in routines.items():
         if not routine.is_idle:
-            own_roots = _spelled_out(routine.roots) if target is Target.DEVICE else routine.roots
-            polished = polish(own_roots, fusing=fusing and name in STEPS)
-            routines[name] = _renumbered(routine.with_roots(polished), slot_of, swept)
+            scope = builder.scope if routine.is_step else exact
+            roots = builder.optimizer.rewritten("last", routine.roots, scope)
+            routines[name] = _renumbered(routine.with_roots(roots), slot_of, swept)
     rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
     own_rows = np.broadcast_to(code.parameters, (len(code.parameters), problem.grid.size))
 
     return Model(
-        target=target,
+        costs=target.costs,
         dtype=builder.dtype,
         schedule=job.schedule,
         angles=[_angle(c, part, slot_of) for c, part in builder.solvable.items()],
@@ -73,7 +96,6 @@ def _lower(job: Job, target: Target) -> Model:
         flag_slots=[slot_of[index] for index in flags],
         n_slots=len(slot_of) + len(swept),
         n_statistic_slots=len(own),
-        n_extremes=len(watches),
         routines=routines,
         images=[node for slot, node in routines["step"].updates.items() if slot >= len(own)],
         starts=_starts(problem.system, is_uniform(problem.initial)),
@@ -83,24 +105,15 @@ def _lower(job: Job, target: Target) -> Model:
         swept=bool(problem.grid.nodes),
         source=problem.source,
         relative_accuracy=_needs_relative_accuracy(builder, used),
-        moderate_arguments=moderate,
-        escapes_are_losses=problem.statistic.escapes_are_losses,
+        ranges={slot_of[i]: side for i, side in builder.scope.ranges.items() if i in slot_of},
+        is_optimized=bool(passes),
+        is_exact=builder.scope.is_exact,
+        escapes_are_losses=job.statistic.escapes_are_losses,
+        stops_early=job.statistic.stops_early,
         kick_interval=builder.kicks.interval,
         noise_bits=builder.kicks.bits,
         quick_noise=has_quick_noise(builder),
     )
-
-
-def _spelled_out(roots: list[Node]) -> list[Node]:
-    """Each series as a row of multiply-adds. A loop over its table need not be compiled again for
-    a new degree, but where FP64 is fast it takes more instructions than exp or sin would."""
-
-    def visit(node: Node, args: list[Node]) -> Node:
-        if node.op != "horner":
-            return rebuild(node, args)
-        return by_horners_rule(list(map(parameter, node.attr[::-1])), args[0])
-
-    return fold(roots, visit)
 
 
 def _needs_relative_accuracy(builder: StepBuilder, used: set[int]) -> bool:
@@ -134,7 +147,7 @@ def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Nod
 
     nodes = list(map(settled, routine.roots, fold(routine.roots, visit)))
     updates = dict(zip(map(slot_of.__getitem__, routine.updates), nodes, strict=False))
-    return Routine(updates, nodes[len(updates) :])
+    return replace(routine, updates=updates, outputs=nodes[len(updates) :])
 
 
 def _is_swept(node: Node) -> bool:

@@ -1,28 +1,26 @@
 """A job as routines over numbered slots, and the rhythm of the time loop."""
 
-from __future__ import annotations
-
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
+
+import numpy as np
 
 from .._base.types import Array
+from .._expr.analysis.bounds import Interval
 from .._expr.node import Node
+from .._expr.routine import Routine
+from .._optimize.costs import TRIG_COST, Costs
 from .._sources.source import Source
-from .target import Target
-
-if TYPE_CHECKING:
-    from .statistic import Layout, StatisticCode
+from .schedule import Schedule
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
-STEPS = "step", "trusting_step"  # the routines of the inner loop
-OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks; merging.py chooses
+FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, COMMON_TALLIES = range(4)  # as in launch.h
 
-_SHORTEST_FLOAT32_FLUSH = 24
-_MOST_UNROLLED_STEPS, _MOST_UNROLLED_INSTRUCTIONS = 64, 4500
-TRIG_COST, _DRAW_COST, _QUICK_DRAW_COST = 16, 30, 3
+
+_DRAW_COST, _QUICK_DRAW_COST = 30, 3
 
 
 class Trig(IntEnum):
@@ -31,25 +29,6 @@ class Trig(IntEnum):
     SINE = 2
     HALF_SINE = 3
     TURN = 4
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """It is part of the file format, so it depends on neither the backend nor the statistic."""
-
-    flush_interval: int
-    period: int  # launches begin on multiples of this many steps
-
-    @classmethod
-    def of(
-        cls, refill_intervals: list[int], kick_interval: int, shortest_flush: int, dtype: str
-    ) -> Schedule:
-        longest = max(refill_intervals, default=32)
-        shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
-        flush_interval = longest * math.ceil(shortest_flush / longest)
-        # Rarer kicks skip some periods, since a launch has to hold the answers of a whole one.
-        kicks = min(kick_interval, SELDOM) or 1
-        return cls(flush_interval, math.lcm(flush_interval, kicks, *refill_intervals))
 
 
 @dataclass(frozen=True)
@@ -72,24 +51,43 @@ class FloatCoordinate:
     noisy: bool
 
 
+@dataclass(frozen=True)
+class Layout:
+    """The sizes of a statistic's state and answers, which are the same on every backend."""
+
+    n_rows: int = 0
+    n_readings: int = 1
+    n_statistic_tallies: int = 0
+    n_recorded: int = 0  # at each step
+    keeps_readings: bool = False
+
+    @property
+    def n_tallies(self) -> int:
+        return COMMON_TALLIES + self.n_statistic_tallies
+
+    @property
+    def record_width(self) -> int:
+        return self.n_readings if self.keeps_readings else self.n_recorded
+
+
 @dataclass(frozen=True, eq=False)
-class Routine:
-    """Straight-line code. Variable i is slot i, and variable −1 − i is input i."""
+class StatisticCode:
+    """What a statistic adds to the kernel."""
 
-    updates: dict[int, Node] = field(default_factory=dict)  # the next values of some slots
-    outputs: list[Node] = field(default_factory=list)
-
-    @property
-    def roots(self) -> list[Node]:
-        return [*self.updates.values(), *self.outputs]
-
-    @property
-    def is_idle(self) -> bool:
-        """Whether it only gives fixed numbers, as a custom map's routines do without one."""
-        return not self.updates and all(node.op == "literal" for node in self.outputs)
-
-    def with_roots(self, roots: list[Node]) -> Routine:
-        return Routine(dict(zip(self.updates, roots, strict=False)), roots[len(self.updates) :])
+    struct: str  # in the last of the headers
+    headers: tuple[str, ...]  # in kernels/; "{platform}" stands for cpu or cuda
+    in_numpy: Callable[..., Any]  # the same in NumPy: a subclass of _backends.numpy.twin.Twin
+    step: Routine  # its outputs go to the hook `after_step`
+    slots: Sequence[Node] = ()  # its own, from `new_slot`. Its header finds them first, in order.
+    routines: dict[str, Routine] = field(default_factory=dict)  # that its header calls
+    numbers: dict[str, int | list[int]] = field(default_factory=dict)  # compiled in
+    parameters: Array = field(default_factory=lambda: np.empty((0, 1)))  # (rows, values)
+    cost: float = 0  # of its hooks, in rough instructions per step
+    only_in_slots: bool = False  # a step changes nothing else, so it can be taken back
+    keeps_arrays: bool = False  # its hooks work through arrays too large for registers
+    # For the steps of a launch: `table_width` numbers each, or the same for all.
+    step_table: Callable[[int, int, int], Array] | None = None  # of (begin, end, burn_in)
+    table_width: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +104,9 @@ class Model:
     calm     gives 1 if neither of those two has anything to do
     frozen   gives 1 if a map without noise stands still
 
-    Where clamps are a good part of a step, the host first tries without them:
-
-    trusting_step  the step, which only watches the sides that an orbit may escape through
-    unclamped      gives 1 if it has seen nothing that `step` would have clamped
-
-    `escape` then also clears the watches, and `is_healthy` gives 0 until it has.
     """
 
-    target: Target
+    costs: Costs
     dtype: str  # of the arithmetic
     schedule: Schedule
     angles: list[Angle]
@@ -122,7 +114,6 @@ class Model:
     flag_slots: list[int]  # for `Kicks.whole`; their rows follow the coordinates'
     n_slots: int
     n_statistic_slots: int  # the statistic's
-    n_extremes: int  # the last of the maps' slots, with the furthest points beyond their sides
     routines: dict[str, Routine]
     images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
     starts: dict[int, Node]  # turns or points, from a uniform variable 0
@@ -132,8 +123,11 @@ class Model:
     swept: bool
     source: Source
     relative_accuracy: bool
-    moderate_arguments: bool  # of every exp, sin and cos; proved only for the host
+    ranges: dict[int, Interval]  # that the slots of the maps stay within
+    is_optimized: bool
+    is_exact: bool  # even last places matter, as where a map counts or has no noise
     escapes_are_losses: bool
+    stops_early: bool
     kick_interval: int
     noise_bits: int
     quick_noise: bool
@@ -159,23 +153,10 @@ class Model:
     def n_parameter_slots(self) -> int:
         return len(self.parameters) - len(self.code.parameters)
 
-    @property
-    def trusts(self) -> bool:
-        return bool(self.routines["trusting_step"].updates)
-
-    @property
-    def unrolls_on_device(self) -> bool:
-        """Whether a whole period is quick to compile, and fits a GPU's instruction cache."""
-        return (
-            self.period * math.ceil(self.dimension / 2) <= _MOST_UNROLLED_STEPS
-            and self.period * self.cost <= _MOST_UNROLLED_INSTRUCTIONS
-            and not self.code.cost
-        )
-
     @cached_property
     def step_cost(self) -> float:
         """Rough instructions of the step and of the statistic's hooks."""
-        return self.target.cost(self.routines["step"].roots) + self.code.cost
+        return self.costs.of(self.routines["step"].roots) + self.code.cost
 
     @cached_property
     def cost(self) -> float:
@@ -187,5 +168,5 @@ class Model:
         draws = sum(f.noisy for f in self.floats) * (
             _QUICK_DRAW_COST if self.quick_noise else _DRAW_COST
         )
-        kick = self.target.cost(self.routines["kick"].roots)
+        kick = self.costs.of(self.routines["kick"].roots)
         return 1 + self.step_cost + waves + (draws + kick) / (self.kick_interval or 1)

@@ -22,10 +22,12 @@ def render(
     real: str = "Real",
     fuse: bool = True,
     as_if_alone: Sequence[Node] = (),
+    spellings: Mapping[str, str] | None = None,
 ) -> list[str]:
     """Statements that assign each output. Parameters and tables are appended to `constants`.
 
-    The outputs in `as_if_alone` round the same whatever the others are.
+    The outputs in `as_if_alone` round the same whatever the others are. `spellings` replaces the
+    C++ of some operations.
     """
     roots = list(outputs.values())
     nodes = ordered(roots)
@@ -67,7 +69,7 @@ def render(
             first, last = (signed, name) if side else (name, signed)
             text = f"fma({first(a)}, {name(b)}, {last(other)})"
         else:
-            text = OPS[node.op].cpp.format(*map(name, node.args))
+            text = (spellings or {}).get(node.op, OPS[node.op].cpp).format(*map(name, node.args))
         names[node] = f"t{len(names)}"
         lines.append(f"const {'auto' if node.is_boolean else real} {names[node]} = {text};")
     return lines + [f"{target} = {name(node)};" for target, node in outputs.items()]

@@ -3,17 +3,25 @@
 from collections.abc import Collection
 from functools import cached_property
 
+import numpy as np
+
 from .._base.boxes import is_bounded, open_interval
-from .._base.types import Value
+from .._base.types import Array, Value
 from .._expr.analysis.regularity import Regularity
 from .._expr.node import Node, variable
 from .._expr.polynomials import chebyshev, multiples, sine_ratio
 from .._expr.symbol import Symbol, apply, as_node
+from .._optimize.context import AngleVariables
 from ..maps._rule import SolvableRule
 from ..maps._solvable import Phase
 from .model import Trig
 
 _SHORTEST_INTERVAL = 4  # below this the polynomial costs more than the cosine it spares
+
+
+def trig_at(turn: Array) -> dict[Trig, Array]:
+    cosine, sine, _, _ = Phase.at(turn)
+    return dict(zip(Trig, (cosine, 2 * cosine, sine, np.sin(np.pi * turn), turn), strict=True))
 
 
 class SolvablePart:
@@ -46,6 +54,18 @@ class SolvablePart:
         # On the real line a computed point may be infinite, which even a smooth function notices.
         as_computed = regularity is Regularity.SMOOTH and is_bounded(rule.domain)
         self.point = rule.chart(self.phase) if as_computed else self.inner_point(dtype)
+
+    @property
+    def variables(self) -> AngleVariables:
+        first = self.first_variable
+        return AngleVariables(
+            self.rule.p,
+            self.refill_interval,
+            self.resync_interval,
+            cosines={first + Trig.COSINE: 1, first + Trig.TWICE_COSINE: 2},
+            sine=first + Trig.SINE,
+            every=range(first, first + len(Trig)),
+        )
 
     def inner_point(self, dtype: str) -> Value:
         return self.rule.inside(self.rule.chart(self.phase), dtype)

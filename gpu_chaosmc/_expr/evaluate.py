@@ -47,10 +47,11 @@ def broadcast(value: Value, shape: tuple[int, ...]) -> Array:
 class Evaluator:
     """Graphs made ready to be evaluated often. It neither broadcasts nor silences NumPy."""
 
-    def __init__(self, roots: Sequence[Node]) -> None:
+    def __init__(self, roots: Sequence[Node], pick: Function = lambda array: array) -> None:
+        """`pick` chooses what to use of each sweep's array."""
         nodes = ordered(roots)
         last_reader = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
-        swept = {node: node.attr.array for node in nodes if node.op == "swept"}
+        swept = {node: pick(node.attr.array) for node in nodes if node.op == "swept"}
         self.swept_shapes = {array.shape for array in swept.values()}
         self._roots = roots
         self._fixed = {node: node.attr for node in nodes if node.is_number} | swept

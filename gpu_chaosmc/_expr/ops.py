@@ -93,7 +93,6 @@ OPS: dict[str, Op] = {
     "at_least_size": _internal(lambda a, x: np.maximum(a, abs(x)), "at_least_size", 2),
     "capped": Op("rr", "r", np.fmin, "at_most({1}, {0})", internal=True),  # a NaN gives the cap
     "binade": _internal(_binade, "binade", 1),
-    "near_sqrt": _internal(np.sqrt, "near_sqrt", 1, cost=20),
     "wrap": _internal(_wrap, "wrap", 3, cost=6),
     "wrap_once": _internal(_wrap, "wrap_once", 2, cost=2),
     "turn_of": _internal(_turn_of, "turn_of", 2, cost=100),

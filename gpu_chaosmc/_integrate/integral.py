@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._backends.select import check_backend
 from .._base import checks, limits
 from .._base.boxes import Box, is_bounded
 from .._base.errors import warn
@@ -17,6 +16,7 @@ from .._expr.analysis.bounds import bounds
 from .._expr.frontend.trace import only_one, trace
 from .._expr.node import Node
 from .._expr.sweep import Grid
+from .._problem.resources import Resources
 from .._problem.system import TRACE_SAMPLES, spread_over
 from .box import check_box
 from .charts import CHARTS
@@ -39,6 +39,7 @@ def integrate(
     method: str = "auto",
     rng: Any = None,
     backend: str = "auto",
+    optimize: bool = True,
 ) -> Integral:
     """The integral of f over the box from a to b, by Monte Carlo with compensated orbits.
 
@@ -55,7 +56,7 @@ def integrate(
     method
         "auto" lets a pilot run choose. "uniform", "chebyshev" and "edge" fix the chart, in order
         of their attention to the edges. "plain" is ordinary Monte Carlo.
-    rng, backend
+    rng, backend, optimize
         As for `simulate`.
 
     Examples
@@ -65,7 +66,8 @@ def integrate(
     1.3179
     """
     box, sign = check_box(a, b)
-    method, backend = checks.choice("method", method, METHODS), check_backend(backend)[0]
+    method = checks.choice("method", method, METHODS)
+    resources = Resources.checked(backend, optimize=optimize)
     tolerances = [_tolerance(name, value) for name, value in (("rtol", rtol), ("atol", atol))]
     by_tolerance = rtol is not None or atol is not None
     if by_tolerance and not any(tolerances):
@@ -90,11 +92,13 @@ def integrate(
         )
     found = _without_sampling(function, box) if sign else Integral(0.0, 0.0, 0, "exact")
     if found is None:
-        sampler = Integrator(function, box, method, backend, np.random.default_rng(seed), budget)
+        integrator = Integrator(
+            function, box, method, resources, np.random.default_rng(seed), budget
+        )
         found = (
-            sampler.to_tolerance(*tolerances)
+            integrator.to_tolerance(*tolerances)
             if by_tolerance
-            else sampler.stage(budget - sampler.spent)
+            else integrator.stage(budget - integrator.spent)
         )
     if found._doubt:
         warn(found._doubt)

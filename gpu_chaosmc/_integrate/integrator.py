@@ -11,24 +11,21 @@ from .._base import checks
 from .._base.boxes import Box, is_bounded
 from .._base.errors import NonFiniteError
 from .._base.types import Array
-from .._compile.job import Job
 from .._expr.analysis.bounds import bounds, is_finite
 from .._expr.evaluate import evaluate
 from .._expr.frontend.opaque import trial_evaluations
 from .._expr.node import Node
-from .._noise.kicks import Kicks
-from .._problem.problem import Problem
+from .._problem.problem import make_problem
+from .._problem.resources import Resources
 from .._problem.system import TRACE_SAMPLES
-from .._run.runner import Resources, run_job
-from .._sources import SOURCES
-from .._statistics.means.scaling import Scaling
-from .._statistics.means.statistic import Means
+from .._run.runner import run
 from . import peaks
 from .box import Side, on_unit_cube
 from .charts import CHARTS, Chart, system_of
 from .edges import EVALUATIONS_PER_SIDE, Edge, gentlest_charts, probe_edges
 from .pilot import Plan, choose_plan
 from .result import Integral
+from .statistic import PilotedMeans
 
 _FIRST_STAGE, _STAGE_GROWTH = 2**16, 32
 _PATIENCE = 2**24  # a stage this large may conclude that the tolerance is out of reach
@@ -43,12 +40,12 @@ class Integrator:
         function: Node,
         box: Box,
         method: str,
-        backend: str,
+        resources: Resources,
         rng: np.random.Generator,
         budget: int,
     ) -> None:
         self.box, self.unit_function = box, on_unit_cube(function, box)
-        self.method, self.backend, self.rng, self.budget = method, backend, rng, budget
+        self.method, self.resources, self.rng, self.budget = method, resources, rng, budget
         probes = EVALUATIONS_PER_SIDE * len(box)
         self.edges: list[Edge] = (
             probe_edges(self.unit_function, box) if 10 * probes <= budget else []
@@ -127,19 +124,16 @@ class Integrator:
     def _run(self, plan: Plan, size: int, strength: float, where: list[float]) -> Integral:
         dimension, count = len(self.box), plan.n_trajectories(size)
         self.spent += plan.n_evaluations + size // count * count
-        statistic = Means(
-            [plan.observable(self.unit_function)], kind="observable", shape=[], per_trajectory=False
-        )
-        problem = Problem(
+        problem = make_problem(
             system_of(plan.charts, plan.order or 2),
-            statistic,
-            count,
-            np.array([size // count]),
-            checks.seed(self.rng),
-            source=SOURCES["chaos" if plan.order else "iid"],
+            PilotedMeans.of(plan.observable(self.unit_function), plan.centre, plan.unit),
+            n_trajectories=count,
+            n_steps=None,
+            checkpoints=[size // count],
+            sampler=plan.sampler,
+            seed=checks.seed(self.rng),
         )
-        job = Job(problem, Kicks(), vars(Scaling.of_one(plan.centre, plan.unit)))
-        moments = run_job(job, Resources(self.backend)).total.moments[0, 0, 0].tolist()
+        moments = run(problem, self.resources).total.moments[0, 0, 0].tolist()
         integral = plan.centre + moments[MEAN] / plan.unit
         scatter = math.sqrt(moments[M2] / (count * (count - 1))) / plan.unit
         rounding = _EPSILON * (dimension + 3) * max(abs(integral), plan.size)

@@ -42,6 +42,10 @@ class Plan:
         heaviest = max(self.charts, key=CHARTS.index)
         return "plain" if self.order is None and heaviest is CHARTS[0] else heaviest.name
 
+    @property
+    def sampler(self) -> str:
+        return "chaos" if self.order else "iid"
+
     def observable(self, unit_function: Node) -> Node:
         function = Symbol(observable_of(unit_function, self.charts))
         return as_node(function - sum_of_modes(self.terms, _axes(self.charts, 2)))

@@ -18,7 +18,6 @@ import numpy as np
 
 from .._base.boxes import is_bounded
 from .._base.types import Array, Function
-from .._compile.model import RARELY
 from .._expr.analysis.bounds import all_bounds, magnitude
 from .._expr.analysis.rounding import perturbed_roundings, rounding_errors
 from .._expr.node import Node, ordered, variable
@@ -29,7 +28,7 @@ from .._problem.samples import Samples, quantile, typical_size
 from .._problem.system import System, scatter
 from ..maps._rule import CustomRule
 from .digits import loses_digits, sweep_values_to_try
-from .merging import merging_of
+from .merging import RARELY, merging_of
 from .stretching import may_be_stretched
 from .zeros import Zero, classify_zeros
 

@@ -10,12 +10,12 @@ import numpy as np
 from .._base import checks
 from .._base.errors import warn
 from .._base.types import Array
-from .._compile.model import RARELY
 from .._expr.sweep import Grid
 from .._problem.recent import key_of_arrays, key_of_size, key_of_system, memoized
 from .._problem.samples import consulted_starts
 from .._problem.system import System
 from .default import Noise, default_noise
+from .merging import RARELY
 
 # Steps at least between flushes, which look for orbits that rounding has trapped. Few are, if kicks
 # can be rare.

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._compile.model import OFTEN, RARELY, SELDOM
 from .._expr.derive import directional
 from .._expr.node import variable
 from .._problem.samples import Samples, evenly_spread
 from ..maps._rule import CustomRule
 
+OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks
 _MOST_VALUES, _CELLS, _FEW, _MANY = 8, 1024, 8, 64
 _POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances in each step
 _LEAST_STRETCH = 1.5  # in two steps; with less, the orbits merge in truth

@@ -1,32 +1,35 @@
-"""Polynomials by their monomials: several observables can then share one sum of each power, and
-the terms of one function can share their factors."""
+"""Horner's rule: a·x³ + b·x² + c·x = ((a·x + b)·x + c)·x, in any number of variables.
+
+A function of solvable coordinates is multiplied out first. With a custom map, only what is written
+as a sum of distinct monomials is nested, since a difference such as x − y may be small and exact.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import reduce
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
 
+from .._expr.monomials import Polynomial, as_polynomial, monomial, power_of
 from .._expr.node import Node, build, fold, ordered, rebuild, variable
-from .._expr.terms import MINUS_ONE, ONE, ZERO, Terms, collect, combine, factored, total
-
-# Coefficients, by the sorted variables of their monomial.
-_Polynomial = dict[tuple[int, ...], Node]
-_HIGHEST_DEGREE = 32
+from .._expr.terms import ONE, ZERO, Terms, collect, combine, factored, total
+from .context import Scope, Summand, SumScope
 
 
-def multiplied_out(terms: Terms) -> Terms:
-    """The same terms if they are no polynomial, or if that would multiply two sums, whose parts
-    could cancel far more than they do as written."""
-    (polynomial,) = fold([total(terms)], _expand)
-    if polynomial is None:
-        return terms
-    return {_monomial(variables): coefficient for variables, coefficient in polynomial.items()}
+def rewrite(roots: Sequence[Node], scope: Scope) -> list[Node]:
+    return list(roots) if scope.is_exact else _nested_as_written(roots, scope.costs.of)
 
 
-def nested(terms: Terms, dtype: str) -> Terms:
+def summands(function: Node, sums: SumScope) -> Iterator[Summand]:
+    if sums.has_several_functions or not sums.scope.is_long_run:
+        return
+    if sums.has_custom_maps:
+        yield Summand({_nested_as_written([function], sums.scope.costs.of)[0]: ONE}, {})
+    elif sums.is_smooth:
+        yield Summand(_nested(sums.terms_of(function), sums.scope.dtype), {})
+
+
+def _nested(terms: Terms, dtype: str) -> Terms:
     """With those that are polynomials joined by Horner's rule, in any number of variables."""
-    polynomial, others = _Polynomial(), Terms()
-    for (term, weight), found in zip(terms.items(), fold(list(terms), _expand), strict=True):
+    polynomial, others = Polynomial(), Terms()
+    for (term, weight), found in zip(terms.items(), fold(list(terms), as_polynomial), strict=True):
         if found is None:
             others[term] = weight
         for variables, coefficient in (found or {}).items():
@@ -39,11 +42,8 @@ def nested(terms: Terms, dtype: str) -> Terms:
     return {t: combine("multiply", outside, c) for t, c in _horner(inside).items()} | others
 
 
-def nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], int]) -> list[Node]:
-    """With Horner's rule where it is cheaper, but only on sums of distinct monomials.
-
-    Nothing is multiplied out or collected, so a difference that was taken on purpose stays.
-    """
+def _nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], int]) -> list[Node]:
+    """Each sum of distinct monomials nested, where that is cheaper."""
     nodes = ordered(roots)
     written = dict(zip(nodes, fold(nodes, _as_written), strict=True))
     whole = {*roots, *(arg for node in nodes if not written[node] for arg in node.args)}
@@ -58,9 +58,9 @@ def nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], in
     return found if found == list(roots) else min(list(roots), found, key=cost)
 
 
-def _as_written(node: Node, args: list[_Polynomial | None]) -> _Polynomial | None:
+def _as_written(node: Node, args: list[Polynomial | None]) -> Polynomial | None:
     """Only if it is a sum of distinct monomials already."""
-    polynomial = _expand(node, args)
+    polynomial = as_polynomial(node, args)
     if polynomial is None or list(polynomial) == [()]:
         return polynomial
     n_written = sum(len(arg or ()) for arg in args) if node.op in ("add", "subtract") else 1
@@ -72,7 +72,7 @@ def _joined(terms: Terms) -> Node:
     return total({t: c for t, c in terms.items() if t is not ONE}, terms.get(ONE, ZERO))
 
 
-def _horner(polynomial: _Polynomial) -> Terms:
+def _horner(polynomial: Polynomial) -> Terms:
     """Takes out the variable that most monomials share, to the highest power that they do."""
     rest, groups = dict(polynomial), Terms()
     while counts := Counter(index for variables in rest for index in sorted(set(variables))):
@@ -82,42 +82,10 @@ def _horner(polynomial: _Polynomial) -> Terms:
         sharing = [variables for variables in rest if index in variables]
         k = min(variables.count(index) for variables in sharing)
         quotient = _horner({_divided(v, index, k): rest.pop(v) for v in sharing})
-        groups[build("multiply", _power(variable(index), k), _joined(quotient))] = ONE
-    return {_monomial(variables): c for variables, c in rest.items()} | groups
+        groups[build("multiply", power_of(variable(index), k), _joined(quotient))] = ONE
+    return {monomial(variables): c for variables, c in rest.items()} | groups
 
 
 def _divided(variables: tuple[int, ...], index: int, k: int) -> tuple[int, ...]:
     first = variables.index(index)
     return variables[:first] + variables[first + k :]
-
-
-def _expand(node: Node, args: list[_Polynomial | None]) -> _Polynomial | None:
-    known = [arg for arg in args if arg is not None]
-    if node.op == "variable":
-        return {(node.attr,): ONE}
-    if node.is_boolean or len(known) < len(args):
-        return None
-    if all(list(arg) == [()] for arg in known):
-        return {(): node}
-    if node.op in ("subtract", "negative"):
-        known[-1] = {key: combine("multiply", MINUS_ONE, c) for key, c in known[-1].items()}
-    if node.op in ("add", "subtract", "negative"):
-        both = known[0].keys() & known[-1].keys() if known[1:] else set()
-        return known[0] | known[-1] | {k: combine("add", known[0][k], known[1][k]) for k in both}
-    if node.op != "multiply" or min(map(len, known)) > 1:
-        return None
-    product = {
-        tuple(sorted(left + right)): combine("multiply", a, b)
-        for left, a in known[0].items()
-        for right, b in known[1].items()
-    }
-    return product if max(map(len, product)) <= _HIGHEST_DEGREE else None
-
-
-def _monomial(variables: tuple[int, ...]) -> Node:
-    powers = [_power(variable(index), len(list(same))) for index, same in groupby(variables)]
-    return reduce(lambda a, b: build("multiply", a, b), powers, ONE)
-
-
-def _power(x: Node, k: int) -> Node:
-    return x if k == 1 else build("multiply", _power(x, k // 2), _power(x, k - k // 2))

@@ -1,55 +1,46 @@
-"""Terms whose sum is kept as a product: logarithms, and fractions over a common denominator."""
+"""Σ log uₙ = log Π uₙ, so a step multiplies and only a flush takes a logarithm.
+
+If u is proved to stay near 1, the product cannot leave the range of floats between two flushes.
+Otherwise the statistic's header tests it at every step.
+"""
 
 import math
-from collections.abc import Collection
 
-from .._compile.builder import StepBuilder
-from .._compile.target import Target
-from .._expr.analysis.bounds import Interval, bounds, magnitude
-from .._expr.node import Node, build, variables_of
-from .._expr.terms import factors, is_moderate, product
+import numpy as np
 
-LOGARITHMS = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
-FRACTION_COST = 3  # instructions, to add one to another
+from .._expr.analysis.bounds import bounds
+from .._expr.analysis.refinement import stays_within
+from .._expr.node import Node, variables_of
+from .._expr.terms import ONE
+from .context import Accumulator, Scope, SumScope
 
-_LEAST_VARIATION = 1.001  # of a factor; nearer to a constant, its logarithm would lose digits
+_TO_NATURAL = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
+_LEAST_VARIATION = 1.001  # of u; nearer to a constant, its logarithm would lose digits
+_EXPONENT_ROOM = 800  # of float64's 1,022, for a product
 
 
-class Products:
-    def __init__(self, builder: StepBuilder, images: Collection[Node]) -> None:
-        self._site, self._images = builder, images
-        self._fractions: dict[Node, tuple[Node, Node] | None] = {}
+def accumulator(term: Node, sums: SumScope) -> Accumulator | None:
+    if term.op not in _TO_NATURAL or not variables_of([term]):
+        return None
+    (factor,), scale = term.args, _TO_NATURAL[term.op]
+    low, high = bounds(factor, sums.scope.ranges)
+    is_guarded = not product_stays_in_range(factor, sums.scope, sums.flush_interval)
+    is_too_dear = is_guarded and not sums.scope.costs.has_cheap_products
+    if is_too_dear or 0 < high < _LEAST_VARIATION * low:
+        return None
+    return Accumulator(
+        starts=[ONE],
+        inputs=[factor],
+        update=lambda running, u: [running * u],
+        total=lambda running, spilled=0: (np.log(running) + spilled) * scale,
+        cost=1,
+        is_guarded=is_guarded,
+    )
 
-    def is_logarithm(self, term: Node) -> bool:
-        if term.op not in LOGARITHMS or not variables_of([term]):
-            return False
-        low, high = self._range(term.args[0])
-        # NumPy takes a logarithm in less time than it would take to watch the product.
-        affordable = self._site.target is not Target.NUMPY or not self.needs_watching(term)
-        return affordable and not 0 < high < _LEAST_VARIATION * low
 
-    def needs_watching(self, logarithm: Node) -> bool:
-        """Whether its product might leave the range."""
-        return not self._site.is_moderate(logarithm.args[0])
-
-    def as_fraction(self, term: Node) -> tuple[Node, Node] | None:
-        if term not in self._fractions:
-            self._fractions[term] = self._find_fraction(term)
-        return self._fractions[term]
-
-    def _find_fraction(self, term: Node) -> tuple[Node, Node] | None:
-        parts = factors(term, self._images)
-        quotients = [part for part in parts if part.op == "divide"]
-        if len(quotients) != 1 or self._site.target is Target.NUMPY:
-            return None
-        (quotient,) = quotients
-        top = product([part.args[0] if part is quotient else part for part in parts])
-        below, cost = quotient.args[1], self._site.target.cost
-        fits = is_moderate(magnitude(self._range(top))[1])
-        # Something else may need the quotient all the same.
-        saves = cost([*self._images, top, below]) + FRACTION_COST < cost([*self._images, term])
-        safe = fits and saves and self._site.is_moderate(build("absolute", below))
-        return (top, below) if safe else None
-
-    def _range(self, node: Node) -> Interval:
-        return bounds(node, self._site.ranges)
+def product_stays_in_range(factor: Node, scope: Scope, n_steps: int) -> bool:
+    """Whether it is proved positive, and so near 1 that a product of so many fits in a float."""
+    largest = 2.0 ** (_EXPONENT_ROOM / n_steps)
+    return scope.dtype == "float64" and stays_within(
+        factor, scope.ranges, (1 / largest, largest), splitting=scope.is_long_run
+    )

@@ -1,26 +1,25 @@
-"""The last rewrites before code is made. What a node becomes never depends on its readers."""
+"""a·(1 − x) = a − a·x, which is one multiply-add; and −(a − b) = b − a, which needs no negation.
+
+What a node becomes never depends on what reads it, so that every statistic follows the same orbit
+of a custom map.
+"""
 
 import math
 from collections.abc import Sequence
 
 from .._expr.node import Node, build, fold, rebuild
+from .context import Scope
 
 
-def polish(roots: Sequence[Node], *, fusing: bool) -> list[Node]:
-    """Signs sink to where they are free.
-
-    If `fusing`, last places may change: a·(1 − x) becomes the fused a − a·x, and a square root need
-    not be correctly rounded.
-    """
+def rewrite(roots: Sequence[Node], scope: Scope) -> list[Node]:
+    may_fuse = scope.costs.has_multiply_add and not scope.is_exact
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "negative":
             return _negated(args[0]) or rebuild(node, args)
         if node.op == "multiply" and args[0].is_number and args[1].op == "negative":
             args = [Node(args[0].op, attr=-args[0].attr), *args[1].args]
-        if node.op == "sqrt" and fusing:
-            return build("near_sqrt", *args)
-        if node.op == "multiply" and fusing and args[0] is not args[1]:
+        if node.op == "multiply" and may_fuse and args[0] is not args[1]:
             return _distributed(*args) or _distributed(*args[::-1]) or rebuild(node, args)
         return rebuild(node, args)
 

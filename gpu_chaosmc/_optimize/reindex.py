@@ -1,27 +1,32 @@
-"""Count each term of the summand once, at the step where it is cheapest.
-
-A term g(F(x)) at one step is the very number g(x) at the next. So between two anchors
+"""Between two resyncs, a term g(F(x)) at one step is the very number g(x) at the next. So
 
     Σ [f(xₙ) + g(F(xₙ))]  =  Σ [f(xₙ) + g(xₙ)]  +  g(last x) − g(first x),
 
-and terms that f and g have in common can be collected. The same points are computed and the same
-values enter the sum, in another order. Sums of basis functions, such as the paper's observables,
-are full of such terms.
+and terms that f and g have in common can be collected. The same values enter the sum, in another
+order. Sums of basis functions, such as the paper's observables, are full of such terms.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from .._expr.node import Node, fold, rebuild
 from .._expr.terms import ONE, Terms, collect, without_zeros
+from .context import Summand, SumScope
 
 _MOST_SHIFTS = 16
 
 
-def reindex(terms: Terms, origins: Mapping[Node, Node]) -> tuple[Terms, Terms]:
-    """(collected, boundary), with terms = collected + boundary∘F − boundary.
+def summands(function: Node, sums: SumScope) -> Iterator[Summand]:
+    if not sums.is_smooth:
+        return
+    terms = sums.terms_of(function)
+    collected = reindex(terms, sums.origins)
+    # Merely reordering a custom map's terms could lose a small difference of two exact coordinates.
+    if collected.boundary or not sums.has_custom_maps:
+        yield from (Summand(terms, {}), collected)
 
-    `origins` gives the variable that F turns into each of its images. The terms must be finite.
-    """
+
+def reindex(terms: Terms, origins: Mapping[Node, Node]) -> Summand:
+    """`origins` gives the variable that F turns into each of its images. Terms must be finite."""
     terms, boundary = dict(terms), Terms()
     for _ in range(_MOST_SHIFTS):
         shifted = _a_step_earlier(list(terms), origins)
@@ -32,7 +37,7 @@ def reindex(terms: Terms, origins: Mapping[Node, Node]) -> tuple[Terms, Terms]:
             collect(terms, earlier, coefficient)
             collect(boundary, earlier, coefficient)
         terms = without_zeros(terms)
-    return terms, without_zeros(boundary)
+    return Summand(terms, without_zeros(boundary))
 
 
 def _a_step_earlier(terms: list[Node], origins: Mapping[Node, Node]) -> dict[Node, Node]:

@@ -3,8 +3,8 @@
 import sys
 from typing import Any
 
-from .._backends.select import check_backend
 from .._base import checks, limits
+from .._problem.resources import check_backend
 from .._run.files import PathLike, as_path, check_writable
 from .bench import Bench
 from .claims import claims_table
@@ -14,13 +14,13 @@ _FEWEST_TRAJECTORIES = 1000  # the paper's own number; with fewer, error bars ar
 
 
 def reproduce(
-    folder: PathLike, n_trajectories: float, *, rng: Any, backend: Any
+    folder: PathLike, n_trajectories: float, *, rng: Any, backend: Any, optimize: bool = True
 ) -> tuple[str, int]:
     """Write the figures and claims.md. Gives the table, and how many claims disagree."""
     count = checks.count(
         "n_trajectories", n_trajectories, least=_FEWEST_TRAJECTORIES, most=limits.TRAJECTORIES
     )
-    bench = Bench(count, checks.seed(rng), check_backend(backend)[0])
+    bench = Bench(count, checks.seed(rng), check_backend(backend)[0], optimize)
     folder = as_path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     table_path = check_writable(folder / "claims.md")

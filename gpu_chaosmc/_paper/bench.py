@@ -24,6 +24,7 @@ class Bench:
     n_trajectories: int
     seed: int
     backend: str
+    optimize: bool
     claims: list[Claim] = field(default_factory=list)
     _runs: int = 0
 
@@ -34,6 +35,7 @@ class Bench:
             "n_trajectories": self.n_trajectories,
             "rng": 1000 * self.seed + self._runs,
             "backend": self.backend,
+            "optimize": self.optimize,
         }
 
     def run(self, ax: Axes, label: str, system: SystemLike, **options: Any) -> Result:

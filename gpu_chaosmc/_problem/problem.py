@@ -1,14 +1,17 @@
 """A checked statement of what was asked, which fixes the answer."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._base import checks, limits
 from .._base.types import Array
-from .._compile.statistic import Statistic
+from .._expr.node import Node
 from .._expr.sweep import Grid
 from .._sources import SOURCES
 from .._sources.source import Source
@@ -16,11 +19,53 @@ from .checkpoints import checked_checkpoints
 from .starts import check_initial, count_trajectories, warn_of_fixed_points
 from .system import System
 
+# What a statistic chooses from samples before a run. It is stored, so that a resumed run keeps it.
+Calibration: TypeAlias = Mapping[str, Array]
+
+
+class StatisticSpec:
+    """Which statistic was asked for. Its graphs, arrays and JSON options describe it wholly, and
+    are what a file stores. `Statistic` in _compile/statistic.py adds how to compute it."""
+
+    name: ClassVar[str]
+    _by_name: ClassVar[dict[str, type[StatisticSpec]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            StatisticSpec._by_name[cls.name] = cls
+
+    @staticmethod
+    def named(name: str) -> type[StatisticSpec]:
+        return StatisticSpec._by_name[name]
+
+    def __init__(
+        self, roots: Sequence[Node] = (), arrays: Mapping[str, Array] | None = None, **options: Any
+    ) -> None:
+        self.roots, self.arrays, self.options = list(roots), dict(arrays or {}), options
+
+    @property
+    def separate_streams(self) -> bool:
+        """Whether each map of a product draws its random bits as if it were alone."""
+        return False
+
+    @property
+    def given_functions(self) -> list[Node]:
+        """The graphs that a title shows."""
+        return self.roots
+
+    def check(self, problem: Problem) -> None:
+        """Refuse what cannot be run, before any work."""
+        return
+
+    def reports(self, problem: Problem) -> Array:
+        """The values of N at which it is read."""
+        return problem.checkpoints[-1:]
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     system: System
-    statistic: Statistic
+    statistic: StatisticSpec
     n_trajectories: int  # for each value of the sweep
     checkpoints: Array  # ascending N, not counting the burn-in
     seed: int
@@ -58,7 +103,7 @@ class Problem:
             return None if self.starts is None else self.starts[first : first + count]
         return self.starts[np.arange(first, first + count) % self.n_trajectories]
 
-    def check(self) -> "Problem":
+    def check(self) -> Problem:
         if self.n_columns > limits.TRAJECTORIES:
             raise ValueError(f"the sweep has over {limits.TRAJECTORIES:,} trajectories in all")
         self.statistic.check(self)
@@ -76,10 +121,14 @@ class Problem:
                 f"the result would have {entries:,} entries ({swept}{what}); the limit is {most:,}"
             )
 
+    def check_per_trajectory(self, width: int) -> None:
+        what = f"{self.n_trajectories:,} trajectories × {width:,} values, with per_trajectory"
+        self.check_entries(self.n_trajectories * width, what, limits.PER_TRAJECTORY_ENTRIES)
+
 
 def make_problem(
     system: System,
-    statistic: Statistic,
+    statistic: StatisticSpec,
     *,
     n_trajectories: Any,
     n_steps: Any,

@@ -47,7 +47,7 @@ def write(path: Path, record: Record) -> None:
         "under_way": [[c.first, c.count, c.step, c.second_pass] for c in under_way],
     }
     arrays: dict[str, Any] = {
-        **problem.statistic.result(record)._plain_arrays(),
+        **job.statistic.plain_arrays(record),
         "format": FORMAT,
         "version": VERSION,
         "metadata": json.dumps(metadata, allow_nan=False),

@@ -77,7 +77,7 @@ def _launch(kernel: Kernel, chunk: Chunk) -> Chunk:
     else:
         patch = Patch(chunk.first, kernel.counted(begin, end)[0], records)
     passed = moments[:, : len(wanted)]
-    if extra and problem.statistic.is_over(moments[:, -1]):
+    if extra and job.statistic.is_over(moments[:, -1]):
         passed, end = moments[:, np.arange(len(ahead)).clip(max=len(wanted))], problem.total_steps
     return replace(
         chunk,

@@ -9,10 +9,9 @@ from .._base.errors import NonFiniteError
 from .._base.types import Array
 from .._compile.job import Job
 from .._compile.model import LOST_ROW
-from .._compile.statistic import Statistic
 from .._expr.evaluate import evaluate
 from .._expr.node import Node
-from .._problem.problem import Problem
+from .._problem.problem import Problem, StatisticSpec
 
 _VALUES_AT_ONCE = 2**16
 _ADVICE = "; to leave such trajectories out and count them, pass on_nonfinite='drop'"
@@ -34,7 +33,7 @@ def explain_loss(
     if np.isnan(state.view(np.float64)[LOST_ROW, 0]):
         return NonFiniteError(f"{who} escaped during the burn-in{_ADVICE}")
 
-    suspects = problem.statistic.suspects(job)
+    suspects = job.statistic.suspects(problem, job.functions)
     replay, n_functions = kernel.for_job(_replay_job(job, suspects)), len(suspects)
     state, previous = replay.upload(state), None
     period = replay.model.period
@@ -55,7 +54,7 @@ def explain_loss(
                     f"an orbit escaped its domain{escaping_step} {where}{_ADVICE}"
                 )
             which = int(np.isfinite(values[i]).argmin())
-            cause = problem.statistic.describe_loss(job, which, values[i, which])
+            cause = job.statistic.describe_loss(which, n_functions, values[i, which])
             advice = _ADVICE
             if problem.dtype == "float32" and _is_finite_in_float64(
                 problem, suspects[which], value, points[i]
@@ -74,13 +73,14 @@ def explain_loss(
 def _replay_job(job: Job, functions: list[Node]) -> Job:
     """The job that records the same orbits, with the values of these functions."""
     problem = job.problem
-    recorder = Statistic.named("points")(
+    recorder = StatisticSpec.named("points")(
         [*functions, *problem.grid.nodes],
         n_functions=len(functions),
         separate_streams=problem.statistic.separate_streams,
     )
     steps = np.array([problem.total_steps])
-    return Job(replace(problem, statistic=recorder, burn_in=0, checkpoints=steps), job.kicks, {})
+    recording = replace(problem, statistic=recorder, burn_in=0, checkpoints=steps)
+    return replace(job, problem=recording, calibration={})
 
 
 def _is_finite_in_float64(problem: Problem, function: Node, value: int, point: Array) -> bool:

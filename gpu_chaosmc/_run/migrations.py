@@ -9,8 +9,7 @@ from .._backends.starts import identify
 from .._base import checks
 from .._base.types import Array
 from .._compile.job import Job
-from .._compile.model import COORDINATE_ROWS
-from .._compile.statistic import COMMON_TALLIES, FROZEN_TALLY
+from .._compile.model import COMMON_TALLIES, COORDINATE_ROWS, FROZEN_TALLY
 
 _FROZEN_FIELD = 5  # it followed the moments
 

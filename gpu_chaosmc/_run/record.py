@@ -3,6 +3,7 @@
 import platform
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._backends.summary import Span, Summary, paste
 from .._base.types import Array
 from .._compile.job import Job
 from .._problem.problem import Problem
+from .._problem.resources import Resources
 from .._version import __version__
 from .ledger import Ledger
 
@@ -31,11 +33,15 @@ class Record:
     versions: dict[str, str] = field(default_factory=current_versions)
     # These two are known to the process that ran it.
     float32_gain: float | None = None
-    local_backend: str = "auto"
+    side_runs: Resources = field(default_factory=Resources)
 
     @property
     def problem(self) -> Problem:
         return self.job.problem
+
+    def result(self) -> Any:
+        """What the user gets."""
+        return self.job.statistic.result(self)
 
     @property
     def complete(self) -> bool:

@@ -2,16 +2,17 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from .._backends.select import HOST, check_backend, with_fallback
+from .._backends.select import with_fallback
 from .._base import limits
 from .._base.errors import warn
 from .._compile.job import Job
+from .._compile.statistic import statistic_of
 from .._noise.kicks import plan_kicks, whole_coordinates
 from .._problem.problem import Problem
+from .._problem.resources import Resources
 from . import archive, stored_problem
 from .drive import drive
 from .files import PathLike, sole_writer
@@ -23,30 +24,13 @@ from .scheduler import Scheduler
 _MOST_REPEATS = 4
 
 
-@dataclass(frozen=True)
-class Resources:
-    """How to run, as opposed to what. None of it changes the orbits."""
-
-    backend: str
-    workers: int | None = None
-    executor: Any = None
-    progress: bool | None = None
-
-    @property
-    def local_backend(self) -> str:
-        """For side work in this process. Beside an executor it may lack the workers' hardware,
-        and a CUDA context here would break any worker that is forked later."""
-        return self.backend if self.executor is None or self.backend == "numpy" else HOST
-
-    @classmethod
-    def checked(
-        cls, backend: Any, workers: Any = None, executor: Any = None, progress: bool | None = None
-    ) -> "Resources":
-        return cls(*check_backend(backend, workers), executor, progress)
+# What the last unfinished call had done, so that a notebook cell can be run again. A call with
+# another backend or `optimize` starts afresh, since it may be meant as a check.
+_interrupted: dict[tuple[str, bool], Record] = {}
 
 
-# What the last unfinished call had done, by backend, so that a notebook cell can be run again.
-_interrupted: dict[str, Record] = {}
+def _key(resources: Resources) -> tuple[str, bool]:
+    return resources.backend, resources.optimize
 
 
 def run(
@@ -77,7 +61,7 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
     record = stored and _continued(stored, problem, any_seed, f"{path} holds")
     # An extended run that starts afresh must not replace the file with less than it holds.
     only_whole = bool(stored and record and record.steps_taken == 0 < stored.steps_taken)
-    interrupted = _interrupted.pop(resources.backend, None)
+    interrupted = _interrupted.pop(_key(resources), None)
     if stored and not stored_problem.is_surely_the_same_function(problem, stored.problem):
         warn(
             f"{path} holds a run of a function that could not be traced. This one agrees with it "
@@ -92,7 +76,7 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
             if record is None or kept.steps_taken > record.steps_taken:
                 record, stored = kept, None
     if record is None:
-        calibration = problem.statistic.calibrate(problem, resources.local_backend)
+        calibration = statistic_of(problem).calibrate(problem, resources.for_side_runs())
         record = Record(Job(problem, plan_kicks(problem.system, problem.starts), calibration))
     record.job.kicks.warn_of_flat_maps()
     if stored and record.complete:
@@ -106,12 +90,12 @@ def _recalibrated(
 ) -> Record:
     """Follow the same orbits again while a guessed centre, unit or range proves poor."""
     for _ in range(_MOST_REPEATS):
-        better = record.problem.statistic.recalibrate(record, resources.local_backend)
+        better = record.job.statistic.recalibrate(record, resources.for_side_runs())
         if better is None:
             return record
         again = Record(replace(record.job, calibration=better))
         record = _finish(again, resources, path, only_whole=only_whole)
-    if record.problem.statistic.recalibrate(record, resources.local_backend) is not None:
+    if record.job.statistic.recalibrate(record, resources.for_side_runs()) is not None:
         warn("no one centre, unit or range suits all these values, so the result may lack digits")
     return record
 
@@ -141,9 +125,11 @@ def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -
 
 
 def _finish(record: Record, resources: Resources, path: Path | None, *, only_whole: bool) -> Record:
+    record = replace(record, job=replace(record.job, optimize=resources.optimize))
+
     def keep(unfinished: Record) -> None:
         nonlocal record
-        record = _interrupted[resources.backend] = unfinished
+        record = _interrupted[_key(resources)] = unfinished
 
     def attempt(backend: str) -> Record:
         """A second one carries on from what the first has kept."""
@@ -151,8 +137,8 @@ def _finish(record: Record, resources: Resources, path: Path | None, *, only_who
         return _work_through(record, pool, resources, path, keep, only_whole=only_whole)
 
     finished = with_fallback(resources.backend, attempt)
-    if _interrupted.get(resources.backend) is record:
-        del _interrupted[resources.backend]
+    if _interrupted.get(_key(resources)) is record:
+        del _interrupted[_key(resources)]
     return finished
 
 
@@ -194,4 +180,4 @@ def _work_through(
                 "The run is finished and kept; the same call with another path gives it."
             )
         raise
-    return replace(current(), float32_gain=pool.float32_gain, local_backend=resources.local_backend)
+    return replace(current(), float32_gain=pool.float32_gain, side_runs=resources.for_side_runs())

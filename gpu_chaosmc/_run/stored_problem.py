@@ -8,12 +8,11 @@ import numpy as np
 
 from .._base import checks, limits
 from .._base.types import Array
-from .._compile.statistic import Statistic
 from .._expr import stored
 from .._expr.evaluate import evaluate
 from .._expr.frontend.identity import Identity
 from .._expr.sweep import SweptValues
-from .._problem.problem import Problem, make_problem
+from .._problem.problem import Problem, StatisticSpec, make_problem
 from .._problem.system import TRACE_SAMPLES, System
 from ..maps import _stored as stored_maps
 
@@ -52,7 +51,7 @@ def from_json(fields: dict[str, Any], arrays: Mapping[str, Array]) -> Problem:
     system = System(
         [stored_maps.from_json(rule, by_digest) for rule in fields["maps"][: limits.DIMENSION + 1]]
     )
-    statistic = Statistic.named(fields["statistic"])(
+    statistic = StatisticSpec.named(fields["statistic"])(
         stored.from_json(
             fields["function"], system.dimension, by_digest, fields.get("identities", ())
         ),

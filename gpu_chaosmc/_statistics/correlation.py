@@ -13,21 +13,20 @@ from .._base import checks, limits
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
 from .._compile.builder import StepBuilder
-from .._compile.job import Job
-from .._compile.model import Routine
-from .._compile.statistic import Calibration, Layout, StatisticCode
+from .._compile.model import Layout, StatisticCode
+from .._expr.routine import Routine
 from .._expr.terms import total
-from .._optimize.collect import cheapest_values
-from .._problem.problem import Problem, make_problem
+from .._problem.problem import Calibration, Problem
+from .._problem.resources import Resources
 from .._problem.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
-from .._run.runner import Resources
+from .call import Call
 from .means.rescaling import better_scaling_for_products
 from .means.scaling import Scaling
 from .means.statistic import OfObservables
 from .means.tails import heavy_tail_warnings
-from .report import Report, Table, answer
+from .report import Report, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,12 +63,12 @@ class LaggedProducts(OfObservables):
             2 * self.n_observables * self.n_lags, f"2 × {self.n_observables * self.n_lags:,} lags"
         )
 
-    def calibrate(self, problem: Problem, backend: str) -> Calibration:
-        chosen = super().calibrate(problem, backend)
+    def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
+        chosen = super().calibrate(problem, resources)
         # A product that overflows loses its trajectory, while too small a unit can be mended.
         return {**chosen, "unit": np.minimum(chosen["unit"], 1)}
 
-    def recalibrate(self, record: Record, backend: str) -> Calibration | None:
+    def recalibrate(self, record: Record, resources: Resources) -> Calibration | None:
         means = mean_and_error(record.total.moments)[0].reshape(
             -1, self.n_observables, 1 + 2 * self.n_lags
         )
@@ -82,16 +81,16 @@ class LaggedProducts(OfObservables):
         n = self.n_observables
         return Layout(n * (2 + 2 * self.n_lags + self.history), n * (1 + 2 * self.n_lags))
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+    def lower(self, builder: StepBuilder) -> StatisticCode:
         return StatisticCode(
             "LaggedProducts",
-            ("correlation.h",),
+            ("statistics/correlation.h",),
             _InNumpy,
-            Routine({}, list(map(total, cheapest_values(builder, job.functions)))),
+            Routine({}, list(map(total, builder.cheapest_values()))),
             numbers={"kSums": self.n_observables, "kLags": self.n_lags, "kHistory": self.history},
-            parameters=Scaling.of(job.calibration).parameters(),
+            parameters=Scaling.of(builder.calibration).parameters(),
             cost=2 * self.n_observables * self.history,
-            most_vectors=2,  # so that the series stays in the cache
+            keeps_arrays=True,
         )
 
     def result(self, record: Record) -> "Correlation":
@@ -296,6 +295,7 @@ def correlation(
     executor: Any = None,
     path: PathLike | None = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Correlation:
     """C(j) = ⟨B(x_i) B(x_{i+j})⟩ − ⟨B⟩², for each lag j from 0 to `max_lag`.
 
@@ -310,21 +310,13 @@ def correlation(
     >>> (12 * found.values).round(2).tolist()
     [1.0, 0.5, 0.25]
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    call = Call(locals())
     product = System(system)
     kind, roots, shape = product.trace(observable, integrand)
     lags = checks.count("max_lag", max_lag, least=0, most=limits.LAG)
-    problem = make_problem(
+    problem = call.problem(
         product,
         LaggedProducts(roots, kind=kind, shape=list(shape), max_lag=lags),
-        n_trajectories=n_trajectories,
-        n_steps=n_steps,
         checkpoints=[n_steps],
-        initial=initial,
-        burn_in=burn_in,
-        sampler=sampler,
-        seed=checks.seed(rng),
-        dtype=dtype,
-        on_nonfinite=on_nonfinite,
     )
-    return answer(problem, resources, path, any_seed=rng is None)
+    return call.answer(problem)

@@ -7,8 +7,7 @@ from .._base import limits
 from .._problem.starts import count_trajectories
 from .._run import archive
 from .._run.files import PathLike, as_path
-from .._run.runner import Resources
-from .report import answer
+from .call import Call, answer
 
 
 def load(path: PathLike) -> Any:
@@ -17,8 +16,7 @@ def load(path: PathLike) -> Any:
     It gives the kind of result that the run gave, and raises ValueError if the file is damaged,
     foreign, or from a newer release.
     """
-    record = archive.read(as_path(path))
-    return record.problem.statistic.result(record)
+    return archive.read(as_path(path)).result()
 
 
 def resume(
@@ -29,12 +27,13 @@ def resume(
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Any:
     """Carry on the run saved at `path`, from the file alone, or extend it to `n_trajectories`.
 
     The other arguments are those of `simulate`.
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    resources = Call(locals()).resources
     problem = archive.read(as_path(path)).problem
     if n_trajectories is not None:
         count = count_trajectories(n_trajectories, problem.initial, limits.TRAJECTORIES)

@@ -7,18 +7,19 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._backends.numpy.hooks import NumpyHooks
 from .._backends.summary import paste
-from .._base import checks, limits
+from .._base import limits
 from .._base.errors import warn
 from .._base.types import Array
 from .._compile.builder import StepBuilder
-from .._compile.job import Job
-from .._compile.model import Routine
-from .._compile.statistic import Calibration, Layout, Statistic, StatisticCode
+from .._compile.model import Layout, StatisticCode
+from .._compile.statistic import Statistic
 from .._expr.node import Node
-from .._problem.problem import Problem, make_problem
+from .._expr.routine import Routine
+from .._problem.problem import Calibration, Problem
 from .._problem.system import System, SystemLike
 from .._run.record import Record
-from .._run.runner import Resources, run
+from .._run.runner import run
+from .call import Call
 
 _STORE_COST = 16  # of one value
 
@@ -45,18 +46,18 @@ class Points(Statistic):
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         return Layout(n_recorded=self.options.get("n_functions", 0) + problem.system.dimension)
 
-    def functions(self, job: Job) -> list[Node]:
+    def functions(self, problem: Problem, calibration: Calibration) -> list[Node]:
         return self.roots[: self.options.get("n_functions", 0)]
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
-        inside, points = builder.inside(), builder.points(job.problem.dtype)
+    def lower(self, builder: StepBuilder) -> StatisticCode:
+        inside, points = builder.inside(), builder.points(builder.problem.dtype)
         shown = points if inside is True else [np.where(inside, x, np.nan) for x in points]
-        outputs = builder.finished([*builder.at_points(job.functions), *shown])
+        outputs = builder.finished([*builder.at_points(builder.functions), *shown])
         numbers: dict[str, Any] = {"kBlanked": len(points)}
         step = Routine({}, outputs)
         return StatisticCode(
             "Points",
-            ("points.h",),
+            ("statistics/points.h",),
             _InNumpy,
             step,
             numbers=numbers,
@@ -106,6 +107,7 @@ def orbits(
     rng: Any = None,
     backend: str = "auto",
     dtype: DTypeLike = "float64",
+    optimize: bool = True,
 ) -> Array:
     """The (M, N, s) points that `simulate` averages for the same arguments.
 
@@ -118,15 +120,7 @@ def orbits(
     >>> orbits(maps.Logistic(2), initial=[0.1], n_steps=3, rng=0).ravel().round(6).tolist()
     [0.1, 0.36, 0.9216]
     """
-    problem = make_problem(
-        System(system),
-        Points(),
-        n_trajectories=n_trajectories,
-        n_steps=n_steps,
-        initial=initial,
-        burn_in=burn_in,
-        seed=checks.seed(rng),
-        dtype=dtype,
-    )
+    call = Call(locals())
+    problem = call.problem(System(system), Points())
     problem.warn_of_surprises()
-    return problem.statistic.result(run(problem, Resources.checked(backend)))
+    return run(problem, call.resources).result()

@@ -11,19 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import limits
 from .._base.errors import NonFiniteError, warn
 from .._base.table import format_table, spread_rows
 from .._base.types import Array
-from .._compile.statistic import FROZEN_TALLY, RESTART_TALLY
+from .._compile.model import FROZEN_TALLY, RESTART_TALLY
+from .._compile.statistic import Statistic
 from .._expr.node import Node
 from .._expr.text import shortened, to_text
 from .._noise.zeros import has_a_repelling_zero
-from .._problem.problem import Problem
 from .._run import archive
 from .._run.files import PathLike, replacing, sole_writer
 from .._run.record import Record
-from .._run.runner import Resources, run
 from .._theory.exact import Theory, for_source, theory_of
 
 if TYPE_CHECKING:
@@ -82,6 +80,9 @@ class Report(ABC):
     @abstractmethod
     def _lines(self) -> list[str]:
         """What printing shows between the heading and the remarks."""
+
+    def _lines_with_theory(self) -> list[str]:
+        return self._lines()
 
     def save(self, path: PathLike) -> None:
         """Write the result file, which `load`, `resume` and plain `np.load` all open."""
@@ -295,18 +296,31 @@ class Report(ABC):
         return remarks
 
 
-def answer(
-    problem: Problem, resources: Resources, path: PathLike | None, *, any_seed: bool = False
-) -> Any:
-    """Run the problem, and give its result with the warnings that are due."""
-    problem.warn_of_surprises()
-    result = problem.statistic.result(run(problem, resources, path, any_seed=any_seed))
+# The rest of the package reads a result through these, so that its class needs no public names.
+
+
+def warn_of_doubts(result: Report) -> None:
+    """Raises if a finished run has no answer to give."""
     result._check()
     for warning in result._warnings():
         warn(warning)
-    return result
 
 
-def check_per_trajectory(problem: Problem, width: int) -> None:
-    what = f"{problem.n_trajectories:,} trajectories × {width:,} values, with per_trajectory"
-    problem.check_entries(problem.n_trajectories * width, what, limits.PER_TRAJECTORY_ENTRIES)
+def fields_of(result: Report) -> dict[str, Any]:
+    return result._fields()
+
+
+def system_text(result: Report) -> str:
+    return result._system_text
+
+
+def text_with_theory(result: Report) -> str:
+    """As it prints, with the exact values beside the measured ones where it can give them."""
+    return result._printed(result._lines_with_theory())
+
+
+class ReportedStatistic(Statistic):
+    """One whose result is a `Report`."""
+
+    def plain_arrays(self, record: Record) -> dict[str, Any]:
+        return self.result(record)._plain_arrays()

@@ -14,17 +14,16 @@ from .._base.errors import warn
 from .._base.table import format_table, with_error
 from .._base.types import Array, Function
 from .._compile.builder import StepBuilder
-from .._compile.job import Job
-from .._compile.model import Routine
-from .._compile.statistic import COMMON_TALLIES, Calibration, Layout, Statistic, StatisticCode
+from .._compile.model import COMMON_TALLIES, Layout, StatisticCode
+from .._expr.routine import Routine
 from .._expr.symbol import Symbol, as_node, is_zero_or_one
-from .._problem.problem import Problem, make_problem
+from .._problem.problem import Calibration, Problem
 from .._problem.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
-from .._run.runner import Resources
+from .call import Call
 from .escape_rate import Rate, fit_rate
-from .report import Report, Table, answer
+from .report import Report, ReportedStatistic, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +32,7 @@ _PER_DECADE = 50  # checkpoints, in a run too long to have one at every step
 _MOST_ROWS = 12
 
 
-class Lifetimes(Statistic):
+class Lifetimes(ReportedStatistic):
     """Its graph, if it has one, is the hole's indicator."""
 
     name = "survival"
@@ -55,27 +54,27 @@ class Lifetimes(Statistic):
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         return Layout(n_rows=3, n_statistic_tallies=len(problem.checkpoints) + 1)
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+    def lower(self, builder: StepBuilder) -> StatisticCode:
         alive, count = Symbol(builder.new_slot()), Symbol(builder.new_slot())
         inside = builder.inside()
         still = alive if inside is True else np.where(inside, alive, 0)
-        for hole in builder.at_points(job.functions):
+        for hole in builder.at_points(builder.functions):
             is_indicator = (
                 hole.op == "where" and hole.args[1].is_literal(1) and hole.args[2].is_literal(0)
             )
             still = np.where(Symbol(hole.args[0]) if is_indicator else Symbol(hole) != 0, 0, still)
         updates = builder.finished([still, count + still])
-        checkpoints = job.problem.checkpoints
+        checkpoints = builder.problem.checkpoints
         searched = checkpoints[: 0 if len(checkpoints) == checkpoints[-1] else None]
         return StatisticCode(
             "Lifetimes",
-            ("survival.h",),
+            ("statistics/survival.h",),
             _InNumpy,
             Routine({as_node(alive).attr: updates[0], as_node(count).attr: updates[1]}),
+            [alive.node, count.node],
             numbers={"kCheckpoints": len(searched)},
             parameters=searched[:, None].astype(float),
             cost=1,
-            most_vectors=4,  # lanes wait for the last of them to escape
         )
 
     def is_over(self, moments: Array) -> bool:
@@ -217,6 +216,7 @@ def survival(
     executor: Any = None,
     path: PathLike | None = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Survival:
     """The share of the trajectories whose first n points all miss the hole and stay in the domain.
 
@@ -243,7 +243,7 @@ def survival(
     >>> round(found.rate().value, 2)
     0.21
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    call = Call(locals())
     product = System(system)
     if checkpoints is None and n_steps is not None:
         last = checks.count("n_steps", n_steps, most=limits.STEPS)
@@ -251,16 +251,9 @@ def survival(
         checkpoints = (
             np.arange(1, last + 1) if last <= limits.CHECKPOINTS else np.append(spaced[:-1], last)
         )
-    problem = make_problem(
+    problem = call.problem(
         product,
         Lifetimes([] if hole is None else product.trace_as(hole, "hole")[0]),
-        n_trajectories=n_trajectories,
-        n_steps=n_steps,
         checkpoints=checkpoints,
-        initial=initial,
-        burn_in=burn_in,
-        sampler=sampler,
-        seed=checks.seed(rng),
-        dtype=dtype,
     )
-    return answer(problem, resources, path, any_seed=rng is None)
+    return call.answer(problem)

@@ -83,6 +83,11 @@ class Theory:
         return 2 * np.maximum(1 - lags / steps[..., None], 0) @ self._correlations[1:] / steps
 
 
+def all_correlations(exact: Theory) -> Array:
+    """C(0), C(1), … up to the last that is not known to be 0."""
+    return exact._correlations
+
+
 def for_source(exact: Theory, source: Source) -> Theory | None:
     """The theory of the same function at this source's points, if there is one."""
     found = source.correlations(exact._correlations)

@@ -34,6 +34,9 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 
 class Trajectory {
  public:
+  Common common;
+  STATISTIC statistic;
+
   LATE_INLINE void load(const Launch& launch, u64 column) {
     common.column = column, common.in_segment = false;
     launch.batch.identify(column, common.value, common.number);
@@ -65,7 +68,12 @@ class Trajectory {
   }
 
   // For any other angle, whose block has two legs unless no wave is read.
-  LATE_INLINE void resync(int a, bool is_halfway) { resync(a, is_halfway, common.slot); }
+  LATE_INLINE void resync(int a, bool is_halfway, Real* now) {
+    const Angle& spec = kAngleTable[a];
+    Bits angle = common.refill_angle[a];
+    if (is_halfway) angle = times(angle | Bits(1), spec.resync_factor);
+    set_trig(spec, angle, now);
+  }
 
   LATE_INLINE void refill(const Launch& launch, int a, u64 index) {
     statistic.before_refill(launch, common);
@@ -80,44 +88,19 @@ class Trajectory {
     }
   }
 
-  // Steps without clamps are taken back if they needed one, so the orbits are the same.
-  LATE_INLINE void take_steps(const Launch& launch, u64 from, u32 steps) {
-    if constexpr (kTrusts) {
-      if (try_steps<true>(launch, from, steps)) return;
+  // What is due before each step, and after it. `now` holds the slots, or the platform's copy of
+  // them, and `value` the step's outputs.
+  LATE_INLINE void before_step(Real* now) {
+    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
+      if (kAngleTable[a].resync_interval > 1) continue;
+      set_trig(kAngleTable[a], step_angle[a], now);
+      step_angle[a] = times(step_angle[a], kAngleTable[a].resync_factor);
     }
-    try_steps<false>(launch, from, steps);
   }
 
-  // Where all coordinates are angles with the same leg, nothing else happens before the next flush.
-  // So the slots stay in registers, and the compiler drops the waves of a leg's last step unless
-  // the statistic reads them. The steps may begin and end inside a leg.
-  template <u32 kInterval>
-  NOINLINE void take_segments(const Launch& launch, u64 from, u32 steps) {
-    Real now[kSlots];
-    UNROLL for (int i = 0; i < kSlots; ++i) now[i] = common.slot[i];
-    u32 rest = kInterval - from % kInterval;
-    if (rest < kInterval && !common.in_segment) statistic.begin_segment(launch, now);
-    common.in_segment = false;
-    NO_UNROLL for (u64 resync_interval = from / kInterval; steps > 0; ++resync_interval) {
-      if (rest == kInterval) {
-        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) resync(a, resync_interval % 2, now);
-        statistic.begin_segment(launch, now);
-      }
-      if (RARELY(steps < rest)) {
-        repeat_step(launch, from, steps, now);
-        UNROLL for (int i = kStatisticSlots; i < kSlots - kParameters; ++i) common.slot[i] = now[i];
-        common.in_segment = true;
-        break;
-      }
-      repeat_step(launch, from, rest - 1, now);
-      take_step(launch, from + rest - 1, now);
-      statistic.end_segment(launch, now);
-      if (resync_interval % 2) {
-        EACH_COORDINATE for (int a = 0; a < kAngles; ++a) refill(launch, a, resync_interval / 2);
-      }
-      from += rest, steps -= rest, rest = kInterval;
-    }
-    UNROLL for (int i = 0; i < kStatisticSlots; ++i) common.slot[i] = now[i];
+  LATE_INLINE void after_step(const Launch& launch, u64 step, Real* now, const Real* value) {
+    statistic.after_step(launch, common, step, now, value);
+    if (kKickInterval == 1) kick(launch, step + 1, now);
   }
 
   PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, common.slot); }
@@ -156,7 +139,7 @@ class Trajectory {
     constexpr bool kMayLose = !STATISTIC::kAlwaysFinite;
     EACH_SUM for (int r = 0; r < kReadings * kMayLose; ++r) common.lose_unless_finite(reading[r]);
     const u64 width = launch.readings_width;
-    const u64 column = kOnDevice || kKeepsReadings ? common.column : common.column % kTile;
+    const u64 column = readings_column(common.column, kKeepsReadings, kTile);
     double* const to = launch.readings + checkpoint * kReadings * width + column;
     EACH_SUM for (int r = 0; r < kReadings; ++r) {
       const Wide shown =
@@ -180,73 +163,8 @@ class Trajectory {
   }
 
  private:
-  Common common;
-  STATISTIC statistic;
   Bits step_angle[kAngles + !kAngles];
   Word quick_noise[kQuickNoise ? kFloats : 1];
-
-  LATE_INLINE void resync(int a, bool is_halfway, Real* now) {
-    const Angle& spec = kAngleTable[a];
-    Bits angle = common.refill_angle[a];
-    if (is_halfway) angle = times(angle | Bits(1), spec.resync_factor);
-    set_trig(spec, angle, now);
-  }
-
-  template <bool kTrusting>
-  LATE_INLINE bool try_steps(const Launch& launch, u64 from, u32 steps) {
-    constexpr int kCopied = kTrusting || (!kOnDevice && kSlots <= 16) ? kSlots : 0;
-    Real copy[kCopied + 1];  // which the compiler can keep in registers
-    Real* const now = kCopied ? copy : common.slot;
-    UNROLL for (int i = 0; i < kCopied; ++i) copy[i] = common.slot[i];
-    repeat_step<kTrusting>(launch, from, steps, now);
-    if constexpr (kTrusting) {
-      Real unclamped;
-      model::unclamped(launch.constants, now, nullptr, &unclamped);
-      if (RARELY(any_below(unclamped, Scalar(1)))) return false;
-    }
-    UNROLL for (int i = 0; i < kCopied - kParameters; ++i) common.slot[i] = copy[i];
-    return true;
-  }
-
-  // Several steps a pass spare the loop's own instructions.
-  template <bool kTrusting = false>
-  LATE_INLINE void repeat_step(const Launch& launch, u64 from, u32 steps, Real* now) {
-    constexpr bool kUsual = kTrusting == kTrusts;
-    constexpr int kTogether = kUsual && kPairsSteps ? 2 : 1;
-    constexpr int kPass = kUsual ? kStepsPerPass : 1;
-    NO_UNROLL for (u32 passes = steps / kPass; passes > 0; --passes) {
-      UNROLL for (int done = 0; done < kPass; done += kTogether, from += kTogether) {
-        take_step<kTrusting, kTogether>(launch, from, now);
-      }
-    }
-    if constexpr (kPass > 1) {  // a dead loop would still be inlined, which is slow
-      NO_UNROLL for (u32 rest = steps % kPass; rest > 0; --rest) {
-        take_step<kTrusting>(launch, from++, now);
-      }
-    }
-  }
-
-  // With whatever is due at every single step; if nothing is, it may take several together.
-  template <bool kTrusting = false, int kSteps = 1>
-  LATE_INLINE void take_step(const Launch& launch, u64 step, Real* now) {
-    EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
-      if (kAngleTable[a].resync_interval > 1) continue;
-      set_trig(kAngleTable[a], step_angle[a], now);
-      step_angle[a] = times(step_angle[a], kAngleTable[a].resync_factor);
-    }
-    Real value[kValues + !kValues];
-    const auto routine = [&](auto* slot, auto* out) INLINE_LAMBDA {
-      UNROLL for (int i = 0; i < kSteps; ++i) {
-        const decltype(-*slot) in(statistic.input(launch, step + i));
-        if constexpr (kTrusting) model::trusting_step(launch.constants, slot, &in, out);
-        else model::step(launch.constants, slot, &in, out);
-      }
-    };
-    constexpr int kFirstWatch = kSlots - kParameters - kExtremes;
-    run_on_lanes<kSlots, kFirstWatch, kTrusting ? kExtremes : 0>(now, value, routine);
-    statistic.after_step(launch, common, step, now, value);
-    if (kKickInterval == 1) kick(launch, step + 1, now);
-  }
 
   LATE_INLINE void kick(const Launch& launch, u64 step, Real* now) {
     Real noise[kFloats + !kFloats];

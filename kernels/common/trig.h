@@ -2,10 +2,6 @@
 
 namespace chaos {
 
-// The leading 52 bits as a number in [1, 2).
-template <class Angles>
-INLINE auto one_plus_turn(Angles angle) { return as_wide(angle >> 12 | Angles(0x3ffull << 52)); }
-
 // The angle is folded exactly onto a quarter turn about a zero of the cosine, so small values
 // keep their relative accuracy. The polynomials are Chebyshev fits to sin(2 pi g) / g.
 #if SCALAR_BITS == 64
@@ -15,11 +11,7 @@ PER_COORDINATE Real cosine(const Bits& angle) {
   constexpr double kFit[] = {-0.6925067010720717, 3.817365633469135,  -15.09450614073429,
                              42.05868995395094,   -76.70585968962867, 81.60524927557977,
                              -41.341702240398284, 6.283185307179585};
-#ifdef HAS_SIGNED_CONVERSION
-  const Real folded = fma(signed_size(angle), Real(-0x1p-64), Real(0.25));
-#else
-  const Real folded = fabs(one_plus_turn(angle) - Real(1.5)) - Real(0.25);
-#endif
+  const Real folded = turns_to_quarter(angle);
   const Real square = folded * folded;
   Real sum = Real(kAmplitude * kFit[0]);
   UNROLL for (int i = 1; i < 8; ++i) sum = fma(sum, square, Real(kAmplitude * kFit[i]));
@@ -32,16 +24,11 @@ INLINE Real turn(Bits angle) { return one_plus_turn(angle) - Real(1.0); }
 
 template <int kAmplitude = 1>
 PER_COORDINATE Real cosine(Bits angle) {
-#if defined(__CUDACC__) && !RELATIVE_ACCURACY
+#if HAS_HARDWARE_COSINE && !RELATIVE_ACCURACY
   return kAmplitude * hardware_cosine(leading_word(angle));
 #else
   constexpr float kFit[] = {39.759827f, -76.581173f, 81.602476f, -41.341681f, 6.2831853f};
-#if defined(__CUDACC__)
   const Real folded = turns_to_quarter(angle);
-#else
-  const auto odd = leading_word(angle | Bits(1ull << 32));  // never exactly on a zero
-  const Real folded = to_float(decltype(odd)(1 << 30) - abs(odd)) * Real(0x1p-32f);
-#endif
   const Real square = folded * folded;
   Real sum = Real(kAmplitude * kFit[0]);
   UNROLL for (int i = 1; i < 5; ++i) sum = fma(sum, square, Real(kAmplitude * kFit[i]));

@@ -39,7 +39,7 @@ ENTRY void advance(const u64* state_in, u64* state_out, const Scalar* __restrict
   for (u64 tile = 0; tile < n_tiles; ++tile) {
     const u64 end_column = tile + 1 < n_tiles ? (tile + 1) * kTile : count;
     for (u64 column = tile * kTile; column < end_column; column += kLanes) {
-      TimeLoop(launch, *workspace).run(column);
+      HostLoop(launch, *workspace).run(column);
     }
     reduce_tile(launch, pieces, tile * kTile);
     // The nodes of the tree that this tile completes.

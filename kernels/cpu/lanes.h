@@ -29,6 +29,7 @@
 #define NOINLINE inline __attribute__((noinline)) FLATTEN  // `inline`: compiled only if it is used
 #define PERIODIC NOINLINE  // inlined, it would only be slower to compile
 #define RARELY(condition) __builtin_expect(condition, false)
+#define HAS_HARDWARE_COSINE 0
 #define TABLE constexpr
 #define UNROLL _Pragma("GCC unroll 16")
 #define PARTLY_UNROLL NO_UNROLL  // a pass already covers several vectors
@@ -304,15 +305,6 @@ ON_LANES L near_sqrt(const L& x) {
   return sqrt(x);
 #endif
 }
-
-#if VECTOR_BYTES == 64
-#define HAS_SIGNED_CONVERSION
-// |angle|, with the angle taken as signed.
-INLINE Wide signed_size(const Bits& angle) {
-  EACH_VECTOR(Wide, __builtin_convertvector(
-      Bits::Vector(_mm512_abs_epi64(NativeInteger(angle.vector[i]))), Wide::Vector));
-}
-#endif
 
 #if SCALAR_BITS == 32
 INLINE Wide widen(const Real& value) { EACH_LANE(Wide, value.lane(i)); }

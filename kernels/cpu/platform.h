@@ -2,8 +2,6 @@
 
 namespace chaos {
 
-constexpr bool kOnDevice = false;
-
 // Hides a value from the optimiser. GCC unrolls a loop of few passes whatever it is told.
 template <class T>
 INLINE T opaque(T value) {
@@ -19,33 +17,6 @@ INLINE Real opaque(Real value) {
   return value;
 }
 
-// How many vectors a step runs on at a time. The processor still overlaps one part with the next,
-// and the compiler needs so few registers that it neither spills nor copies them.
-constexpr int kPartVectors = kVectorByVector ? 1 : kMayRunInParts ? 4 : 8;
-
-// A pooled slot only has to show something in some lane, so two vectors serve for all.
-template <int kSlots, int kFirstPooled, int kPooled, class Routine>
-INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) {
-  if constexpr (kPartVectors < Real::kVectors) {
-    UNROLL for (int v = 0; v < Real::kVectors; v += kPartVectors) {
-      Lanes<Scalar, kPartVectors * Real::kWidth> own[kSlots];
-      const auto at = [&](int s, int i) INLINE_LAMBDA -> Real::Vector& {
-        const bool pooled = kVectorByVector && kFirstPooled <= s && s < kFirstPooled + kPooled;
-        return slot[s].vector[pooled ? v % 2 : v + i];
-      };
-      UNROLL for (int s = 0; s < kSlots; ++s) {
-        FOR_VECTORS(kPartVectors, own[s].vector[i] = at(s, i))
-      }
-      routine(own, own);  // such a step has no outputs
-      UNROLL for (int s = 0; s < kSlots; ++s) {
-        FOR_VECTORS(kPartVectors, at(s, i) = own[s].vector[i])
-      }
-    }
-  } else {
-    routine(slot, out);
-  }
-}
-
 // For routines that are seldom run. As a true loop they are much quicker to compile.
 using OneVector = Lanes<Scalar, Real::kWidth>;
 INLINE int n_vectors() { return opaque(Real::kVectors); }
@@ -53,11 +24,6 @@ template <class T>
 INLINE auto& vector_of(const Lanes<T>& x, int v) {
   return reinterpret_cast<Lanes<T, Lanes<T>::kWidth>*>(const_cast<Lanes<T>*>(&x))[v];
 }
-
-// A vector that waits in memory is loaded and stored once for two steps. With more, the processor
-// would no longer see far enough ahead to overlap the vectors.
-constexpr bool kPairsSteps = kMayPairSteps && kCrowded && kVectorsInFlight == 8;
-constexpr int kStepsPerPass = kPairsSteps ? 2 : 1;
 
 // Integer work is done on a group of vectors at a time. With fewer, the processor would wait for
 // each multiplication, and more would not fit the registers. One is the quickest to compile.
@@ -179,12 +145,36 @@ NOINLINE Wide gather(const double* table, const Bits& index) {
   return load_lanes(values, kLanes);
 }
 
+// The leading 52 bits of an angle, as a number in [1, 2).
+template <class Angles>
+INLINE auto one_plus_turn(Angles angle) { return as_wide(angle >> 12 | Angles(0x3ffull << 52)); }
+
+// 1/4 - |t|, for an angle of t turns between -1/2 and 1/2.
+INLINE Real turns_to_quarter(const Bits& angle) {
+#if SCALAR_BITS == 32
+  const auto odd = leading_word(angle | Bits(1ull << 32));  // so that the result is never 0
+  return to_float(decltype(odd)(1 << 30) - abs(odd)) * Real(0x1p-32f);
+#elif VECTOR_BYTES == 64  // which converts 64-bit integers in one instruction
+  Real size;
+  FOR_VECTORS(Real::kVectors, size.vector[i] = __builtin_convertvector(
+      Bits::Vector(_mm512_abs_epi64(NativeInteger(angle.vector[i]))), Real::Vector))
+  return fma(size, Real(-0x1p-64), Real(0.25));
+#else
+  return fabs(one_plus_turn(angle) - Real(1.5)) - Real(0.25);
+#endif
+}
+
 // Applies a function of one number to every lane.
 template <class L, class Function>
 INLINE L each_lane(L x, Function function) {
   Scalar* const values = reinterpret_cast<Scalar*>(x.vector);
   NO_UNROLL for (int i = 0; i < L::kVectors * L::kWidth; ++i) values[i] = function(values[i]);
   return x;
+}
+
+// A tile's readings are reduced as soon as it is done, so each tile writes over the last one's.
+INLINE u64 readings_column(u64 column, bool keeps_all, int tile) {
+  return keeps_all ? column : column % tile;
 }
 
 // Tiles are joined as they finish, so only one tail waits on each level of the tree (moments.h).

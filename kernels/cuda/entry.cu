@@ -28,7 +28,7 @@ advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
                       tallies, recorded, {first, count, per_value}, n_checkpoints, begin, end,
                       burn_in, total, grid_size, n_copies, count};
   Trajectory own;
-  TimeLoop(launch, own).run(thread_number());
+  DeviceLoop(launch, own).run(thread_number());
 }
 
 // One thread for each row of each value's head, and of each tile.

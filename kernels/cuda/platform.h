@@ -7,6 +7,7 @@
 #define PERIODIC INLINE  // so that the state stays in registers
 #define RARELY(condition) __builtin_expect(condition, false)
 #define HAS_FMA 1
+#define HAS_HARDWARE_COSINE 1
 #define TABLE static __device__ constexpr
 #define UNROLL _Pragma("unroll")
 #define PARTLY_UNROLL _Pragma("unroll 4")
@@ -23,17 +24,12 @@ using Bits = u64;
 using Word = u32;
 using Index = int;  // of a tally
 
-constexpr bool kOnDevice = true;
-constexpr bool kPairsSteps = false;
-
 INLINE u64 thread_number() { return u64(blockIdx.x) * kBlockThreads + threadIdx.x; }
 
-template <int kSlots, int kFirstPooled, int kPooled, class Routine>
-INLINE void run_on_lanes(Real* slot, Real* out, Routine routine) { routine(slot, out); }
-
-INLINE Real opaque(Real value) { return value; }
 template <class Function>
 INLINE void update(Bits& a, Bits b, Function function) { a = function(a, b); }
+// Every trajectory has its own place among the readings, and every tile among the tails.
+INLINE u64 readings_column(u64 column, bool /*keeps_all*/, int /*tile*/) { return column; }
 INLINE u64 place_of_tail(u64 tile) { return tile; }
 
 // Threads past the last trajectory have returned, so `available` is never 0.
@@ -110,7 +106,7 @@ template <class T> INLINE T at_least_size(T size, T x) { return at_least(size, f
 template <class T> INLINE bool any_above(T x, T high) { return high < x; }
 template <class T> INLINE bool any_below(T x, T low) { return x < low; }
 
-template <class T> INLINE T near_sqrt(T x) { return sqrt(x); }
+
 
 // The power of two at or below |x|.
 INLINE double binade(double x) { return as_wide(as_bits(x) & 0x7ffull << 52); }
@@ -124,13 +120,21 @@ INLINE Real each_lane(Real x, Function function) { return function(x); }
 #define SHARED_FUNCTION_2(name) NOINLINE Real name(Real a, Real b) { return ::name(a, b); }
 LIBRARY_FUNCTIONS
 
-// 1/4 - |t| for a signed angle of t turns, to a float's relative accuracy and never 0. The two words
-// are converted apart, since a 64-bit conversion is as slow as FP64.
+// The leading 52 bits of an angle, as a number in [1, 2).
+INLINE double one_plus_turn(Bits angle) { return as_wide(angle >> 12 | 0x3ffull << 52); }
+
+// 1/4 - |t|, for an angle of t turns between -1/2 and 1/2.
+#if SCALAR_BITS == 64
+INLINE double turns_to_quarter(Bits angle) { return fabs(one_plus_turn(angle) - 1.5) - 0.25; }
+#else
+// It has a float's relative accuracy, and is never 0. The two words are converted apart, since a
+// 64-bit conversion is as slow as FP64.
 INLINE float turns_to_quarter(Bits angle) {
   const Bits size = leading_word(angle) < 0 ? ~angle : angle;
   const float one_plus_rest = __int_as_float(int(low_word(size) >> 9 | 0x3f800001u));
   return (float((1 << 30) + 1 - leading_word(size)) - one_plus_rest) * 0x1p-32f;
 }
+#endif
 
 // Its error is absolute, and small only on [-pi, pi], which a signed angle spans.
 INLINE float hardware_cosine(int angle) { return __cosf(float(angle) * 0x1.921fb6p-30f); }

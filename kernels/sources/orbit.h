@@ -1,6 +1,6 @@
-// Exact orbits. Every solvable map is t -> p t mod 1. We keep the leading 64 bits of t as an integer
-// u; the rest are random and not yet drawn. K steps are then exactly u -> p^K u + D mod 2^64, where
-// the carry D from those later bits is uniform below p^K.
+// Exact orbits. Every solvable map is t -> p t mod 1. We keep the leading 64 bits of t as an
+// integer u; the rest are random and not yet drawn. K steps are then exactly u -> p^K u + D mod
+// 2^64, where the carry D from those later bits is uniform below p^K.
 
 namespace chaos {
 

@@ -28,13 +28,7 @@ struct Means : Hooks {
     }
   }
 
-  INLINE void begin_segment(const Launch& launch, Real* now) {
-    flip_boundary(launch, now, boundary);
-    if constexpr (kHasBoundary && kSharedResync > 0) {
-      // Or GCC carries what the boundary shares with a step through the loop, and spills.
-      UNROLL for (int i = kStatisticSlots; i < kSlots - kParameters; ++i) now[i] = opaque(now[i]);
-    }
-  }
+  INLINE void begin_segment(const Launch& launch, Real* now) { flip_boundary(launch, now, boundary); }
   INLINE void end_segment(const Launch& launch, Real* now) { flip_boundary(launch, now, boundary); }
 
   INLINE void flush(const Launch& launch, Common& common, u64 step) {

@@ -9,8 +9,9 @@ from support import assert_agrees, assert_v, cube
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
+from gpu_chaosmc._backends.cpu.target import HOST
+from gpu_chaosmc._backends.cpu.unclamped import has_unclamped_step
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 
 UNIT = [(0, 1)]
 
@@ -210,8 +211,8 @@ def test_steps_tried_without_clamps_give_the_same_orbits(step, domain, some_esca
     starts = np.random.default_rng(0).uniform(-0.1, 0.1, (1000, len(domain)))
     run = {"initial": starts, "n_steps": 1500, "rng": 0, "backend": fast_backend}
     options = {"observable": lambda x, *_: x * x, "per_trajectory": True, "on_nonfinite": "drop"}
-    model = lower(job_for(rule, **run, **options), Target.HOST)
-    assert model.trusts
+    model = lower(job_for(rule, **run, **options), HOST)
+    assert has_unclamped_step(model)
     expected = (cmc.orbits(rule, **run)[..., 0] ** 2).mean(axis=1)
     assert np.isnan(expected).any() == some_escape and np.isnan(expected).mean() < 0.9
     found = cmc.simulate(rule, **run, **options).per_trajectory[:, -1]

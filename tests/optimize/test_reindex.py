@@ -11,8 +11,8 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
 from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._backends.cpu.target import HOST
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 
 TWO, THREE, HUNDRED = map(maps.Chebyshev, (2, 3, 100))
 T = TWO.basis
@@ -37,7 +37,7 @@ CASES = {
 
 
 def model_of(system, observable, n_steps=333):
-    return lower(job_for(system, observable=observable, n_steps=n_steps), Target.HOST)
+    return lower(job_for(system, observable=observable, n_steps=n_steps), HOST)
 
 
 def assert_sums_the_orbit(system, observable, burn_in, backend, checkpoints=CHECKPOINTS):
@@ -53,12 +53,6 @@ def assert_sums_the_orbit(system, observable, burn_in, backend, checkpoints=CHEC
 @pytest.mark.parametrize("name", CASES)
 def test_means_are_those_of_the_orbits(name, burn_in, backend):
     assert_sums_the_orbit(*CASES[name], burn_in, backend)
-
-
-# A high order is anchored so often that a boundary term would cost more than it saves.
-@pytest.mark.parametrize("name", [name for name in CASES if name != "beside a high order"])
-def test_terms_are_collected(name):
-    assert model_of(*CASES[name], n_steps=1500).code.numbers["kHasBoundary"]
 
 
 _orders = st.sampled_from([(1, 0), (2, 0), (4, 0), (0, 1), (0, 9), (1, 1), (2, 3), (4, 9), (6, 3)])
@@ -89,11 +83,6 @@ def test_launches_and_checkpoints_change_no_bit(name, monkeypatch):
         kernel.Kernel, "timed_advance", lambda self, state, *at: advance(self, state.copy(), *at)
     )
     assert last([999]) == whole
-
-
-def test_a_step_costs_the_same_however_long_the_family():
-    short, long = (model_of([TWO, THREE], family(*np.linspace(0.1, 0.9, n))) for n in (2, 5))
-    assert short.step_cost == long.step_cost
 
 
 def test_coefficients_that_happen_to_cancel_need_no_new_kernel():

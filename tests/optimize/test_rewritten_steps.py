@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from support import quick_unless
+from support import any_scope, quick_unless
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._expr.evaluate import evaluate
-from gpu_chaosmc._expr.node import ordered
 from gpu_chaosmc._expr.symbol import as_node, symbols
-from gpu_chaosmc._optimize.strength import reduce_strength
+from gpu_chaosmc._optimize import extremes
 
 EPSILON = np.finfo(float).eps
 
@@ -72,8 +71,8 @@ def test_only_branches_that_cross_at_the_threshold_become_an_extreme(seed):
     for jump in 0, 1e-13:
         left, right = a * (x - c) + height * y, height * y + b * x - (b * c + jump)
         written = [as_node(np.where(condition, left, right))]
-        reduced = reduce_strength(written, [(-3, 3)] * 2)
-        assert any(node.op == "where" for node in ordered(reduced)) == (jump > 0)
+        reduced = extremes.rewrite(written, any_scope(2))
+        assert (reduced == written) == (jump > 0)
         np.testing.assert_array_equal(evaluate(reduced, points), evaluate(written, points))
 
 

@@ -14,12 +14,13 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends import kernel
 from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._backends.cpu.target import HOST
 from gpu_chaosmc._backends.cuda import backend as cuda_backend
+from gpu_chaosmc._backends.cuda.target import FAST_FP64, SLOW_FP64
+from gpu_chaosmc._backends.numpy.target import NUMPY
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 from gpu_chaosmc._expr.evaluate import evaluate
 from gpu_chaosmc._expr.symbol import as_node, symbols
-from gpu_chaosmc._optimize.strides import plan as strides
 from gpu_chaosmc._optimize.strides.cells import fit_cells
 
 # Every place in a block, and so in a stride.
@@ -34,12 +35,12 @@ def wave(x):
 @pytest.fixture
 def target(backend, monkeypatch):
     """Even a cheap function is then looked up."""
-    monkeypatch.setattr(strides, "_step_cost", lambda *_: 100)
+    monkeypatch.setattr("gpu_chaosmc._optimize.strides.TRIG_COST", 1000)
     monkeypatch.setattr(cuda_backend, "_SLOW_FP64_RATIO", 0)
-    return {"cpu": Target.HOST, "numpy": Target.NUMPY, "cuda": Target.SLOW_FP64_DEVICE}[backend]
+    return {"cpu": HOST, "numpy": NUMPY, "cuda": SLOW_FP64}[backend]
 
 
-def model_of(rule, target=Target.HOST, **question):
+def model_of(rule, target=HOST, **question):
     return lower(job_for(rule, **{"n_steps": 2000} | question), target)
 
 
@@ -96,11 +97,10 @@ def test_an_integrand_whose_weight_has_corners(p):
         (maps.Chebyshev(3), {"observable": wave, "initial": np.linspace(-0.9, 0.95, 99)}),
     ],
 )
-def test_it_agrees_with_stepping(rule, question, monkeypatch):
+def test_it_agrees_with_stepping(rule, question):
     run = {"n_trajectories": 99, "n_steps": 2000, "rng": 0} | question
     assert is_looked_up(rule, **run)
-    monkeypatch.delitem(strides._COSTS, Target.NUMPY)
-    ours, plain = (cmc.simulate(rule, backend=name, **run) for name in ("cpu", "numpy"))
+    ours, plain = (cmc.simulate(rule, backend="cpu", optimize=on, **run) for on in (True, False))
     assert ours.mean == pytest.approx(plain.mean, abs=1e-10)
     assert ours.v == pytest.approx(plain.v, rel=1e-8)
 
@@ -141,8 +141,8 @@ def test_only_a_costly_function_of_one_angle_in_a_long_run_is_looked_up():
     two = maps.Chebyshev(2)
     assert is_looked_up(two, observable=wave)
     assert not is_looked_up(two, observable=wave, n_steps=500)
-    assert not is_looked_up(two, Target.DEVICE, observable=wave)
-    assert not is_looked_up(two, Target.NUMPY, observable=wave, dtype="float32")
+    assert not is_looked_up(two, FAST_FP64, observable=wave)
+    assert not is_looked_up(two, NUMPY, observable=wave, dtype="float32")
     assert not is_looked_up(two, observable=lambda x: x**3 + x)
     assert not is_looked_up(two, observable=lambda x: wave(x) - wave(two(x)))  # it cancels
     assert not is_looked_up(two, observable=lambda x: wave(abs(x)))
@@ -154,10 +154,10 @@ def test_only_a_costly_function_of_one_angle_in_a_long_run_is_looked_up():
 @pytest.mark.slow
 @pytest.mark.parametrize("fp64_ratio", [2, 64])
 def test_a_steep_function_passes_the_check_of_a_gpu(fp64_ratio, gpu, monkeypatch):
-    monkeypatch.setattr(strides, "_step_cost", lambda *_: 100)
+    monkeypatch.setattr("gpu_chaosmc._optimize.strides.TRIG_COST", 1000)
     gpu.fp64_ratio = fp64_ratio
     run = {"observable": lambda x: np.sin(60 * x), "n_trajectories": 9, "n_steps": 2000, "rng": 0}
-    assert is_looked_up(maps.Chebyshev(2), Target.NUMPY, **run)
+    assert is_looked_up(maps.Chebyshev(2), NUMPY, **run)
     means = [cmc.simulate(maps.Chebyshev(2), backend=b, **run).mean for b in ("cuda", "numpy")]
     assert means[0] == pytest.approx(means[1], abs=1e-7)
 

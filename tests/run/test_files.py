@@ -110,9 +110,9 @@ def test_a_run_from_whole_starts_carries_on(version, backend, tmp_path):
     """Version 3 has rows for them in its state, and version 2 has none."""
     path = shutil.copy(DATA / f"version-{version}-whole-unfinished.npz", tmp_path)
     problem = cmc.load(path)._problem
-    (rule,), point, total = problem.system.maps, problem.starts.T, 0
+    (rule,), point, total = problem.system.rules, problem.starts.T, 0
     for _ in range(5000):
-        total, point = total + point[0], rule(*point)
+        total, point = total + point[0], rule.map(*point)
     assert cmc.resume(path, backend=backend).per_trajectory[:, 0] == pytest.approx(total / 5000)
 
 

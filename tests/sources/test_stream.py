@@ -11,8 +11,8 @@ from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
 from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._backends.cpu.target import HOST
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 from gpu_chaosmc._sources import philox as stream
 
 # Random123's known answers for Philox4x32-10: counter, key, output.
@@ -42,7 +42,7 @@ def test_philox_gives_the_published_answers(counter, key, output):
     stream.philox(key, np.array([trajectory], np.uint64), position, rows[:2], rows[2:])
     assert rows[:2, 0].tolist() == expected
 
-    model = lower(job_for(maps.Bernoulli(2), observable=lambda x: x, dtype="float64"), Target.HOST)
+    model = lower(job_for(maps.Bernoulli(2), observable=lambda x: x, dtype="float64"), HOST)
     source, options = host_source(model)
     expose = load_library(find_compiler(), source.text + EXPOSE, options).expose
     expose.argtypes, expose.restype = [ctypes.c_uint64] * 3 + [ctypes.c_int], ctypes.c_uint64

@@ -12,11 +12,11 @@ from ..._base.errors import BackendUnavailable
 from ..._compile.cpp import KernelSource
 from ..._compile.job import Job
 from ..._compile.model import Model
-from ..._compile.target import Target
 from ..compiled import CompiledKernel, Outputs
 from .cache import load_library
 from .compiler import Compiler, find_compiler, replace_by_zig
 from .source import host_source
+from .target import HOST
 
 _LAUNCH_SECONDS = 0.2  # each costs a core 2 ms of Python and of waiting
 _LARGEST_BATCH = 2**17
@@ -31,7 +31,7 @@ _sources: WeakKeyDictionary[Model, tuple[Compiler, KernelSource, tuple[str, ...]
 
 class CpuKernel(CompiledKernel):
     name = "cpu"
-    target = Target.HOST
+    target = HOST
     _operations_per_second = 8e9
 
     def __init__(self, job: Job) -> None:

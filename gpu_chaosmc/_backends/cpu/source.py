@@ -4,18 +4,34 @@ import ctypes
 import math
 from functools import cache
 
-from ..._compile.cpp import KernelSource, all_nodes, declare, join_source, library_calls
-from ..._compile.model import OFTEN, RARELY, Model, Routine
-from ..._expr.node import ordered
+import numpy as np
+
+from ..._compile.cpp import (
+    KernelSource,
+    Platform,
+    all_nodes,
+    declare,
+    join_source,
+    library_calls,
+    routine_body,
+)
+from ..._compile.model import Model
+from ..._expr.analysis.bounds import ANYTHING, all_bounds, magnitude
+from ..._expr.node import ordered, variables_of
+from ..._expr.routine import Routine
+from ..._noise.merging import OFTEN, RARELY
+from .unclamped import extreme_slots, has_unclamped_step
 
 _INLINED_MATH = {
-    "exp": "cpu/exp.h",
-    "log": "cpu/log.h",
-    "sin": "cpu/sine.h",
-    "cos": "cpu/sine.h",
+    "exp": "exp.h",
+    "log": "log.h",
+    "sin": "sine.h",
+    "cos": "sine.h",
 }  # in float64
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
+_SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
+_LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
 _MOST_SPILLED_SLOTS = 3
 _SHORT_SOLVABLE_STEP, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
@@ -32,9 +48,15 @@ def _has_vector_form(name: str, arity: int) -> bool:
 
 
 def _busy_slots(model: Model) -> int:
-    """A trusting step that runs by vector shares its watches between them."""
-    pools = model.trusts and _runs_by_vector(model, _plain_cost(model))
-    return len(model.routines["step"].roots) - pools * model.n_extremes
+    """The registers that each vector keeps live. Unclamped steps share those of their extremes."""
+    shared = extreme_slots(model) if _runs_by_vector(model, _plain_cost(model)) else ()
+    return len(model.routines["step"].roots) - len(shared)
+
+
+def _most_vectors(model: Model) -> int:
+    if model.code.keeps_arrays:
+        return 2  # so that they stay in the cache
+    return 4 if model.stops_early else 8  # all lanes wait for the last of them to stop
 
 
 def vectors_in_flight(model: Model) -> int:
@@ -44,17 +66,17 @@ def vectors_in_flight(model: Model) -> int:
     busy = _busy_slots(model)
     fitting = [n for n, (nodes, slots) in _WIDTHS.items() if size <= nodes and busy <= slots]
     fewest = 2 if model.dtype == "float32" else 1  # one vector of floats
-    return max(min(max(fitting, default=1), model.code.most_vectors), fewest)
+    return max(min(max(fitting, default=1), _most_vectors(model)), fewest)
 
 
 def _plain_cost(model: Model) -> float:
     """The usual step's instructions; infinite if it has a loop or a call in it, or long hooks."""
-    roots = model.routines["trusting_step" if model.trusts else "step"].roots
+    roots = model.routines["unclamped_step" if has_unclamped_step(model) else "step"].roots
     nodes = ordered(roots)
     # The length of a series is data, which must not change the source.
     if library_calls(nodes) or any(node.op in _TABLES for node in nodes):
         return math.inf
-    return model.target.cost(roots) if model.code.cost <= _PLAIN_HOOKS else math.inf
+    return model.costs.of(roots) if model.code.cost <= _PLAIN_HOOKS else math.inf
 
 
 def _runs_by_vector(model: Model, plain_cost: float) -> bool:
@@ -86,11 +108,29 @@ def _takes_any_width(routine: Routine, model: Model) -> bool:
     return not has_tables and all(name in own for name, _ in library_calls(nodes))
 
 
-def _seldom_run(model: Model) -> list[str]:
-    names = ["prepare", "escape", "restart", "is_healthy", "frozen"]
-    names += ["kick"] * (model.kick_interval > OFTEN)
-    routines = {name: model.routines[name] for name in names}
-    return [name for name, r in routines.items() if not r.is_idle and _takes_any_width(r, model)]
+def has_moderate_arguments(model: Model) -> bool:
+    """Whether every exp, sin and cos is proved to need no care for huge arguments."""
+    arguments = [node.args[0] for node in all_nodes(model) if node.op in ("exp", "sin", "cos")]
+    box = {}
+    for slot in variables_of(arguments):
+        box[slot] = model.ranges.get(slot, ANYTHING)
+        if slot >= model.n_slots - model.n_parameter_slots:
+            row = model.parameters[slot - model.n_slots]
+            box[slot] = (row.min(), row.max()) if np.isfinite(row).all() else ANYTHING
+    found = all_bounds(arguments, box, nan_matters=False)
+    return model.is_optimized and all(magnitude(found[x])[1] < _LARGEST_ARGUMENT for x in arguments)
+
+
+def _body(name: str, model: Model, constants: list[float]) -> list[str]:
+    routine = model.routines[name]
+    if routine.is_step and model.is_optimized and not model.is_exact:
+        return routine_body(name, model, constants, spellings={"sqrt": "near_sqrt({0})"})
+    is_seldom_run = name in _SELDOM_RUN or (name == "kick" and model.kick_interval > OFTEN)
+    if not is_seldom_run or routine.is_idle or not _takes_any_width(routine, model):
+        return routine_body(name, model, constants)
+    # A true loop over the vectors is much quicker to compile.
+    lines = routine_body(name, model, constants, element="vector_of({}[{}], v)", real="OneVector")
+    return ["for (int v = 0; v < n_vectors(); ++v) {", *(f"  {line}" for line in lines), "}"]
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:
@@ -139,7 +179,7 @@ def host_source(
         "kVectorByVector": _runs_by_vector(model, cost),
         "kMayRunInParts": _may_run_in_parts(model),
         "kMayPairSteps": _may_pair_steps(model, cost),
-        "kModerateArguments": model.moderate_arguments,
+        "kModerateArguments": has_moderate_arguments(model),
         "kSharedResync": _shared_resync(model, cost),
         "kDrawsOften": bool(model.angles) or 0 < model.kick_interval < RARELY,
     }
@@ -148,8 +188,17 @@ def host_source(
         f"#define MATH_INLINING {'NO' * (sum(own.values()) > _MOST_INLINED_CALLS)}INLINE\n"
         f"#define LIBRARY_FUNCTIONS {' '.join(definitions)}\n"
     )
-    extras = ["cpu/random.h", *sorted({_INLINED_MATH[name] for name in own})]
-    options = ("-l:libmvec.so.1",) if any(vectorised.values()) else ()
-    entry = ["cpu/reduction.h", "cpu/entry.cpp"]
-    platform = ["cpu/lanes.h", "cpu/platform.h"]
-    return join_source(model, platform, extras, entry, prelude, _seldom_run(model)), options
+    extremes = extreme_slots(model)
+    platform = Platform(
+        folder="cpu",
+        prelude=prelude,
+        types=["lanes.h", "platform.h"],
+        helpers=["random.h", *sorted({_INLINED_MATH[name] for name in own})],
+        entry=["loop.h", "reduction.h", "entry.cpp"],
+        numbers={
+            "kHasUnclampedStep": has_unclamped_step(model),
+            "kIsExtreme": [int(slot in extremes) for slot in range(model.n_slots)],
+        },
+        body=_body,
+    )
+    return join_source(model, platform), ("-l:libmvec.so.1",) if any(vectorised.values()) else ()

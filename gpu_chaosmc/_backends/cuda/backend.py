@@ -13,17 +13,17 @@ import numpy as np
 from ..._base.errors import DeviceError, DeviceOutOfMemory, DeviceUnusable
 from ..._base.threads import Thread
 from ..._base.types import Array
-from ..._compile.cpp import KernelSource, all_nodes, declare, join_source, library_calls
+from ..._compile.cpp import KernelSource
 from ..._compile.job import Job
 from ..._compile.lower import lower
-from ..._compile.model import Model
-from ..._compile.target import Target
 from ..compiled import CompiledKernel, Outputs
 from ..kernel import Advanced, Batching, Kernel, State
 from .memory import divide_memory
 from .probe import CACHE_ADVICE, check_device, import_cupy, one_line
 from .self_check import check_against_numpy
+from .source import BLOCK_THREADS, device_source
 from .subnormals import refuse_if_flushing_matters
+from .target import FAST_FP64, SLOW_FP64
 from .trial import trial_steps
 
 P = ParamSpec("P")
@@ -31,27 +31,15 @@ T = TypeVar("T")
 
 ENTRY_POINTS = ("start", "advance", "reduce_tiles", "merge_tiles", "add_copies")
 OPTIONS = ("--fmad=false",)  # see kernels/README.md
-BLOCK_THREADS = 128
 
 _STEPS_BEFORE_A_STOP = 32  # kLongestRun, in a statistic that stops early
 _SLOW_FP64_RATIO = 16
-_SHORT_STEP = 40  # instructions
-_MOST_INLINED = 16  # calls of one library function
 
 # By device and source: the compiled entry points, and which of them have passed the check, in a
 # trial of a whole period or of less.
 _compiled: dict[tuple[int, str], dict[str, Any]] = {}
 _trusted: set[tuple[int, str, bool]] = set()
 _compiling = threading.Lock()
-
-
-def device_source(model: Model) -> KernelSource:
-    calls = sorted(library_calls(all_nodes(model)).items())
-    shared = [f"SHARED_FUNCTION_{arity}({name})" for (name, arity), n in calls if n > _MOST_INLINED]
-    steps_per_pass = 1 if model.unrolls_on_device or model.step_cost > _SHORT_STEP else 8
-    shape = {"kBlockThreads": BLOCK_THREADS, "kStepsPerPass": steps_per_pass, "kSharedResync": 0}
-    prelude = f"{declare(shape)}\n#define LIBRARY_FUNCTIONS {' '.join(shared)}\n"
-    return join_source(model, ["cuda/platform.h"], ["cuda/random.h"], ["cuda/entry.cu"], prelude)
 
 
 def _on_device(
@@ -117,7 +105,7 @@ class CudaKernel(CompiledKernel):
             self._inspect()
         self._fp64_ratio = self._attributes.get("SingleToDoublePrecisionPerfRatio", 0)
         slow = self._fp64_ratio >= _SLOW_FP64_RATIO
-        self.target = Target.SLOW_FP64_DEVICE if slow else Target.DEVICE
+        self.target = SLOW_FP64 if slow else FAST_FP64
         super().__init__(job)
         source = device_source(self.model)
         key = device, source.text, trial_steps(self) == self.model.period
@@ -216,7 +204,7 @@ class CudaKernel(CompiledKernel):
         end = total if total - begin < 2 * period else begin + period
         state, started = self.start(0, count), time.perf_counter()
         self.advance(state, 0, begin, end, np.array([end]))
-        surely_taken = _STEPS_BEFORE_A_STOP if problem.statistic.stops_early else period
+        surely_taken = _STEPS_BEFORE_A_STOP if self.job.statistic.stops_early else period
         return count * min(surely_taken, period, total) / (time.perf_counter() - started)
 
     @_on_device
@@ -279,7 +267,7 @@ class CudaKernel(CompiledKernel):
 
     def float32_gain(self) -> float | None:
         problem = self.job.problem
-        if problem.dtype == "float32" or self.target is Target.DEVICE or self.model.floats:
+        if problem.dtype == "float32" or self.target is FAST_FP64 or self.model.floats:
             return None
         single = dataclasses.replace(
             self.job, problem=dataclasses.replace(problem, dtype="float32")

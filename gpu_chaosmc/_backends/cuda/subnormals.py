@@ -10,8 +10,9 @@ from weakref import WeakSet
 import numpy as np
 
 from ..._base.errors import DeviceUnusable
-from ..._compile.model import Model, Routine
+from ..._compile.model import Model
 from ..._expr.node import Node, fold, literal, rebuild
+from ..._expr.routine import Routine
 from ..._expr.symbol import Symbol, as_node
 from ..kernel import Kernel
 from .trial import Trial, trial_steps, with_step

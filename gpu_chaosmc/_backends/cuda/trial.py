@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._compile.model import Model, Routine
+from ..._compile.model import Model
+from ..._expr.routine import Routine
 from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
 
@@ -29,7 +30,8 @@ class Trial:
             burn_in=burn_in,
         )
         self._job = replace(kernel.job, problem=problem)
-        self._numpy = NumpyKernel(replace(self._job, stepwise=True))  # a table could not be changed
+        # The checks perturb the operations of a step, and a table of sums would have none.
+        self._numpy = NumpyKernel(replace(self._job, without=("strides",)))
         self.device = kernel.for_variant(self._job, _keeping_readings(kernel.model))
         self.reference = self.on_numpy(self._numpy.model)
 

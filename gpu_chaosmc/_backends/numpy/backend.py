@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._base.types import Array
-from ..._compile.target import Target
 from .. import moments
 from ..kernel import Advanced, Kernel, State
 from ..starts import start_state
 from .loop import Loop
+from .target import NUMPY
 
 _BATCH = 2**16  # with fewer, threads spend their time passing the GIL to each other
 _STATE_WORDS, _ANSWER_WORDS = 2**21, 2**23
@@ -16,7 +16,7 @@ _READINGS_AT_ONCE = 2**21
 
 class NumpyKernel(Kernel):
     name = "numpy"
-    target = Target.NUMPY
+    target = NUMPY
     tile = 1024
     _operations_per_second = 8e9
     # The last launch's result, and its loop: allocating one again costs a tenth of a launch.

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._compile.job import Job
-from ..._compile.model import COORDINATE_ROWS, Angle, Model
-from ..._compile.statistic import FROZEN_TALLY, RESTART_TALLY
+from ..._compile.model import COORDINATE_ROWS, FROZEN_TALLY, RESTART_TALLY, Angle, Model
 from ..._sources.philox import Stream, next_quick_noise
 from .batch import Common
 from .hooks import NumpyHooks

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._base.arrays import aligned_rows
 from ..._base.types import Array, Function, Value
-from ..._compile.model import Routine
 from ..._expr.evaluate import numpy_function
 from ..._expr.node import Node, ordered, variable
+from ..._expr.routine import Routine
 
 
 def _into(out: Array, function: Function, *args: Array) -> None:

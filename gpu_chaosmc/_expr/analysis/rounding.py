@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -44,16 +44,20 @@ def rounding_errors(
     return fold(roots, visit)
 
 
-def perturbed_roundings(roots: Sequence[Node], factors: Sequence[Node]) -> list[Node]:
+def perturbed_roundings(
+    roots: Sequence[Node], factors: Sequence[Node], also: Collection[str] = ()
+) -> list[Node]:
     """With each value that is rounded multiplied or divided by one of the factors.
 
-    If those are random numbers near 1, the roots move as they do under rounding.
+    If those are random numbers near 1, the roots move as they do under rounding. `also` names
+    exact operations to treat in the same way.
     """
     draw = random.Random(0)
 
     def visit(node: Node, args: list[Node]) -> Node:
         rebuilt = rebuild(node, args)
-        if node.op != "variable" and (rebuilt is node or node.is_boolean or _is_exact(node)):
+        is_exact = _is_exact(node) and node.op not in also
+        if node.op != "variable" and (rebuilt is node or node.is_boolean or is_exact):
             return rebuilt
         return build(draw.choice(("multiply", "divide")), rebuilt, draw.choice(factors))
 

@@ -1,11 +1,8 @@
-"""An analytic function of one solvable coordinate as a short polynomial, however it was written.
+"""The series of a function in cos kθ, with a proof that nothing has been missed.
 
-Let z = 2 cos θ. If |B| ≤ K on the strip |Im θ| ≤ h, then its coefficients in cos kθ are at most
-2K·exp(−kh). discs.py proves such a K, so what a grid of samples can miss is bounded for certain,
-and is far below rounding. The error is then the sum of the coefficients that are left out.
-
-Under a map of order p, cos(f·pʲ·θ) is cos fθ some steps later. So a sum over an orbit needs only
-the frequencies that p does not divide, and a boundary term as in reindex.py.
+If |B| ≤ K on the strip |Im θ| ≤ h, then its coefficients are at most 2K·exp(−kh). Arithmetic on
+discs proves such a K, so what a grid of samples can miss is certainly far below rounding. The error
+is then the sum of the coefficients that are left out.
 """
 
 import math
@@ -49,7 +46,7 @@ class Series:
         kept[0] = self.coefficients[0]
         return kept
 
-    def folded(self, p: int) -> tuple["Series", "Series"]:
+    def reindexed(self, p: int) -> tuple["Series", "Series"]:
         """(G, H) with B = G + H∘F − H."""
         kept, boundary = self.coefficients.copy(), np.zeros_like(self.coefficients)
         for k in range((len(kept) - 1) // p, 0, -1):
@@ -63,7 +60,7 @@ class Series:
 
 
 @graph_cache(64)
-def fit(function: Node, radius: float) -> Series | None:
+def fit_series(function: Node, radius: float) -> Series | None:
     """For a function of one variable, `radius`·cos θ. None if no short series is proved."""
     nodes, grid = ordered([function]), Grid([function])
     if any(node.op not in ANALYTIC for node in nodes) or grid.size > _MOST_SWEPT_VALUES:

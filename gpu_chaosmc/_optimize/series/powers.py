@@ -1,6 +1,5 @@
 """A series in cos kθ as the few multiply-adds that compute it from z = 2 cos θ."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -38,13 +37,12 @@ class Powers:
     slot: Node
     radius: float
     shift: float
-    finish: Callable[[list[Symbol]], list[Node]]
 
     def terms(self, series: Series, *, separate: bool = False) -> Terms | None:
         """In Horner's form, or with a term for each power. None if too much would cancel."""
         coefficients = series.significant()
         u, scale = Symbol(self.slot), 2 / self.radius
-        (y,) = self.finish([u * u - self.shift / scale**2])
+        y = as_node(u * u + -self.shift / scale**2)  # a sum, as powers_of_two.py leaves the map's
         parts, gross = [], 0
         for matrix, reach in zip(_to_powers(self.shift), (1, 2), strict=True):
             powers = _transformed(matrix, coefficients)

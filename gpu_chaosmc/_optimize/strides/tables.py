@@ -7,6 +7,7 @@ each of n·p^(k−1), with no further error at any step.
 import math
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,13 @@ from .cells import TERMS
 POSITIONS = [0, 4, 2, 6, 1, 5, 3, 7]  # of each power in a row, and the other way round
 MOST_ROWS = 5120  # of 64 bytes, which have to stay in a level-2 cache
 ROW_BITS = MOST_ROWS.bit_length()
+
+
+class StrideTables(NamedTuple):
+    joined: Array  # all the tables in one row, as a kernel reads them
+    by_stride: list[Array]  # those of S_1, S_2, …, each (functions, rows, TERMS)
+    p: int
+    cost: float  # for each step
 
 
 def stride_tables(cells: Array, p: int, stride: int) -> tuple[Array, list[Array]]:

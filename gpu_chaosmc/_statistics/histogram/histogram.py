@@ -7,11 +7,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..._base import checks
 from ..._base.types import Function
 from ..._expr.node import variable
-from ..._problem.problem import make_problem
 from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
-from ..._run.runner import Resources
-from ..report import answer
+from ..call import Call
 from .edges import given_bins
 from .result import Histogram
 from .statistic import BinnedMeans, BinnedPoints
@@ -38,6 +36,7 @@ def histogram(
     executor: Any = None,
     path: PathLike | None = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Histogram:
     """Count points or running means in bins, without storing them.
 
@@ -63,7 +62,7 @@ def histogram(
     >>> round(float(found.counts[0] / found.counts.sum()), 1)
     0.2
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    call = Call(locals())
     product = System(system)
     kinds = {"points": BinnedPoints, "means": BinnedMeans}
     if observable is None and integrand is None:
@@ -79,17 +78,5 @@ def histogram(
     statistic = kinds[checks.choice("of", of, kinds)](
         roots, arrays, kind=kind, shape=[len(roots)], **options
     )
-    problem = make_problem(
-        product,
-        statistic,
-        n_trajectories=n_trajectories,
-        n_steps=n_steps,
-        checkpoints=[n_steps],
-        initial=initial,
-        burn_in=burn_in,
-        sampler=sampler,
-        seed=checks.seed(rng),
-        dtype=dtype,
-        on_nonfinite=on_nonfinite,
-    )
-    return answer(problem, resources, path, any_seed=rng is None)
+    problem = call.problem(product, statistic, checkpoints=[n_steps])
+    return call.answer(problem)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base.types import Array
-from ..._compile.statistic import COMMON_TALLIES
+from ..._compile.model import COMMON_TALLIES
 from ..._expr.node import variable
 from ..._run.record import Record
 from ..report import Report, Table

@@ -11,18 +11,19 @@ from ..._backends.numpy.batch import Common
 from ..._backends.numpy.hooks import NumpyHooks
 from ..._base import checks, limits
 from ..._base.types import Array
-from ..._compile.builder import StepBuilder, routine_inputs
+from ..._compile.builder import StepBuilder
 from ..._compile.job import Job
-from ..._compile.model import Routine
-from ..._compile.statistic import COMMON_TALLIES, Calibration, Layout, StatisticCode
+from ..._compile.model import COMMON_TALLIES, Layout, StatisticCode
 from ..._expr.analysis.bounds import bounds, is_finite
 from ..._expr.analysis.regularity import Regularity
 from ..._expr.node import Node
+from ..._expr.routine import Routine, routine_inputs
 from ..._expr.symbol import Symbol, as_node
-from ..._problem.problem import Problem
+from ..._problem.problem import Calibration, Problem
+from ..._problem.resources import Resources
 from ..._problem.samples import Samples, evenly_spread
 from ..._run.record import Record
-from ..._run.runner import Resources, run, run_job
+from ..._run.runner import run, run_job
 from ..means.statistic import Means, MeansInNumpy, OfObservables, means_code
 from ..points import Points
 from .edges import check_edges, differ, even_edges, is_poor_range, place_in_bins, sensible_range
@@ -50,12 +51,12 @@ class _Binned(OfObservables):
             if f"edges_{axis}" in self.arrays:
                 check_edges(self.arrays[f"edges_{axis}"], n_bins)
 
-    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+    def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         if len(self.arrays) == self.n_observables:
             return self.arrays
-        return self._edges_for(problem, self._sample(problem, backend))
+        return self._edges_for(problem, self._sample(problem, resources))
 
-    def recalibrate(self, record: Record, backend: str) -> Calibration | None:
+    def recalibrate(self, record: Record, resources: Resources) -> Calibration | None:
         """If many values missed the range, or they used little of it, real orbits choose again."""
         problem, chosen = record.problem, record.job.calibration
         is_typical = not problem.system.custom and problem.starts is None
@@ -69,7 +70,7 @@ class _Binned(OfObservables):
             if is_poor_range(np.moveaxis(counts, axis, 0).reshape(n, -1).sum(axis=1))
             and f"edges_{axis}" not in self.arrays
         ]
-        samples = self._pilot(record.job, backend) if poor else []
+        samples = self._pilot(record.job, resources) if poor else []
         if not (samples and all(np.isfinite(sample).any() for sample in samples)):
             return None
         better = self._edges_for(problem, samples)
@@ -88,11 +89,11 @@ class _Binned(OfObservables):
         return chosen | self.arrays
 
     @abstractmethod
-    def _sample(self, problem: Problem, backend: str) -> list[Array]:
+    def _sample(self, problem: Problem, resources: Resources) -> list[Array]:
         """Values for each axis, quickly had."""
 
     @abstractmethod
-    def _pilot(self, job: Job, backend: str) -> list[Array]:
+    def _pilot(self, job: Job, resources: Resources) -> list[Array]:
         """The same from a smaller run, with starts from all over the ensemble."""
 
     def edges(self, calibration: Calibration) -> list[Array]:
@@ -105,8 +106,8 @@ class _Binned(OfObservables):
             n_statistic_tallies=math.prod(len(edges) + 1 for edges in self.edges(calibration))
         )
 
-    def functions(self, job: Job) -> list[Node]:
-        return self.observables(job.problem)
+    def functions(self, problem: Problem, calibration: Calibration) -> list[Node]:
+        return self.observables(problem)
 
     def _numbers(self) -> dict[str, Any]:
         counts = self.options["bins"]
@@ -120,7 +121,7 @@ class BinnedPoints(_Binned):
     name = "histogram of points"
     best_regularity = Regularity.BOUNDED  # so that no point strays past a range that is the domain
 
-    def _sample(self, problem: Problem, backend: str) -> list[Array]:
+    def _sample(self, problem: Problem, resources: Resources) -> list[Array]:
         values = evenly_spread(problem.grid.size, _SAMPLED_VALUES)
         samples = Samples(
             problem.system, problem.grid, problem.starts, max(_SAMPLES // len(values), 16), values
@@ -132,7 +133,7 @@ class BinnedPoints(_Binned):
         later = samples.at(samples.prepared(self.observables(problem)), points)
         return [np.append(*pair) for pair in zip(first, later, strict=True)]
 
-    def _pilot(self, job: Job, backend: str) -> list[Array]:
+    def _pilot(self, job: Job, resources: Resources) -> list[Array]:
         problem, n = _thinned(job.problem), self.n_observables
         width = problem.n_columns * (n + problem.system.dimension)
         steps = min(problem.n_steps, max(_PILOT_VALUES // width, 1))
@@ -142,18 +143,21 @@ class BinnedPoints(_Binned):
             own = replace(
                 problem, statistic=recorder, burn_in=burn_in, checkpoints=np.array([steps])
             )
-            record = run_job(Job(own, job.kicks, {}), Resources(backend, progress=False))
+            record = run_job(Job(own, job.kicks, {}), resources)
             stretches.append(recorder.recorded(record))
         values = np.concatenate(stretches, axis=1)
         kept = values[np.isfinite(values).all(axis=(1, 2))]
         return [kept[..., axis].ravel().astype(float) for axis in range(n)]
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
-        values, nan_flag = builder.finished(builder.at_points(job.functions)), builder.new_slot()
-        possible = [bounds(function, builder.system.domain) for function in job.functions]
+    def lower(self, builder: StepBuilder) -> StatisticCode:
+        values, nan_flag = (
+            builder.finished(builder.at_points(builder.functions)),
+            builder.new_slot(),
+        )
+        possible = [bounds(function, builder.system.domain) for function in builder.functions]
         doubtful = [
             Symbol(value)
-            for value, function, side in zip(values, job.functions, possible, strict=True)
+            for value, function, side in zip(values, builder.functions, possible, strict=True)
             if function.op != "variable" and not is_finite(side)
         ]
         updates = (
@@ -163,17 +167,17 @@ class BinnedPoints(_Binned):
         )
         highest = [side[1] for side in possible]
         step = Routine(
-            updates, list(map(place_in_bins, values, self.edges(job.calibration), highest))
+            updates, list(map(place_in_bins, values, self.edges(builder.calibration), highest))
         )
-        headers = "bins.h", "binned_points.h"
+        headers = "statistics/bins.h", "statistics/binned_points.h"
         return StatisticCode(
             "BinnedPoints",
             headers,
             _PointsInNumpy,
             step,
+            [nan_flag],
             numbers=self._numbers(),
             cost=_TALLY_COST,
-            most_vectors=8,
         )
 
 
@@ -181,33 +185,33 @@ class BinnedMeans(_Binned):
     name = "histogram of means"
     n_deviations = _DEVIATIONS
 
-    def _sample(self, problem: Problem, backend: str) -> list[Array]:
+    def _sample(self, problem: Problem, resources: Resources) -> list[Array]:
         options = {name: self.options[name] for name in ("kind", "shape")}
         count = max(_PILOT_TRAJECTORIES // problem.grid.size, 2)
         count = count if problem.starts is None else min(count, problem.n_trajectories)
         means = Means(self.roots, per_trajectory=True, **options)
         pilot = replace(problem, statistic=means, n_trajectories=count, on_nonfinite="drop")
-        each = means.result(run(pilot, Resources(backend, progress=False))).per_trajectory
+        each = means.result(run(pilot, resources)).per_trajectory
         return list(each.reshape(problem.grid.size, self.n_observables, -1).swapaxes(0, 1))
 
-    def _pilot(self, job: Job, backend: str) -> list[Array]:
-        return self._sample(_thinned(job.problem), backend)
+    def _pilot(self, job: Job, resources: Resources) -> list[Array]:
+        return self._sample(_thinned(job.problem), resources)
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         n = self.n_observables
         return replace(super().layout(problem, calibration), n_rows=2 * n, n_readings=n)
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+    def lower(self, builder: StepBuilder) -> StatisticCode:
         n = self.n_observables
-        means = means_code(builder, job, np.tile([[0.0], [1.0]], (n, 1)))
+        means = means_code(builder.summation(), builder, np.tile([[0.0], [1.0]], (n, 1)))
         bins = [
             place_in_bins(x.node, edges)
-            for x, edges in zip(routine_inputs(n), self.edges(job.calibration), strict=True)
+            for x, edges in zip(routine_inputs(n), self.edges(builder.calibration), strict=True)
         ]
         return replace(
             means,
             struct="BinnedMeans",
-            headers=(*means.headers, "bins.h", "binned_means.h"),
+            headers=(*means.headers, "statistics/bins.h", "statistics/binned_means.h"),
             in_numpy=_MeansInNumpy,
             routines=means.routines | {"bins": Routine({}, bins)},
             numbers=means.numbers | self._numbers(),

@@ -14,15 +14,16 @@ from ..._base.types import Array, Function
 from ..._compile.job import Job
 from ..._expr.evaluate import evaluate
 from ..._expr.node import Node
-from ..._problem.problem import Problem, make_problem
+from ..._problem.problem import Problem
 from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
 from ..._run.record import Record
-from ..._run.runner import Resources, run_job
+from ..._run.runner import run_job
 from ..._theory import theory_of
 from ..._theory.exact import Theory
+from ..call import Call
 from ..points import Points
-from ..report import Report, Table, answer
+from ..report import Report, Table
 from .result import Result
 from .statistic import Means
 
@@ -105,7 +106,7 @@ class Diffusion(Report):
         if not problem.n_trajectories:
             return self._shaped(np.empty(0), *shape)
         job = Job(problem, self._record.job.kicks, {})
-        points = problem.statistic.result(run_job(job, Resources(self._record.local_backend)))
+        points = run_job(job, self._record.side_runs).result()
         points = points.reshape(self._grid.size, *points.shape[-3:]).astype(float)
         functions = self._grid.as_variables(statistic.observables(problem), points.shape[-1])
         inputs = [*np.moveaxis(points, -1, 0), *(x[:, None, None] for x in self._grid.inputs())]
@@ -238,6 +239,7 @@ def brownian(
     executor: Any = None,
     path: PathLike | None = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Diffusion:
     """The paths r(N) = Σ (B(x_i) − ⟨B⟩), their mean-square spread, and D = lim ⟨r²⟩ / 2N.
 
@@ -259,21 +261,15 @@ def brownian(
     >>> round(motion.diffusion, 2), round(motion.exact_diffusion, 2)
     (0.25, 0.25)
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    call = Call(locals())
     steps = checks.count("n_steps", n_steps, least=2, most=limits.STEPS)
     product = System(system)
     kind, roots, shape = product.trace(observable, integrand)
-    problem = make_problem(
+    problem = call.problem(
         product,
         Means(roots, kind=kind, shape=list(shape), per_trajectory=False),
-        n_trajectories=n_trajectories,
         n_steps=None,
         checkpoints=[max(steps * k // _CHECKPOINTS, 1) for k in range(1, _CHECKPOINTS + 1)],
-        initial=initial,
-        burn_in=burn_in,
-        seed=checks.seed(rng),
-        dtype=dtype,
-        on_nonfinite=on_nonfinite,
     )
     if reference is None and (exact := _theories(product, kind, roots)):
         allowed = _HARMLESS_BIAS / math.sqrt(problem.n_trajectories)
@@ -291,6 +287,4 @@ def brownian(
         n_paths=checks.count("n_paths", n_paths, least=0, most=limits.TRAJECTORIES),
         **problem.statistic.options,
     )
-    return answer(
-        replace(problem, statistic=statistic).check(), resources, path, any_seed=rng is None
-    )
+    return call.answer(replace(problem, statistic=statistic).check())

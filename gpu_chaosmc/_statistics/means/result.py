@@ -223,7 +223,11 @@ class Result(Report):
             )
         return remarks
 
-    def _lines(self, *, with_theory: bool = False) -> list[str]:
+    def _lines_with_theory(self) -> list[str]:
+        is_one_curve = not (self._grid.nodes or self._shape)
+        return self._by_checkpoint(self._sigmas[0]) if is_one_curve else self._lines()
+
+    def _lines(self) -> list[str]:
         v, v_stderr, mean, mean_stderr = map(
             self._flat, (self.v, self.v_stderr, self.mean, self.mean_stderr)
         )
@@ -255,7 +259,7 @@ class Result(Report):
                 table,
                 *[f"({len(shown)} of {v.shape[1]} shown)"] * (len(shown) < v.shape[1]),
             ]
-        return self._by_checkpoint(self._sigmas[0] if with_theory else None)
+        return self._by_checkpoint(None)
 
     def _by_checkpoint(self, sigma: Array | None) -> list[str]:
         columns = {

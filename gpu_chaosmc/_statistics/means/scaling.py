@@ -7,14 +7,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ..._base.types import Array
-from ..._compile.statistic import Calibration
 from ..._expr.affine import split_affine
 from ..._expr.analysis.bounds import bounds, is_finite
 from ..._expr.evaluate import broadcast
 from ..._expr.node import Node, ordered
 from ..._expr.sweep import Grid
 from ..._expr.terms import LARGEST_MOVED
-from ..._problem.problem import Problem
+from ..._problem.problem import Calibration, Problem
 from ..._problem.samples import Samples
 
 _SAMPLES, _FEWEST_SAMPLES, _SAMPLES_IN_ALL = 256, 2, 2**17

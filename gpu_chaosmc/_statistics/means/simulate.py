@@ -7,12 +7,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..._base import checks
 from ..._base.types import Array, Function
-from ..._problem.problem import make_problem
 from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
-from ..._run.runner import Resources
 from ..._theory.taper import Taper
-from ..report import answer
+from ..call import Call
 from .result import Result
 from .statistic import Means
 from .tapered import Tapered
@@ -40,6 +38,7 @@ def simulate(
     executor: Any = None,
     path: PathLike | None = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Result:
     """Average a function along M trajectories, and measure the mean-square error V(N).
 
@@ -89,6 +88,9 @@ def simulate(
         Save progress here. The same call carries on from it, and a larger M extends it.
     progress
         Show a bar. By default long runs do, in a terminal or a notebook.
+    optimize
+        False computes the function and the step as they are written, to check a surprising result.
+        It is slower, and changes only rounding.
 
     Examples
     --------
@@ -98,7 +100,7 @@ def simulate(
     >>> round(result.slope(), 1)
     -2.0
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    call = Call(locals())
     product = System(system)
     kind, roots, shape = product.trace(observable, integrand)
     arrays = {} if reference is None else {"reference": checks.finite_array("reference", reference)}
@@ -111,17 +113,5 @@ def simulate(
     if taper is not None:
         weight = Taper.of(taper, product.dimension)
         statistic = Tapered([*roots, weight.graph], arrays, taper=weight.name, **options)
-    problem = make_problem(
-        product,
-        statistic,
-        n_trajectories=n_trajectories,
-        n_steps=n_steps,
-        checkpoints=checkpoints,
-        initial=initial,
-        burn_in=burn_in,
-        sampler=sampler,
-        seed=checks.seed(rng),
-        dtype=dtype,
-        on_nonfinite=on_nonfinite,
-    )
-    return answer(problem, resources, path, any_seed=rng is None)
+    problem = call.problem(product, statistic)
+    return call.answer(problem)

@@ -10,22 +10,22 @@ from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base import checks, limits
 from ..._base.types import Array
 from ..._compile.builder import StepBuilder
-from ..._compile.job import Job
-from ..._compile.statistic import Calibration, Layout, Statistic, StatisticCode
+from ..._compile.model import Layout, StatisticCode
 from ..._expr.node import Node
-from ..._optimize.strides.plan import track_strides
-from ..._problem.problem import Problem
+from ..._optimize.summation import Summation
+from ..._problem.problem import Calibration, Problem
 from ..._problem.recent import key_of_problem, memoized
+from ..._problem.resources import Resources
 from ..._run.record import Record
-from ..report import check_per_trajectory
+from ..report import ReportedStatistic
 from .ensemble import Ensemble
 from .rescaling import better_scaling_for_means
 from .result import Result
 from .scaling import Scaling, choose_scaling
-from .summation import Summation
+from .strides import strides_code
 
 
-class OfObservables(Statistic):
+class OfObservables(ReportedStatistic):
     """A statistic of observables or integrands, whose graphs come first. Its options have their
     `kind` and `shape`."""
 
@@ -47,15 +47,15 @@ class OfObservables(Statistic):
         if type(self.n_observables) is not int or self.n_observables > len(self.roots):
             raise ValueError("an observable is missing")
 
-    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+    def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         key = "scaling", key_of_problem(problem)
         return vars(memoized(key, lambda: choose_scaling(problem, self.observables(problem))))
 
     def check_scaling(self, problem: Problem, calibration: Calibration) -> None:
         Scaling.of(calibration).check(problem.grid.size, self.n_observables)
 
-    def functions(self, job: Job) -> list[Node]:
-        return Scaling.of(job.calibration).inner_functions(self.observables(job.problem))
+    def functions(self, problem: Problem, calibration: Calibration) -> list[Node]:
+        return Scaling.of(calibration).inner_functions(self.observables(problem))
 
 
 class Means(OfObservables):
@@ -68,7 +68,7 @@ class Means(OfObservables):
             width, f"{self.n_observables} observable(s) × {len(problem.checkpoints):,} checkpoints"
         )
         if checks.flag("per_trajectory", self.options["per_trajectory"]):
-            check_per_trajectory(problem, width)
+            problem.check_per_trajectory(width)
         if (reference := self.arrays.get("reference")) is not None:
             shape = (*problem.grid.shape, *self.options["shape"])
             try:
@@ -82,14 +82,14 @@ class Means(OfObservables):
     def reports(self, problem: Problem) -> Array:
         return problem.checkpoints
 
-    def calibrate(self, problem: Problem, backend: str) -> Calibration:
-        chosen = super().calibrate(problem, backend)
+    def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
+        chosen = super().calibrate(problem, resources)
         if problem.system.custom or problem.starts is not None:
             # Only samples of the invariant density give a centre that is sure to do no harm.
             return {**chosen, "centre": np.zeros_like(chosen["centre"])}
         return chosen
 
-    def recalibrate(self, record: Record, backend: str) -> Calibration | None:
+    def recalibrate(self, record: Record, resources: Resources) -> Calibration | None:
         moments = self.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
         scaling = Scaling.of(record.job.calibration)
         better = better_scaling_for_means(Ensemble(moments, scaling, record.problem.checkpoints))
@@ -100,12 +100,11 @@ class Means(OfObservables):
         n = self.n_observables
         return Layout(2 * n, n, keeps_readings=self.options["per_trajectory"])
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
-        stepping = means_code(builder, job, self.parameters(job))
-        return track_strides(builder, job, stepping) or stepping
-
-    def parameters(self, job: Job) -> Array:
-        return Scaling.of(job.calibration).parameters()
+    def lower(self, builder: StepBuilder) -> StatisticCode:
+        summation, parameters = builder.summation(), Scaling.of(builder.calibration).parameters()
+        if tables := builder.tables_in_place_of(summation):
+            return strides_code(tables, parameters)
+        return means_code(summation, builder, parameters)
 
     def by_checkpoint(self, readings: Array) -> Array:
         """From axes (reports, readings) at the end to (observables, checkpoints)."""
@@ -115,11 +114,10 @@ class Means(OfObservables):
         return Result(record)
 
 
-def means_code(builder: StepBuilder, job: Job, parameters: Array) -> StatisticCode:
+def means_code(summation: Summation, builder: StepBuilder, parameters: Array) -> StatisticCode:
     """`parameters` has each function's centre and unit."""
-    summation = Summation(builder, job.functions)
     numbers: dict[str, Any] = {
-        "kSums": len(job.functions),
+        "kSums": len(builder.functions),
         "kProducts": len(summation.step.outputs),
         "kHasBoundary": summation.has_boundary,
         # Custom maps may flush twice a period to look for collapsed orbits, which sums do not need.
@@ -129,9 +127,10 @@ def means_code(builder: StepBuilder, job: Job, parameters: Array) -> StatisticCo
     }
     return StatisticCode(
         "Means",
-        ("means.h",),
+        ("statistics/means.h",),
         MeansInNumpy,
         summation.step,
+        summation.slots,
         summation.routines,
         numbers,
         parameters,

@@ -1,11 +1,16 @@
 """kernels/statistics/strides.h in NumPy, with the look-ups of strides_device.h."""
 
+from functools import cache
+
 import numpy as np
 
 from ..._backends.numpy.batch import Common
 from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base.types import Array
-from ..._optimize.strides.tables import ROW_BITS
+from ..._compile.model import StatisticCode
+from ..._expr.routine import Routine
+from ..._optimize.strides.cells import TERMS
+from ..._optimize.strides.tables import POSITIONS, ROW_BITS, StrideTables
 
 
 class StridesInNumpy(NumpyHooks):
@@ -62,3 +67,20 @@ class StridesInNumpy(NumpyHooks):
         row = np.right_shift(place, 64 - ROW_BITS, out=self._row)
         place &= 2 ** (64 - ROW_BITS) - 1
         return row.view(np.int64), place.view(np.int64) * 2.0 ** (ROW_BITS - 64)
+
+
+def strides_code(tables: StrideTables, parameters: Array) -> StatisticCode:
+    """`parameters` has each function's centre and unit."""
+    by_power = cache(lambda: [np.moveaxis(table, -1, 0)[POSITIONS] for table in tables.by_stride])
+    n_sums, n_cells, _ = tables.by_stride[0].shape
+    sizes = {"kSums": n_sums, "kOrder": tables.p, "kTerms": TERMS, "kRowBits": ROW_BITS}
+    return StatisticCode(
+        "Strides",
+        ("statistics/stride_tables.h", "{platform}/stride_rows.h", "statistics/strides.h"),
+        lambda common: StridesInNumpy(common, by_power()),
+        Routine(),
+        numbers={**sizes, "kPosition": POSITIONS},
+        parameters=np.vstack([parameters, [n_cells], [len(tables.by_stride)]]),
+        cost=tables.cost,
+        step_table=lambda *steps: tables.joined,
+    )

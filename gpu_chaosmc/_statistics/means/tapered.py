@@ -9,14 +9,15 @@ from ..._backends.numpy.batch import Common
 from ..._backends.numpy.hooks import NumpyHooks, Totals
 from ..._base import limits
 from ..._base.types import Array, Value
-from ..._compile.builder import StepBuilder, routine_inputs
-from ..._compile.job import Job
-from ..._compile.model import Routine
-from ..._compile.statistic import Calibration, Layout, StatisticCode
+from ..._compile.builder import StepBuilder
+from ..._compile.model import Layout, StatisticCode
+from ..._expr.node import variable
+from ..._expr.routine import Routine, routine_inputs
 from ..._expr.terms import ONE, ZERO, factored, total
-from ..._optimize.collect import cheapest_values
-from ..._problem.problem import Problem
+from ..._problem.problem import Calibration, Problem
+from ..._problem.resources import Resources
 from ..._theory.taper import Taper
+from .scaling import Scaling
 from .statistic import Means
 
 
@@ -40,9 +41,9 @@ class Tapered(Means):
     def reports(self, problem: Problem) -> Array:
         return problem.checkpoints[-1:]
 
-    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+    def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         self.taper.check(problem.checkpoints)
-        return super().calibrate(problem, backend)
+        return super().calibrate(problem, resources)
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         self.check_scaling(problem, calibration)
@@ -51,10 +52,10 @@ class Tapered(Means):
             2 * (n + 1) * n_tapers, n * n_tapers, keeps_readings=self.options["per_trajectory"]
         )
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+    def lower(self, builder: StepBuilder) -> StatisticCode:
         values, totals, updates = [], [], {}
-        *sums, weight = (x.node for x in routine_inputs(len(job.functions) + 1))
-        for terms, partial_sum in zip(cheapest_values(builder, job.functions), sums, strict=True):
+        *sums, weight = (x.node for x in routine_inputs(len(builder.functions) + 1))
+        for terms, partial_sum in zip(builder.cheapest_values(), sums, strict=True):
             # The constant and one coefficient wait for the flush.
             varying = {term: c for term, c in terms.items() if term is not ONE}
             gain, varying = factored(varying, next(iter(varying.values()), ONE), builder.dtype)
@@ -62,29 +63,37 @@ class Tapered(Means):
             last = builder.new_slot()  # the last checkpoint's sum, whose weight is the step's input
             updates[last.attr] = total({values[-1]: routine_inputs(1)[0].node}, last)
             totals.append(total({partial_sum: gain, weight: terms.get(ONE, ZERO)}))
-        n_tapers = len(job.problem.checkpoints)
+        n_tapers = len(builder.problem.checkpoints)
         numbers: dict[str, Any] = {"kSums": len(values), "kTapers": n_tapers}
         return StatisticCode(
             "Tapered",
-            ("tapered.h",),
+            ("statistics/tapered.h",),
             _InNumpy,
             Routine(updates, values if n_tapers > 1 else []),
+            list(map(variable, updates)),
             {"totals": Routine({}, totals)},
             numbers=numbers,
-            parameters=self.parameters(job),
+            parameters=Scaling.of(builder.calibration).parameters(),
             cost=len(values) * min(n_tapers, 4),
             # Most chunks ask for the same steps.
-            step_table=lru_cache(maxsize=2)(partial(self._weights, job)),
+            step_table=lru_cache(maxsize=2)(
+                partial(
+                    self._weights,
+                    builder.problem.checkpoints[::-1],
+                    builder.schedule.flush_interval,
+                )
+            ),
             table_width=1 + 2 * n_tapers,
         )
 
     def by_checkpoint(self, readings: Array) -> Array:
         return readings.reshape(*readings.shape[:-2], self.n_observables, -1)
 
-    def _weights(self, job: Job, begin: int, end: int, burn_in: int) -> Array:
+    def _weights(
+        self, checkpoints: Array, interval: int, begin: int, end: int, burn_in: int
+    ) -> Array:
         """Each step's row has how many checkpoints lie ahead, and then for each from the last
         backwards its weight, and the sum of its weights since the last flush."""
-        checkpoints, interval = job.problem.checkpoints[::-1], job.schedule.flush_interval
         start, stop = max(begin - burn_in, 0), max(end - burn_in, 0)
         rows = np.zeros((end - begin, 1 + 2 * len(checkpoints)))
         table = rows[len(rows) - (stop - start) :]  # those of the burn-in stay empty

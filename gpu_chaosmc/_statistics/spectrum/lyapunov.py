@@ -5,11 +5,9 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..._base import checks
-from ..._problem.problem import make_problem
 from ..._problem.system import System, SystemLike
 from ..._run.files import PathLike
-from ..._run.runner import Resources
-from ..report import answer
+from ..call import Call
 from .result import Spectrum
 from .statistic import Stretching
 
@@ -33,6 +31,7 @@ def lyapunov(
     executor: Any = None,
     path: PathLike | None = None,
     progress: bool | None = None,
+    optimize: bool = True,
 ) -> Spectrum:
     """All Lyapunov exponents, averaged over an ensemble.
 
@@ -59,21 +58,16 @@ def lyapunov(
     >>> lyapunov(maps.ArnoldCat(), n_steps=100, rng=0).exponents.round(5).tolist()
     [0.96242, -0.96242]
     """
-    resources = Resources.checked(backend, workers, executor, progress)
+    call = Call(locals())
     if n_trajectories is None and isinstance(initial, str):
         n_trajectories = _DEFAULT_TRAJECTORIES
     if n_steps is None and checkpoints is None:
         n_steps = _DEFAULT_STEPS
-    problem = make_problem(
+    problem = call.problem(
         System(system),
         Stretching(per_trajectory=checks.flag("per_trajectory", per_trajectory)),
         n_trajectories=n_trajectories,
         n_steps=n_steps,
         checkpoints=[n_steps] if checkpoints is None else checkpoints,
-        initial=initial,
-        burn_in=burn_in,
-        seed=checks.seed(rng),
-        dtype=dtype,
-        on_nonfinite=on_nonfinite,
     )
-    return answer(problem, resources, path, any_seed=rng is None)
+    return call.answer(problem)

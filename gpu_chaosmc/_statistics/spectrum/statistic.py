@@ -7,19 +7,19 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.types import Value
-from ..._compile.builder import StepBuilder, routine_inputs
-from ..._compile.job import Job
-from ..._compile.model import Routine
-from ..._compile.statistic import Calibration, Layout, Statistic, StatisticCode
+from ..._compile.builder import StepBuilder
+from ..._compile.model import Layout, StatisticCode
 from ..._expr.analysis.rounding import rounding_errors
 from ..._expr.derive import directional
 from ..._expr.node import Node, build, fold, literal, substitute, variable
+from ..._expr.routine import Routine, routine_inputs
 from ..._expr.symbol import Symbol, as_node, symbols
-from ..._problem.problem import Problem
+from ..._problem.problem import Calibration, Problem
+from ..._problem.resources import Resources
 from ..._problem.samples import Samples, evenly_spread
 from ..._problem.system import System
 from ..._run.record import Record
-from ..report import check_per_trajectory
+from ..report import ReportedStatistic
 from .in_numpy import StretchingInNumpy
 from .result import Spectrum
 
@@ -53,7 +53,7 @@ class _Parts:
         ]
 
 
-class Stretching(Statistic):
+class Stretching(ReportedStatistic):
     name = "spectrum"
 
     @property
@@ -65,12 +65,12 @@ class Stretching(Statistic):
         width = problem.system.dimension * len(problem.checkpoints)
         problem.check_entries(2 * width, f"2 × {width:,} exponents at their checkpoints")
         if checks.flag("per_trajectory", self.options["per_trajectory"]):
-            check_per_trajectory(problem, 2 * width)
+            problem.check_per_trajectory(2 * width)
 
     def reports(self, problem: Problem) -> np.ndarray:
         return problem.checkpoints
 
-    def calibrate(self, problem: Problem, backend: str) -> Calibration:
+    def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         """Whether orbits come to where a slope is zero up to rounding, which is costly to watch."""
         system, grid = problem.system, problem.grid
         slopes = [
@@ -96,18 +96,18 @@ class Stretching(Statistic):
         rows = 4 * n + 2 * len(parts.planes) + frames
         return Layout(rows, 2 * n, keeps_readings=self.options["per_trajectory"])
 
-    def functions(self, job: Job) -> list[Node]:
-        parts = _Parts(job.problem.system)
+    def functions(self, problem: Problem, calibration: Calibration) -> list[Node]:
+        parts = _Parts(problem.system)
         return parts.slopes() + parts.jacobians()
 
-    def suspects(self, job: Job) -> list[Node]:
-        steps = [root for _, step in _Parts(job.problem.system).spaces for root in step]
-        return job.functions + directional(steps, [literal(1)] * job.problem.system.dimension)
+    def suspects(self, problem: Problem, functions: list[Node]) -> list[Node]:
+        steps = [root for _, step in _Parts(problem.system).spaces for root in step]
+        return functions + directional(steps, [literal(1)] * problem.system.dimension)
 
-    def describe_loss(self, job: Job, which: int, value: float) -> str:
+    def describe_loss(self, which: int, n_suspects: int, value: float) -> str:
         return "the step has no finite slope"
 
-    def lower(self, builder: StepBuilder, job: Job) -> StatisticCode:
+    def lower(self, builder: StepBuilder) -> StatisticCode:
         parts, epsilon = _Parts(builder.system), float(np.finfo(builder.dtype).eps)
         n_lines, n_planes = len(parts.lines), len(parts.planes)
 
@@ -118,21 +118,21 @@ class Stretching(Statistic):
         def unless_rounding(value: Value, terms: Value) -> Value:
             return np.where(abs(value) <= _ROUNDING * epsilon * terms, 0, abs(value))
 
-        entries = at_points(job.functions)
+        entries = at_points(builder.functions)
         slopes = [
             Symbol(_constant_sizes(slope.node) or as_node(abs(slope)))
             for slope in entries[:n_lines]
         ]
-        if job.calibration.get("critical"):
-            errors = at_points(_errors_of(job.functions[:n_lines], builder.system))
+        if builder.calibration.get("critical"):
+            errors = at_points(_errors_of(builder.functions[:n_lines], builder.system))
             slopes = list(map(unless_rounding, slopes, errors))
-        for _ in range(n_planes + n_lines):
-            builder.new_slot()  # for the products
+        slots = [builder.new_slot() for _ in range(3 * n_planes + n_lines)]
+        components = map(Symbol, slots[n_planes + n_lines :])  # of the vectors, after the products
         determinants = []
         vectors: dict[int, Any] = {}
         for plane in range(n_planes):
             a, c, b, d = entries[n_lines + 4 * plane :][:4]
-            u, v = Symbol(builder.new_slot()), Symbol(builder.new_slot())
+            u, v = next(components), next(components)
             vectors |= {u.node.attr: _dot((a, u), (b, v)), v.node.attr: _dot((c, u), (d, v))}
             ad, bc = _dot((a, d)), _dot((b, c))
             cancels = not (as_node(ad).is_literal(0) or as_node(bc).is_literal(0))
@@ -148,13 +148,14 @@ class Stretching(Statistic):
         sizes = parts.frame_sizes
         return StatisticCode(
             "Spectrum",
-            ("spectrum.h",),
+            ("statistics/spectrum.h",),
             StretchingInNumpy,
             Routine(dict(zip(vectors, outputs, strict=False)), outputs[len(vectors) :]),
+            slots,
             {"push_forward": Routine({}, pushed)},
             {
                 "kProducts": n_planes + n_lines,
-                "kIsModerate": [int(builder.is_moderate(factor)) for factor in factors],
+                "kIsModerate": [int(builder.needs_no_guard(factor)) for factor in factors],
                 "kVectors": n_planes,
                 "kFrames": len(sizes),
                 "kFramed": len(framed),
@@ -163,9 +164,9 @@ class Stretching(Statistic):
                 "kFrameFirst": list(accumulate(sizes[:-1], initial=0)),
             },
             cost=4 * builder.system.dimension
-            + max(sizes, default=0) * builder.target.cost(pushed)
+            + max(sizes, default=0) * builder.costs.of(pushed)
             + sum(n * (n * n + _FRAME_COST) for n in sizes),
-            most_vectors=2 if sizes else 8,
+            keeps_arrays=bool(sizes),
         )
 
     def result(self, record: Record) -> Spectrum:

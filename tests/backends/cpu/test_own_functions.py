@@ -12,9 +12,9 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu.cache import load_library
 from gpu_chaosmc._backends.cpu.compiler import find_compiler
-from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._backends.cpu.source import has_moderate_arguments, host_source
+from gpu_chaosmc._backends.cpu.target import HOST
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 
 FUNCTIONS = {"exp": "exp", "log": "log", "sqrt": "near_sqrt"}  # NumPy's name, and the kernel's
 # Only lane 1 has the argument, so that a special value meets ordinary neighbours.
@@ -37,8 +37,8 @@ def own(request, monkeypatch):
 
 
 def functions_beside(observable, *, moderate):
-    model = lower(job_for(maps.Bernoulli(2), observable=observable, dtype="float64"), Target.HOST)
-    assert model.moderate_arguments == moderate
+    model = lower(job_for(maps.Bernoulli(2), observable=observable, dtype="float64"), HOST)
+    assert has_moderate_arguments(model) == moderate
     source, options = host_source(model)
     exposed = "".join(EXPOSE.format(name=name, called=c) for name, c in FUNCTIONS.items())
     library = load_library(find_compiler(), source.text + exposed, options)

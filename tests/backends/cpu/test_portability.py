@@ -14,8 +14,8 @@ import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 from gpu_chaosmc._backends.cpu import compiler
 from gpu_chaosmc._backends.cpu.source import host_source
+from gpu_chaosmc._backends.cpu.target import HOST
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 from gpu_chaosmc._expr.ops import OPS
 from gpu_chaosmc._expr.symbol import apply
 
@@ -60,7 +60,7 @@ def assert_cpu_agrees_with_numpy():
 )
 def test_the_kernel_compiles_and_links_for(target, system, question, tmp_path):
     pytest.importorskip("ziglang")
-    model = lower(job_for(system, **question), Target.HOST)
+    model = lower(job_for(system, **question), HOST)
     source, options = host_source(model, vector_library=False)
     library = tmp_path / ("kernel.dll" if "windows" in target else "kernel.so")
     compiler.probe((*compiler.ZIG, *target.split())).build(source.text, options, library)

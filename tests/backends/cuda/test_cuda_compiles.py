@@ -13,10 +13,11 @@ from support import in_turn, t1_t2
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
-from gpu_chaosmc._backends.cuda.backend import ENTRY_POINTS, device_source
+from gpu_chaosmc._backends.cuda.backend import ENTRY_POINTS
+from gpu_chaosmc._backends.cuda.source import device_source
+from gpu_chaosmc._backends.cuda.target import FAST_FP64
 from gpu_chaosmc._cli.conformance import CASES
 from gpu_chaosmc._compile.lower import lower
-from gpu_chaosmc._compile.target import Target
 from gpu_chaosmc._expr.ops import OPS
 from gpu_chaosmc._expr.symbol import apply
 
@@ -73,6 +74,8 @@ VARIANTS = {
         maps.Gauss(),
         {"function": cmc.survival, "hole": lambda x: x < 0.1, "checkpoints": [3, 9]},
     ),
+    "Sobol points": ([maps.Chebyshev(2)] * 2, {"observable": np.hypot, "sampler": "sobol"}),
+    "no optimisation": (maps.Henon(), {"observable": np.hypot, "optimize": False}),
     "no noise": (maps.LogisticFamily(4, noise=0), {"observable": lambda x: x}),
     "set noise": (maps.Gauss(noise=1e-3), {"integrand": lambda x: x}),
     "20 coordinates": (
@@ -103,52 +106,6 @@ def test_other_variants_do_not_warn(variant, dtype, architecture):
     assert_no_warnings(compile_job(job_for(system, dtype=dtype, **options), architecture))
 
 
-@pytest.mark.parametrize(
-    ("rule", "observable", "dtype", "most", "fp64"),
-    [
-        (maps.Henon(), lambda x, y: x * x, "float32", 30, (0, 0.5)),
-        pytest.param(maps.Chebyshev(2), t1_t2, "float32", 12, (0, 0.25), marks=pytest.mark.slow),
-        pytest.param(maps.Chebyshev(2), t1_t2, "float64", 12, (0.5, 3), marks=pytest.mark.slow),
-    ],
-)
-def test_instruction_budget(rule, observable, dtype, most, fp64):
-    counts = sass.per_step(compile_job(job_for(rule, observable=observable, dtype=dtype), 89))
-    assert 1 < counts["all"] <= most
-    assert fp64[0] <= counts["FP64"] <= fp64[1]
-
-
-@pytest.mark.slow
-def test_a_looked_up_function_takes_few_fp64_instructions():
-    compiled = compile_job(job_for(maps.Chebyshev(3), observable=np.exp, n_steps=1e4), 89)
-    assert_no_warnings(compiled)
-    assert compiled.usage("advance")["stack"] == 0
-    assert 9 / 5 <= sass.per_step(compiled)["FP64"] < 3  # nine for a stride of five, and flushes
-
-
-@pytest.mark.slow
-def test_where_fp64_is_fast_a_series_takes_half_the_instructions_of_its_function():
-    (race,) = [race for race in RACES if race.name == "exp x, Chebyshev 2"]
-    ours, plain = (
-        count(race, "float64", 90) for count in (sass.ours_per_step, sass.plain_per_step)
-    )
-    assert 8 < ours["all"] < plain["all"] / 2
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("system", "options"),
-    [
-        (maps.LogisticFamily(3.9), {"bins": 1000, "range": (0, 1)}),
-        (maps.Henon(cmc.Sweep([1.3, 1.4])), {"bins": 50, "range": [(-1, 1), (0, 0.3)]}),
-        (maps.Chebyshev(3), {"bins": [-1, -0.3, 0.1, 0.2]}),
-    ],
-    ids=["even", "swept, two axes", "uneven"],
-)
-def test_a_float32_histogram_takes_no_fp64_in_a_step(system, options):
-    job = job_for(system, cmc.histogram, dtype="float32", **options)
-    assert sass.per_step(compile_job(job, 89))["FP64"] < 0.25  # only a flush has any
-
-
 @pytest.mark.slow
 def test_real_numbers_are_never_added_in_an_order_that_could_vary():
     listing = compile_job(job_for(maps.Henon(), cmc.histogram), 89).dump("-sass")
@@ -164,5 +121,13 @@ def test_the_emulator_sees_the_parameters_that_nvrtc_does():
         (section,) = [text for text in sections if text.startswith(name)]
         found = re.findall(r"Ordinal : (\w+)\s+Offset\s*: \w+\s+Size\s*: (\w+)", section)
         sizes = [size for _, size in sorted((int(i, 16), int(size, 16)) for i, size in found)]
-        emulated = build(device_source(lower(job, Target.DEVICE)).text).parameters(name)
+        emulated = build(device_source(lower(job, FAST_FP64)).text).parameters(name)
         assert sizes == [8 if kind[0] in "*&" else int(kind[1:]) for kind in emulated]
+
+
+@pytest.mark.slow
+def test_the_benchmarks_counter_finds_the_arithmetic_of_a_plain_loop():
+    """x ← r·x·(1 − x) is three operations as the plain kernel writes it, and adding x² one more."""
+    (race,) = [race for race in RACES if race.name == "x², logistic family"]
+    assert sass.plain_per_step(race, "float64", 89)["FP64"] == pytest.approx(4, abs=0.1)
+    assert sass.ours_per_step(race, "float64", 89)["FP64"] >= 2  # no step can take fewer

@@ -1,0 +1,25 @@
+"""What lowering has to know of a CPU."""
+
+from ..._compile.builder import StepBuilder
+from ..._compile.model import StatisticCode
+from ..._compile.target import Target
+from ..._expr.routine import Routine
+from ..._optimize.costs import Costs, TableCosts
+from ..._problem.problem import Problem
+from .unclamped import with_unclamped_step
+
+
+class _Host(Target):
+    def dtype_for(self, problem: Problem) -> str:
+        """float64 is the faster here, since it needs fewer resyncs and kicks. But a map without
+        noise is there to show its dtype's own orbits."""
+        is_plain = any(rule.noise == 0 for rule in problem.system.custom.values())
+        return problem.dtype if is_plain else "float64"
+
+    def tuned(
+        self, routines: dict[str, Routine], builder: StepBuilder, code: StatisticCode
+    ) -> dict[str, Routine]:
+        return with_unclamped_step(routines, builder, code)
+
+
+HOST = _Host(Costs(tables=TableCosts(per_refill=12, per_row=14, per_function=26)))

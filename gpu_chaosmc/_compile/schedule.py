@@ -1,0 +1,27 @@
+"""How often the time loop does its periodic work."""
+
+import math
+from dataclasses import dataclass
+
+from .._noise.merging import SELDOM
+
+_SHORTEST_FLOAT32_FLUSH = 24
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """It is part of the file format, so it depends on neither the backend nor the statistic."""
+
+    flush_interval: int
+    period: int  # launches begin on multiples of this many steps
+
+    @classmethod
+    def of(
+        cls, refill_intervals: list[int], kick_interval: int, shortest_flush: int, dtype: str
+    ) -> "Schedule":
+        longest = max(refill_intervals, default=32)
+        shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
+        flush_interval = longest * math.ceil(shortest_flush / longest)
+        # Rarer kicks skip some periods, since a launch has to hold the answers of a whole one.
+        kicks = min(kick_interval, SELDOM) or 1
+        return cls(flush_interval, math.lcm(flush_interval, kicks, *refill_intervals))
