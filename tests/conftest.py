@@ -48,6 +48,13 @@ def no_remembered_runs():
     recent._kept.clear()
 
 
+@pytest.fixture(autouse=True)
+def no_false_alarms(caplog):
+    """The check of the optimisations logs a failure and goes on, which would hide a wrong pass."""
+    yield
+    assert not [record for record in caplog.get_records("call") if record.name == "gpu_chaosmc"]
+
+
 @pytest.fixture
 def short_launches(monkeypatch):
     """Every task is one launch of one period."""

@@ -1,5 +1,6 @@
 """Run many cases, and count how they end. From tests/: python -m realistic BACKEND FIRST COUNT"""
 
+import logging
 import os
 import sys
 import tempfile
@@ -19,6 +20,15 @@ if backend == "emulated":
     os.environ.setdefault("CHAOSMC_TEST_BUILDS", builds.name)
     sys.modules["cupy"], backend = stand_in, "cuda"
 
+
+class RaiseOnAlarm(logging.Handler):
+    """An optimisation that fails its check is only logged, and here it counts as a failure."""
+
+    def emit(self, record):
+        raise AssertionError(record.getMessage())
+
+
+logging.getLogger("gpu_chaosmc").addHandler(RaiseOnAlarm())
 endings = Counter()
 for seed in range(first, first + count):
     check, dtype = (check_function, check_model)[seed % 2], ("float64", "float32")[seed // 2 % 2]
