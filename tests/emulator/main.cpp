@@ -2,9 +2,9 @@
 // ThreadSanitizer a few real threads share them out, so that it sees any two that race.
 //
 // As a library it has `describe` and `launch`. As a program, `program NAME` is the first, and
-// `program NAME GRID BLOCK` the second: it reads each argument as a size and its bytes from standard
-// input, and writes all the bytes back. Every array is allocated at its exact size, so that
-// AddressSanitizer sees an overrun.
+// `program NAME GRID BLOCK` the second: it reads each argument as a size and its bytes from
+// standard input, and writes all the bytes back. Every array is allocated at its exact size, so
+// that AddressSanitizer sees an overrun.
 
 namespace emulator {
 

@@ -84,10 +84,12 @@ def test_the_whole_report(bench):
 def test_it_carries_on_past_a_wrong_answer_and_a_crash(bench):
     prelude = """
 import os
+from emulator.faults import replacing
 def tamper(source):
     if "HISTOGRAM\\nusing Real = float" in source:
         os._exit(9)
-    return source.replace("0xD2511F53u", "0xD2511F55u") if "STATISTIC Means" in source else source
+    wrong = replacing("two_round_keys(k, i, r)", "two_round_keys(k, i + 2, r)")
+    return wrong(source) if "STATISTIC Means" in source else source
 stand_in.machine.tamper = tamper
 """
     code, report = bench("Conformance: float32", "1,000 bins", prelude=prelude)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 from emulator import stand_in
+from emulator.faults import replacing
 from jobs import job_for
 from support import assert_agrees, assert_identical, quick_unless, t1_t2
 
@@ -148,16 +149,19 @@ def test_nothing_of_size_m_crosses_the_bus(gpu):
 
 
 @pytest.mark.parametrize(
-    ("right", "wrong", "report"),
+    ("fault", "report"),
     [
-        ("0xD2511F53u", "0xD2511F55u", "starts differ"),
-        ("return draw >> 32;", "return draw >> 33;", "integer angles differ"),
-        ("(right - stride) * kTile", "(right - 1) * kTile", "the reduction gives"),
-        ("6.283185307179585", "6.283185", "sums differ"),
+        (replacing("two_round_keys(k, i, r)", "two_round_keys(k, i + 2, r)"), "starts differ"),
+        (replacing("carry(draw, factor)", "(carry(draw, factor) / 2)"), "integer angles differ"),
+        (replacing("join(right, n, ...)", "join(right, 1, __VA_ARGS__)"), "the reduction gives"),
+        (
+            replacing("turns_to_quarter(a)", "(turns_to_quarter(a) * 0.99999995)", after="modulo"),
+            "sums differ",
+        ),
     ],
 )
-def test_a_device_that_computes_wrongly_is_refused(right, wrong, report, gpu):
-    gpu.tamper = lambda source: source.replace(right, wrong)
+def test_a_device_that_computes_wrongly_is_refused(fault, report, gpu):
+    gpu.tamper = fault
     with pytest.raises(RuntimeError, match=f"cuda:0 disagrees with numpy.*{report}"):
         run()
     with pytest.warns(UserWarning, match=f"running on the CPU, because .*{report}"):

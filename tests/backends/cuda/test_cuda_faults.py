@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from emulator.faults import replacing, skipping
 from emulator.program import EmulationError
 from jobs import job_for
 from random_formulas import random_function, random_system
@@ -19,53 +20,36 @@ from gpu_chaosmc._base.errors import BackendError
 from gpu_chaosmc._cli.comparisons import COMPARISONS, compare
 from gpu_chaosmc._cli.conformance import CASES, check
 
-# The right text, the wrong text, and the case of `doctor` that catches it.
+# Each with the case of `doctor` that catches it.
 FAULTS = [
-    ("0xBB67AE85u", "0xBB67AE87u", "T1 - T2, order 2"),
-    ("held[place].second) << offset", "held[place].first) << offset", "T1 - T2, order 3"),
-    ("from % spec.block != 0", "false", "T1 - T2, order 3"),
+    (replacing("two_round_keys(k, i, r)", "two_round_keys(k, i + 2, r)"), "T1 - T2, order 2"),
+    (replacing("draw(l, c, i, n, w)", "draw(l, c, i & ~1ull, n, w)"), "T1 - T2, order 3"),
+    (replacing("resync(a, halfway, now)", "resync(a, false, now)"), "T1 - T2, order 3"),
+    (replacing("carry(draw, factor)", "(carry(draw, factor) + 1)"), "T1 - T2, order 3"),
+    (replacing("hardware_cosine(a)", "hardware_cosine(a - (a >> 12))"), "float32"),
+    (skipping("end_interval"), "independent draws"),
+    (replacing("one_plus_turn(a)", "one_plus_turn((a) ^ 1ull << 12)"), "uniform starts"),
+    (skipping("clear"), "logistic integrand"),
+    (skipping("flip_boundary"), "two dimensions"),
+    (replacing("binade(x)", "(binade(x) / 1024)"), "custom map"),
     (
-        "low_word(draw), u32(factor)) >> 32",
-        "low_word(draw), u32(factor)) >> 31",
-        "T1 - T2, order 3",
-    ),
-    ("0x1.921fb6p-30f", "0x1.92p-30f", "float32"),
-    ("kIndependent ? drawn :", "false ? drawn :", "independent draws"),
-    ("random.second >> 52", "random.first >> 52", "uniform starts"),
-    ("if (step == launch.burn_in) own.clear(launch);", "", "logistic integrand"),
-    ("if (core.in_segment) mend(launch, core.slot, inputs + 1);", "", "two dimensions"),
-    ("as_bits(x) & 0x7ffull << 52", "as_bits(x) & 0x7f0ull << 52", "custom map"),
-    (
-        "(2 * (thread_number() / n_rows) + 1) * stride",
-        "(2 * (thread_number() / n_rows % 128) + 1) * stride",
+        replacing("join(right, n, ...)", "join(right % (256 * n), n, __VA_ARGS__)"),
         "a batch of real size",
     ),
-    (
-        "u64(blockIdx.x) * kBlockThreads",
-        "u64(blockIdx.x % 1024) * kBlockThreads",
-        "a batch of real size",
-    ),
-    ("fa * b.m3 - fb * a.m3", "fa * b.m3 + fb * a.m3", "a batch of real size"),
-    ("return ::name(a, b);", "return ::name(b, a);", "many library calls"),
-    ("angle >> 63 ? angle : ~angle", "angle >> 63 ? ~angle : angle", "strides"),
-    ("rest = first - quotient * divisor", "rest = first", "a sweep"),
-    (
-        "if (batch.start_of(value) == right * kTile) return;",
-        "if (batch.start_of(value) > 0) return;",
-        "a sweep",
-    ),
-    ("launch.parameters + row * launch.grid_size", "launch.parameters + row", "a sweep"),
-    (
-        "as_wide(mantissa | Bits(0x400ull << 52 | 1ull << (51 - width))) - Real(3.0)",
-        "as_wide(mantissa | Bits(0x400ull << 52)) - Real(2.9)",
-        "noise",
-    ),
-    ("row(launch, step - 1)[2 + 2 * t]", "row(launch, step - 1)[1 + 2 * t]", "a taper"),
-    ("fma(-overlap, earlier[i], vector[i])", "fma(overlap, earlier[i], vector[i])", "exponents"),
-    ("max(__double2int_rd(place), -1)", "max(__double2int_rd(place + 0.5), -1)", "a histogram"),
-    ("copy < n_copies; ++copy", "copy + 1 < n_copies; ++copy", "a histogram"),
-    ("series[s][i] = series[s][i + n]", "series[s][i] = series[s][i + n - 1]", "correlations"),
-    ("!any_above(core.slot[0], Scalar(0))", "any_above(core.slot[0], Scalar(0))", "survival"),
+    (replacing("thread_number()", "(thread_number() % (1 << 17))"), "a batch of real size"),
+    (replacing("merge(a, b)", "merge(a, a)"), "a batch of real size"),
+    (replacing("atan2(a, b)", "atan2(b, a)", after="modulo"), "many library calls"),
+    (replacing("find(t, angle, ...)", "find(t, angle + (1ull << 48), __VA_ARGS__)"), "strides"),
+    (replacing("divide_lanes(a, n, b, q, r)", "(divide_lanes(a, n, b, q, r), r = a)"), "a sweep"),
+    (skipping("join"), "a sweep"),
+    (replacing("gather(table, index)", "gather(table, 0)"), "a sweep"),
+    (replacing("symmetric_noise(draw, n)", "(symmetric_noise(draw, n) + 0.1)"), "noise"),
+    (replacing("input(launch, step)", "input(launch, step) * 1.01"), "a taper"),
+    (replacing("project(frame, j)", "project(frame, 0)"), "exponents"),
+    (replacing("bin_number(place)", "bin_number(place + 0.5)"), "a histogram"),
+    (skipping("add_copies"), "a histogram"),
+    (replacing("whole()", "whole() * 1.01"), "correlations"),
+    (replacing("any_above(x, high)", "!any_above(x, high)"), "survival"),
 ]
 
 
@@ -78,18 +62,10 @@ def is_caught(name):
         return True
 
 
-def plant(gpu, right, wrong):
-    def tamper(source):
-        assert right in source
-        return source.replace(right, wrong)
-
-    gpu.tamper = tamper
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(("right", "wrong", "name"), FAULTS)
-def test_doctor_catches_a_planted_fault(right, wrong, name, gpu):
-    plant(gpu, right, wrong)
+@pytest.mark.parametrize(("fault", "name"), FAULTS)
+def test_doctor_catches_a_planted_fault(fault, name, gpu):
+    gpu.tamper = fault
     assert is_caught(name)
 
 
@@ -101,20 +77,23 @@ def test_contraction_is_caught(gpu, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("right", "wrong", "sanitizer", "report"),
+    ("fault", "sanitizer", "report"),
     [
-        ("if (thread_number() >= count) return;", "", "address,undefined", "heap-buffer-overflow"),
         (
-            "atomicAdd(counts + (copy + origin + offset), weight)",
-            "counts[origin + offset] += weight",
+            replacing("store_lanes(to, ...)", "store_lanes(to + 1, __VA_ARGS__)"),
+            "address,undefined",
+            "heap-buffer-overflow",
+        ),
+        (
+            replacing("atomicAdd(to, n)", "(*(to) += n)", after="thread_number"),
             "thread",
             "data race",
         ),
     ],
 )
-def test_a_sanitizer_catches_a_planted_fault(right, wrong, sanitizer, report, gpu, monkeypatch):
+def test_a_sanitizer_catches_a_planted_fault(fault, sanitizer, report, gpu, monkeypatch):
     gpu.sanitizer = sanitizer
-    plant(gpu, right, wrong)
+    gpu.tamper = fault
     monkeypatch.setattr(memory, "_MOST_TALLY_COPIES", 1)
     with pytest.raises(EmulationError, match=report):
         COMPARISONS["a histogram"]("cuda")
@@ -222,7 +201,7 @@ def test_a_blunt_verdict_does_not_vouch_for_other_constants(gpu):
         size = {"n_trajectories": 9, "n_steps": 99, "backend": "cuda", "dtype": "float32"}
         return cmc.simulate(maps.Bernoulli(2), observable=lambda x: np.cos(frequency * x), **size)
 
-    plant(gpu, "* Real(0x1p-31f);\n}\n\n#endif", "* Real(0x1.1p-31f);\n}\n\n#endif")
+    gpu.tamper = replacing("turn(angle)", "(turn(angle) * 1.0625f)")
     run(1e9)
     with pytest.raises(BackendError, match="sums differ"):
         run(1.5)
