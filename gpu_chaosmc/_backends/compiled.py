@@ -13,7 +13,8 @@ from .moments import N_FIELDS
 
 
 class Outputs(NamedTuple):
-    """Where a launch puts its answers. They are arrays of the backend's own."""
+    """Where a launch puts its answers, in the backend's own kind of array. kernels/common/moments.h
+    explains the heads and the tails."""
 
     state: Any
     readings: Any

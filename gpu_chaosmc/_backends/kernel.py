@@ -1,4 +1,4 @@
-"""What a backend must do."""
+"""What a backend must do, and how large and long its launches may be."""
 
 import copy
 import time
@@ -19,14 +19,14 @@ from .moments import N_FIELDS, value_starts
 from .pacing import Launch, Pace, Pacer
 from .starts import identify, start_state
 
-# A (rows, count) array of 64-bit words, on the host or on a device. It is never changed in place,
-# so a run can be saved while launches are under way.
+# A batch's state: a (rows, trajectories) array of 64-bit words, on the host or on a device. It is
+# never changed in place, so a run can be saved while launches are under way.
 State = Any
 
 LAUNCH_SECONDS = 0.08
-REPORTS_PER_LAUNCH = 256  # for a large batch
+REPORTS_PER_LAUNCH = 256  # allowed in a launch, however large its batch
 VALUES_PER_LAUNCH = 2**22  # recorded, reported, or read from the statistic's table
-_STEPS_PER_TALLY = 16  # at least, in a batch; each batch has to clear and add up its own
+_STEPS_PER_TALLY = 16  # steps in a batch for each tally, to repay clearing and adding them
 _READING_COST = 50  # rough instructions, to take one and to reduce it
 
 
@@ -82,6 +82,7 @@ class Kernel(ABC):
         return -(-count // self.tile)
 
     def value_starts(self, first: int, count: int) -> Array:
+        """The columns of a batch at which the values of the sweep begin."""
         return value_starts(
             first, count, self.job.problem.n_trajectories if self.model.swept else None
         )
@@ -91,7 +92,7 @@ class Kernel(ABC):
         return type(self)(job)
 
     def for_variant(self, job: Job, model: Model) -> "Kernel":
-        """This very kernel, for a job and a model that need no other code."""
+        """This very kernel, for a job and a model that differ only in their data."""
         variant = copy.copy(self)
         variant.job, variant.model = job, model
         return variant
@@ -111,6 +112,7 @@ class Kernel(ABC):
         return None
 
     def begin(self, first: int, count: int, starts: Array | None) -> State:
+        """The state at step 0, from drawn or from given starts."""
         if starts is None:
             return self.start(first, count)
         return self.upload(start_state(self.job, self.model, first, count, starts))
@@ -128,6 +130,7 @@ class Kernel(ABC):
         return moments / self.tile + own + shared
 
     def capacity(self) -> int:
+        """The largest batch that fits in memory."""
         fitting = min(self._batch_sizes()[1], self.model.source.largest_batch)
         return max(power_of_two_below(fitting), self.tile)
 
@@ -149,6 +152,7 @@ class Kernel(ABC):
         )
 
     def _full_width(self) -> int:
+        """The smallest batch that keeps the hardware busy."""
         repaying = (
             _STEPS_PER_TALLY * self.model.layout.n_statistic_tallies / self.job.problem.total_steps
         )
@@ -166,7 +170,7 @@ class Kernel(ABC):
         return Pacer(self.job.problem, guess, self.launch_seconds())
 
     def steps_per_launch(self, launch: Launch) -> int:
-        """The whole periods that fit in it."""
+        """As many whole periods as fit in its time and its memory, and at least one."""
         steps = self._pacer.most_steps(launch)
         if values := launch.count * self._words_per_step + self.model.code.table_width:
             steps = min(steps, self._values_per_launch / values)

@@ -1,6 +1,6 @@
 """Central moments as arrays whose last axis is (count, mean, m2, m3, m4).
 
-The twin of kernels/moments.h: keep the two `merge`s identical, operation for operation.
+`merge` must stay identical to the one in kernels/common/moments.h, operation for operation.
 """
 
 import numpy as np
@@ -46,7 +46,10 @@ def value_starts(first: int, count: int, per_value: int | None) -> Array:
 
 
 def of_values(readings: Array, starts: Array, tile: int) -> Array:
-    """(values, rows, fields) from (rows, count) readings, by way of tiles. NaNs are left out."""
+    """Moments as (values, rows, fields), from (rows, trajectories) readings. NaNs are left out.
+
+    Each tile is reduced alone, and tiles merge up the same tree as in the kernels.
+    """
     count = readings.shape[1]
     tile_starts = np.arange(0, count, tile)
     cuts = np.union1d(starts, tile_starts)

@@ -43,6 +43,8 @@ class Launch:
 
 
 class Pacer:
+    """It keeps a pace for the burn-in, and one for the counted steps that follow."""
+
     def __init__(self, problem: Problem, guess: Pace, seconds: float) -> None:
         self._burn_in, self._seconds = problem.burn_in, seconds
         self._chunks_are_alike = not (
@@ -51,7 +53,7 @@ class Pacer:
             or statistic_of(problem).stops_early
             or problem.on_nonfinite == "drop"
         )
-        # Both have a pace for the burn-in and one for the counted steps.
+        # For a chunk's first launch on each side of the burn-in's end, and for the chunk in hand.
         self._opening, self._latest = [guess, guess], [guess, guess]
         self._next: Launch | None = None  # the one that would carry on from the latest
 

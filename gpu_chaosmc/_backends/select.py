@@ -51,7 +51,8 @@ def one_device(backend: str, turn: int) -> str:
 def make_kernels(
     job: Job, backend: str, workers: int | None = None, tell: Tell = warn
 ) -> list[Kernel]:
-    """A backend named explicitly never falls back. A faulty GPU raises, even under `auto`."""
+    """A backend that is named never falls back. A faulty GPU raises even under `auto`, for
+    `with_fallback` to catch."""
     family, _, devices = backend.partition(":")
     untraced = next((node.attr for node in ordered(job.functions) if node.op == "opaque"), None)
 

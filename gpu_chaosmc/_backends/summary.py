@@ -11,7 +11,7 @@ from .moments import merge
 
 
 class Span(NamedTuple):
-    """Consecutive values of a sweep. Without a sweep there is one value."""
+    """The answers for some consecutive values of a sweep. Without a sweep there is one value."""
 
     first: int
     moments: Array  # (values, reports, readings, fields)
@@ -36,12 +36,14 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """It stays in pieces, so that merging copies no more than the value where two ranges meet."""
+    """The answers of a range of trajectories. They stay in pieces, so that merging two ranges
+    copies only the value of the sweep at which they meet."""
 
     spans: tuple[Span, ...]
     patches: tuple[Patch, ...] = ()
 
     def then(self, later: "Summary") -> "Summary":
+        """Merged with the range that follows."""
         left, right = self.spans[-1], later.spans[0]
         meeting = [left, right]
         if left.end > right.first:

@@ -27,7 +27,8 @@ def number(name: str, value: Any) -> float:
 
 
 def as_array(name: str, value: Any) -> Array:
-    """As `np.asarray`, which would drop a mask, and leave pandas' nullable numbers as objects."""
+    """Like `np.asarray`, which on its own would drop a mask in silence, and would leave pandas'
+    nullable numbers as objects."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; remove or fill them")
     try:
@@ -87,7 +88,7 @@ def precision(dtype: Any) -> str:
 
 
 def seed(rng: Any) -> int:
-    """The integer that stands for a SPEC 7 `rng`; passing it back repeats the run."""
+    """The integer that stands for an `rng` argument. Passing it back repeats the run."""
     if isinstance(rng, numbers.Integral) and not isinstance(rng, bool):
         if int(rng) < 0:
             raise ValueError(f"rng must be a non-negative seed, got {rng}")

@@ -32,7 +32,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def spread_rows(count: int, most: int) -> Array:
-    """At most so many of the rows, evenly spread, with the first and the last."""
+    """The indices of at most `most` out of `count` rows, evenly spread, with both ends."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 

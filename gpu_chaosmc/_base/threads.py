@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 class Thread:
-    """It takes tasks in turn, and ends once nothing refers to it.
+    """A worker that takes tasks in turn, and ends once nothing refers to it.
 
     A thread that lasts keeps its core, where a new one for each task often starts on a busy core.
     Unlike a ThreadPoolExecutor's threads, it does not hold up an exit after Ctrl-C.
@@ -30,6 +30,7 @@ class Thread:
 
 
 def done_at_once(task: Callable[[], T]) -> Future[T]:
+    """Run the task in this thread, and give its outcome as a future."""
     future: Future[T] = Future()
     _settle(task, future)
     return future
@@ -38,7 +39,7 @@ def done_at_once(task: Callable[[], T]) -> Future[T]:
 def _serve(tasks: SimpleQueue[Any]) -> None:
     while given := tasks.get():
         _settle(*given)
-        del given  # it may refer to the Thread
+        del given  # or it could keep the Thread alive while we wait
 
 
 def _settle(task: Callable[[], T], future: Future[T]) -> None:

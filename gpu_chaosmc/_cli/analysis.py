@@ -88,7 +88,8 @@ def theory(arguments: argparse.Namespace) -> None:
 
 
 def _copies_together(rules: list[Map], copies: int, size: int) -> list[Map]:
-    """In such an order that each candidate of `size` maps is made of its own copies."""
+    """The maps reordered so that, with --copies, each candidate of `size` maps is made of its own
+    copies."""
     listed, group = rules[: len(rules) // copies], size // copies
     if size <= copies:
         return [rule for rule in listed for _ in range(size)]

@@ -29,7 +29,8 @@ def read_number(cell: str) -> float | None:
 
 
 def is_name(cell: str) -> bool:
-    """Not so a missing value, or a number with a letter mistyped for a digit."""
+    """Whether it could head a column. A missing value cannot, nor a number with a
+    mistyped letter."""
     mistyped = len(cell) > 2 and read_number(cell.translate(_LOOKALIKES)) is not None
     begins_like_a_name = re.match(r"[^\W\d]|[(\[=%!]|//", cell) is not None
     return begins_like_a_name and not _MISSING.fullmatch(cell) and (cell.isalpha() or not mistyped)

@@ -1,4 +1,5 @@
-"""Calls whose answers every backend must share with `numpy`, for what V(N) does not try."""
+"""Calls whose answers every backend must share with `numpy`. They cover what conformance.py does
+not."""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +27,7 @@ _TWO, _THREE = maps.Chebyshev(2), maps.Chebyshev(3)
 
 
 def _real_batch(backend: str) -> Array:
-    """One launch, since the scheduler would begin with smaller ones."""
+    """A large batch in one launch. Through the scheduler, a run would begin with smaller ones."""
     statistic = Means([variable(0)], kind="observable", shape=[], per_trajectory=False)
     problem = Problem(System(_TWO), statistic, _REAL_BATCH, np.array([1, 3]), seed=1)
     kernel = make_kernels(Job(problem, Kicks(), vars(Scaling.of_one(0.0, 1.0))), backend, 1)[0]

@@ -184,7 +184,8 @@ def _doubt_first_row(rows: list[_Line]) -> None:
 
 
 def _doubt_gaps(lines: list[_Line], data: list[int], width: int) -> None:
-    """In one column, an empty cell looks like an empty line. In several, it leaves separators."""
+    """Warn of a blank line that may be a missing start. With one column, an empty cell looks like
+    an empty line; with several, it leaves separators."""
     double_spaced = len(data) > 2 and set(np.diff(data)) == {2}
     for i, line in enumerate(lines[data[0] - 1 if data[0] else 0 :], max(data[0] - 1, 0)):
         if line.cells or "#" in line.text:

@@ -1,1 +1,1 @@
-"""From maps and a function to the `Model` of one step that every backend runs."""
+"""From a job to the `Model` that every backend runs (lower.py), and from that to C++ (cpp.py)."""

@@ -1,4 +1,4 @@
-"""Where a statistic builds its part of the step: the maps' slots, and functions of them."""
+"""`StepBuilder`, with which a statistic writes its part of the step."""
 
 import itertools
 import math
@@ -44,6 +44,9 @@ _FAR = 2.0**20
 
 
 class StepBuilder:
+    """It knows which variables hold the maps' state, and turns functions of the coordinates into
+    optimised functions of those variables. lower.py then numbers the variables in use as slots."""
+
     def __init__(
         self,
         problem: Problem,
@@ -109,7 +112,11 @@ class StepBuilder:
         return reduce(operator.and_, (part.guard.inside() for part in self.custom.values()), True)
 
     def at_points(self, functions: Sequence[Node], *, off_edges: bool = True) -> list[Node]:
-        """Functions of the coordinates as functions of the slots."""
+        """Functions of the coordinates as functions of the maps' variables.
+
+        With `off_edges`, a function that may be singular sees a custom map's point moved off the
+        edges.
+        """
         functions = _keep_usable_shortcuts(functions, self.system)
         points = {c: part.point for c, part in self.solvable.items()}
         off_edges = (
@@ -135,12 +142,13 @@ class StepBuilder:
         return self.optimizer.rewritten("routine", expand(roots), self.scope)
 
     def iterated(self, used: Collection[int]) -> dict[int, Node]:
-        """The next values of the waves that are carried from one anchor to the next."""
+        """The next value of each variable in `used` that a solvable map iterates
+        between resyncs."""
         images = {i: x for part in self.solvable.values() for i, x in part.step(used).items()}
         return dict(zip(images, self.finished(list(images.values())), strict=True))
 
     def _ranges(self) -> dict[int, Interval]:
-        """What the slots of the maps stay within."""
+        """What the maps' variables stay within."""
         ranges: dict[int, Interval] = {}
         for part in self.solvable.values():
             for kind in Trig:
@@ -216,12 +224,12 @@ class StepBuilder:
         return bool(self.custom) and not all(is_finite(bounds(f, near)) for f in functions)
 
 
-# Much of a step does not depend on the constants that change from call to call.
+# Cached, since a map's part does not depend on the constants that change from call to call.
 _solvable_part = lru_cache(maxsize=32)(SolvablePart)
 
 
 def expand(roots: Sequence[Value]) -> list[Node]:
-    """Spell out the nodes that backends do not know."""
+    """Spell out the nodes that backends do not know: Chebyshev polynomials and `known` marks."""
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "chebyshev":
@@ -232,7 +240,8 @@ def expand(roots: Sequence[Value]) -> list[Node]:
 
 
 def _keep_usable_shortcuts(functions: Sequence[Node], system: System) -> list[Node]:
-    """Drop each `known` mark that is not on a coordinate with that very chart."""
+    """A `known` node marks a value that a kernel can get from a coordinate's angle. Drop the marks
+    on anything but a coordinate with that very chart."""
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "known":

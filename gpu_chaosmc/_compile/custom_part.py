@@ -1,4 +1,4 @@
-"""The part that a custom map plays in the routines."""
+"""One custom map's share of each routine that model.py lists."""
 
 import math
 import operator
@@ -24,7 +24,7 @@ from .._optimize.optimizer import Optimizer
 from ..maps._rule import CustomRule
 from .domain_guard import BOUNDING, DomainGuard, Updates, index_of
 
-_LARGEST_KICK = 2.0**-10  # of the coordinate's size, where a slope is huge
+_LARGEST_KICK = 2.0**-10  # as a share of the coordinate's size; a huge slope could ask for more
 _GROWTH = 1 + 2.0**-10
 
 
@@ -44,7 +44,7 @@ class CustomPart:
         self.rule, self.state, self.dtype, self.noise = rule, state, dtype, noise
         self.sides = rule.domain
         self.is_kicked = list(map(bool, noise.errors if noise else [rule.noise] * len(state)))
-        # Whether last places matter, as they do for n/3 where n is a counter or a whole number.
+        # Last places matter in a coordinate that no noise reaches, such as a counter n in n/3.
         moved = np.array(self.is_kicked) | (influences(rule.step) & self.is_kicked).any(axis=1)
         self.is_exact = bool(whole) or not moved.all()
         # For a coordinate with whole starts: 0 while it has been whole at every kick, and then 1.
@@ -76,7 +76,7 @@ class CustomPart:
         return updates | guarding | self._grown_errors()
 
     def escaped(self) -> Value:
-        """0, or NaN."""
+        """0, or NaN if the orbit has left the domain."""
         return np.where(self.guard.surely_inside(), 0, np.nan)
 
     def frozen(self) -> Value:
@@ -102,7 +102,7 @@ class CustomPart:
         return points
 
     def kick(self, draws: list[Symbol], unit: float) -> Updates:
-        """Adds noise. Draws times `unit` are within ±1."""
+        """Adds noise. Each draw, times `unit`, is uniform within ±1."""
         points = list[Value](self.state)
         for i in np.flatnonzero(self.is_kicked).tolist():
             size, share = self._amplitude(i)
@@ -113,7 +113,8 @@ class CustomPart:
     def restart(self) -> tuple[Updates, Value]:
         """Moves a coordinate off a zero that it could never leave, if the map repels there.
 
-        Also gives whether it did so. Infinities and subnormal numbers go too, since they are slow.
+        Also gives whether it did so. It turns infinities into NaN and subnormal numbers into 0,
+        since arithmetic on them is slow.
         """
         vanished = [abs(x) < self._smallest for x in self.state]
         stuck: dict[int, Value] = {}
@@ -141,7 +142,7 @@ class CustomPart:
         return updates, reduce(operator.or_, counted, False)
 
     def is_healthy(self) -> Value:
-        """Whether it is in the domain, and `restart` could change nothing."""
+        """Whether the point is in the domain, and `restart` would change nothing."""
         holds: list[Value] = []
         for i, (x, zero) in enumerate(zip(self.state, self._zeros, strict=True)):
             if zero is Zero.PASSES:
@@ -165,11 +166,13 @@ class CustomPart:
         return {index_of(flag): np.where(self._is_fraction(i), 1, 0) for i, flag in flags}
 
     def _unless_whole(self, i: int, moved: Value) -> Value:
+        """`moved`, unless this coordinate has only ever been a whole number."""
         is_flagged = i in self.was_fraction and moved is not self.state[i]
         return np.where(self._is_fraction(i), moved, self.state[i]) if is_flagged else moved
 
     def _amplitude(self, i: int) -> tuple[Value, float]:
-        """As two factors, of which the second is a power of two."""
+        """The size of a kick to coordinate i, as two factors of which the second is
+        a power of two."""
         if self.noise is None:
             return self.rule.noise, 1
         x, share = self.state[i], self.noise.gain(i) * float(np.finfo(self.dtype).eps)
@@ -182,7 +185,8 @@ class CustomPart:
         return size, share
 
     def _brought_back(self, i: int, x: Value) -> Value:
-        """Reflected at the domain's sides; a user's noise first goes round a circle."""
+        """A kicked point, reflected at the domain's sides. Noise that the user set first wraps
+        around, if the step ends in a remainder."""
         if self.noise is None and (circle := circle_of(self.rule.step[i])):
             start, end = map(Symbol, circle)
             x = start + (x - start) % (end - start)
@@ -198,6 +202,7 @@ class CustomPart:
         return updates | {index_of(slot): abs(points[i]) for i, slot in self._errors.items()}
 
     def _grown_errors(self) -> Updates:
+        """The next bounds on the rounding error since the last kick."""
         if not (self.noise and self._errors):
             return {}
         known = all_bounds(self._step, self.sides, nan_matters=False)

@@ -1,4 +1,8 @@
-"""The instructions that keep a custom map in its domain, and notice when it leaves."""
+"""The instructions that keep a custom map in its domain, and notice when it leaves.
+
+A step never branches. It clamps the point, and keeps the furthest that any point has gone past each
+side. Those extremes are tested now and then.
+"""
 
 import math
 import operator
@@ -36,7 +40,7 @@ class DomainGuard:
         tracked = [
             (sign, side) for side, ops in zip(sides, self._tracking, strict=True) for sign in ops
         ]
-        # The furthest point beyond each watched edge, by the edge's sign and the side.
+        # A slot for the furthest point past each tracked edge, by the edge's sign and the side.
         self.extremes = {key: new_slot() for key in dict.fromkeys(tracked)}
         self._may_be_nonfinite = checks.may_be_nonfinite
         self._losing_nans = coordinates_that_lose_nans(step) if self._may_be_nonfinite else []
@@ -69,6 +73,7 @@ class DomainGuard:
         return {} if self._nan_flag is None else {index_of(self._nan_flag): 0}
 
     def flag_nonfinite(self) -> Updates:
+        """Adding 0·x makes the flag NaN for good, once x is not finite."""
         if self._nan_flag is None:
             return {}
         zeros = (0 * self._state[i] for i in self._losing_nans)
@@ -83,7 +88,7 @@ class DomainGuard:
         return reduce(operator.and_, holds) if holds else True
 
     def surely_inside(self) -> Value:
-        """The same, without relying on the proofs, which miss some rewrites of the step."""
+        """`inside`, and the present point is tested against every edge, even those proved safe."""
         holds = [holding for i in range(len(self._state)) for holding in self.within_edges(i)]
         return reduce(operator.and_, holds, self.inside())
 
@@ -97,7 +102,7 @@ class DomainGuard:
 
 
 def _tracking(side: tuple[float, float], checks: tuple[SideCheck, SideCheck]) -> dict[int, str]:
-    """The operation that keeps the furthest point, by the sign of each watched edge."""
+    """The operation that keeps the furthest point, by the sign of each tracked edge."""
     signs = [sign for sign, guard in zip((-1, 1), checks, strict=True) if guard is SideCheck.TRACK]
     if len(signs) == 2 and side[0] == -side[1]:
         return {1: "at_least_size"}

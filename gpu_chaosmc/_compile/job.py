@@ -17,7 +17,7 @@ from .statistic import Statistic, statistic_of
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A problem, and what was chosen for it before it began."""
+    """A problem, with what was chosen for it before it began."""
 
     problem: Problem
     kicks: Kicks
@@ -44,7 +44,7 @@ class Job:
 
     @cached_property
     def reports(self) -> Array:
-        """The steps, burn-in included, at which the statistic is read."""
+        """The steps, counted from the start of the burn-in, at which the statistic is read."""
         return self.problem.burn_in + self.problem.statistic.reports(self.problem)
 
     @cached_property

@@ -1,4 +1,5 @@
-"""Join the maps and the statistic into one step, so that they share what they have in common."""
+"""Lowering joins the maps and the statistic into one step, so that they share what they have in
+common."""
 
 import logging
 from dataclasses import replace
@@ -30,6 +31,7 @@ _log = logging.getLogger("gpu_chaosmc")
 
 
 def lower(job: Job, target: Target) -> Model:
+    """The job's model for one backend. If an optimisation fails its check, all are left out."""
     passes = [each for each in pipeline.PASSES if job.optimize and each.name not in job.without]
 
     def checked() -> Model:
@@ -117,8 +119,9 @@ def _lower(job: Job, target: Target, passes: list[Pass]) -> Model:
 
 
 def _needs_relative_accuracy(builder: StepBuilder, used: set[int]) -> bool:
-    """Of small cosines and sines. A point on the real line is the quotient of the two, so even a
-    bounded function of it would show the absolute error of a GPU's float32 cosine."""
+    """Whether cosines and sines must be accurate even where they are small. A point on the real
+    line is their quotient, so any function of it would show the absolute error of a GPU's float32
+    cosine."""
     divides = any(
         not is_bounded(part.rule.domain) and part.first_variable + Trig.SINE in used
         for part in builder.solvable.values()
@@ -127,7 +130,8 @@ def _needs_relative_accuracy(builder: StepBuilder, used: set[int]) -> bool:
 
 
 def _renumbered(routine: Routine, slot_of: dict[int, int], swept: dict[Node, Node]) -> Routine:
-    """Over the final slots. What depends on sweeps alone is worked out once, and joins `swept`."""
+    """The routine over the final slots. A value that depends on sweeps alone is worked out before
+    the run: it gets a slot of its own, and is entered in `swept`."""
     moving: set[Node] = set()
 
     def settled(node: Node, rebuilt: Node) -> Node:
@@ -157,14 +161,16 @@ def _is_swept(node: Node) -> bool:
 def _angle(coordinate: int, part: SolvablePart, slot_of: dict[int, int]) -> Angle:
     first = part.first_variable
     slots = {kind: slot_of[first + kind] for kind in Trig if first + kind in slot_of}
-    if not slot_of:  # the steps are idle, and nothing needs an anchor
+    if not slot_of:  # the sums come from tables, so nothing needs a resync
         return Angle(coordinate, part.rule.p, part.refill_interval, part.refill_interval, slots)
-    # The turn has no polynomial to carry it between anchors.
+    # No polynomial moves the turn itself on, so it comes from the angle at every step.
     resync_interval = 1 if Trig.TURN in slots else part.resync_interval
     return Angle(coordinate, part.rule.p, resync_interval, part.refill_interval, slots)
 
 
 def _starts(system: System, uniform: bool) -> dict[int, Node]:
+    """How a uniform variable 0 becomes each coordinate's start, where a random
+    angle will not do."""
     (share,) = symbols(1)
     starts: dict[int, Value] = {}
     for c, rule in system.solvable.items():

@@ -1,4 +1,7 @@
-"""A job as routines over numbered slots, and the rhythm of the time loop."""
+"""A `Model` is a job as routines over numbered slots: all that a backend needs to run it.
+
+A slot is a real number that each trajectory keeps from one step to the next.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,14 +19,16 @@ from .._optimize.costs import TRIG_COST, Costs
 from .._sources.source import Source
 from .schedule import Schedule
 
-LOST_ROW, COORDINATE_ROWS = 0, 1  # of the state, as in trajectory.h
-FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, COMMON_TALLIES = range(4)  # as in launch.h
+LOST_ROW, COORDINATE_ROWS = 0, 1  # rows of the state, as in common/trajectory.h
+FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, COMMON_TALLIES = range(4)  # as in common/launch.h
 
 
 _DRAW_COST, _QUICK_DRAW_COST = 30, 3
 
 
 class Trig(IntEnum):
+    """The functions of a solvable coordinate's angle θ = 2πt that a slot may hold."""
+
     COSINE = 0
     TWICE_COSINE = 1
     SINE = 2
@@ -33,7 +38,7 @@ class Trig(IntEnum):
 
 @dataclass(frozen=True)
 class Angle:
-    """A coordinate of a solvable map; see angle.h."""
+    """A coordinate of a solvable map; see kernels/common/angle.h."""
 
     coordinate: int
     order: int
@@ -55,37 +60,34 @@ class FloatCoordinate:
 class Layout:
     """The sizes of a statistic's state and answers, which are the same on every backend."""
 
-    n_rows: int = 0
-    n_readings: int = 1
+    n_rows: int = 0  # of the state
+    n_readings: int = 1  # at each checkpoint
     n_statistic_tallies: int = 0
     n_recorded: int = 0  # at each step
-    keeps_readings: bool = False
+    keeps_readings: bool = False  # of each trajectory, besides their moments
 
     @property
     def n_tallies(self) -> int:
         return COMMON_TALLIES + self.n_statistic_tallies
-
-    @property
-    def record_width(self) -> int:
-        return self.n_readings if self.keeps_readings else self.n_recorded
 
 
 @dataclass(frozen=True, eq=False)
 class StatisticCode:
     """What a statistic adds to the kernel."""
 
-    struct: str  # in the last of the headers
+    struct: str  # the C++ struct with its hooks, from the last of the headers
     headers: tuple[str, ...]  # in kernels/; "{platform}" stands for cpu or cuda
-    in_numpy: Callable[..., Any]  # the same in NumPy: a subclass of _backends.numpy.twin.Twin
+    in_numpy: Callable[..., Any]  # the header in NumPy: a subclass of NumpyHooks
     step: Routine  # its outputs go to the hook `after_step`
     slots: Sequence[Node] = ()  # its own, from `new_slot`. Its header finds them first, in order.
     routines: dict[str, Routine] = field(default_factory=dict)  # that its header calls
     numbers: dict[str, int | list[int]] = field(default_factory=dict)  # compiled in
     parameters: Array = field(default_factory=lambda: np.empty((0, 1)))  # (rows, values)
     cost: float = 0  # of its hooks, in rough instructions per step
-    only_in_slots: bool = False  # a step changes nothing else, so it can be taken back
+    only_in_slots: bool = False  # a step changes nothing but slots, so it can be taken again
     keeps_arrays: bool = False  # its hooks work through arrays too large for registers
-    # For the steps of a launch: `table_width` numbers each, or the same for all.
+    # Numbers that a launch is given: `table_width` for each of its steps, or if that is 0, one
+    # table for all.
     step_table: Callable[[int, int, int], Array] | None = None  # of (begin, end, burn_in)
     table_width: int = 0
 
@@ -96,14 +98,15 @@ class Model:
 
     Besides the statistic's own, the routines are these:
 
-    step     one step of the maps and of the statistic
-    prepare  sets the slots that are no part of the state, wherever a launch could begin
-    kick     adds noise, given one input for each `FloatCoordinate`
-    escape   gives 0, or NaN if a point up to the present one has left the domain
-    restart  moves orbits off an absorbing zero, and gives 1 if it did
-    calm     gives 1 if neither of those two has anything to do
-    frozen   gives 1 if a map without noise stands still
+    step        one step of the maps and of the statistic
+    prepare     sets the slots that are no part of the state, wherever a launch could begin
+    kick        adds noise, given one input for each `FloatCoordinate`
+    escape      gives 0, or NaN if a point up to the present one has left the domain
+    restart     moves orbits off a zero that they could never leave, and gives 1 if it did
+    is_healthy  gives 1 if neither of those two has anything to do
+    frozen      gives 1 if a map without noise stands still
 
+    A backend's `Target` may add more.
     """
 
     costs: Costs
@@ -111,18 +114,18 @@ class Model:
     schedule: Schedule
     angles: list[Angle]
     floats: list[FloatCoordinate]
-    flag_slots: list[int]  # for `Kicks.whole`; their rows follow the coordinates'
+    flag_slots: list[int]  # one for each of `Kicks.whole`
     n_slots: int
-    n_statistic_slots: int  # the statistic's
+    n_statistic_slots: int
     routines: dict[str, Routine]
-    images: list[Node]  # the maps' part of the step. A custom orbit follows its rounding.
+    images: list[Node]  # the maps' part of the step, which must round alike for all statistics
     starts: dict[int, Node]  # turns or points, from a uniform variable 0
-    parameters: Array  # (rows, values): the tracker's, and then those of the last slots
+    parameters: Array  # (rows, values of the sweep): the statistic's, then the last slots'
     code: StatisticCode
     layout: Layout
     swept: bool
     source: Source
-    relative_accuracy: bool
+    relative_accuracy: bool  # is needed of small cosines and sines
     ranges: dict[int, Interval]  # that the slots of the maps stay within
     is_optimized: bool
     is_exact: bool  # even last places matter, as where a map counts or has no noise
@@ -130,7 +133,7 @@ class Model:
     stops_early: bool
     kick_interval: int
     noise_bits: int
-    quick_noise: bool
+    quick_noise: bool  # kicks use the cheap generator of common/noise.h
 
     @property
     def dimension(self) -> int:
@@ -142,7 +145,7 @@ class Model:
 
     @property
     def n_orbit_rows(self) -> int:
-        """Of the state. The statistic's follow them."""
+        """The rows of the state that come before the statistic's."""
         return COORDINATE_ROWS + self.dimension + len(self.flag_slots)
 
     @property
@@ -161,7 +164,7 @@ class Model:
     @cached_property
     def cost(self) -> float:
         """Rough instructions per step."""
-        waves = sum(
+        trig = sum(
             TRIG_COST * len(a.slots) / a.resync_interval + _DRAW_COST / a.refill_interval
             for a in self.angles
         )
@@ -169,4 +172,4 @@ class Model:
             _QUICK_DRAW_COST if self.quick_noise else _DRAW_COST
         )
         kick = self.costs.of(self.routines["kick"].roots)
-        return 1 + self.step_cost + waves + (draws + kick) / (self.kick_interval or 1)
+        return 1 + self.step_cost + trig + (draws + kick) / (self.kick_interval or 1)

@@ -41,7 +41,8 @@ def render(
         if node.op == "literal" and math.isfinite(node.attr):
             return f"{real}({node.attr!r})"
         if node.is_number:
-            # One entry per use, so the text stays the same when two values happen to be equal.
+            # One entry for each use, so that the text is the same when two constants happen to be
+            # equal.
             constants.append(node.attr)
             return f"{real}(constants[{len(constants) - 1}])"
         return names[node]
@@ -76,7 +77,8 @@ def render(
 
 
 def _fusions(roots: Sequence[Node], settled: Fusions) -> Fusions:
-    """A sum takes in a product that would otherwise be computed for sums alone."""
+    """Choose the multiply-adds. A product is fused only if nothing but sums reads it, or it would
+    be computed twice. Choices in `settled` stand."""
     nodes = ordered(roots)
     needed = {*roots, *(arg for node in nodes if node.op not in _SUMS for arg in node.args)}
 

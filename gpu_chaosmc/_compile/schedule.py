@@ -13,7 +13,7 @@ class Schedule:
     """It is part of the file format, so it depends on neither the backend nor the statistic."""
 
     flush_interval: int
-    period: int  # launches begin on multiples of this many steps
+    period: int  # all periodic work coincides after so many steps; launches begin there
 
     @classmethod
     def of(
@@ -22,6 +22,7 @@ class Schedule:
         longest = max(refill_intervals, default=32)
         shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
         flush_interval = longest * math.ceil(shortest_flush / longest)
-        # Rarer kicks skip some periods, since a launch has to hold the answers of a whole one.
+        # Rarer kicks skip some periods. A launch is at least a period long, and must hold all its
+        # output.
         kicks = min(kick_interval, SELDOM) or 1
         return cls(flush_interval, math.lcm(flush_interval, kicks, *refill_intervals))

@@ -16,7 +16,7 @@ from ..maps._rule import SolvableRule
 from ..maps._solvable import Phase
 from .model import Trig
 
-_SHORTEST_INTERVAL = 4  # below this the polynomial costs more than the cosine it spares
+_SHORTEST_INTERVAL = 4  # between resyncs; with fewer steps, iterating costs more than a cosine
 
 
 def trig_at(turn: Array) -> dict[Trig, Array]:
@@ -25,7 +25,7 @@ def trig_at(turn: Array) -> dict[Trig, Array]:
 
 
 class SolvablePart:
-    """Reads the waves of its angle from the variables `first_variable + Wave`."""
+    """Variable `first_variable + kind` holds the function `kind` of its angle, for each `Trig`."""
 
     def __init__(
         self,
@@ -44,12 +44,12 @@ class SolvablePart:
         )
         self.resync_interval = resync_interval if self.is_iterated else 1
 
-        wave = {kind: Symbol(variable(first_variable + kind)) for kind in Trig}
-        self.z, self.sine = wave[Trig.TWICE_COSINE], wave[Trig.SINE]
-        cosine = self.z / 2 if self.is_iterated else wave[Trig.COSINE]
+        trig = {kind: Symbol(variable(first_variable + kind)) for kind in Trig}
+        self.z, self.sine = trig[Trig.TWICE_COSINE], trig[Trig.SINE]
+        cosine = self.z / 2 if self.is_iterated else trig[Trig.COSINE]
         singular = regularity is Regularity.SINGULAR
-        haversine = wave[Trig.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
-        self.phase = Phase(cosine, self.sine, haversine, wave[Trig.TURN])
+        haversine = trig[Trig.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
+        self.phase = Phase(cosine, self.sine, haversine, trig[Trig.TURN])
         self.cosine_range = open_interval(-1, 1, dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
         as_computed = regularity is Regularity.SMOOTH and is_bounded(rule.domain)
@@ -71,7 +71,8 @@ class SolvablePart:
         return self.rule.inside(self.rule.chart(self.phase), dtype)
 
     def known(self, role: str, from_point: Node) -> Node:
-        """The cosine or the weight: from the angle where that is safe, else as computed from x."""
+        """The value of a `known` node: from the angle where that is safe, else as
+        computed from x."""
         if self.regularity is Regularity.SMOOTH:
             return as_node(
                 self.phase.cosine if role == "cosine" else self.rule.weight_at(self.phase)
@@ -83,14 +84,16 @@ class SolvablePart:
         )
 
     def basis(self, k: int) -> Node:
-        """cos kθ, by way of the map's own next points as far as they lead there."""
+        """cos kθ. Where p divides k it is built on the map's next point, which the step computes
+        anyway."""
         cosine = self.phase.cosine
         while self.is_iterated and k % self.rule.p == 0:
             cosine, k = chebyshev(self.rule.p, cosine), k // self.rule.p
         return as_node(chebyshev(k, cosine))
 
     def step(self, used: Collection[int]) -> dict[int, Node]:
-        """The next values of the waves in use, between anchors."""
+        """The next values of those of its variables that are `used`, if it iterates between
+        resyncs."""
         if not self.is_iterated or self.first_variable + Trig.TURN in used:
             return {}
         updates = {}

@@ -4,9 +4,9 @@ The time loop, the backends, the scheduler and the file know this concept, and n
 Whatever the question, a chunk of trajectories answers with the same three things, which merge and
 are stored in the same way (_backends/summary.py):
 
-- *readings*: numbers that each trajectory gives at each report, kept as moments;
+- *readings*: numbers that each trajectory gives at each checkpoint, kept as moments;
 - *tallies*: integer counts, which any trajectory may add to;
-- *records*: values kept for each trajectory, from every report or every step.
+- *records*: values kept for each trajectory, from every checkpoint or every step.
 """
 
 from abc import ABC, abstractmethod
@@ -24,10 +24,11 @@ from .model import Layout, StatisticCode
 class Statistic(StatisticSpec, ABC):
     # At least this much care is taken with points near the domain's edges.
     best_regularity: ClassVar[Regularity] = Regularity.SMOOTH
-    escapes_are_losses: ClassVar[bool] = True
-    stops_early: ClassVar[bool] = False  # once `is_over`, so a launch may skip most of its steps
+    escapes_are_losses: ClassVar[bool] = True  # or else an escape is part of the answer
+    stops_early: ClassVar[bool] = False  # whether `is_over` may end a trajectory's steps
 
     def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
+        """Its choices before a run, such as the range of a histogram's bins."""
         return {}
 
     def recalibrate(self, record: Any, resources: Resources) -> Calibration | None:
@@ -35,7 +36,8 @@ class Statistic(StatisticSpec, ABC):
         return None
 
     @abstractmethod
-    def layout(self, problem: Problem, calibration: Calibration) -> Layout: ...
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        """The sizes of its state and of its answers."""
 
     def functions(self, problem: Problem, calibration: Calibration) -> list[Node]:
         """The functions of the point that it evaluates at each step."""
@@ -50,10 +52,11 @@ class Statistic(StatisticSpec, ABC):
         return "the function" + f" number {which + 1}" * (n_suspects > 1) + f" is {value}"
 
     @abstractmethod
-    def lower(self, builder: StepBuilder) -> StatisticCode: ...
+    def lower(self, builder: StepBuilder) -> StatisticCode:
+        """Its part of the kernel."""
 
     def is_over(self, moments: Array) -> bool:
-        """Whether a chunk with these (values, readings, fields) needs no more steps."""
+        """Whether a chunk with these (values, readings, fields) moments needs no more steps."""
         return False
 
     @abstractmethod
@@ -66,5 +69,6 @@ class Statistic(StatisticSpec, ABC):
 
 
 def statistic_of(problem: Problem) -> Statistic:
+    """A problem knows its statistic only as a `StatisticSpec`, since it lies below this layer."""
     assert isinstance(problem.statistic, Statistic)
     return problem.statistic

@@ -7,7 +7,10 @@ from .terms import is_movable
 
 
 def split_affine(root: Node) -> tuple[float, float, Node]:
-    """(offset, gain, core) with root = offset + gain·core, moving parameters only."""
+    """(offset, gain, inner) with root = offset + gain·inner.
+
+    Files store the offset and the gain and compare them on resuming, so the answer must not change.
+    """
 
     def visit(node: Node, args: list[tuple[float, float, Node]]) -> tuple[float, float, Node]:
         if node.op == "parameter" and math.isfinite(node.attr):
@@ -38,7 +41,7 @@ def split_affine(root: Node) -> tuple[float, float, Node]:
 
 
 def moves_only_moderate_factors(root: Node, inner: Node) -> bool:
-    """Whether the core that `split_affine` left is surely in range wherever the root is."""
+    """Whether the `inner` that `split_affine` left surely fits a float wherever the root does."""
     opened = set(ordered([root])).difference(ordered([inner]))
     scalings = (node for node in opened if node.op in ("multiply", "divide"))
     return all(is_movable(arg) for node in scalings for arg in node.args if arg.is_number)

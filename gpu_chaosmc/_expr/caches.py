@@ -1,4 +1,5 @@
-"""Caches whose keys are graphs. They keep those graphs' sweeps alive, so they can be emptied."""
+"""Caches whose keys are graphs. A graph keeps its sweeps' arrays alive, and those may be large, so
+all these caches can be emptied at once."""
 
 from collections.abc import Callable
 from functools import lru_cache

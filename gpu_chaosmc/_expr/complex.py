@@ -23,7 +23,7 @@ def _is_zero(part: Value) -> bool:
 
 
 def _times(a: Value, b: Value) -> Value:
-    """A part that is missing stays so, and costs nothing."""
+    """A part that is the plain number 0 stays so, and adds no operation to the graph."""
     return 0 if _is_zero(a) or _is_zero(b) else a * b
 
 

@@ -29,11 +29,12 @@ _PARTIALS: dict[str, Function] = {
     "add": lambda f, a, b: (1, 1),
     "subtract": lambda f, a, b: (1, -1),
     "multiply": lambda f, a, b: (b, a),
-    "divide": lambda f, a, b: (1, -f),  # both over b
+    "divide": lambda f, a, b: (1, -f),  # chain_rule divides both by b
     "negative": lambda f, x: (-1,),
     "absolute": lambda f, x: (np.where(x < 0, -1, 1),),
     "sqrt": lambda f, x: (1 / (2 * f),),
-    "clamp": lambda f, x, low, high: (1, 0, 0),  # it only undoes rounding
+    # a clamp only undoes rounding, so it has no flat part
+    "clamp": lambda f, x, low, high: (1, 0, 0),
     "wrap": lambda f, a, b, reciprocal: (1, 0, 0),
     "wrap_once": lambda f, a, b: (1, 0),
     "floor": lambda f, x: (0,),

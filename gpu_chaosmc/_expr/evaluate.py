@@ -39,7 +39,7 @@ def evaluate(roots: Sequence[Node], inputs: Sequence[Value] | Mapping[int, Value
 
 
 def broadcast(value: Value, shape: tuple[int, ...]) -> Array:
-    """NumPy's own is slow even when it has nothing to do."""
+    """`np.broadcast_to`, which is slow even when it has nothing to do."""
     fits = isinstance(value, np.ndarray) and value.shape == shape
     return value if fits else np.broadcast_to(value, shape)
 
@@ -56,7 +56,7 @@ class Evaluator:
         self._roots = roots
         self._fixed = {node: node.attr for node in nodes if node.is_number} | swept
         self._variables = [node for node in nodes if node.op == "variable"]
-        # Each with the arguments that nothing needs after it.
+        # Each operation, with those of its arguments that can be freed after it.
         self._steps = [
             (node, numpy_function(node), {arg for arg in node.args if last_reader[arg] is node})
             for node in nodes

@@ -18,16 +18,16 @@ T = TypeVar("T")
 _LARGEST_LITERAL = 16
 _interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 _interning = threading.Lock()
-_ceiling = ContextVar("ceiling", default=0)  # on the number of nodes, if it is not 0
+_ceiling = ContextVar("ceiling", default=0)  # the most nodes that may exist, or 0 for no limit
 
 
 class TooManyNodes(BaseException):
-    """Not an Exception, which a traced function might catch."""
+    """A BaseException, so that a traced function's `except Exception` cannot swallow it."""
 
 
 @contextmanager
 def at_most_nodes(count: int) -> Iterator[None]:
-    """Raises `TooManyNodes` once so many new ones are alive."""
+    """Within it, making more than `count` further nodes raises `TooManyNodes`."""
     token = _ceiling.set(len(_interned) + count)
     try:
         yield
@@ -73,6 +73,7 @@ class Node:
             return _interned.setdefault(key, node)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, since pickling a deep graph would overflow the stack."""
         return _from_rows, (to_rows([self])[0],)
 
     def is_literal(self, value: float) -> bool:
@@ -140,7 +141,7 @@ def ordered(roots: Iterable[Node], stop_at: str = "") -> tuple[Node, ...]:
 
 @graph_cache(128)
 def _ordered(roots: tuple[Node, ...], stop_at: str) -> tuple[Node, ...]:
-    """Iterative, since long sums are deep."""
+    """Without recursion, since a long sum is a deep graph."""
     done: dict[Node, None] = {}
     path: list[Node] = []
     unvisited = [iter(roots)]  # the roots, and the arguments of each node on the path

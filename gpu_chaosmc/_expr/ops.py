@@ -19,7 +19,7 @@ class Op:
     continuous: bool = True
     cost: int = 1  # in rough instructions
     library: str = ""  # the function of math.h that it calls
-    internal: bool = False  # only lowering makes it
+    internal: bool = False  # users' functions cannot call it
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -32,10 +32,10 @@ def _special(name: str) -> Callable[..., Any]:
 
 
 def _turn_of(sine_squared: Value, cosine_squared: Value) -> Value:
-    """The t in [0, 1/2] with these sin²(πt) and cos²(πt): the twin of `turn_of` in waves.h.
+    """The t in [0, 1/2] with these sin²(πt) and cos²(πt), bit for bit as in common/trig.h.
 
-    A start's last bit decides its whole orbit, and libraries round arctan differently, so this
-    uses only operations that IEEE 754 fixes.
+    A start's last bit decides its whole orbit, and libraries round arctan differently, so this uses
+    only operations that IEEE 754 fixes.
     """
     tangent = np.sqrt(sine_squared) / (1 + np.sqrt(cosine_squared))
     for _ in range(3):
@@ -111,7 +111,7 @@ OPS: dict[str, Op] = {
     },
 }
 
-OVERFLOWING = {"exp", "exp2", "expm1", "sinh", "cosh"}  # at moderate arguments
+OVERFLOWING = {"exp", "exp2", "expm1", "sinh", "cosh"}  # these overflow even at moderate arguments
 
 # These give what NumPy gives, and are much quicker on plain numbers.
 ARITHMETIC: dict[str, Callable[..., Any]] = {

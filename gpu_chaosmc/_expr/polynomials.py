@@ -12,7 +12,8 @@ from .symbol import Symbol, as_node
 
 
 def multiples(z: Value, *, shortest: bool = True) -> Function:
-    """The function k → 2 cos kθ. Each value takes about 2 log₂ k multiply-adds."""
+    """The function k → 2 cos kθ, given z = 2 cos θ. Each value takes about 2 log₂ k
+    multiply-adds."""
 
     @cache
     def twice_cosine(k: int) -> Value:
@@ -29,7 +30,7 @@ def multiples(z: Value, *, shortest: bool = True) -> Function:
 
 
 def sine_ratio(k: int, z: Value) -> Value:
-    """sin kθ / sin θ, for k of at least 1."""
+    """sin kθ / sin θ from z = 2 cos θ, for k of at least 1."""
     twice_cosine = multiples(z, shortest=False)  # stored files hold the graphs of this form
 
     def ratio(j: int) -> Value:

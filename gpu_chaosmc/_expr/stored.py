@@ -31,6 +31,7 @@ def identities_of(roots: Sequence[Node]) -> list[Identity]:
 
 
 def is_stand_in(roots: Sequence[Node]) -> bool:
+    """Whether an untraced function in them came from a file, which holds only its fingerprint."""
     return any(node.op == "opaque" and node.attr.function is _not_stored for node in ordered(roots))
 
 
@@ -69,6 +70,8 @@ def _whole(value: Any, end: int, start: int = 0) -> int:
 
 
 class NotStored(ValueError):
+    """An untraced function from a file was called."""
+
     pass
 
 

@@ -35,7 +35,7 @@ class SweptValues:
         if name is not None and not (isinstance(name, str) and name and name.isprintable()):
             raise TypeError(f"a Sweep's name must be a line of text, got {reprlib.repr(name)}")
         if array.size > _MANY_VALUES:
-            forget_graphs()  # or a loop over large sweeps would keep them all
+            forget_graphs()  # or the caches would keep every sweep of a loop alive
         self.array, self.name = np.array(array, dtype=float, order="C"), name
         self.array.flags.writeable = False
         self.dims: tuple[Any, ...] = ()  # the names that xarray gave its axes
@@ -57,7 +57,7 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 
 def _check_dimensions(each: list[tuple[Any, ...]]) -> None:
-    """Sweeps broadcast by position, where xarray would go by name."""
+    """Refuse DataArrays that xarray would cross by name, since sweeps broadcast by position."""
     for names in itertools.zip_longest(*map(reversed, each)):
         if len(distinct := [name for name in dict.fromkeys(names) if name is not None]) > 1:
             raise ValueError(

@@ -20,7 +20,7 @@ _LARGEST_UNROLLED_POWER = 64
 _REAL = float, int, np.bool_, numbers.Real  # the last is slow to test
 COMPLEX_ADVICE = "it gives a complex value; return its real and imaginary parts, as z.real, z.imag"
 
-# While branches are explored (adapt.py), what decides an `if`.
+# Set by frontend/adapt.py while it runs a function once for each branch: it answers each `if`.
 deciding: ContextVar[Callable[[Node], bool] | None] = ContextVar("deciding", default=None)
 
 
@@ -116,7 +116,8 @@ def is_zero_or_one(node: Node) -> bool:
 
 
 def _bitwise(logical: str) -> Function:
-    """On conditions it is the logical operation. On other integers it would not be."""
+    """&, | or ~ as the logical operation. That is right only on conditions, so
+    others are refused."""
 
     def operation(*values: Value) -> Value:
         for value in values:

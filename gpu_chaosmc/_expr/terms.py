@@ -19,7 +19,8 @@ _MOST_FACTORS = 64
 
 
 def combine(op: str, a: Node, b: Node) -> Node:
-    """What depends on a parameter stays one, so that its value never shapes the kernel."""
+    """`build` for coefficients. What depends on a parameter stays a parameter, even if it comes out
+    as 0 or 1, so that other constants need no new kernel."""
     if not (a.is_number and b.is_number):
         return build(op, a, b)
     value = on_numbers(op, a.attr, b.attr)
@@ -31,7 +32,7 @@ def collect(terms: dict[T, Node], term: T, coefficient: Node) -> None:
 
 
 def without_zeros(terms: Terms) -> Terms:
-    """Only for finite terms, or it could hide a NaN."""
+    """The terms must be finite: dropping 0·NaN would hide the NaN."""
     return {term: coefficient for term, coefficient in terms.items() if coefficient is not ZERO}
 
 
@@ -69,7 +70,7 @@ def expand_terms(terms: Terms, whole: Collection[Node] = ()) -> Terms:
 
 
 def is_movable(factor: Node) -> bool:
-    """Whether a product stays within the range of any dtype without this constant factor."""
+    """Whether a constant factor is so moderate that it can be moved without risk of overflow."""
     if factor.is_number:
         return factor.attr == 0 or 1 / LARGEST_MOVED < abs(factor.attr) < LARGEST_MOVED
     sizes = abs(evaluate([factor], [])[0])
@@ -82,7 +83,7 @@ def is_moderate(number: SupportsFloat) -> bool:
 
 
 def factored(terms: dict[T, Node], outside: Node, dtype: str) -> tuple[Node, dict[T, Node]]:
-    """A factor and the terms that it multiplies. It is `outside` if dividing by that is safe."""
+    """(factor, terms / factor). The factor is `outside` if it is safe to divide by, else 1."""
     moderate = outside.is_number and is_moderate(outside.attr)
     if outside is ONE or not moderate or dtype != "float64":
         return ONE, terms
@@ -91,7 +92,7 @@ def factored(terms: dict[T, Node], outside: Node, dtype: str) -> tuple[Node, dic
 
 
 def total(terms: Terms, start: Node = ZERO) -> Node:
-    """One term after another, so that each can be a multiply-add."""
+    """The sum as a graph. Terms are added one after another, so that each can be a multiply-add."""
     for term, coefficient in terms.items():
         if coefficient is MINUS_ONE:
             start = build("negative", term) if start is ZERO else build("subtract", start, term)
@@ -101,6 +102,7 @@ def total(terms: Terms, start: Node = ZERO) -> Node:
 
 
 def factors(term: Node, whole: Collection[Node] = ()) -> list[Node]:
+    """Those of a product. Nodes in `whole` are not taken apart."""
     found, waiting = [], [term]
     while waiting:
         node = waiting.pop()

@@ -28,7 +28,7 @@ from .result import Integral
 from .statistic import PilotedMeans
 
 _FIRST_STAGE, _STAGE_GROWTH = 2**16, 32
-_PATIENCE = 2**24  # a stage this large may conclude that the tolerance is out of reach
+_PATIENCE = 2**24  # only a stage of this size may conclude that the tolerance is out of reach
 _FEWEST_CONTRIBUTORS = 8
 _STRONGEST_SINGULARITY, _DIVERGENT_SINGULARITY = 0.47, 0.9  # a little short of ½ and 1
 _EPSILON = float(np.finfo(float).eps)

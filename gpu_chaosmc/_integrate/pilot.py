@@ -16,7 +16,7 @@ from .._theory.series import Series, values_at
 from .charts import CHARTS, Chart, observable_of, system_of
 
 MIXING_ORDER = 256  # successive points are as good as independent
-# How much each order may inflate the part of the function that the grid has missed.
+# For each order, how much its correlations may inflate the variance that the grid has missed.
 _ORDERS = {2: 3.0, 3: 2.0, MIXING_ORDER: 1.0}
 _SMALLEST_PILOTED = 1000
 _GRID_SHARE, _CHECK_SHARE, _REGRESSION_SHARE = 0.03, 0.03, 0.1
@@ -24,7 +24,8 @@ _LARGEST_GRID = {1: 2**12, 2: 2**7, 3: 2**5}
 _TERMS = {1: 32, 2: 128, 3: 128}
 _LARGEST_CHECK, _LARGEST_REGRESSION = 2**12, 2**14
 _MODES_PER_AXIS, _POINTS_PER_MODE = 4, 20
-_WORTHWHILE = 0.9  # of the plain spread
+# chaos is used only if it promises less than this share of plain sampling's spread
+_WORTHWHILE = 0.9
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Plan:
         return as_node(function - sum_of_modes(self.terms, _axes(self.charts, 2)))
 
     def n_trajectories(self, budget: int) -> int:
-        """Enough for an honest error bar; no more for low orders, whose gain grows with N."""
+        """Enough for an honest error bar. Low orders get no more, since their gain grows with N."""
         few = self.order is not None and self.order < MIXING_ORDER
         return min(budget, max(256, math.isqrt(budget) // 4 if few else budget // 4096))
 

@@ -1,6 +1,6 @@
 """The default noise of one custom map, which only undoes what rounding does to its orbits.
 
-Most maps refill their own last digits by rounding. They only have to be shaken off fixed points and
+Most maps refill their own last digits by rounding. They only have to be moved off fixed points and
 cycles, by a rare kick as large as a step's rounding error (merging.py tells how rare).
 
 Others shift digits out of a float and zeros in (digits.py tells which), or round away many digits
@@ -36,14 +36,16 @@ FLOAT32_INTERVAL = 32  # steps between kicks, for a map that float32's rounding 
 
 _SAMPLES, _FEWEST_PER_VALUE, _STEPS, _TRANSIENT = 64, 4, 16, 8
 _REFILL_INTERVALS = (1, 2, 4, 8)
-# Of an error between kicks. On an infinite domain the orbit may wander to larger numbers.
+# How far an error may grow between kicks, by whether the domain is bounded. If it is not, the orbit
+# may wander to larger numbers than the samples had.
 _MOST_GROWTH = {True: 130, False: 10}
 _LEAST_GAIN, _REFILL_GAINS, _FLOAT32_GAIN = 4, (2**8, 2**14), 2.0
-_LARGEST_KICK = 2.0**-22  # of the orbits' spread, if a choice can keep it so
-# Of a step, in last places, that leaves orbits enough points to visit.
+_LARGEST_KICK = 2.0**-22  # as a share of the orbits' spread, where the interval and gain allow
+# The largest rounding error of a step, in last places, that leaves orbits enough points to visit.
 _COARSEST_ROUNDING = {"float64": 2**12, "float32": 2**5}
-_LONGEST_BOUND, _LOOSEST_BOUND = 400, 32  # operations; times the measured error
-_JITTER, _JITTERS = 16, 8  # epsilons, and how many random factors
+# an error bound's operations, and its ratio to the measured error
+_LONGEST_BOUND, _LOOSEST_BOUND = 400, 32
+_JITTER, _JITTERS = 16, 8  # the size in epsilons, and the number, of random roundings
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -51,12 +53,13 @@ _EPSILON = float(np.finfo(float).eps)
 class Noise:
     """Each tuple has an entry for each coordinate."""
 
-    errors: tuple[float, ...]  # of a step, in epsilons of the coordinate; 0 if it needs no kick
-    has_bound: tuple[bool, ...]  # the bound on that error is cheap, and close to it
+    errors: tuple[float, ...]  # a step's rounding error, in last places; 0 if it needs no kick
+    # whether a bound on that error is cheap to compute, and close to it
+    has_bound: tuple[bool, ...]
     scales: tuple[float, ...]  # typical sizes
     zeros: tuple[Zero, ...]
     interval: int = RARELY  # steps between kicks
-    refill_gain: float = 0  # in error bounds; 0 if the map refills its own digits
+    refill_gain: float = 0  # a kick's size, in error bounds; 0 if the map refills its own digits
     is_trapped_in_float32: bool = False
     is_too_flat: bool = False  # no kick can restore how long the true orbits would have stayed
 
@@ -67,11 +70,13 @@ class Noise:
         return replace(self, interval=FLOAT32_INTERVAL)
 
     def gain(self, i: int) -> float:
-        """The kick, in epsilons of the error bound if it refills, and else of the coordinate."""
+        """The size of a kick to coordinate i: in error bounds if it refills digits, else in last
+        places."""
         return self.refill_gain or _power_of_two(max(_LEAST_GAIN * self.errors[i], _LEAST_GAIN))
 
     def next_errors(self, step: Sequence[Node], size: Function, dtype: str) -> list[Node]:
-        """Bounds after a step, in epsilons. Those before it are the variables after the point's."""
+        """The error bounds after a step, in epsilons. With s coordinates, variables s to 2s − 1 are
+        the bounds before it."""
         inherited = {i: variable(len(step) + i) if e else ZERO for i, e in enumerate(self.errors)}
         short = [root for root, bounded in zip(step, self.has_bound, strict=True) if bounded]
         bounds = dict(zip(short, rounding_errors(short, inherited, size, dtype), strict=True))
@@ -119,7 +124,7 @@ def _folds_large_numbers(rule: CustomRule) -> bool:
 
 
 def _measure(rule: CustomRule, samples: Samples, orbits: list[Array]) -> Noise:
-    """All but how often and how hard to kick."""
+    """A `Noise` with the errors, scales and zeros filled in, but not yet the timing or the gain."""
     kicked, points = may_be_stretched(rule), [x[::4] for x in orbits]
     image = samples.at(samples.prepared(rule.step), points)
 
@@ -170,6 +175,7 @@ def _error_growth(
 
 
 def _refilling(noise: Noise, rule: CustomRule, samples: Samples, orbits: list[Array]) -> Noise:
+    """The interval and gain for a map whose digits the kicks have to refill."""
     kicked, points = np.flatnonzero(noise.errors), [x[::4] for x in orbits]
     history: Array = np.array(_error_growth(noise, rule, samples, points, _REFILL_INTERVALS[-1]))
     history = history[:, kicked]
@@ -187,9 +193,11 @@ def _refilling(noise: Noise, rule: CustomRule, samples: Samples, orbits: list[Ar
         share = worst(history[steps - 1] / spreads[:, None, None, None])
         return _LARGEST_KICK / (_EPSILON * share) if share else math.inf
 
-    # A steep map meets fewer kicks while a gap grows to its full size, so each must do more.
+    # Under a steep map a gap in the lattice grows to full size in fewer steps, so each kick must do
+    # more.
     gain = float(np.clip(16 * worst(history[1] / history[0]), *_REFILL_GAINS))
-    # Only a bound can tell how an error has grown.
+    # Without an error bound the kernel cannot tell how an error has grown, so it kicks at every
+    # step.
     most_growth = _MOST_GROWTH[is_bounded(rule.domain)] * all(noise.has_bound[i] for i in kicked)
     interval = max(
         steps

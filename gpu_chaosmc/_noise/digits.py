@@ -1,10 +1,10 @@
-"""Whether a map's rounding fails to refill the digits that its stretching shifts out.
+"""Whether a map loses digits: its stretching shifts them out, and its rounding brings in no new
+ones.
 
-That takes a quantity which is stored as a float, and which a step multiplies by a whole number. It
-may be a coordinate, as in 2x mod 1, or any value along the way, as x² is in √(2x² mod 1). Any other
-slope, even 3/2, feeds the last digits from the earlier ones. But a matrix of numbers with few
-binary digits may stretch some line by a whole number. A doubt is settled on the careful side, which
-only costs speed.
+That happens when a step multiplies some float by a whole number. It may be a coordinate, as in 2x
+mod 1, or any value along the way, as x² is in √(2x² mod 1). Any other slope, even 3/2, feeds the
+last digits from the earlier ones. But a matrix whose entries have few binary digits may stretch
+some line by a whole number. In doubt the answer is yes, which only costs speed.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from .._problem.samples import Samples, evenly_spread
 from ..maps._rule import CustomRule
 
 _MOST_VALUES = 2048
-_MOST_FOLLOWED = 8  # coordinates; the work grows with their cube
+_MOST_FOLLOWED = 8  # the most coordinates whose slopes are followed; the work grows as their cube
 _BINARY_PLACES, _TOLERANCE, _STEEPEST = 4, 1e-6, 2.0**26
 _NOTABLE_SHARE = 0.02
 # What could undo a change of variables, and what could fold a line between the two.
@@ -42,7 +42,8 @@ def sweep_values_to_try(grid: Grid) -> Array:
 def loses_digits(
     rule: CustomRule, samples: Samples, orbits: list[Array], *, complete: bool
 ) -> bool:
-    """`orbits` are (steps, samples, values), which are all the sweep's values if `complete`."""
+    """`orbits` has each coordinate's points as (steps, samples, values of the sweep). `complete`
+    says that those are all of the sweep's values."""
     n = rule.dimension
     nodes = [node for node in ordered(rule.step) if not node.is_boolean and not node.is_number]
     if n > 1 and _may_hide_a_chart(nodes):
@@ -71,19 +72,19 @@ def loses_digits(
         return is_common(_is_short(factor, places) & (abs(factor) > 1 + _TOLERANCE))
 
     def own_slopes(i: int) -> Iterator[Array]:
-        """Of coordinate i on itself, one step later, two steps later, and so on."""
+        """The slope of coordinate i with respect to itself after one step, two steps, and so on."""
         state = [*orbits, *np.eye(n)[i]]
         for _ in range(n):
             state = samples.at(roots, state[:n], state[n : 2 * n])
             yield state[n + i]
 
-    # These are the same in any units, and so is the trace.
+    # A coordinate's slopes on itself, and their sum, do not depend on the coordinates' units.
     slopes = [list(own_slopes(i)) for i in range(n)] if 1 < n <= _MOST_FOLLOWED else []
     if any(stretches_plainly(delayed) for own in slopes for delayed in own[1:]):
         return True
     if n == 2 and stretches_plainly(slopes[0][0] + slopes[1][0]):
         return True
-    # Such a coordinate, like x in x ← x + y, is stretched only by way of the others.
+    # A follower, like x in x ← x + y, is stretched only by way of the other coordinates.
     followers = [{i} for i, own in enumerate(slopes) if not np.any(abs(own[0]) > 1 + _TOLERANCE)]
     for node, a, b in zip(nodes, now[2 * n :], later[2 * n :], strict=True):
         if stretches_plainly(b / a) and variables_of([node]) not in followers:
@@ -104,12 +105,14 @@ def loses_digits(
 
 
 def _is_short(values: Array, places: int = _BINARY_PLACES) -> Array:
+    """Whether they have at most so many binary places, and are not huge."""
     scaled = values * 2**places
     return (abs(scaled - np.rint(scaled)) < _TOLERANCE) & (abs(values) < _STEEPEST)
 
 
 def _may_hide_a_chart(nodes: list[Node]) -> bool:
-    """With several coordinates, a matrix acting on values along the way would go unseen."""
+    """Whether the step may change variables, multiply by a matrix of whole numbers, and change
+    back. With several coordinates, the tests of slopes would not see that."""
     ops = {node.op for node in nodes}
     quotients = any(node.op == "divide" and variables_of([node.args[1]]) for node in nodes)
     inverts = quotients or bool(ops & _INVERSES)

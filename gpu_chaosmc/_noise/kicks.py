@@ -1,4 +1,4 @@
-"""When the custom maps of a system are kicked, and with what noise."""
+"""When the custom maps of a system get a *kick*, which is one addition of noise, and how large."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -17,8 +17,8 @@ from .._problem.system import System
 from .default import Noise, default_noise
 from .merging import RARELY
 
-# Steps at least between flushes, which look for orbits that rounding has trapped. Few are, if kicks
-# can be rare.
+# The fewest steps between flushes. A flush also looks for orbits that rounding has trapped, and a
+# map that needs only rare kicks has few of those.
 _SHORT_FLUSH, _USUAL_FLUSH, _LONG_FLUSH = 48, 128, 256
 _RAREST_BESIDE_SOLVABLE = 64  # steps between kicks
 
@@ -28,13 +28,14 @@ class Kicks:
     interval: int = 0  # 0 when there is no noise
     noise: dict[int, Noise] = field(default_factory=dict)  # by a map's first coordinate
     shortest_flush: int = _SHORT_FLUSH
-    # The coordinates in which some start is a whole number. Each has a row in the state, since
-    # such a trajectory is not kicked there until it has been seen to be anything else.
+    # The coordinates in which some start is a whole number, and so may be a count. A trajectory is
+    # not kicked there until it has been seen to hold a fraction, which a row of its state records.
     whole: tuple[int, ...] = ()
 
     @property
     def bits(self) -> int:
-        """Of a draw. To refill, they must reach from the kick's size down to the last place."""
+        """The random bits in one kick. To refill digits, they must reach from its size down to the
+        last place."""
         return 32 if self.interval == 1 or any(n.refill_gain for n in self.noise.values()) else 16
 
     def in_float32(self) -> "Kicks":
@@ -53,7 +54,8 @@ class Kicks:
         return {"interval": self.interval, "shortest_flush": self.shortest_flush}
 
     def in_step_with(self, stored: dict[str, Any]) -> "Kicks":
-        """With a period that divides that of a saved run, which stops on a multiple of its own."""
+        """These kicks, timed so that a run saved with the `stored` timing can carry on. It stopped
+        on a multiple of its own period, so the new period must divide that."""
         interval = checks.count("interval", stored["interval"], least=0, most=RARELY)
         if self.interval and not interval:
             raise ValueError("a map's noise is missing")
@@ -76,7 +78,7 @@ def plan_kicks(system: System, starts: Array | None) -> Kicks:
         elif rule.noise > 0:
             intervals.append(1)
     interval, whole = min(intervals, default=0), whole_coordinates(system, starts)
-    if system.solvable:  # the period is a common multiple of these and of its blocks
+    if system.solvable:  # or the period, a multiple of their refill intervals too, grows long
         return Kicks(min(interval, _RAREST_BESIDE_SOLVABLE), noise, _SHORT_FLUSH, whole)
     return Kicks(interval, noise, _LONG_FLUSH if interval == RARELY else _USUAL_FLUSH, whole)
 

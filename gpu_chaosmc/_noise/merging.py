@@ -1,9 +1,9 @@
-"""How often a map has to be kicked, although it refills its own digits.
+"""How often to kick a map that refills its own digits.
 
 Where a map on a line is flat, rounding merges all points nearby into one, and they share one orbit
-until the next kick. That befalls a step with a chance of about 1e-8 at a quadratic maximum, and
-1e-4 at a quartic one. It biases a mean most if the shared orbit stands still, as that of 1 − 2x²
-does at −1. With several coordinates, rounding may also lock coupled maps into step.
+until the next kick. The chance of that in a step is about 1e-8 with a quadratic maximum, and 1e-4
+with a quartic one. It biases a mean most if the shared orbit stands still, as that of 1 − 2x² does
+at −1. With several coordinates, rounding may also lock coupled maps into step.
 """
 
 from typing import NamedTuple
@@ -18,10 +18,10 @@ from ..maps._rule import CustomRule
 
 OFTEN, SELDOM, RARELY = 8, 256, 1024  # steps between kicks
 _MOST_VALUES, _CELLS, _FEW, _MANY = 8, 1024, 8, 64
-_POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances in each step
-_LEAST_STRETCH = 1.5  # in two steps; with less, the orbits merge in truth
+_POSSIBLE, _LIKELY, _BEYOND_HELP = 1e-12, 3e-7, 2e-4  # chances of merging, in each step
+_LEAST_STRETCH = 1.5  # over two steps; with less, the true orbits merge too
 _NEAR = 1 / 64  # of the range
-_HARMLESS_AREAS = 1 / 64, 1 + 1e-9  # by which a step multiplies them
+_HARMLESS_AREAS = 1 / 64, 1 + 1e-9  # the factors by which a step may multiply areas
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -42,7 +42,8 @@ def merging_of(rule: CustomRule, samples: Samples, orbits: list[Array]) -> Mergi
 def _has_no_false_traps(rule: CustomRule, samples: Samples, orbits: list[Array]) -> bool:
     """Whether a map of the plane neither flattens areas nor stretches them.
 
-    Then a curve that stretches along itself must attract from beside, so it holds orbits in truth.
+    Then a curve that stretches along itself must attract from the sides. So if rounding holds an
+    orbit on such a curve, the true orbit would have stayed near it too.
     """
     changes = samples.prepared(directional(rule.step, [variable(2), variable(3)]))
     (a, b), (c, d) = (
@@ -77,9 +78,12 @@ def _ends(points: Array) -> Array:
 
 
 def _chance_of_merging(image: Array, width: Array) -> Array:
-    """The k flattest cells rise by c·kᶻ, which is followed down to a last place."""
+    """For each step, from the map's values on a grid. The k flattest cells together rise by about
+    c·kᶻ. Extrapolating that gives the share of the line over which it rises by less than a last
+    place."""
     rises = abs(np.diff(image, axis=0))
-    relative = np.where(rises > 0, rises / abs(image[1:]), np.nan)  # level pieces merge in truth
+    # on a flat piece, true orbits merge too
+    relative = np.where(rises > 0, rises / abs(image[1:]), np.nan)
     flattest = np.sort(relative, axis=0)[:_MANY].cumsum(axis=0)
     few, many = flattest[_FEW - 1], flattest[-1]
     chance = _FEW / _CELLS * (_EPSILON / few) ** (np.log(_MANY / _FEW) / np.log(many / few))

@@ -18,7 +18,8 @@ _LONGEST_PROOF = 1000  # operations
 
 
 def influences(step: Sequence[Node]) -> Array:
-    """Entry (i, j) tells whether a tiny change in j can ever reach i. A condition passes none."""
+    """Entry (i, j) tells whether a tiny change in coordinate j can ever reach coordinate i. None
+    passes through a comparison or a floor."""
 
     def visit(node: Node, args: list[int]) -> int:
         mask = 1 << node.attr if node.op == "variable" else 0
@@ -35,7 +36,8 @@ def influences(step: Sequence[Node]) -> Array:
 
 
 def may_be_stretched(rule: CustomRule) -> list[bool]:
-    """For each coordinate: unless it is in no loop with others, and its own slope is at most 1."""
+    """For each coordinate: whether it feeds back on itself, either through other coordinates or
+    with a slope that may exceed 1."""
     n, reach = rule.dimension, influences(rule.step)
 
     def is_steep(i: int) -> bool:

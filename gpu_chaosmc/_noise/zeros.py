@@ -1,7 +1,8 @@
 """What becomes of a coordinate that is exactly 0.
 
-A kick is a share of the coordinate or of its error, so it cannot move an orbit that rounding or
-underflow has put on an absorbing 0. If the true orbit would have left, it is restarted close by.
+A kick is in proportion to the coordinate or to its error, so it cannot move an orbit that rounding
+or underflow has put on a 0 that maps to itself. If the true orbit would have left, it is restarted
+close by.
 """
 
 import math

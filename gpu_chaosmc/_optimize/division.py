@@ -49,7 +49,8 @@ def _is_candidate(node: Node) -> bool:
 
 
 def _varies_everywhere(node: Node, args: list[bool]) -> bool:
-    """False where it may be a whole number, whose quotient by a divisor has to come out whole."""
+    """For `fold`. False if the node may be piecewise constant, such as a floor:
+    49·(1/49) is not 1."""
     if node.op == "floor" or node.is_boolean:
         return False
     if node.op in ("where", "minimum", "maximum", "clamp"):

@@ -23,7 +23,7 @@ def prove(step: Sequence[Node], scope: Scope) -> DomainChecks:
         allowed = margin((low, high), dtype) / 2
         pair = []
         for sign, edge, loose, tight in zip((-1, 1), (low, high), plain, refined, strict=True):
-            # The refined bounds are those of float64's rounding.
+            # The refined bounds allow only for float64's rounding.
             if sign * loose <= sign * edge or (sign * tight <= sign * edge and dtype == "float64"):
                 pair.append(SideCheck.NONE)
             else:

@@ -36,7 +36,7 @@ def _nested(terms: Terms, dtype: str) -> Terms:
             collect(polynomial, variables, combine("multiply", weight, coefficient))
     if () in polynomial:
         others[ONE] = polynomial.pop(())
-    # With the leading coefficient outside, the innermost product needs none.
+    # With the leading coefficient taken out, the innermost step is an addition.
     leading = polynomial[max(polynomial, key=len)] if polynomial else ONE
     outside, inside = factored(polynomial, leading, dtype)
     return {t: combine("multiply", outside, c) for t, c in _horner(inside).items()} | others
@@ -59,7 +59,7 @@ def _nested_as_written(roots: Sequence[Node], cost: Callable[[Sequence[Node]], i
 
 
 def _as_written(node: Node, args: list[Polynomial | None]) -> Polynomial | None:
-    """Only if it is a sum of distinct monomials already."""
+    """For `fold`: the polynomial, but only if it is written as a sum of distinct monomials."""
     polynomial = as_polynomial(node, args)
     if polynomial is None or list(polynomial) == [()]:
         return polynomial
@@ -68,7 +68,7 @@ def _as_written(node: Node, args: list[Polynomial | None]) -> Polynomial | None:
 
 
 def _joined(terms: Terms) -> Node:
-    """The constant comes first, so that the next term is a multiply-add."""
+    """The sum, with the constant first, so that adding the next term is a multiply-add."""
     return total({t: c for t, c in terms.items() if t is not ONE}, terms.get(ONE, ZERO))
 
 

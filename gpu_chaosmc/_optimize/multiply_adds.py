@@ -43,11 +43,12 @@ def _negated(node: Node, depth: int = 3) -> Node | None:
 
 
 def _distributed(factor: Node, total: Node) -> Node | None:
-    """Only where factor·k is exact and free, so that the one rounding is the more accurate."""
+    """factor·(k ± x) as factor·k ± factor·x, where factor·k is exact and costs nothing. The one
+    rounding of the multiply-add is then more accurate than the two were."""
     if total.op not in ("add", "subtract") or not total.args[0].is_number:
         return None
     k, x = total.args
-    if x.op == "multiply" or k.op != "literal":  # the first is a multiply-add as it is
+    if x.op == "multiply" or k.op != "literal":  # k ± a·b is a multiply-add already
         return None
     if factor.is_number and abs(math.frexp(k.attr)[0]) == 0.5:
         return build(total.op, build("multiply", factor, k), build("multiply", factor, x))

@@ -69,8 +69,8 @@ def _split_literal(scaled: Scaled) -> Scaled:
 
 
 def _sum(first: Scaled, second: Scaled) -> Scaled:
-    # The leading term's factor goes outside. A product can absorb the other factor in a
-    # multiply-add only if it is not itself scaled, so a product leads where there is one.
+    # One term's factor goes outside the sum, and the other term is scaled to match. A product is
+    # best left unscaled, since it can then be part of a multiply-add.
     def claim(term: Scaled) -> tuple[bool, ...]:
         return not term[1].is_number, term[1].op == "multiply", abs(term[0]) == 1
 

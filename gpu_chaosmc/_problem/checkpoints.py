@@ -45,7 +45,7 @@ def checked_checkpoints(checkpoints: Any, n_steps: Any, source: Source) -> Array
 
 
 def _is_row_of_whole_numbers(values: Any) -> bool:
-    """Then only its ends need checking."""
+    """Such an array can be checked by its two ends, which is much quicker."""
     return (
         isinstance(values, np.ndarray)
         and values.ndim == 1

@@ -54,11 +54,11 @@ class StatisticSpec:
         return self.roots
 
     def check(self, problem: Problem) -> None:
-        """Refuse what cannot be run, before any work."""
+        """Refuse what cannot be run, before any work. A file may hold any options at all."""
         return
 
     def reports(self, problem: Problem) -> Array:
-        """The values of N at which it is read."""
+        """The values of N at which it is read: by default, only the last checkpoint."""
         return problem.checkpoints[-1:]
 
 
@@ -83,7 +83,7 @@ class Problem:
 
     @property
     def n_columns(self) -> int:
-        """The trajectories of all the values together."""
+        """The trajectories of all the sweep's values together. A *column* is one of those."""
         return self.n_trajectories * self.grid.size
 
     @property
@@ -99,6 +99,7 @@ class Problem:
         return self.burn_in + self.n_steps
 
     def starts_of(self, first: int, count: int) -> Array | None:
+        """The given starts of `count` columns from number `first` on, if starts were given."""
         if self.starts is None or not self.grid.nodes:
             return None if self.starts is None else self.starts[first : first + count]
         return self.starts[np.arange(first, first + count) % self.n_trajectories]
@@ -115,6 +116,7 @@ class Problem:
             rule.warn_of_changed_variables()
 
     def check_entries(self, per_value: int, what: str, most: int = limits.RESULT_ENTRIES) -> None:
+        """Refuse a result that is too large. `what` tells the user what is counted."""
         if (entries := per_value * self.grid.size) > most:
             swept = f"{self.grid.size:,} swept values × " if self.grid.nodes else ""
             raise ValueError(

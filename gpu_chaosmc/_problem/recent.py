@@ -1,4 +1,5 @@
-"""What was worked out for the last few calls, since preparing a small run takes longer than it."""
+"""A small cache of what was worked out for the last few calls, since preparing a small run takes
+longer than running it."""
 
 import threading
 from collections.abc import Callable, Hashable, Mapping
@@ -19,7 +20,7 @@ _lock = threading.Lock()
 
 
 def memoized(key: tuple[Hashable, ...], work_out: Callable[[], T]) -> T:
-    """A None in the key means that the answer must not be kept."""
+    """`work_out()`, or its earlier answer for this key. A key with a None in it is never kept."""
     if any(part is None for part in key):
         return work_out()
     with _lock:
@@ -33,7 +34,7 @@ def memoized(key: tuple[Hashable, ...], work_out: Callable[[], T]) -> T:
 
 
 def key_of_size(n_numbers: int) -> Hashable:
-    """None for more numbers than are worth keeping."""
+    """True, or None where the arrays are too large to be worth keeping."""
     return n_numbers <= _MOST_NUMBERS or None
 
 
@@ -45,14 +46,15 @@ def key_of_arrays(arrays: Mapping[str, Array | None]) -> Hashable:
 
 
 def key_of_system(system: System) -> Hashable:
-    """Equal graphs are the same nodes."""
+    """Graphs can be compared by identity, since equal ones are the same nodes."""
     rules = system.custom.items()
     custom = [(c, *rule.graphs, *rule.domain, *rule.start_box, rule.noise) for c, rule in rules]
     return *system.solvable.items(), *custom
 
 
 def key_of_problem(problem: Problem) -> Hashable:
-    """All that choices depend on. An untraced function may have changed since, so has no key."""
+    """All that calibration and lowering depend on. None if a function is untraced, since it may
+    have changed."""
     statistic = problem.statistic
     starts = consulted_starts(problem.starts)
     arrays = key_of_arrays({**statistic.arrays, "n": problem.checkpoints, "x": starts})

@@ -1,4 +1,4 @@
-"""A few typical points of a system, from which choices are made before a run."""
+"""A few typical points of a system, in NumPy, from which choices are made before a run."""
 
 import copy
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from ..maps._rule import CustomRule
 from .system import System, scatter, spread_over
 
 _STARTS_CONSULTED = 64  # so that extending a run changes no choice
-_SCATTER = 1e-2  # of given starts, which may be few and special
+_SCATTER = 1e-2  # samples scatter around given starts by this share, as those may be special
 _NUDGE = 1e-10  # at each step, so that no orbit collapses
 
 
@@ -43,12 +43,13 @@ class Samples:
         return other
 
     def prepared(self, roots: Sequence[Node]) -> list[Node]:
-        """The roots as `at` needs them. Variables past the coordinates are its `extra`."""
+        """The roots with variables in place of the sweeps, ready for `at`."""
         return self.grid.as_variables(roots, -len(self._swept)) if self._swept else list(roots)
 
     def at(
         self, prepared: Sequence[Node], points: Sequence[Array], extra: Sequence[Any] = ()
     ) -> list[Array]:
+        """The values of prepared roots. `extra` gives the variables that follow the coordinates."""
         inputs = dict(enumerate([*self._swept, *points, *extra], -len(self._swept)))
         return evaluate(prepared, inputs)
 
@@ -58,7 +59,8 @@ class Samples:
         return np.array([broadcast(values, self.shape) for values in found], dtype=float)
 
     def advance(self, n_steps: int, keep: int = 1) -> list[Array]:
-        """Move the custom maps on, with NaN for escapes. Gives each coordinate's last points."""
+        """Move the custom maps on, with NaN for escapes. Gives each coordinate's last `keep`
+        points."""
         history = np.empty((len(self.points), keep, *self.shape))
         for past, x in zip(history, self.points, strict=True):
             past[:] = x
@@ -70,7 +72,7 @@ class Samples:
 
     def _follow(self, rule: CustomRule, first: int, history: Array, n_steps: int) -> None:
         step, now = Evaluator(self.prepared(rule.step)), history[:, 0].copy()
-        # In full, since NumPy is slow to broadcast small arrays.
+        # These have the points' whole shape, since NumPy is slow to broadcast small arrays.
         low, high = np.transpose(rule.domain).clip(*FINITE)[..., None, None] + np.zeros_like(now)
         width = np.diff(rule.domain)[..., None] + np.zeros_like(now)
         nudge = _NUDGE * (scatter(self.shape[0], first)[:, None] - 0.5) + np.zeros_like(now)
@@ -87,7 +89,7 @@ class Samples:
 
 
 def consulted_starts(starts: Array | None) -> Array | None:
-    """Those that samples are taken around, and so all that a choice depends on."""
+    """The given starts that samples are taken around. No choice depends on the others."""
     return None if starts is None else starts[:_STARTS_CONSULTED]
 
 

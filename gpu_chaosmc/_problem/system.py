@@ -88,7 +88,10 @@ class System:
         return None if starts is None else starts[:, columns]
 
     def samples(self, n: int, shift: float = 0.0) -> list[Array]:
-        """n fixed, typical points. `shift` nudges each by that share of a turn or of its side."""
+        """n fixed, typical points, as one array for each coordinate.
+
+        `shift` moves each a little: by that share of a turn, or of its own size under a custom map.
+        """
         points = []
         for first, rule in self.parts:
             if isinstance(rule, SolvableRule):
@@ -120,7 +123,10 @@ class System:
         return kind, only_one(roots, shape, kind, user)
 
     def observable(self, kind: str, function: Node, *, guarded: bool = True) -> Node:
-        """B: the function itself, or an integrand divided by the density."""
+        """B: the function itself, or an integrand divided by the density.
+
+        If `guarded`, B is 0 wherever the integrand is, even if 1/ρ overflows there.
+        """
         if kind == "observable":
             return function
         weight: Value = 1

@@ -20,7 +20,7 @@ class Chunk:
     count: int
     step: int = 0
     state: State = None
-    moments: tuple[Array, ...] = ()  # of the reports passed, in pieces
+    moments: tuple[Array, ...] = ()  # from the checkpoints passed so far, launch by launch
     tallies: Array | None = None
     patches: tuple[Patch, ...] = ()
     second_pass: bool = False
@@ -28,6 +28,7 @@ class Chunk:
 
 
 def first_value(job: Job, first: int) -> int:
+    """The value of the sweep to which a column belongs."""
     return first // job.problem.n_trajectories
 
 
@@ -94,6 +95,7 @@ def _n_kept(moments: Array, report: int) -> int:
 
 
 def _conclude(kernel: Kernel, chunk: Chunk, starts: Array | None) -> Chunk:
+    """The finished chunk with its summary, or the same chunk set up for a second pass."""
     assert chunk.tallies is not None
     moments = np.concatenate(chunk.moments, axis=1) if chunk.moments[1:] else chunk.moments[0]
     counted = chunk.count if kernel.job.layout.n_statistic_tallies else _n_kept(moments, 0)

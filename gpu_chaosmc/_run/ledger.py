@@ -1,5 +1,8 @@
-"""What has been done. Chunks are subtrees of one fixed binary tree over the trajectory numbers,
-so the total is the same whatever their sizes and whichever finishes first."""
+"""Which ranges of trajectories are finished or under way.
+
+Chunks are subtrees of one fixed binary tree over the trajectory numbers, and finished siblings are
+merged. So the total is the same whatever their sizes, and whichever finishes first.
+"""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +14,8 @@ _LARGEST_TILE = 1024
 
 @dataclass
 class Ledger:
-    finished: dict[int, tuple[int, Summary]] = field(default_factory=dict)  # first → count, …
+    # by first column: the count, and the answers
+    finished: dict[int, tuple[int, Summary]] = field(default_factory=dict)
     under_way: dict[int, Chunk] = field(default_factory=dict)
 
     def copy(self) -> "Ledger":
@@ -38,7 +42,7 @@ class Ledger:
         self.finished[first] = count, summary
 
     def total(self) -> Summary | None:
-        """Of all finished trajectories."""
+        """The merged answers of all finished trajectories."""
         total = None
         for first in sorted(self.finished, reverse=True):
             summary = self.finished[first][1]

@@ -1,4 +1,4 @@
-"""Replay a lost trajectory, to name the point at which it went wrong."""
+"""Replay a trajectory that escaped or met a NaN, to name the point at which it went wrong."""
 
 from dataclasses import replace
 
@@ -90,6 +90,7 @@ def _is_finite_in_float64(problem: Problem, function: Node, value: int, point: A
 
 
 def _escaping_step(problem: Problem, value: int, origin: Array | None) -> str:
+    """ " from … to …", for the step that leaves `origin`."""
     if origin is None:
         return ""
     image = origin.astype(float)

@@ -11,7 +11,7 @@ from .._base.types import Array
 from .._compile.job import Job
 from .._compile.model import COMMON_TALLIES, COORDINATE_ROWS, FROZEN_TALLY
 
-_FROZEN_FIELD = 5  # it followed the moments
+_FROZEN_FIELD = 5  # the count of frozen trajectories followed the five moments
 
 
 def from_version_1(

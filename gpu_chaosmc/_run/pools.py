@@ -18,15 +18,15 @@ from .._compile.job import Job
 from .chunk import Chunk, on_host, work_on
 from .ledger import Ledger
 
-_BATCHES_PER_TASK = 16  # at most; one batch of short trajectories is not worth sending
-_THREAD_SECONDS = 0.002  # of work, below which starting a thread takes longer
+_BATCHES_PER_TASK = 16  # at most; a task of one short batch would not repay sending it
+_THREAD_SECONDS = 0.002  # a run this short is done in the calling thread
 
 
 class Outcome(NamedTuple):
     chunk: Chunk
     seconds: float  # that it was worked on
     backend: str
-    warnings: tuple[str, ...] = ()  # from a remote worker, whose own nobody would see
+    warnings: tuple[str, ...] = ()  # from a remote worker, where nobody would see them
 
 
 class Pool(ABC):
@@ -90,10 +90,10 @@ class LocalPool(Pool):
 
 
 def _remote_batching(job: Job, backend: str) -> tuple[Batching, int]:
-    """Also gives how many devices a worker is to use."""
+    """On a worker: the batches that suit it, and how many devices it is to use."""
 
     def unsaid(warning: str) -> None:
-        """The tasks will say it."""
+        """Each task reports the same warning."""
 
     def attempt(name: str) -> tuple[Batching, int]:
         kernels = make_kernels(job, name, 1, unsaid)

@@ -31,7 +31,7 @@ class Record:
     ledger: Ledger = field(default_factory=Ledger)
     backends: frozenset[str] = frozenset()
     versions: dict[str, str] = field(default_factory=current_versions)
-    # These two are known to the process that ran it.
+    # These two are not stored in a file.
     float32_gain: float | None = None
     side_runs: Resources = field(default_factory=Resources)
 
@@ -57,7 +57,7 @@ class Record:
 
     @cached_property
     def summary(self) -> Summary:
-        """Of the trajectories that have finished."""
+        """The answers of the trajectories that have finished."""
         layout = self.job.layout
         moments = np.zeros((1, len(self.job.reports), layout.n_readings, N_FIELDS))
         return self.ledger.total() or Summary(
@@ -70,7 +70,7 @@ class Record:
 
     @cached_property
     def n_finished(self) -> Array:
-        """For each value of the sweep."""
+        """How many trajectories have finished, for each value of the sweep."""
         per_value = self.problem.n_trajectories
         if self.complete:
             return np.full(self.problem.grid.size, per_value)
@@ -84,6 +84,7 @@ class Record:
 
     @property
     def n_kept(self) -> Array:
+        """How many of those were not dropped."""
         return self.total.moments[:, -1, 0, COUNT].astype(int)
 
     def readings(self) -> Array:

@@ -52,14 +52,15 @@ def finished_but_unsaved() -> list[Record]:
 
 
 def run_job(job: Job, resources: Resources) -> Record:
-    """For a job whose choices have been made."""
+    """Run a job as it is, for following the very orbits of another run."""
     return _finish(Record(job), resources, None, only_whole=False)
 
 
 def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bool) -> Record:
     stored = archive.read(path) if path and path.exists() and path.stat().st_size else None
     record = stored and _continued(stored, problem, any_seed, f"{path} holds")
-    # An extended run that starts afresh must not replace the file with less than it holds.
+    # An extended run that has to start afresh is saved only when whole, or the file would lose
+    # work.
     only_whole = bool(stored and record and record.steps_taken == 0 < stored.steps_taken)
     interrupted = _interrupted.pop(_key(resources), None)
     if stored and not stored_problem.is_surely_the_same_function(problem, stored.problem):
@@ -88,7 +89,7 @@ def _run(problem: Problem, resources: Resources, path: Path | None, any_seed: bo
 def _recalibrated(
     record: Record, resources: Resources, path: Path | None, *, only_whole: bool
 ) -> Record:
-    """Follow the same orbits again while a guessed centre, unit or range proves poor."""
+    """Follow the same orbits again, for as long as a guessed centre, unit or range proves poor."""
     for _ in range(_MOST_REPEATS):
         better = record.job.statistic.recalibrate(record, resources.for_side_runs())
         if better is None:
@@ -101,6 +102,8 @@ def _recalibrated(
 
 
 def _continued(earlier: Record, problem: Problem, any_seed: bool, holder: str) -> Record:
+    """The earlier record, set up to carry on as `problem`. Raises if that is another problem;
+    `holder` begins the message."""
     if any_seed:
         problem = replace(problem, seed=earlier.problem.seed)
     differences = stored_problem.differences(problem, earlier.problem)
@@ -132,7 +135,7 @@ def _finish(record: Record, resources: Resources, path: Path | None, *, only_who
         record = _interrupted[_key(resources)] = unfinished
 
     def attempt(backend: str) -> Record:
-        """A second one carries on from what the first has kept."""
+        """After a GPU has failed, a second attempt carries on from what the first has kept."""
         pool = make_pool(record.job, backend, resources.workers, resources.executor)
         return _work_through(record, pool, resources, path, keep, only_whole=only_whole)
 

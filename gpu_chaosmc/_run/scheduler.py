@@ -12,7 +12,7 @@ from .ledger import Ledger
 from .pools import Outcome, Pool
 
 _POLL_SECONDS = 0.1
-_SHORTEST_SHARE = 1 / 16  # of a task's time; shorter tasks are mostly overhead
+_SHORTEST_SHARE = 1 / 16  # of a usual task's time; shorter tasks are mostly overhead
 
 
 class Scheduler:
@@ -64,7 +64,8 @@ class Scheduler:
         self._worker_of[chunk.first] = worker
 
     def _cut(self) -> Chunk:
-        """The next subtree: about one task's worth, and smaller towards the end."""
+        """The next chunk: a subtree that takes about one task's time, and less towards the run's
+        end."""
         first, end = self._gaps.popleft()
         per_task = self._rate * self.pool.task_seconds / self.problem.total_steps
         fair_share = (self.problem.n_columns - first) / self.pool.n_workers()
@@ -82,7 +83,7 @@ class Scheduler:
         try:
             chunk, seconds, backend, warnings = future.result()
         except MemoryError as error:
-            # Their frames hold the very arrays that have to be freed.
+            # The traceback's frames hold the very arrays that have to be freed.
             error.__traceback__ = error.__cause__ = error.__context__ = None
             self._retry_smaller(before, error)
             return

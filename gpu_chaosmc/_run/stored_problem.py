@@ -98,7 +98,8 @@ def differences(problem: Problem, earlier: Problem) -> list[str]:
 
 
 def is_surely_the_same_function(problem: Problem, earlier: Problem) -> bool:
-    """Where `differences` finds none. Untraced functions were compared at a few points only."""
+    """For problems in which `differences` finds none. It compares untraced functions at only a few
+    points, and this says whether their digests settle the matter."""
     pairs, wanted = _identities(problem, earlier), stored.identities_of(earlier.statistic.roots)
     proved = len(pairs) == len(wanted) and all(starmap(Identity.is_same, pairs))
     return proved or stored.is_stand_in(problem.statistic.roots)
@@ -110,7 +111,8 @@ def _identities(problem: Problem, earlier: Problem) -> list[tuple[Identity, Iden
 
 
 def _matches_fingerprints(problem: Problem, earlier: Problem) -> bool:
-    """An earlier release may have been unable to trace a function that this one can."""
+    """Whether a traced function has the stored values of an untraced one. An earlier release may
+    have been unable to trace it."""
     ours, theirs = problem.statistic.roots, earlier.statistic.roots
     if (
         problem.grid.nodes

@@ -36,8 +36,11 @@ def philox(key: int, trajectories: Array, position: int, out: Array, scratch: Ar
 
 
 class Stream:
-    """Allocating arrays of this size costs as much as filling them, so it reuses its own: what
-    `draw` and `carry` return lasts until the next call."""
+    """The random bits of a batch of trajectories.
+
+    Allocating arrays of this size costs as much as filling them, so it reuses its own: what `draw`
+    and `carry` return lasts only until the next call.
+    """
 
     def __init__(self, streams: Array, trajectories: Array) -> None:
         self._streams, self._trajectories, dimension = streams.tolist(), trajectories, len(streams)
@@ -60,7 +63,7 @@ class Stream:
         return np.left_shift(word, offset % 64, out=self._scratch[0]) if offset % 64 else word
 
     def carry(self, coordinate: int, index: int, factor: int) -> Array:
-        """Uniform below `factor`."""
+        """A whole number uniform below `factor`, as `carry` in kernels/sources/orbit.h gives."""
         high, low = self._scratch[:2]
         if factor.bit_count() == 1:
             draw = self.draw(coordinate, index, 32)
@@ -81,7 +84,7 @@ class Stream:
 
 
 def next_quick_noise(state: Array) -> Array:
-    """The twin of the function in noise.h. It advances the 32-bit `state` in place."""
+    """As in kernels/common/noise.h. It advances the 32-bit `state` in place."""
     state *= 0x915F77F5
     state += 0x9E3779B9
     return state.view(np.int32).astype(np.float32)

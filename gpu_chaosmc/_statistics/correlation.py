@@ -65,7 +65,8 @@ class LaggedProducts(OfObservables):
 
     def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         chosen = super().calibrate(problem, resources)
-        # A product that overflows loses its trajectory, while too small a unit can be mended.
+        # Too large a unit makes products overflow and loses trajectories. Too small a one can be
+        # corrected.
         return {**chosen, "unit": np.minimum(chosen["unit"], 1)}
 
     def recalibrate(self, record: Record, resources: Resources) -> Calibration | None:

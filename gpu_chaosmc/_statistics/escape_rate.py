@@ -7,12 +7,14 @@ import numpy as np
 from .._base.table import with_error
 from .._base.types import Array
 
-_CANDIDATE_RATIO, _AGREEMENT = 2**0.5, 2.5  # of successive starts; in standard errors
+# the ratio of the n at which fits begin; standard errors
+_CANDIDATE_RATIO, _AGREEMENT = 2**0.5, 2.5
 _FEWEST_ESCAPES = 10
 _LEAD = 32  # the transient is fitted from so many times earlier than the rate seems steady
 _LIKELY, _POSSIBLE = 0.5, 0.1  # chances that a decay has a power in it
 _LONG_FALL = 10  # from the rate of the whole curve to that of its end
-_TRANSIENT_TIMES = 2.0 ** np.arange(-6, 1.1, 0.25)  # as shares of the n from which it seems steady
+# time scales to try, as shares of the n from which it seems steady
+_TRANSIENT_TIMES = 2.0 ** np.arange(-6, 1.1, 0.25)
 _FEW_SURVIVORS, _MANY_SURVIVORS = 500, 20_000
 
 
@@ -30,10 +32,11 @@ class Rate(NamedTuple):
 
 
 def fit_rate(n: Array, alive: Array, n_min: float | None) -> tuple[Array, Array, Array]:
-    """The rates, their errors, and where no steady rate shows, for (values, n) counts from n = 0.
+    """The rates, their errors, and whether no steady rate shows, for each value of a sweep.
 
-    The fit begins at the first n from which all later fits agree. What is left of a transient there
-    is about one standard error, so it then waits as long again.
+    `alive` is (values, n), from n = 0. The rate seems steady from the first n at which all fits
+    that begin later agree. What is left of a transient there is about one standard error, so the
+    fit that is used begins twice as late.
     """
     if n_min is not None:
         starts = n.searchsorted([n_min]).clip(max=len(n) - 1)
@@ -68,10 +71,11 @@ def fit_rate(n: Array, alive: Array, n_min: float | None) -> tuple[Array, Array,
 
 
 def _with_a_power(n: Array, alive: Array, steady: Array) -> tuple[Array, Array]:
-    """The final rate if the decay has a power of n in it, and the chance that it has.
+    """The final rate if the decay is nᵃ·exp(−γn), and the chance that it is.
 
     The rate then settles as slowly as 1/n, which the few late escapes cannot show. The transient
-    can: it is fitted both so and with an exponential, from well before the rate seems steady.
+    can. It is fitted both with a power and with an exponential, from well before the rate seems
+    steady.
     """
     with np.errstate(all="ignore"):
         lengths, escaped = np.diff(n), -np.diff(alive)
@@ -100,7 +104,8 @@ def _with_a_power(n: Array, alive: Array, steady: Array) -> tuple[Array, Array]:
 
 
 def _likeliest(n: Array, alive: Array, starts: Array) -> tuple[Array, Array, Array]:
-    """By maximum likelihood, for a constant chance of escape from each of the starts on."""
+    """The likeliest constant rate from each of the `starts` on, its error, and the escapes that it
+    rests on."""
     lengths, kinds = np.unique(np.diff(n), return_inverse=True)
     escaped, stayed = -np.diff(alive, axis=1).astype(float), alive[:, 1:] * np.diff(n).astype(float)
     escapes = np.zeros((len(alive), len(starts), len(lengths)))
@@ -117,7 +122,7 @@ def _likeliest(n: Array, alive: Array, starts: Array) -> tuple[Array, Array, Arr
             too_low = (escapes * lengths / np.expm1(exponents)).sum(axis=2) > exposure
             low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
         information = (escapes * (lengths / (2 * np.sinh(exponents / 2))) ** 2).sum(axis=2)
-        # With no escape, one more would be the next thing to see.
+        # With no escape seen, the error is the rate that one escape would give.
         errors = np.where(total > 0, information**-0.5, 1 / exposure)
     rates = np.where(
         exposure > 0, np.where(total > 0, rate, 0), np.where(total > 0, np.inf, np.nan)

@@ -65,7 +65,8 @@ class Points(Statistic):
         )
 
     def recorded(self, record: Record) -> Array:
-        """(trajectories, steps, values). It empties the record, so that they are not held twice."""
+        """(trajectories, steps, values). It takes them out of the record, so that they are not held
+        twice."""
         problem = record.problem
         patches: list[Any] = []
         while record.ledger.finished:

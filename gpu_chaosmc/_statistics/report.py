@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 _LONGEST_TITLE, _TITLE_DIGITS = 70, 6
 _MOST_ROWS = 12
 _ROWS_AT_ONCE = 2**16
-# Each restart costs about a flush interval of steps. That matters once it nears the standard error.
+# An orbit stuck at 0 loses about one flush interval before it is restarted. That is worth a warning
+# once the lost steps could shift a mean by this many standard errors.
 _NOTABLE_DELAY = 1.0
 _MOST_TRIED = 2**14  # values of a sweep
 
@@ -165,6 +166,7 @@ class Report(ABC):
         return array.reshape(self._grid.shape + shape)
 
     def _sweeps(self) -> dict[str, Array]:
+        """Each sweep's values, under a name that no column or axis has."""
         table = self._table()
         taken = {*table.axes, *table.columns, *table.others, "n_dropped", "trajectory"}
         named, sweeps = self._grid.named(), {}
@@ -221,7 +223,7 @@ class Report(ABC):
         return self._problem.statistic
 
     def _theory(self, function: Node) -> Theory | None:
-        """For a run with invariant starts, where theory applies."""
+        """The exact statistics of a function, if theory applies. They assume invariant starts."""
         try:
             exact = theory_of(self._problem.system, self._statistic.options["kind"], function)
         except ValueError:
@@ -229,7 +231,8 @@ class Report(ABC):
         return for_source(exact, self._problem.source)
 
     def _where(self, affected: Array | np.bool) -> str:
-        """Names the first of the sweep's values at which something holds."""
+        """ " at a = 1 and 3 more values": the values of the sweep that are `affected`, if there is
+        one."""
         if not self._grid.nodes:
             return ""
         others = int(affected.sum()) - 1
@@ -247,7 +250,7 @@ class Report(ABC):
             )
 
     def _warnings(self) -> list[str]:
-        """What is worth a warning."""
+        """What is worth a warning. Printing shows these too."""
         record, warnings = self._record, []
         frozen, restarts = (record.total.tallies[:, i] for i in (FROZEN_TALLY, RESTART_TALLY))
         if frozen.any():
@@ -274,7 +277,8 @@ class Report(ABC):
         delay = record.total.tallies[:, RESTART_TALLY] * record.job.schedule.flush_interval
         notable = delay > _NOTABLE_DELAY * np.sqrt(record.n_kept * float(problem.total_steps))
         if self._grid.nodes and 0 < len(values := np.flatnonzero(notable)) <= _MOST_TRIED:
-            # One kernel serves all values, also those at which orbits die out in truth.
+            # One kernel serves the whole sweep, so it also restarts orbits at values where they
+            # truly die out.
             notable[values] = has_a_repelling_zero(
                 problem.system, self._grid, problem.starts, values
             )

@@ -18,7 +18,8 @@ class Axis:
     rule: SolvableRule
 
     def turns(self, n: int) -> Array:
-        """n midpoints, which avoid the edges. Half a turn covers an even chart."""
+        """The midpoints of n equal cells, which avoid the edges. Half a turn covers
+        an even chart."""
         return (np.arange(n) + 0.5) / (2 * n if self.rule.is_even else n)
 
     def transform(self, values: Array, axis: int) -> Array:

@@ -29,7 +29,8 @@ from .taper import Taper
 
 _EPSILON, _SMALLEST = float(np.finfo(float).eps), float(np.finfo(float).smallest_normal)
 _SAMPLES = 256
-# Of the variance, in a separated form: when there is a grid to turn to, and when there is none.
+# The largest rounding error of a separated form, as a share of the variance: when a full grid could
+# be used instead, and when it could not.
 _MOST_ROUNDING = {True: 1e-9, False: 1e-4}
 
 
@@ -135,7 +136,8 @@ def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
 
 
 def theory_of(system: System, kind: str, function: Node, tolerance: float = 1e-7) -> Theory:
-    """The default tolerance is ample beside a measurement."""
+    """`theory` for a traced function. The default tolerance is ample for comparing with a
+    measurement."""
     solvable_axes(system, function, "theory")
     whole = system.observable(kind, function, guarded=False)
     offset, gain, inner = split_affine(whole)

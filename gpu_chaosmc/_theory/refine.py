@@ -46,12 +46,15 @@ Grids = tuple[Callable[[int], Estimate], Sequence[int]]
 
 
 def converge(grids: Grids, *, bounded: bool, tolerance: float) -> Converged:
-    """The sizes double. `tolerance` is a share of the variance."""
+    """Estimate on grids that double, until the answer settles to `tolerance` of the variance."""
     estimate_on, sizes = grids
 
     def surprise(size: int, last: Estimate, changes: Array) -> Array:
-        """Grids that double can all mistake one high frequency for the same low one. An odd grid
-        does not. This is its disagreement, where that is more than the refinement explains."""
+        """The errors of the mean and of the correlations that aliasing may hide.
+
+        Grids that double can all mistake one high frequency for the same low one. An odd grid does
+        not, so its disagreement counts wherever it is more than the refinement explains.
+        """
         other = estimate_on(_odd_size_below(size))
         length = max(changes.shape[1] - 2, len(other.correlations))
         gaps = abs(other.vector(length) - last.vector(length))
@@ -116,12 +119,13 @@ def converge(grids: Grids, *, bounded: bool, tolerance: float) -> Converged:
 
 
 def _odd_size_below(size: int) -> int:
-    """One that is quick to transform."""
+    """An odd grid size that is quick to transform."""
     return max(n for a in range(15) for b in range(10) if (n := 3**a * 5**b) < size)
 
 
 def _spread(changes: Array) -> Array:
-    """A jump in the function makes changes erratic, so the earlier ones count too."""
+    """An error estimate from the last changes. A jump in the function makes them erratic, so the
+    earlier ones count too."""
     return 2 * np.max([abs(change) / 2**age for age, change in enumerate(changes[::-1])], axis=0)
 
 

@@ -28,7 +28,8 @@ class _Reads:
 
 
 def separate(function: Node, domain: Box) -> Sum | None:
-    """A condition counts as its indicator."""
+    """None if the graph does not show how. A condition counts as 1 where it holds
+    and 0 elsewhere."""
     ranges = all_bounds([function], domain)
     reads: dict[Node, _Reads] = {}
     sums: dict[Node, Sum | None] = {}
@@ -83,7 +84,8 @@ def _combine(node: Node, args: list[Sum | None], domain: Box) -> Sum | None:
 
 
 def _exponential(terms: Sum, domain: Box) -> Sum | None:
-    """A factor on a finite side is divided by its largest sample, so that nothing overflows."""
+    """exp of a sum of one-coordinate terms, as a product. A factor on a finite side is divided by
+    its largest sample, so that nothing overflows."""
     powers: dict[int, Node] = {}
     for product, weight in terms.items():
         for c, factor in product:

@@ -13,7 +13,7 @@ from .._expr.evaluate import evaluate
 from .._expr.node import Node, ordered
 from .axis import Axis
 
-CHECK_TURNS = (0.0731, 0.2138, 0.3467)  # on no grid
+CHECK_TURNS = (0.0731, 0.2138, 0.3467)  # angles that lie on no grid
 
 
 def coordinates_of(function: Node) -> list[int]:

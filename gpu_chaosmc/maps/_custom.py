@@ -14,7 +14,8 @@ from .._expr.frontend.outer import OuterValues
 from .._expr.frontend.trace import trace_strictly
 from .._expr.text import shortened, to_text
 
-# Apart from the maps, which are pickled without their Python functions.
+# What each step read when it was traced. It is kept outside the maps, so that they can be pickled
+# without their Python functions.
 _outer_values: "WeakKeyDictionary[Custom, OuterValues]" = WeakKeyDictionary()
 
 

@@ -1,4 +1,8 @@
-"""What the solvable maps share: each is t → p·t mod 1 seen through a chart x(t)."""
+"""What the solvable maps share: each is t → p·t mod 1 seen through a chart x(t).
+
+A family fills in the abstract methods. Each formula serves numbers, arrays and traced symbols
+alike.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -29,6 +33,7 @@ class Phase(NamedTuple):
 
 
 def operand(x: Value) -> Value:
+    """A symbol as it is, and anything else as float64."""
     return x if isinstance(x, Symbol) else np.asarray(x, dtype=float)[()]
 
 
@@ -76,7 +81,8 @@ class SolvableMap(ABC):
         return f"{type(self).__name__}{[getattr(self, field.name) for field in fields(self)[1:]]}"
 
     def _known(self, role: str, value: Value, x: Value) -> Value:
-        """Mark `value` as one that a kernel can take from the angle of x."""
+        """Mark `value` as the "cosine" or the "weight" of x, which a kernel may get more cheaply
+        from the angle."""
         if not isinstance(x, Symbol):
             return value
         return Symbol(Node("known", (as_node(value), x.node), f"{role} {self._chart_name}"))

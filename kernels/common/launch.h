@@ -1,9 +1,11 @@
-// What a launch is given, and the part of a trajectory that a statistic may read.
+// What one launch of the kernel is given, and the part of a trajectory that sources and statistics
+// may use.
 
 namespace chaos {
 
-// Trajectories are numbered across the values of a sweep: all those of its first value, then all
-// those of the next. A launch has `count` of them, from number `first` on.
+// The trajectories of a launch. With a sweep, all those of its first value are numbered first, then
+// all those of the next. The batch has `count` of them from number `first` on, and a `column` is a
+// place within it. `value_of` counts from the batch's own first value.
 struct Batch {
   u64 first, count, per_value;
 
@@ -20,7 +22,7 @@ struct Batch {
     return start < count ? start : count;
   }
 
-  // Which value each lane has, and which of that value's trajectories it is.
+  // Which value of the sweep a column has, and which of that value's trajectories it is.
   INLINE void identify(u64 column, Bits& value, Bits& number) const {
     if (kSwept) divide_lanes(first + column, count - column, per_value, value, number);
     else value = Bits(0), number = lane_numbers(first + column);
@@ -46,12 +48,12 @@ struct Launch {
   INLINE u64 first_counted() const { return begin < burn_in ? burn_in : begin; }
 };
 
-// The tallies that every run has. A statistic's own follow them.
+// The integer counts that every run has. A statistic's own follow them.
 enum CommonTally { kFrozenTally, kRestartTally, kSpareTally, kCommonTallies };
 
 struct Common {
   Real slot[kSlots];  // the generated code's variables; the statistic's come first
-  Wide lost;          // NaN once the trajectory is lost, and until then its count of restarts
+  Wide lost;          // NaN once it has escaped or met a NaN; until then, its restarts from 0
   Bits value;         // which value of the sweep it has
   Bits number;        // which of that value's trajectories it is
   Bits refill_angle[kAngles + !kAngles];  // each angle as it was at its last refill
@@ -88,7 +90,7 @@ struct Common {
   INLINE void lose_unless_finite(const Wide& x) { lost = fma(x, Wide(0), lost); }
 };
 
-// A state is listed once, as calls on one of these two.
+// `exchange` lists the rows of a state once, as calls on one of these two.
 struct Loader {
   const u64* row;
   u64 row_length, available;

@@ -1,7 +1,8 @@
 // Central moments of the readings, merged by Pebay's formulas (Sandia report 2008-6212).
 //
-// Tiles merge up a binary tree fixed by the trajectory numbers. _backends/moments.py continues that
-// tree with the same operations in the same order, so chunk sizes change no bit of the result.
+// Each tile of kTile trajectories is reduced alone, and tiles merge up a binary tree that is fixed
+// by the trajectory numbers. _backends/moments.py continues that tree with the same operations in
+// the same order, so the sizes of batches change no bit of the result.
 
 namespace chaos {
 
@@ -66,8 +67,8 @@ struct Piece {
   }
 };
 
-// A sweep's values and the tiles cut a batch into pieces. The first of a value is its head,
-// where its total ends up. Any other piece begins a tile.
+// A batch is cut into pieces wherever a tile or a value of the sweep begins. A value's first piece
+// is its head, and the others are tails, which are merged into the head in the end.
 struct Pieces {
   Batch batch;
   u64 n_rows;     // checkpoints * kReadings

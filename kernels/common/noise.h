@@ -1,4 +1,4 @@
-// Random numbers for the kicks of custom maps. _model/noise.py says what they are for.
+// Random numbers for the noise of custom maps. _noise/default.py says what it is for.
 
 namespace chaos {
 

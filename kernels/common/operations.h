@@ -1,4 +1,4 @@
-// The operations of _graph/ops.py that neither C++ nor the platform's header has.
+// The operations of _expr/ops.py that neither C++ nor the platform's header has.
 
 namespace chaos {
 
@@ -23,20 +23,21 @@ template <class T> INLINE T modulo(const T& a, const T& b) {
   return select(select(b < T(0), -rest, rest) < T(0), rest + b, rest);
 }
 
-// The same for a positive b and a moderate quotient, without dividing. The nearest multiple leaves
-// one side to correct, and written so, it never leaves a negative zero.
+// a mod b without dividing, for a positive b and a moderate quotient. Taking off the nearest
+// multiple leaves only a negative rest to correct, and never gives a negative zero.
 template <class T> INLINE T wrap(const T& a, const T& b, const T& reciprocal) {
   const T rest = fma(floor(fma(a, -reciprocal, T(0.5))), b, a);
   return select(has_sign(rest), rest + b, rest);
 }
 
-// And for an a between 0 and 2b.
+// a mod b, for an a between 0 and 2b.
 template <class T> INLINE T wrap_once(const T& a, const T& b) {
   const T less = a - b;
   return select(has_sign(less), a, less);
 }
 
-// Tables begin with their length. It is read at run time, so a new length compiles nothing.
+// A polynomial. The table has its length, and then its coefficients from the highest down. The
+// length is read at run time, so that another degree needs no new kernel.
 
 INLINE Real horner(const Real& x, const Scalar* table) {
   Real sum = fma(Real(table[1]), x, Real(table[2]));

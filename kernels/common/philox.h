@@ -9,7 +9,8 @@ struct Block {
   Bits first, second;
 };
 
-// A product's high word meets this round's key and its low word the next one's, so one xor serves.
+// The keys of two rounds in one word. A product's high half is xored with this round's key, and its
+// low half with the next one's, so one 64-bit xor does both.
 INLINE u64 two_round_keys(u32 key, u32 increment, u32 round) {
   return u64(key + round * increment) << 32 | u32(key + (round + 1) * increment);
 }

@@ -1,8 +1,7 @@
-// The state of a trajectory (on a CPU, of one in each lane) and all that can happen to it.
+// The state of a trajectory, and all that can happen to it. time_loop.h says when.
 //
-// Launches begin and end on multiples of kPeriod (the last may end anywhere). There every carry and
-// flush has just happened, and a kick or `prepare`, so the whole state is these rows: Core::lost,
-// each coordinate, the flags that keep whole numbers from being kicked, and the statistic's.
+// Launches begin and end on multiples of kPeriod steps, though a run's last may end anywhere. There
+// all periodic work has just been done, so the whole state is the few rows that `exchange` lists.
 
 namespace chaos {
 
@@ -41,12 +40,13 @@ class Trajectory {
     common.column = column, common.in_segment = false;
     launch.batch.identify(column, common.value, common.number);
     common.tally.open(launch.tallies, launch.batch.n_values() * kTallies, launch.n_copies,
-                    common.available(launch));
+                      common.available(launch));
     EACH_COORDINATE for (int p = 0; p < kParameters; ++p) {
       common.slot[kSlots - kParameters + p] = narrow(common.parameter(launch, kFirstParameter + p));
     }
     exchange(Loader{launch.state_in + column, launch.batch.count, common.available(launch)});
-    if (kFloats > 0 && launch.begin == 0) common.lost = common.lost * Wide(0);  // a second pass
+    // a repeated chunk keeps its losses, not its restarts
+    if (kFloats > 0 && launch.begin == 0) common.lost = common.lost * Wide(0);
     prepare(launch), statistic.begin(launch, common);
   }
 
@@ -57,17 +57,18 @@ class Trajectory {
   LATE_INLINE void store(const Launch& launch) {
     if (kFloats > 0 && launch.end == launch.total) tally_restarts_and_freezes(launch);
     common.tally.close();
-    exchange(Storer{launch.state_out + common.column, launch.batch.count, common.available(launch)});
+    u64* const first_row = launch.state_out + common.column;
+    exchange(Storer{first_row, launch.batch.count, common.available(launch)});
   }
 
-  // For an angle that is read at every step. The odd last bit keeps the points of a block off the
-  // edges and the centre.
+  // A refill interval begins, for an angle whose slots are computed at every step. An odd angle
+  // stays off the chart's edges and its centre, however often it is multiplied.
   LATE_INLINE void begin_interval(const Launch& launch, int a, u64 step) {
     Source::begin_interval(launch, common, a, step);
     step_angle[a] = common.refill_angle[a] | Bits(1);
   }
 
-  // For any other angle, whose block has two legs unless no wave is read.
+  // Computes an angle's slots afresh, at a refill or halfway to the next.
   LATE_INLINE void resync(int a, bool is_halfway, Real* now) {
     const Angle& spec = kAngleTable[a];
     Bits angle = common.refill_angle[a];
@@ -103,8 +104,10 @@ class Trajectory {
     if (kKickInterval == 1) kick(launch, step + 1, now);
   }
 
+  // Adds noise to the custom maps.
   PERIODIC void kick(const Launch& launch, u64 step) { kick(launch, step, common.slot); }
 
+  // Moves partial sums into their totals, and deals with custom orbits that have gone astray.
   PERIODIC void flush(const Launch& launch, u64 step) {
     end_segment(launch), statistic.flush(launch, common, step);
     if (kFloats == 0 || step == launch.total) return;
@@ -122,15 +125,16 @@ class Trajectory {
     }
   }
 
-  // It covers the present point, so it is not for the point after the last, which nothing uses.
+  // The present point counts too. So this is not called after a run's last step, whose result is no
+  // part of the run.
   PERIODIC void check_escape(const Launch& launch) {
     Real escaped;
     model::escape(launch.constants, common.slot, nullptr, &escaped);
     common.lost = common.lost + widen(escaped);
   }
 
-  // Writes the statistic's readings, or NaN if the trajectory is lost. A launch ends with a
-  // report, and if that one shows a new loss the others are not used.
+  // Writes the statistic's readings, or NaN if the trajectory is lost. Escapes are looked for only
+  // at a launch's last checkpoint: if one shows there, the run stops or repeats these trajectories.
   PERIODIC void report(const Launch& launch, u64 checkpoint) {
     const u64 step = launch.checkpoints[checkpoint];
     if (kFloats > 0 && step == launch.end && step < launch.total) check_escape(launch);
@@ -149,7 +153,11 @@ class Trajectory {
     }
   }
 
-  PERIODIC void clear(const Launch& launch) { end_segment(launch), statistic.clear(launch, common); }
+  // The burn-in ends.
+  PERIODIC void clear(const Launch& launch) {
+    end_segment(launch), statistic.clear(launch, common);
+  }
+
   LATE_INLINE void begin_segment(const Launch& launch) {
     if (!common.in_segment) statistic.begin_segment(launch, common.slot);
     common.in_segment = true;
@@ -176,8 +184,8 @@ class Trajectory {
         continue;
       }
 #endif
-      const int coordinate = kFloatTable[f].coordinate, interval = kKickInterval + !kKickInterval;
-      const Bits random = common.draw(launch, coordinate, step / interval - 1, interval, kNoiseBits);
+      const int c = kFloatTable[f].coordinate, interval = kKickInterval + !kKickInterval;
+      const Bits random = common.draw(launch, c, step / interval - 1, interval, kNoiseBits);
       noise[f] = symmetric_noise(random, kNoiseBits);
     }
     model::kick(launch.constants, now, noise, nullptr);
@@ -186,7 +194,7 @@ class Trajectory {
   LATE_INLINE void tally_restarts_and_freezes(const Launch& launch) {
     const auto count = [&](int which, const Wide& amount) {
       common.tally.add(common.first_tally(launch) + Index(which),
-                     to_integer(select(is_nan(common.lost), Wide(0), amount)));
+                       to_integer(select(is_nan(common.lost), Wide(0), amount)));
     };
     if (kHasRestarts) count(kRestartTally, common.lost);
     if constexpr (kMayFreeze) {
@@ -196,6 +204,7 @@ class Trajectory {
     }
   }
 
+  // Loads or stores the state, row by row. The order is part of the file format.
   template <class Io>
   LATE_INLINE void exchange(Io io) {
     io(common.lost);

@@ -51,8 +51,8 @@ INLINE void set_trig(const Angle& spec, Bits angle, Real* slot) {
   if (spec.slot[kTurn] >= 0) slot[spec.slot[kTurn]] = turn(angle);
 }
 
-// The t in [0, 1/2] with these sin^2(pi t) and cos^2(pi t). It uses only operations that IEEE 754
-// fixes, because a start's last bit decides its whole orbit.
+// The t in [0, 1/2] with these sin^2(pi t) and cos^2(pi t). A start's last bit decides its whole
+// orbit, and libraries round arctan differently, so this uses only operations that IEEE 754 fixes.
 template <class T>
 NOINLINE T turn_of(T sine_squared, T cosine_squared) {
   const T one = T(1.0);

@@ -82,9 +82,10 @@ constexpr bool kSplitsVectors = true;
 constexpr bool kSplitsVectors = false;
 #endif
 
-// Eight vectors hide the most latency. If the slots that a step uses would fill the registers, some
-// must wait in memory, which not every step bears. A short step pushes only a few out of 32, and
-// where no leg is shared that costs less than the bookkeeping that it spreads.
+// How many vectors to keep in flight. Eight hide the most latency. But if their slots would fill
+// the registers, some must wait in memory, and then four are usually faster. Eight still pay where
+// source.py says so (kMaySpill), and where a short step spills only a few of 32 registers while
+// there is periodic work to spread over the lanes.
 constexpr bool kCrowded = 8 * kBusySlots >= VECTOR_REGISTERS;
 constexpr bool kSpillsFew = VECTOR_REGISTERS == 32 && kVectorByVector && kSharedResync == 0;
 constexpr bool kSpills = (kMaySpill || kSpillsFew) && !kSplitsVectors;

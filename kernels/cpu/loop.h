@@ -49,7 +49,8 @@ LATE_INLINE void take_step(const Launch& launch, Trajectory& own, u64 step, Real
 }
 
 template <bool kUnclamped = false>
-LATE_INLINE void repeat_step(const Launch& launch, Trajectory& own, u64 from, u32 count, Real* now) {
+LATE_INLINE void repeat_step(const Launch& launch, Trajectory& own, u64 from, u32 count,
+                             Real* now) {
   constexpr int kTogether = kPairsSteps && kUnclamped == kHasUnclampedStep ? 2 : 1;
   NO_UNROLL for (u32 passes = count / kTogether; passes > 0; --passes, from += kTogether) {
     take_step<kUnclamped, kTogether>(launch, own, from, now);

@@ -1,4 +1,4 @@
-// What the shared body needs of a CPU, besides the arithmetic of lanes.h.
+// What the common files need of a CPU, besides the arithmetic of lanes.h.
 
 namespace chaos {
 
@@ -17,7 +17,7 @@ INLINE Real opaque(Real value) {
   return value;
 }
 
-// For routines that are seldom run. As a true loop they are much quicker to compile.
+// For routines that loop over the vectors, one at a time.
 using OneVector = Lanes<Scalar, Real::kWidth>;
 INLINE int n_vectors() { return opaque(Real::kVectors); }
 template <class T>
@@ -177,10 +177,10 @@ INLINE u64 readings_column(u64 column, bool keeps_all, int tile) {
   return keeps_all ? column : column % tile;
 }
 
-// Tiles are joined as they finish, so only one tail waits on each level of the tree (moments.h).
+// Tiles are merged as they finish, so only one waits on each level of the tree (see moments.h).
 INLINE u64 place_of_tail(u64 tile) { return __builtin_ctzll(tile); }
 
-// Of a tally. Whole numbers in doubles, since few processors convert vectors to 64-bit integers.
+// The number of a tally, as a double, since few processors convert vectors to 64-bit integers.
 using Index = Wide;
 
 INLINE Index to_index(const Bits& number) {

@@ -1,4 +1,5 @@
-// The host's moments of a tile, with one row of readings in each lane of a vector.
+// The moments of a tile's readings. A "row" is one reading at one checkpoint, for all the tile's
+// trajectories, and each lane of a vector takes one row.
 
 namespace chaos {
 

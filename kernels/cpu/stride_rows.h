@@ -1,10 +1,11 @@
-// Look-ups on a CPU.
+// How a CPU looks up the tables of statistics/strides.h.
 
 namespace chaos {
 
 class Rows {
  public:
-  // For these steps of the block. All rows are found first, so that their loads need not wait.
+  // Finds the rows for these steps of the refill interval, all before any is loaded, so that the
+  // loads overlap.
   INLINE void find(Tables tables, const Bits& refill_angle, u32 from, u32 to) {
     n_steps = to - from;
     Place* at = places;

@@ -31,13 +31,14 @@ advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
   DeviceLoop(launch, own).run(thread_number());
 }
 
-// One thread for each row of each value's head, and of each tile.
+// One thread for each reading of each piece (see moments.h): first the heads, then the tiles.
 ENTRY __launch_bounds__(kBlockThreads)
 reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u64 first, u64 count,
              u64 per_value) {
   const Batch batch{first, count, per_value};
   const Pieces pieces{batch, n_rows, heads, tails};
-  const u64 piece = thread_number() / n_rows, row = thread_number() % n_rows, n_heads = batch.n_values();
+  const u64 piece = thread_number() / n_rows, row = thread_number() % n_rows;
+  const u64 n_heads = batch.n_values();
   if (piece >= n_heads + pieces.n_tiles()) return;
   const bool is_head = piece < n_heads;
   const u64 column = is_head ? batch.start_of(piece) : (piece - n_heads) * kTile;
@@ -47,7 +48,7 @@ reduce_tiles(const double* readings, double* heads, double* tails, u64 n_rows, u
   pieces.at(value, column).set(row, moments_of(readings + row * count + column, n));
 }
 
-// One level of the tree, with a thread for each row of each node.
+// One level of the merging tree, with a thread for each reading of each node.
 ENTRY __launch_bounds__(kBlockThreads)
 merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 per_value,
             u64 stride) {
@@ -57,7 +58,7 @@ merge_tiles(double* heads, double* tails, u64 n_rows, u64 first, u64 count, u64 
   pieces.join(right, stride, [&](Piece left, Piece later) { left.absorb<double>(later, row); });
 }
 
-// One thread for each tally.
+// Adds up the copies of the tallies, with one thread for each tally.
 ENTRY __launch_bounds__(kBlockThreads)
 add_copies(const u64* copies, u64* tallies, u64 size, u64 n_copies) {
   if (thread_number() >= size) return;

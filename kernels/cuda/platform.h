@@ -1,4 +1,8 @@
-// One thread holds one trajectory, so the lane types of the shared body are plain scalars.
+// The types and helpers that the common files need of a GPU. One thread holds one trajectory, so a
+// "lane" is a thread and the types are plain numbers.
+//
+//   Real   the run's dtype          Bits   64 bits, such as an angle
+//   Wide   float64, for totals      Index  the number of a tally
 
 #define INLINE __device__ __forceinline__
 #define INLINE_LAMBDA
@@ -32,7 +36,8 @@ INLINE void update(Bits& a, Bits b, Function function) { a = function(a, b); }
 INLINE u64 readings_column(u64 column, bool /*keeps_all*/, int /*tile*/) { return column; }
 INLINE u64 place_of_tail(u64 tile) { return tile; }
 
-// Threads past the last trajectory have returned, so `available` is never 0.
+// `available` counts the trajectories from this one on. Threads past the last have returned, so it
+// is never 0 and can be ignored.
 INLINE void divide_lanes(u64 first, u64 /*available*/, u64 divisor, Bits& quotient, Bits& rest) {
   quotient = first / divisor, rest = first - quotient * divisor;
 }
@@ -92,7 +97,7 @@ INLINE T select(bool condition, T a, T b) {
   return condition ? a : b;
 }
 
-// On the bits, since a comparison would take a turn of the slow FP64 unit.
+// These test the bits, since a comparison would occupy the slow FP64 unit.
 INLINE bool has_sign(double x) { return leading_word(as_bits(x)) < 0; }
 INLINE bool has_sign(float x) { return __float_as_int(x) < 0; }
 INLINE bool is_nan(Wide value) { return high_word(as_bits(value)) << 1 > 0xffe00000u; }

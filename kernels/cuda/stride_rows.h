@@ -1,4 +1,5 @@
-// Look-ups on a GPU. Integers find the row, so that a stride takes nine FP64 operations.
+// How a GPU looks up the tables of statistics/strides.h. Integers find the row, so that a stride
+// takes nine FP64 operations.
 
 namespace chaos {
 
@@ -6,10 +7,11 @@ struct Rows {
   Bits refill_angle;
   u32 from, to;
 
-  // Other warps fill the waits, so nothing is found ahead.
+  // Notes which steps of the refill interval are wanted. Other warps hide the latency of the loads,
+  // so nothing is fetched ahead.
   INLINE void find(const Tables&, Bits angle, u32 first, u32 end) { *this = {angle, first, end}; }
 
-  // after = before + sign * the sums over those steps of the block.
+  // after = before + sign * the sums over those steps.
   INLINE void add(const Tables& tables, double sign, const Real* before, Real* after) const {
     struct alignas(16) Row {  // for the widest loads
       double at[kTerms];

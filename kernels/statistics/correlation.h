@@ -10,7 +10,7 @@ struct LaggedProducts : Hooks {
   Total sum[kSums], products[kSums][kLags];
   Real series[kSums][kHistory + kFlushInterval];  // with zeros before the first point
   Real unit[kSums], shift[kSums];
-  u64 flushed;  // the step
+  u64 flushed;  // the step of the last flush
 
   template <class Io> INLINE void exchange(Io& io, Common&) {
     NO_UNROLL for (int s = 0; s < kSums; ++s) {

@@ -1,11 +1,11 @@
 // What the time loop tells a statistic. Each header beside this one defines a struct derived from
-// Hooks, with the hooks that it needs. _backends/numpy/twin.py has the same ones.
+// Hooks, with the hooks that it needs. _backends/numpy/hooks.py has the same ones.
 
 namespace chaos {
 
 struct Hooks {
-  static constexpr u32 kLongestRun = 0;  // of steps without asking is_over; 0 if it never is
-  static constexpr bool kAlwaysFinite = false;  // its readings, and the orbits too
+  static constexpr u32 kLongestRun = 0;  // most steps between calls of is_over; 0 for no limit
+  static constexpr bool kAlwaysFinite = false;  // neither its readings nor the orbits can be NaN
 
   // Lists the rows that it keeps from one launch to the next. A new state holds zeros.
   template <class Io> INLINE void exchange(Io& /*io*/, Common& /*common*/) {}
@@ -16,17 +16,19 @@ struct Hooks {
   // The burn-in ends, if there is one.
   INLINE void clear(const Launch&, Common&) {}
 
-  // The one input of step number `step`.
+  // A number that the generated step is given, such as a taper's weight.
   INLINE Scalar input(const Launch&, u64 /*step*/) const { return 0; }
 
   // Step number `step` has been taken. `now` holds the slots, and `value` the step's outputs.
-  INLINE void after_step(const Launch&, Common&, u64 /*step*/, Real* /*now*/, const Real* /*value*/) {}
+  INLINE void after_step(const Launch&, Common&, u64 /*step*/, Real* /*now*/,
+                         const Real* /*value*/) {}
 
-  // Anchors have just replaced the iterated waves, or are about to.
+  // A segment is a run of steps in which each point is exactly what the generated step made of the
+  // one before. It ends before a resync replaces the points, and at a flush.
   INLINE void begin_segment(const Launch&, Real* /*now*/) {}
   INLINE void end_segment(const Launch&, Real* /*now*/) {}
 
-  // An angle is about to take new random digits.
+  // The source is about to move an angle on.
   INLINE void before_refill(const Launch&, Common&) {}
 
   // Every kFlushInterval steps. After the last of a period, the rows must hold all its state.
@@ -37,7 +39,9 @@ struct Hooks {
 
   // Its kReadings numbers at a checkpoint. Their moments over the ensemble are the run's result.
   // One that is not finite loses the trajectory.
-  INLINE void read(const Launch&, Common&, u64 /*checkpoint*/, Wide* reading) { *reading = Wide(0); }
+  INLINE void read(const Launch&, Common&, u64 /*checkpoint*/, Wide* reading) {
+    *reading = Wide(0);
+  }
 };
 
 // A total whose error does not grow with the number of terms.
@@ -79,7 +83,8 @@ INLINE bool any_extreme(const Real& size) {
   return any_above(size, kLargeProduct) | any_below(size, kSmallProduct);
 }
 
-// Otherwise, and for a factor that is not positive, `spill` gets the old product and the factor.
+// Multiplies the factor in. If the product would leave its bounds, or is not positive, `spill` is
+// given the old product and the factor to take their logarithms, and the product starts again.
 template <class Spill>
 INLINE void multiply(Real& product, const Real& factor, Spill spill) {
   const Real next = product * factor;

@@ -1,13 +1,13 @@
 // Running means. The generated step adds to partial sums in the slots, and model::totals says what
-// they amount to; _statistics/means/summation.py chooses them.
+// they amount to. _optimize/summation.py writes both.
 
 namespace chaos {
 
 struct Means : Hooks {
   Total total[kSums];
-  Real boundary[kSums];                  // what the partial sums lack; see reindex.py
-  Real logs[kProducts + !kProducts];  // what each product has spilled
-  u64 flushed;                        // the step
+  Real boundary[kSums];                  // the boundary terms; see _optimize/reindex.py
+  Real logs[kProducts + !kProducts];  // the logarithms that each guarded product has spilled
+  u64 flushed;                        // the step of the last flush
 
   template <class Io> INLINE void exchange(Io& io, Common&) {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].exchange(io);
@@ -28,7 +28,10 @@ struct Means : Hooks {
     }
   }
 
-  INLINE void begin_segment(const Launch& launch, Real* now) { flip_boundary(launch, now, boundary); }
+  INLINE void begin_segment(const Launch& launch, Real* now) {
+    flip_boundary(launch, now, boundary);
+  }
+
   INLINE void end_segment(const Launch& launch, Real* now) { flip_boundary(launch, now, boundary); }
 
   INLINE void flush(const Launch& launch, Common& common, u64 step) {
@@ -64,7 +67,7 @@ struct Means : Hooks {
     model::totals(launch.constants, common.slot, inputs, part);
   }
 
-  // Each becomes the boundary less itself. So a leg adds its last boundary and takes off its first.
+  // Sets c = g(x) - c. Called at both ends of a segment, this adds g(end) - g(start) to c.
   INLINE void flip_boundary(const Launch& launch, Real* now, Real* own) {
     if (kHasBoundary) model::flip_boundary(launch.constants, now, own, own);
   }

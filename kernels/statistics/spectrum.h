@@ -93,7 +93,8 @@ struct Spectrum : Hooks {
     }
   }
 
-  // A zero enters as the machine epsilon, which is right if only rounding made it one.
+  // Adds log(factor) to exponent e. A zero is counted, and enters as the machine epsilon, which is
+  // right if only rounding made it zero.
   PERIODIC void stretch(int e, const Real& factor) {
     const auto is_zero = factor == Real(0);
     logs[e] = logs[e] + log(select(is_zero, Real(kEpsilon), factor));

@@ -1,11 +1,11 @@
-// The tables of strides.h, from _statistics/means/strides/tables.py. A row is a polynomial in the
-// place within its cell, from 0 to 1, and has power k at kPosition[k].
+// The tables of strides.h, from _optimize/strides/tables.py. Each row serves one cell of angles. It
+// is a polynomial in the place within that cell, from 0 to 1, with power k at kPosition[k].
 
 namespace chaos {
 
 constexpr u32 kRefill = kAngleTable[0].refill_interval;
 
-// From a block's angle to that of each of its steps.
+// The powers of p, which turn the angle at a refill into that of each later step.
 struct Factors {
   u32 at[kRefill];
   constexpr INLINE Factors() : at{1} {
@@ -14,7 +14,8 @@ struct Factors {
 };
 TABLE Factors kFactors;
 
-// A table for each length of a stride. Given the steps that are left, it serves the next stride.
+// One table for each length of stride, from 1 up. `steps` is how many are left to look up; it
+// chooses the longest stride that fits.
 struct Tables {
   const double* first;
   u32 n_cells, stride;

@@ -1,5 +1,6 @@
-// Running means of one solvable coordinate. The steps compute nothing: the sum over a stride of
-// them is looked up from the angle, by strides_host.h or strides_device.h.
+// Running means of one solvable coordinate, from the tables of _optimize/strides. The steps compute
+// nothing: the sum over a stride of them is looked up from the angle, by the platform's
+// stride_rows.h.
 
 namespace chaos {
 
@@ -17,7 +18,7 @@ class Strides : public Hooks {
     EACH_SUM for (int s = 0; s < kSums; ++s) partial[s] = Real(0);
   }
 
-  // The whole block will be added, so its uncounted steps are taken off beforehand.
+  // The whole refill interval will be added, so its steps within the burn-in are taken off now.
   INLINE void clear(const Launch& launch, Common& common) {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].clear(), partial[s] = Real(0);
     add_to_partial(common, 0, launch.burn_in % kRefill, -1);
@@ -31,8 +32,8 @@ class Strides : public Hooks {
     EACH_SUM for (int s = 0; s < kSums; ++s) total[s].add(partial[s]), partial[s] = Real(0);
   }
 
-  // `partial` takes only the usual strides, so checkpoints change no result. It goes to the nearest
-  // end of one, since the tables for the few steps that are left are then small.
+  // A checkpoint must change no later result, so `partial` gets only whole strides, up to the end
+  // of the nearest one. The few steps between that and the checkpoint are looked up apart.
   INLINE void read(const Launch& launch, Common& common, u64 checkpoint, Wide* reading) {
     const u32 step = launch.checkpoints[checkpoint] % kRefill;
     u32 nearest = passed;
@@ -51,7 +52,7 @@ class Strides : public Hooks {
  private:
   Total total[kSums];
   Real partial[kSums];  // since the last flush
-  u32 passed;           // the steps of this block that are in it
+  u32 passed;           // how many steps of this refill interval `partial` holds
   Tables tables;
   Rows strides, rest;
 

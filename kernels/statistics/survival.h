@@ -37,7 +37,8 @@ struct Lifetimes : Hooks {
     tallied = dead, reading[0] = Wide(1) - dead;
   }
 
-  // The parameters are the checkpoints, unless every step is one.
+  // How many checkpoints the lifetime has reached. They are the parameters, unless every step is
+  // one.
   INLINE Wide outlived(const Launch& launch) const {
     if (kCheckpoints == 0) return lifetime;
     const auto passed = [&](const Wide& index) {

@@ -8,7 +8,7 @@ struct Tapered : Hooks {
 
   Total total[kTapers][kSums + 1];  // and the weights' own sum
   Real part[kTapers][kSums];        // the step adds the first row up in the slots
-  u64 flushed;                      // the step
+  u64 flushed;                      // the step of the last flush
 
   template <class Io> INLINE void exchange(Io& io, Common&) {
     NO_UNROLL for (int t = 0; t < kTapers; ++t) {

@@ -1,4 +1,8 @@
-"""The `cpu` backend: the GPU's kernel body, compiled for the host's vector lanes."""
+"""The `cpu` backend: the kernels, compiled for the processor's vector lanes.
+
+It uses Python threads and ctypes. OpenMP is missing from Apple's compiler, and unsafe across
+`fork`.
+"""
 
 import ctypes
 import math
@@ -18,12 +22,12 @@ from .compiler import Compiler, find_compiler, replace_by_zig
 from .source import host_source
 from .target import HOST
 
-_LAUNCH_SECONDS = 0.2  # each costs a core 2 ms of Python and of waiting
+_LAUNCH_SECONDS = 0.2  # long, since each launch costs 2 ms of Python and of waiting
 _LARGEST_BATCH = 2**17
 _STATE_WORDS, _ANSWER_WORDS = 2**20, 2**23
 _TALLIES_PER_LAUNCH = 2**21  # that can be cleared and added up in a small part of a usual launch
 
-# Kept for as long as _model/recent.py keeps the model.
+# Each model's source, kept for as long as _problem/recent.py keeps the model.
 _sources: WeakKeyDictionary[Model, tuple[Compiler, KernelSource, tuple[str, ...]]] = (
     WeakKeyDictionary()
 )

@@ -93,7 +93,8 @@ def _build(compiler: Compiler, source: str, options: tuple[str, ...], entry: Pat
 
 
 def _while_unsignalled(signals: DeferredSignals) -> Callable[[], bool]:
-    """It also explains a long silence, once."""
+    """The `go_on` of a build: true until a signal comes. It also tells the user, once, why it is
+    taking long."""
     due = time.monotonic() + _QUIET_SECONDS
 
     def go_on() -> bool:

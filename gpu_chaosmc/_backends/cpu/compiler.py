@@ -21,7 +21,7 @@ _ADVICE = (
     'install this package\'s extra compiler, as in pip install ".[compiler]", '
     "or install g++ or clang++, or set CXX"
 )
-# No -ffast-math, which would hide NaNs, and no contraction: see kernels/README.md.
+# No -ffast-math, which would hide NaNs. No contraction either: see kernels/README.md.
 _FLAGS = (
     *("-std=c++17", "-shared", "-fPIC", "-O2", "-ffp-contract=off", "-fno-math-errno"),
     *("-fno-exceptions", "-fno-rtti", "-fno-strict-aliasing", "-Wno-psabi"),
@@ -114,7 +114,7 @@ def find_compiler() -> Compiler:
 
 
 def replace_by_zig(failed: Compiler) -> bool:
-    """A compiler may answer and yet lack a linker. It is then passed over, if Zig can step in."""
+    """After a failed build: whether to try again with Zig, because this compiler lacks a linker."""
     if _chosen() or not _has_zig() or _is_zig(failed.command) or _links(failed):
         return False
     _without_linker.add(failed)

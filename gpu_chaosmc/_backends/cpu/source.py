@@ -1,4 +1,8 @@
-"""The host's source: how many vectors are in flight, and where its functions come from."""
+"""The CPU's source: how many vectors are in flight, and where its functions come from.
+
+A step is a chain of dependent operations, so several vectors of trajectories are interleaved to
+keep the processor busy. The choices here trade that against running out of registers.
+"""
 
 import ctypes
 import math
@@ -27,7 +31,7 @@ _INLINED_MATH = {
     "log": "log.h",
     "sin": "sine.h",
     "cos": "sine.h",
-}  # in float64
+}  # inlined in float64, since a library call would save every register
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
@@ -80,12 +84,16 @@ def _plain_cost(model: Model) -> float:
 
 
 def _runs_by_vector(model: Model, plain_cost: float) -> bool:
+    """A short step runs on one vector after another, and the compiler then spills no registers."""
     return plain_cost <= _PLAIN_STEP and not model.routines["step"].outputs
 
 
 def _may_spill(model: Model, plain_cost: float) -> bool:
-    """It pays where the map's own chain is all that waits. A hook, a library's function of the
-    point or a second wave to anchor would only push more out of the registers."""
+    """Whether to keep eight vectors in flight although they do not fit in 16 registers.
+
+    Four would leave half of the processor idle where the map's own chain is all that it waits for.
+    A hook, a library call on the point or a second slot to resync would only spill more.
+    """
     step = model.routines["step"]
     if step.outputs or _busy_slots(model) > _MOST_SPILLED_SLOTS:
         return False
@@ -97,12 +105,14 @@ def _may_spill(model: Model, plain_cost: float) -> bool:
 
 
 def _may_run_in_parts(model: Model) -> bool:
+    """A longer step runs on four vectors at a time, so that an inlined function's
+    temporaries fit."""
     step = model.routines["step"]
     return not step.outputs and _takes_any_width(step, model)
 
 
 def _takes_any_width(routine: Routine, model: Model) -> bool:
-    """Tables and the library's functions are written for all lanes at once."""
+    """Whether it can run on only some of the vectors. Tables and library calls take all at once."""
     nodes, own = ordered(routine.roots), _INLINED_MATH if model.dtype == "float64" else {}
     has_tables = any(node.op in _TABLES for node in nodes)
     return not has_tables and all(name in own for name, _ in library_calls(nodes))
@@ -134,6 +144,7 @@ def _body(name: str, model: Model, constants: list[float]) -> list[str]:
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:
+    """Whether two steps of each vector may be taken together, as kernels/cpu/loop.h explains."""
     interrupted = model.kick_interval == 1 or any(
         angle.resync_interval == 1 for angle in model.angles
     )
@@ -142,7 +153,8 @@ def _may_pair_steps(model: Model, plain_cost: float) -> bool:
 
 
 def _shared_resync(model: Model, plain_cost: float) -> int:
-    """The leg that all coordinates share, if the step is so short that bookkeeping would show."""
+    """The resync interval that all coordinates share, or 0. Only for a step so short that the work
+    between resyncs would show."""
     intervals = {angle.resync_interval for angle in model.angles}
     shared = (
         len(intervals) == 1

@@ -35,8 +35,8 @@ OPTIONS = ("--fmad=false",)  # see kernels/README.md
 _STEPS_BEFORE_A_STOP = 32  # kLongestRun, in a statistic that stops early
 _SLOW_FP64_RATIO = 16
 
-# By device and source: the compiled entry points, and which of them have passed the check, in a
-# trial of a whole period or of less.
+# The compiled entry points, by device and source; and those that have passed the check of
+# self_check.py, with whether it ran for a whole period.
 _compiled: dict[tuple[int, str], dict[str, Any]] = {}
 _trusted: set[tuple[int, str, bool]] = set()
 _compiling = threading.Lock()
@@ -45,11 +45,11 @@ _compiling = threading.Lock()
 def _on_device(
     method: Callable[Concatenate["CudaKernel", P], T],
 ) -> Callable[Concatenate["CudaKernel", P], T]:
-    """Kernels run on their thread's current device, wherever their arrays are.
+    """Run a method on the kernel's own device, wait for it, and turn failures into `DeviceError`.
 
-    Changing it back would open a context on the other device, so another thread is used instead.
-    Each thread may also have its own stream, so nothing is left queued. That keeps timings true as
-    well, and gives Ctrl-C nothing to wait for.
+    CuPy launches on the calling thread's current device. Switching that and back would open a
+    context on the user's device, so another thread is used if they differ. Waiting keeps timings
+    true, and leaves nothing queued on a stream that another thread would not see.
     """
 
     @functools.wraps(method)
@@ -115,7 +115,8 @@ class CudaKernel(CompiledKernel):
                 self._divide_memory()
             refuse_if_flushing_matters(self)
             if key not in _trusted:
-                # A verdict that rounding has blunted does not vouch for other constants.
+                # If rounding made the comparison too loose to show a fault, check again for the
+                # next constants.
                 if check_against_numpy(self, f"cuda:{device}"):
                     _trusted.add(key)
                 self._divide_memory()  # again, since the check has reserved the kernel's stack
@@ -197,7 +198,8 @@ class CudaKernel(CompiledKernel):
         return found
 
     def _trial_rate(self, count: int) -> float:
-        """Steps per second in the dearest of the run's periods: the first after the burn-in."""
+        """Steps per second in the run's most costly period, which is the first
+        after the burn-in."""
         problem, period = self.job.problem, self.model.period
         total = problem.total_steps
         begin = max(min(-(-problem.burn_in // period), total // period - 1), 0) * period

@@ -16,7 +16,8 @@ _FORKED = (
 
 
 def import_cupy() -> Any:
-    """CuPy, once a device and NVRTC are known to work. Not called at import: CUDA cannot fork."""
+    """CuPy, once a device and NVRTC are known to work. Never called at import, since CUDA does not
+    survive a fork."""
     found, process = _probe()
     if isinstance(found, BackendUnavailable):
         raise type(found)(*found.args)
@@ -49,7 +50,8 @@ def _imported() -> Any:
 
 
 def _check_driver(runtime: Any) -> None:
-    """Having no GPU is no fault, so only the other problems are `DeviceUnusable`."""
+    """Having no GPU is normal, and raises `BackendUnavailable`. Other problems raise
+    `DeviceUnusable`."""
     driver = 0
     try:
         driver = runtime.driverGetVersion()

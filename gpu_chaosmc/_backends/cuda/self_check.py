@@ -1,7 +1,7 @@
 """Before a compiled kernel is trusted on a device, a small ensemble must agree with `numpy`.
 
-Integers must agree exactly. How closely reals agree depends on the function, which may be steep,
-or zero up to rounding. So `numpy` runs several more times with every operation shaken by more than
+Integers must agree exactly. How closely reals agree depends on the function, which may be steep, or
+zero up to rounding. So `numpy` runs several more times with every operation perturbed by more than
 the device may err, and the device has to lie within the scatter that this causes.
 """
 
@@ -21,7 +21,7 @@ _N_PERTURBATIONS, _SCATTER_ALLOWED = 3, 8
 _ROUNDING, _LIBRARY_ROUNDING = 2, 8  # in epsilons; CUDA documents up to 5 units in the last place
 _TRIG_ERROR = {"float64": 4e-16, "float32": 5e-7}
 _TOLERANCE = {"float64": 1e-9, "float32": 2e-5}  # of the values' size, on top of the scatter
-_SHARP = {"float64": 1e-4, "float32": 2e-2}  # a tolerance that a fault would not slip through
+_SHARP = {"float64": 1e-4, "float32": 2e-2}  # the largest scatter in which a fault would still show
 _MOST_OUTLIERS = 0.1  # a jump magnifies rounding for a few trajectories; a fault hits most
 _EXACT = {"negative", "absolute", "floor", "where", "binade", "minimum", "maximum"}
 
@@ -31,7 +31,7 @@ class _Disagreement(Exception):
 
 
 def check_against_numpy(kernel: Kernel, where: str) -> bool:
-    """Raises if the device is wrong. Gives whether the comparison was sharp."""
+    """Raises if the device is wrong. Gives whether the scatter was small enough to show a fault."""
     try:
         with np.errstate(all="ignore"):
             trial = _Check(kernel)
@@ -51,7 +51,7 @@ class _Check(Trial):
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel)
         model = self.reference.model
-        # Each goes both ways, since on an edge one way is clamped and shows no scatter.
+        # Each perturbation is tried with both signs, since on an edge one of them is clamped away.
         perturbations = (
             _perturbed(model, seed, way) for seed in range(_N_PERTURBATIONS) for way in (-1, 1)
         )
@@ -83,7 +83,8 @@ class _Check(Trial):
 
     def compare(self, n_steps: int) -> bool:
         def run_beside_reference(kernel: Kernel) -> tuple[Advanced, int]:
-            """Of the counts, which may be large, only the distance is kept."""
+            """The run, and how far its tallies are from the reference's. They may be too large to
+            keep."""
             advanced = self.run(kernel, n_steps)
             distance = abs((advanced.tallies - expected.tallies).view(np.int64)).sum()
             return advanced._replace(tallies=np.empty(0)), int(distance)
@@ -115,13 +116,13 @@ class _Check(Trial):
 
 def _perturbed(model: Model, seed: int, way: int) -> Model:
     epsilon, rng = float(np.finfo(model.dtype).eps), np.random.default_rng(seed)
-    waves = {slot for angle in model.angles for slot in angle.slots.values()}
+    trig = {slot for angle in model.angles for slot in angle.slots.values()}
 
     def amount(size: float) -> float:
         return way * size * rng.choice([-1, 1]) * rng.uniform(0.5, 1)
 
     def visit(node: Node, args: list[Node]) -> Node:
-        if node.op == "variable" and node.attr in waves:
+        if node.op == "variable" and node.attr in trig:
             if model.relative_accuracy:
                 return build("multiply", parameter(1 + amount(_ROUNDING * epsilon)), node)
             return build("add", node, parameter(amount(_TRIG_ERROR[model.dtype])))
@@ -136,7 +137,10 @@ def _perturbed(model: Model, seed: int, way: int) -> Model:
 
 
 def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:
-    """The runs are (trajectories, columns). Raises on a disagreement, and gives the sharpness."""
+    """The runs are the device's, the reference and the perturbed ones, each (trajectories, values).
+
+    Raises on a disagreement. Gives whether the scatter was small enough to show a fault.
+    """
     got, expected, *perturbed = (run.astype(float) for run in runs)
     if not expected.size:
         return True

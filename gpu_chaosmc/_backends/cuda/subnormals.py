@@ -21,7 +21,7 @@ _SMALLEST = float(np.finfo("float32").smallest_normal)
 _NOTABLE = 1e-6  # of an answer's typical size
 _LONGEST_BURN_IN = 64  # enough to leave a wild start behind
 
-# Kept for as long as _model/recent.py keeps the model.
+# The models that have passed, kept for as long as _problem/recent.py keeps them.
 _unaffected: WeakSet[Model] = WeakSet()
 
 
@@ -47,7 +47,8 @@ def refuse_if_flushing_matters(kernel: Kernel) -> None:
 
 
 def _flushing(model: Model) -> Model:
-    """Only in the statistic's part of the step. An orbit that underflows is restarted as usual."""
+    """The model with subnormal numbers flushed in the statistic's part of the step. An orbit that
+    underflows is restarted on any backend, so the maps' part is left alone."""
     step = model.routines["step"]
     changed = step.with_roots(fold(step.roots, _flushed))
     own = {slot: node for slot, node in changed.updates.items() if slot < model.n_statistic_slots}

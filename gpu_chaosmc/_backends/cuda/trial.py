@@ -14,7 +14,8 @@ _MOST_TALLIES = 2**14  # each value of a sweep has its own, so many bins allow f
 
 
 def trial_steps(kernel: Kernel) -> int:
-    """Everything happens once in a period, but no statistic may be taken past its last step."""
+    """One period, in which every kind of periodic work is done once; or the whole run if it is
+    shorter."""
     return min(kernel.model.period, kernel.job.problem.n_steps)
 
 

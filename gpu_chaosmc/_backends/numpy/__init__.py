@@ -1,1 +1,2 @@
-"""The kernels' twin in NumPy, which needs no compiler."""
+"""The kernels written again in NumPy: a reference for the others, and a backend that needs no
+compiler."""

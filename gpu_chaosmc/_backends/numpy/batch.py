@@ -1,4 +1,4 @@
-"""The part of a batch that a statistic may use: the twin of `Common` in kernels/launch.h."""
+"""The part of a batch that a statistic may use: `Common` of kernels/common/launch.h in NumPy."""
 
 from collections.abc import Sequence
 

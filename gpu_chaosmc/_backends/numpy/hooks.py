@@ -8,7 +8,7 @@ from .batch import Common
 
 class NumpyHooks:
     def __init__(self, common: Common) -> None:
-        """A launch begins, or the first of several in a row."""
+        """As the hook `begin`, but an instance may serve several launches in a row."""
         self.common = common
 
     def clear(self) -> None: ...
@@ -31,7 +31,7 @@ class NumpyHooks:
         return False
 
     def read(self) -> Array:
-        """(readings, count)"""
+        """The readings, as (readings, trajectories)."""
         return np.zeros((1, self.common.count))
 
 

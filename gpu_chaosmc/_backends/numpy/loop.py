@@ -1,4 +1,4 @@
-"""The time loop in NumPy, for one batch: the twin of trajectory.h and time_loop.h."""
+"""The time loop for one batch: trajectory.h and time_loop.h of kernels/common in NumPy."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Loop:
         self._flags = state.view(np.float64)[COORDINATE_ROWS + model.dimension : model.n_orbit_rows]
         common.slots[model.flag_slots] = self._flags
         if begin == 0:
-            common.lost *= 0  # a second pass
+            common.lost *= 0  # a repeated chunk keeps its losses, not its restarts
         common.run("prepare")
         self._statistic: NumpyHooks = model.code.in_numpy(common)
 

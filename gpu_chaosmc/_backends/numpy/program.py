@@ -28,7 +28,8 @@ def _call(node: Node, args: list[Array], out: Array) -> Function:
 
 
 class Program:
-    """It updates the slots in place. `scratch` lends its buffers, and is given more if need be."""
+    """It updates the slots in place. Programs share the buffers in `scratch`, and add to it if they
+    need more."""
 
     def __init__(self, routine: Routine, slots: Array, scratch: list[Array]) -> None:
         self._template = slots[0]

@@ -1,4 +1,8 @@
-"""Interval arithmetic: what a graph can be proved to stay within. Pessimism only costs speed."""
+"""Interval arithmetic: what a graph can be proved to stay within.
+
+The bounds hold whether or not products are fused with sums. Bounds that are too wide only cost
+speed.
+"""
 
 import itertools
 import math
@@ -44,6 +48,7 @@ def is_continuous(root: Node) -> bool:
 
 
 def magnitude(interval: Interval) -> Interval:
+    """The range of |x|."""
     low, high = interval
     if isinstance(low, float) and isinstance(high, float) and low <= high:
         return np.float64(max(0.0, low, -high)), np.float64(max(high, -low))
@@ -85,7 +90,8 @@ def all_bounds(
 
 
 def _unrounded(term: Node, found: Mapping[Node, Interval]) -> Interval:
-    """A multiply-add does not round its product, so 1 − c·x may be negative where c·x is 1."""
+    """A term's range as a sum sees it. A multiply-add does not round its product, so 1 − c·x may be
+    negative where the rounded c·x is 1."""
     low, high = found[term]
     if term.op != "multiply":
         return low, high
@@ -102,7 +108,7 @@ def _unrounded(term: Node, found: Mapping[Node, Interval]) -> Interval:
 
 
 def _has_digits(x: Value) -> Value:
-    """Whether it is neither 0 nor a power of two."""
+    """Whether a product with x may be rounded: it is neither 0 nor a power of two."""
     return abs((math.frexp(x) if isinstance(x, float) else np.frexp(x))[0]) > 0.5
 
 

@@ -38,6 +38,7 @@ class Disc:
         return self * other.through(np.reciprocal, _clearance(other) ** -2.0)
 
     def through(self, function: Function, steepest: Value) -> Disc:
+        """The image under a function whose derivative is at most `steepest` on the disc."""
         return Disc(function(self.centre + 0j), self.radius * steepest)
 
 
@@ -51,7 +52,7 @@ def _clearance(z: Disc) -> Value:
 
 
 def _right_of_zero(z: Disc) -> Value:
-    """The same, for functions with a cut along the negative axis."""
+    """The distance from 0, or NaN unless the disc is clear of a cut along the negative axis."""
     return np.where(np.real(z.centre) > z.radius, _clearance(z), np.nan)
 
 

@@ -17,10 +17,11 @@ _KEEPING = {"add", "subtract", "multiply", "negative", "absolute", "sqrt", "floo
 class SideCheck(IntEnum):
     NONE = 0
     CLAMP = 1  # only rounding can cross this side
-    TRACK = 2  # clamp, and keep the furthest point for the next look
+    TRACK = 2  # an orbit may escape here: clamp, and keep the furthest point
 
 
 def margin(side: tuple[float, float], dtype: str) -> float:
+    """How far past an edge rounding alone may put a point."""
     size = max([abs(edge) for edge in side if math.isfinite(edge)], default=0.0)
     return _ROUNDING_ULPS * float(np.finfo(dtype).eps) * size
 
@@ -38,7 +39,8 @@ class DomainChecks(NamedTuple):
 
 
 def coordinates_that_lose_nans(step: Sequence[Node]) -> list[int]:
-    """Those in which a NaN or an infinity might be gone a step later, and so be missed."""
+    """Those in which a NaN or an infinity might be gone a step later, as through a minimum. A check
+    at the next flush would miss it."""
 
     def visit(node: Node, args: list[frozenset[int]]) -> frozenset[int]:
         if node.op == "variable":

@@ -1,4 +1,4 @@
-"""How far a function can reach: interval bounds, tightened by splitting the box where they fail."""
+"""Interval bounds made tighter, by splitting the box wherever they are too wide."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,10 @@ from ..node import Node, literal, ordered, variables_of
 from .bounds import Interval, Intervals, all_bounds, is_continuous, is_finite, magnitude, widened
 
 _PIECES = {1: 64, 2: 8, 3: 4}  # of each side in a round, by the number of variables
-_ROUNDS, _QUICK_ROUNDS = 10, 3  # 64¹⁰ cells would be single floats
+_ROUNDS, _QUICK_ROUNDS = 10, 3  # after ten rounds of 64 pieces, a cell is a single float
 _MOST_CELLS = 32
-_LONGEST_PROOF, _MOST_INTERVALS = 500, 2**21  # operations; those of a round, times its cells
+# operations in a root; operations times cells in a round
+_LONGEST_PROOF, _MOST_INTERVALS = 500, 2**21
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -28,7 +29,8 @@ def refined_bounds(root: Node, box: Intervals, wanted: Interval) -> Interval | N
 def stays_within(
     root: Node, box: Intervals, wanted: Interval, slack: float = 0.0, *, splitting: bool = True
 ) -> bool:
-    """Whether that is soon proved. `slack` is as in `bounds`."""
+    """Whether a quick proof shows that the root stays within `wanted`. `slack` is
+    as in `bounds`."""
     low, high = all_bounds([root], box, slack)[root]
     if wanted[0] <= low and high <= wanted[1]:
         return True

@@ -1,4 +1,5 @@
-"""What can be proved of a function near the edges. Any doubt is settled on the careful side."""
+"""How well a function behaves near the domain's edges, which decides how carefully a kernel must
+compute its points. Whatever cannot be proved gets the more careful treatment."""
 
 from enum import IntEnum, auto
 
@@ -12,12 +13,12 @@ _HIGHEST_ITERATED_BASIS = 256  # T_k magnifies a point's error up to k² times
 
 
 class Regularity(IntEnum):
-    # Continuous and bounded on and around the domain. It cannot tell an edge from a point beside
-    # it, so points are used as computed and the weight is carried along.
+    # Continuous and bounded on the domain and a little beyond. A point that rounding has put past
+    # an edge does no harm, so points are used as computed, and 1/ρ comes from the angle.
     SMOOTH = auto()
-    # Points are kept inside, and the weight comes from the very point.
+    # Bounded on the domain. Points are clamped inside it, and 1/ρ comes from the clamped point.
     BOUNDED = auto()
-    # In addition each point comes straight from its angle, accurate even close to an edge.
+    # Perhaps unbounded. Each point also comes straight from its angle, so is accurate near an edge.
     SINGULAR = auto()
 
 

@@ -25,6 +25,8 @@ _MOST_PATHS = 256
 
 
 class _Module:
+    """A module with some of its names replaced."""
+
     def __init__(self, module: types.ModuleType, **replaced: Any) -> None:
         self._module = module
         vars(self).update(replaced)
@@ -34,7 +36,7 @@ class _Module:
 
 
 class _OwnModule:
-    """One of the user's, whose functions are adapted as they are looked up."""
+    """A module of the user's, whose functions are adapted as they are looked up."""
 
     def __init__(self, module: types.ModuleType, adapt: Function) -> None:
         self._module, self._adapt = module, adapt
@@ -181,4 +183,5 @@ def over_all_branches(run: Callable[[], Sequence[Node]]) -> list[Node]:
 
 
 class _Undecided(BaseException):
-    """Not an Exception, which the traced function might catch."""
+    """An `if` was met for the first time. A traced function's `except Exception`
+    cannot swallow it."""

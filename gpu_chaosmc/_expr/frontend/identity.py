@@ -18,11 +18,12 @@ _IGNORED = np.random.RandomState, np.random.Generator  # SciPy's distributions e
 
 
 class Identity(NamedTuple):
-    """What is unknown is an empty string."""
+    """Digests of a function, by which a saved run tells whether it is still the same. Each is an
+    empty string if it is unknown."""
 
-    python: str = ""  # its version, on which compiled code depends
+    python: str = ""  # Python's version, on which the bytecode depends
     definition: str = ""  # the code, and the numbers and arrays that it names
-    everything: str = ""  # and whatever lies in containers and objects, which may be mere records
+    everything: str = ""  # also what lies in lists and objects, which may be mere logs
 
     def is_same(self, other: "Identity") -> bool:
         return bool(self.everything) and self == other
@@ -76,7 +77,7 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 def _digest(root: Any, *, deep: bool) -> str:
-    """Empty if it is to be deep, and something cannot be looked into."""
+    """If `deep`, it looks into containers and objects too, and is empty if one cannot be read."""
     hashed, waiting, seen = hashlib.sha256(), [root], dict[int, Any]()
     while waiting:
         value = waiting.pop()

@@ -27,7 +27,7 @@ class ArrayFunction:
         arrays = np.broadcast_arrays(*coordinates)
         points = [array.ravel() for array in arrays]
         values = self.all_values(points)[self.component]
-        # The first samples may have missed where the function is not zero.
+        # Check a few real calls too, since the function may have been 0 at all the first samples.
         if len(values) >= _WATCHED_SIZE and next(self._watches, None) is not None:
             self.check_alone(points, values, [int(np.argmin(values)), int(np.argmax(values))])
         return values.reshape(arrays[0].shape).astype(np.result_type(arrays[0], np.float32))
@@ -63,6 +63,7 @@ class ArrayFunction:
 
 
 def trial_evaluations(n_samples: int) -> int:
+    """How many points `opaque_nodes` evaluates the function at, for counting against a budget."""
     return 3 * n_samples
 
 

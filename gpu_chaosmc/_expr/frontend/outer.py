@@ -23,7 +23,8 @@ class OuterValues:
             _latest[variable] = self
 
     def changed(self) -> list[str]:
-        """Not those that a later function has read, as in a loop that makes one for each value."""
+        """The names of the variables with new values. One that a later function has read is left
+        out, as in a loop that makes one map for each value."""
         now = _digests_of(self.function)
         watched = self._digests.keys() - self._were_read_again
         return sorted({key[1] for key in watched if now.get(key) != self._digests[key]})

@@ -26,7 +26,7 @@ _WANTS_A_VECTOR = re.compile(
 )
 _RANDOM_NAME = re.compile("rand|choice|integers|binomial|poisson")
 _ROOM = 3
-_REPEATS_IF_RANDOM = 40  # a coin must not pass for a constant
+_REPEATS_IF_RANDOM = 40  # enough that a coin flip cannot pass for a constant
 _RANDOM = (
     "it gives a new result on each call. For additive noise pass noise= to the map; other random "
     "terms are not supported"
@@ -89,7 +89,8 @@ def check_size(roots: list[Node], name: str) -> list[Node]:
 
 @contextmanager
 def _within_the_limit(name: str) -> Iterator[None]:
-    """Ends a long loop early. There is room for values that the function drops in the end."""
+    """Stops a long loop early. It allows more nodes than the limit, since a function may compute
+    values that it never returns."""
     try:
         with at_most_nodes(_ROOM * limits.EXPRESSION_NODES):
             yield
@@ -124,7 +125,8 @@ def _takes(function: Function, count: int) -> bool:
 
 
 def _needs_a_vector(function: Function, name: str, dimension: int) -> bool:
-    """Raises if it takes neither that nor the coordinates one by one."""
+    """Whether it takes one state vector, rather than the coordinates one by one.
+    Raises if neither."""
     if not callable(function):
         raise TypeError(
             f"{name} must be a function, such as lambda x: x**3, got a {type(function).__name__}"
@@ -140,7 +142,7 @@ def _needs_a_vector(function: Function, name: str, dimension: int) -> bool:
 
 
 def _record_somehow(function: Function, dimension: int, *, by_vector: bool) -> Traced:
-    """As it is, or else with a state vector, or else with arrays that can hold symbols."""
+    """Try the function as it is, then with a state vector, and then adapted to symbols."""
     from_numba = numba_source(function) is not None
     tried = adapted(function) if from_numba else function
     while True:

@@ -10,7 +10,8 @@ from ..symbol import ARRAY_FUNCTIONS, ELEMENTWISE, elementwise
 
 
 class Vector(np.ndarray):
-    """A plain array of objects would turn each comparison into a Python bool."""
+    """An array of symbols. A plain array of objects would turn each comparison into
+    a Python bool."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Value, **options: Any) -> Any:
         targets, plain = options.pop("out", ()), _plain(values)

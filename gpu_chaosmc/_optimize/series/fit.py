@@ -19,8 +19,8 @@ from ..._expr.node import Node, ordered
 from ..._expr.sweep import Grid
 
 _POINTS, _STRIP, _CELLS = 256, 0.2, (128, 4)
-LARGEST_ON_STRIP = 1e6  # of the function's spread; times exp(−256 × 0.2) it is still nothing
-LEFT_OUT = 2e-13  # of the spread; a point's own error moves the function a thousand times as far
+LARGEST_ON_STRIP = 1e6  # as a multiple of the spread; times exp(−256 × 0.2) it is negligible
+LEFT_OUT = 2e-13  # as a share of the spread; a point's rounding does a thousand times more
 HIGHEST_DEGREE, _MOST_SWEPT_VALUES = 48, 256
 _POLYNOMIAL_OPS = {
     "variable",
@@ -47,7 +47,7 @@ class Series:
         return kept
 
     def reindexed(self, p: int) -> tuple["Series", "Series"]:
-        """(G, H) with B = G + H∘F − H."""
+        """The series G and H with B = G + H∘F − H, where G has no frequency that p divides."""
         kept, boundary = self.coefficients.copy(), np.zeros_like(self.coefficients)
         for k in range((len(kept) - 1) // p, 0, -1):
             boundary[k] = kept[k * p]
@@ -61,7 +61,8 @@ class Series:
 
 @graph_cache(64)
 def fit_series(function: Node, radius: float) -> Series | None:
-    """For a function of one variable, `radius`·cos θ. None if no short series is proved."""
+    """For a function of one variable, which holds radius·cos θ. None if no short
+    series is proved."""
     nodes, grid = ordered([function]), Grid([function])
     if any(node.op not in ANALYTIC for node in nodes) or grid.size > _MOST_SWEPT_VALUES:
         return None

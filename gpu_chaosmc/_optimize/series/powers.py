@@ -13,7 +13,7 @@ from ..._expr.symbol import Symbol, as_node
 from ..._expr.terms import ONE, Terms
 from .fit import HIGHEST_DEGREE, Series
 
-_MOST_CANCELLATION = 64  # among the powers, beside the function's size
+_MOST_CANCELLATION = 64  # the sum of the powers' sizes, over the function's size
 
 
 @cache
@@ -29,7 +29,7 @@ def _to_powers(shift: float) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Powers:
-    """Writes series in a slot u = radius·cos θ, and in y = u² − shift·radius²/4.
+    """Writes series in the variable u = radius·cos θ, and in y = u² − shift·radius²/4.
 
     With the right shift, y is a value that the map computes anyway.
     """
@@ -39,7 +39,8 @@ class Powers:
     shift: float
 
     def terms(self, series: Series, *, separate: bool = False) -> Terms | None:
-        """In Horner's form, or with a term for each power. None if too much would cancel."""
+        """In Horner's form, or if `separate`, with a term for each power. None if the powers would
+        cancel too much."""
         coefficients = series.significant()
         u, scale = Symbol(self.slot), 2 / self.radius
         y = as_node(u * u + -self.shift / scale**2)  # a sum, as powers_of_two.py leaves the map's
@@ -70,7 +71,7 @@ class Powers:
 
 
 def _transformed(matrix: Array, coefficients: Array) -> Array:
-    """Without trailing zeros."""
+    """The coefficients of the powers, without trailing zeros."""
     powers = (coefficients.T @ matrix[:, : len(coefficients)].T).T
     used = np.flatnonzero(powers.reshape(len(powers), -1).any(axis=1))
     return powers[: used.max(initial=-1) + 1]
@@ -85,7 +86,8 @@ def _power(factor: Node, y: Node, j: int) -> Node:
 
 
 def _horner(numbers: list[Node], y: Node, fixed_degree: bool) -> Node:
-    """Σ numbers[j]·yʲ"""
+    """Σ numbers[j]·yʲ. Unless the degree is fixed, it is a loop over a table, so that other
+    constants in the function need no new kernel."""
     if not fixed_degree and len(numbers) > 1 and numbers[0].is_number:
         return Node("horner", (y,), tuple(number.attr for number in numbers[::-1]))
     return by_horners_rule(numbers, y)

@@ -15,7 +15,7 @@ from ..._base.arrays import aligned_rows
 from ..._base.types import Array
 from .cells import TERMS
 
-POSITIONS = [0, 4, 2, 6, 1, 5, 3, 7]  # of each power in a row, and the other way round
+POSITIONS = [0, 4, 2, 6, 1, 5, 3, 7]  # where a row has power k, and also the power at place k
 MOST_ROWS = 5120  # of 64 bytes, which have to stay in a level-2 cache
 ROW_BITS = MOST_ROWS.bit_length()
 
@@ -28,12 +28,13 @@ class StrideTables(NamedTuple):
 
 
 def stride_tables(cells: Array, p: int, stride: int) -> tuple[Array, list[Array]]:
-    """Those of S_1 to S_stride, joined and apart. Like the cells, each runs from θ = π to 2π."""
+    """The tables of S_1 to S_stride, in one row and one by one. Each runs from θ = π to 2π."""
     ends = np.cumsum([cells.size * p**k for k in range(stride)])
     (joined,) = aligned_rows(1, ends[-1], float)
     tables = np.split(joined, ends[:-1])
     tables[0][:] = cells[..., POSITIONS].ravel()
-    # B in ever smaller cells, to which the shorter sum is added once for each half turn of pθ.
+    # First each table gets B alone, in its own finer cells. Then S_{k−1} is added, once for each
+    # half turn of pθ, and mirrored in every other one.
     for coarse, fine in pairwise(tables):
         np.matmul(coarse.reshape(-1, TERMS), _to_parts(p), out=fine.reshape(-1, p * TERMS))
     for shorter, longer in pairwise(tables):

@@ -93,21 +93,24 @@ def sensible_range(sample: Array, possible: Interval, *, n_deviations: float = 0
 
 
 def is_poor_range(counts: Array) -> bool:
-    """`counts` begins and ends with the values outside it."""
+    """Whether many values fell outside it, or they used little of it. The first and the last of
+    `counts` are those outside."""
     used = np.flatnonzero(counts[1:-1])
     missed = counts[0] + counts[-1] > _TAIL_SHARE * counts.sum()
     return bool(missed or not len(used) or np.ptp(used) + 1 < _LEAST_USED * (len(counts) - 2))
 
 
 def differ(edges: Array, others: Array) -> bool:
-    """Enough to be worth another run."""
+    """Whether two ranges differ enough to be worth another run."""
     gap = abs(edges[[0, -1]] - others[[0, -1]]).max()
     return bool(gap > _NOTABLE_SHIFT * min(np.ptp(edges), np.ptp(others)))
 
 
 def place_in_bins(value: Node, edges: Array, most: float = math.inf) -> Node:
-    """It rounds down to the bin's number: from 0 on, negative below the bins, and their count above
-    them. A NaN gets some bin too. The value is known to be no more than `most`.
+    """A graph that rounds down to the number of the value's bin.
+
+    That is negative below the bins, and their count above them. A NaN gets some bin too. `most` is
+    a known upper bound on the value.
     """
     x, n, (low, high) = Symbol(value), len(edges) - 1, edges[[0, -1]].tolist()
     found: Value

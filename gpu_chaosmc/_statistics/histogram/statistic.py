@@ -90,11 +90,11 @@ class _Binned(OfObservables):
 
     @abstractmethod
     def _sample(self, problem: Problem, resources: Resources) -> list[Array]:
-        """Values for each axis, quickly had."""
+        """Some values for each axis, as cheaply as they can be had."""
 
     @abstractmethod
     def _pilot(self, job: Job, resources: Resources) -> list[Array]:
-        """The same from a smaller run, with starts from all over the ensemble."""
+        """Values for each axis from a smaller run, with starts from all over the ensemble."""
 
     def edges(self, calibration: Calibration) -> list[Array]:
         return [
@@ -219,6 +219,7 @@ class BinnedMeans(_Binned):
 
 
 def _thinned(problem: Problem) -> Problem:
+    """The problem with only a few of its trajectories, evenly spread."""
     count = min(max(_PILOT_TRAJECTORIES // problem.grid.size, 2), problem.n_trajectories)
     some = evenly_spread(problem.n_trajectories, count)
     initial = problem.initial if problem.starts is None else problem.starts[some]

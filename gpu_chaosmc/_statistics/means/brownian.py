@@ -146,7 +146,8 @@ class Diffusion(Report):
     def _anomalies(self) -> tuple[Array, Array]:
         """Where D is still changing, and the exponent of the spread's growth there."""
         with np.errstate(all="ignore"):
-            # Were the motion normal, later spreads would be no noisier than earlier ones.
+            # In normal diffusion, later spreads are no noisier than earlier ones. So larger errors
+            # are capped, or they would hide the anomaly that causes them.
             shares = self.spread_stderr / self.spread
             errors = self.spread * np.minimum(
                 shares, shares[..., self.n.searchsorted(self.n[-1] // 8), None]

@@ -9,12 +9,13 @@ from ..._backends.moments import COUNT, M2, M3, M4, MEAN
 from ..._base.types import Array
 from .scaling import Scaling
 
-FLOOR_SHARE = 0.05  # of V, from which the rounding floor is worth a warning
+FLOOR_SHARE = 0.05  # the share of V from which the rounding floor is worth a warning
 
-_FEWEST_CONTRIBUTORS, _LEAST_SHARE = 10, 1 / 50  # to V; normal means give half the trajectories
-_MOST_CLUSTERED = 10  # by which N·V may grow, as rare events come in runs
-_TRACE = 0.01  # of one value of the function, in a whole sum
-_MOST_CANCELLED = 10  # times that a function may exceed its sums
+# trajectories that carry V, as a count and a share; normal means give half
+_FEWEST_CONTRIBUTORS, _LEAST_SHARE = 10, 1 / 50
+_MOST_CLUSTERED = 10  # how much N·V may grow with N, because rare events come in runs
+_TRACE = 0.01  # a sum that varies by less than this share of one term is negligible
+_MOST_CANCELLED = 10  # how many times a function may exceed its sums
 _ENTRIES_AT_ONCE = 2**14
 
 
@@ -26,10 +27,11 @@ class Ensemble:
     scaling: Scaling
     n: Array
     reference: Array | None = None
-    has_typical_samples: bool = True  # the scaling's were drawn from the invariant density
+    has_typical_samples: bool = True  # whether the scaling was chosen from the invariant density
 
     def in_parts(self, work_out: Callable[["Ensemble"], Sequence[Array]]) -> Sequence[Array]:
-        """A few values at a time, so that a large sweep needs no room but for the answers."""
+        """`work_out` for a few values of the sweep at a time, so that a large one needs little
+        memory."""
         n_values, per_value = self.moments.shape[1], self.moments[0, 0].size
         at_once = max(_ENTRIES_AT_ONCE // per_value, 1)
         if n_values <= at_once:
@@ -60,7 +62,7 @@ class Ensemble:
         return self.scaling.rounding_floor(self.n, dtype, self._sizes())
 
     def _statistics(self) -> tuple[Array, Array, Array, Array]:
-        """What too few trajectories cannot give is NaN."""
+        """V, its error, the mean and its error. NaN where there are too few trajectories."""
         moments, scaling = self.moments, self.scaling
         offset, gain, centre, unit = (
             x[..., None] for x in (scaling.offset, scaling.gain, scaling.centre, scaling.unit)
@@ -83,7 +85,8 @@ class Ensemble:
         return v, v_error, mean, np.sqrt(variance / n) * abs(scale)
 
     def _sizes(self) -> Array:
-        """The core's RMS: that of the samples, unless the run shows that they were not typical."""
+        """The RMS of the inner function: the samples', unless the run shows that they were not
+        typical."""
         moments, scaling = self.moments, self.scaling
         guess, unit = scaling.size[..., None], scaling.unit[..., None]
         if self.has_typical_samples:
@@ -94,11 +97,12 @@ class Ensemble:
             return np.fmax(mean / 2, np.fmin(guess, _MOST_CANCELLED * (mean + of_sums)))
 
     def _rests_on_few(self, v: Array, error: Array, floor: Array) -> Array:
+        """Where so few trajectories carry V that its error cannot be trusted."""
         contributors = (v / error) ** 2  # so many equal ones would give this relative error
         enough = np.minimum(_FEWEST_CONTRIBUTORS, _LEAST_SHARE * self.moments[COUNT])
         few = (contributors < enough) & (floor < FLOOR_SHARE * v)
         if few.any():
-            # Not so the last trace of a transient, where all orbits have come to one cycle.
+            # Ignore what is left of a transient, where all orbits have come to one cycle.
             few &= self.n * np.sqrt(v) > _TRACE * self._sizes() * abs(self.scaling.gain)[..., None]
             # Any rare event is carried by a few at small N. That misleads only if the later steps
             # show that larger ones were missed.

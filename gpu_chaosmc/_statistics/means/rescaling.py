@@ -1,4 +1,5 @@
-"""Judge a guessed centre and unit by the moments that a run found with them, and mend them."""
+"""Judge a guessed centre and unit by the moments that a run found with them, and choose better
+ones."""
 
 from dataclasses import replace
 
@@ -9,16 +10,18 @@ from ..._base.types import Array
 from .ensemble import Ensemble
 from .scaling import Scaling
 
-# Of running means, in the unit. Their spread may be 1e-16 of them, and its fourth power is summed.
+# The sizes of scaled running means that are safe. Their spread may be only 1e-16 of them, and its
+# fourth power is summed.
 _SAFE_MEANS = 1e-55, 1e70
-_SAFE_SPREADS = {"float64": (1e-60, 1e60), "float32": (1e-10, 1e10)}  # whose products are summed
+# of values whose products are summed
+_SAFE_SPREADS = {"float64": (1e-60, 1e60), "float32": (1e-10, 1e10)}
 _SMALLEST_WITH_A_SQUARE, _ROOT_OF_LARGEST = 1e-165, 1e154
-_WORST_CENTRE = 2  # standard deviations from the mean; a median is within one
-_WORTHWHILE = 2.0**10  # change of a unit
+_WORST_CENTRE = 2  # in standard deviations from the mean; a median is within one
+_WORTHWHILE = 2.0**10  # the least change of unit that is worth another run
 
 
 def better_scaling_for_means(ensemble: Ensemble) -> Scaling | None:
-    """None if its scaling was good."""
+    """None if the scaling that was used is good."""
     (unit,), scaling = ensemble.in_parts(lambda part: [_better_unit(part)]), ensemble.scaling
     changed = abs(np.log(unit) - np.log(scaling.unit)) > np.log(_WORTHWHILE)
     return replace(scaling, unit=unit) if changed.any() else None
@@ -42,9 +45,11 @@ def _better_unit(ensemble: Ensemble) -> Array:
 def better_scaling_for_products(
     scaling: Scaling, mean: Array, square: Array, dtype: str
 ) -> Scaling | None:
-    """From the mean of (core − centre)·unit and of its square, as (values, observables).
+    """For correlations. None if the scaling that was used is good.
 
-    Products about a distant centre cancel, and carry the scatter of the mean into every lag.
+    `mean` and `square` are the means of (inner − centre)·unit and of its square, as (values,
+    observables). Products about a distant centre cancel, and carry the scatter of the mean into
+    every lag.
     """
     rounding, (least, most) = 64 * float(np.finfo(dtype).eps), _SAFE_SPREADS[dtype]
     with np.errstate(all="ignore"):
@@ -53,7 +58,7 @@ def better_scaling_for_products(
         is_far = (abs(mean) > _WORST_CENTRE * spread) & (abs(shift) > rounding * abs(centre))
         size = np.maximum(np.sqrt(square), abs(mean))
         is_out_of_range = (size > most) | ((size > 0) & (size < least))
-        # From so far away, rounding has left nothing of the values.
+        # The centre was so far away that rounding has left nothing of the values.
         is_lost = (is_far & (abs(centre) < rounding * abs(shift))) | (
             (size == 0) & (scaling.unit < least)
         )

@@ -171,7 +171,7 @@ class Result(Report):
 
     def _few_contributors(self) -> list[str]:
         few = self._rests_on_few
-        if self._grid.nodes:  # among many values, some early checkpoint always is
+        if self._grid.nodes:  # among many values, a few always carry V at some early checkpoint
             few = few & (self.n == self.n[-1])
         return [
             f"A few trajectories carry V of {self._formula(i)} at N = "

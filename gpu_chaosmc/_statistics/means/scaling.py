@@ -29,7 +29,7 @@ _MOST_EDGE_COORDINATES = 16
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """B = offset + gain·core, and moments are of (core − centre)·unit.
+    """B = offset + gain·inner, and a run keeps the moments of (inner − centre)·unit.
 
     So a large constant never meets the small differences, and fourth powers stay in range. The
     arrays are (values of the sweep, observables); the first two have one row for all values.
@@ -39,7 +39,7 @@ class Scaling:
     gain: Array
     centre: Array
     unit: Array
-    size: Array  # the RMS of the core
+    size: Array  # the RMS of the inner function
     steepness: Array  # the RMS of its slope, per turn
     edge_bias: Array  # from the points that are closer to a singular edge than the dtype can say
 
@@ -64,6 +64,7 @@ class Scaling:
             raise ValueError("the scaling is singular")
 
     def inner_functions(self, observables: Sequence[Node]) -> list[Node]:
+        """Each observable without its offset and gain, if those were split off."""
         splits = map(split_affine, observables)
         taken = zip(observables, splits, self.offset[0], self.gain[0], strict=True)
         return [split[2] if split[:2] == (a, b) else whole for whole, split, a, b in taken]
@@ -75,7 +76,7 @@ class Scaling:
     def rounding_floor(self, n: Array, dtype: str, size: Array) -> Array:
         """An estimate of the V(N) from rounding alone: a bias, and noise that averages out.
 
-        `size` is the RMS of the core up to each N.
+        `size` is the RMS of the inner function up to each N.
         """
         gain = abs(self.gain)[..., None]
         with np.errstate(all="ignore"):
@@ -89,7 +90,8 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
     """A first guess, from a few typical points. rescaling.py judges it when the run is over."""
     system, grid = problem.system, problem.grid
     per_value = min(max(_SAMPLES_IN_ALL // grid.size, _FEWEST_SAMPLES), _SAMPLES)
-    # Too many values to follow their orbits: then only a swept observable tells them apart.
+    # With too many values of a sweep to follow each, one stands for all, unless the observable is
+    # swept.
     alike = per_value == _FEWEST_SAMPLES and not Grid(observables).nodes
     values = np.arange(1 if alike else grid.size)
     samples = Samples(system, grid, problem.starts, _SAMPLES if alike else per_value, values)
@@ -125,14 +127,15 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
         )
     offset, gain = np.transpose(affine)[:, None]
     centre, unit = _median(settled[chosen], axis=1), unit_for(both[chosen], axis=1)
-    if system.custom:  # orbits may outgrow these; too small a unit can be mended afterwards
+    if system.custom:  # orbits may outgrow the samples; too small a unit can be corrected later
         unit = np.minimum(unit, 1)
     own = centre, unit, size, steepness, _edge_bias(problem, samples, inner_functions)
     return Scaling(offset, gain, *(broadcast(x.T, (grid.size, len(x))) for x in own))
 
 
 def _stays_in_range(inner: Array, whole: Array) -> bool:
-    """Whether a core of these sizes is moderate, or at least nearer to 1 than the whole is."""
+    """Whether an inner function of these sizes is moderate, or at least nearer to 1
+    than the whole."""
     with np.errstate(divide="ignore"):
         return bool(np.all(abs(np.log(inner)) <= np.maximum(abs(np.log(whole)), _MODERATE)))
 
@@ -150,7 +153,8 @@ def _median(values: Array, axis: int) -> Array:
 
 
 def unit_for(values: Array, axis: int = 0) -> Array:
-    """A power of two that brings samples near 1; never huge if they may be a peak's tails."""
+    """A power of two that brings the values near 1. It is limited if a few outweigh the rest, since
+    they may be only the tails of a peak that was missed."""
     size = rms(values, axis)
     even = (_median(abs(values), axis) > 1e-20 * size) & (values.shape[axis] > _FEWEST_SAMPLES)
     return np.ldexp(1.0, -np.frexp(size)[1].clip(np.where(even, -1000, -200), 900))
@@ -172,7 +176,8 @@ def rms(values: Array, axis: int = 0) -> Array:
 
 
 def _edge_bias(problem: Problem, samples: Samples, inner_functions: list[Node]) -> Array:
-    """Points within a last place of an edge all get one value, though the function still grows."""
+    """The bias from points within a last place of an edge. They all get one value, though a
+    singular function is still growing there."""
     system = problem.system
     bias = np.zeros((len(inner_functions), samples.shape[1]))
     if not system.solvable or all(

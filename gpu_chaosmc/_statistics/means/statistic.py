@@ -26,8 +26,8 @@ from .strides import strides_code
 
 
 class OfObservables(ReportedStatistic):
-    """A statistic of observables or integrands, whose graphs come first. Its options have their
-    `kind` and `shape`."""
+    """A statistic of observables or integrands. They are its first graphs, and its options `kind`
+    and `shape` say which of the two they are and how they were nested."""
 
     @property
     def n_observables(self) -> int:
@@ -120,7 +120,8 @@ def means_code(summation: Summation, builder: StepBuilder, parameters: Array) ->
         "kSums": len(builder.functions),
         "kProducts": len(summation.step.outputs),
         "kHasBoundary": summation.has_boundary,
-        # Custom maps may flush twice a period to look for collapsed orbits, which sums do not need.
+        # Custom maps may flush twice in a period, to look for trapped orbits. Once is enough for
+        # sums.
         "kSumsLastAPeriod": (
             builder.dtype == "float64" and not builder.solvable and not summation.has_products
         ),
@@ -175,7 +176,7 @@ class MeansInNumpy(NumpyHooks):
         return np.array(self.common.run("totals", [self.common.step - self._flushed, *boundary]))
 
     def _flipped_boundary(self) -> Array:
-        """As `flip_boundary` in means.h."""
+        """As `flip_boundary` in kernels/statistics/means.h."""
         boundary = self._boundary
         return (
             np.array(self.common.run("flip_boundary", list(boundary)))

@@ -1,4 +1,4 @@
-"""kernels/statistics/strides.h in NumPy, with the look-ups of strides_device.h."""
+"""Running means from the tables of _optimize/strides: kernels/statistics/strides.h in NumPy."""
 
 from functools import cache
 

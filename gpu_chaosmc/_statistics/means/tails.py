@@ -16,8 +16,8 @@ from ..._problem.samples import Samples
 _SAMPLES, _SAMPLES_IN_ALL, _TAIL_SHARE = 2**15, 2**21, 1 / 128
 _SETTLING_STEPS, _KEPT_STEPS = 64, 16
 _MOST_VALUES = 8
-# P(|B| > b) falls as b^(−index), and the variance is finite above 2. The first is for a function
-# of one solvable coordinate, where the samples are evenly spread; others scatter by about 7%.
+# P(|B| > b) falls as b^(−index), and the variance is finite if the index exceeds 2. We warn below
+# these. The first is for a precise estimate, or where the run agrees; others scatter by about 7%.
 _HIGHEST_INDEX = {True: 2.04, False: 1.7}
 _FEWEST_CONTRIBUTORS = 20
 _CLIMBERS, _TRIES, _ROUNDS, _STRIDES = 8, 32, 60, (1e-2, 1e-7)  # in turns
@@ -53,7 +53,7 @@ def _infinite_variance(problem: Problem, observable: Node, moments: Array) -> di
         moments[COUNT][:, -1] / 10 + 1e-9, _FEWEST_CONTRIBUTORS
     )
     values = np.argsort(share, kind="stable")[:_MOST_VALUES]
-    if system.custom:  # its samples take a while, so the run has to give a reason first
+    if system.custom:  # sampling it is slow, so only where a few trajectories outweigh the rest
         values = values[share[values] < 1]
     if not len(values):
         return {}

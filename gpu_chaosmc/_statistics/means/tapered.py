@@ -22,7 +22,7 @@ from .statistic import Means
 
 
 class Tapered(Means):
-    """Its last graph is the taper."""
+    """Running means with a taper, which is the last of its graphs."""
 
     name = "tapered"
 
@@ -92,8 +92,9 @@ class Tapered(Means):
     def _weights(
         self, checkpoints: Array, interval: int, begin: int, end: int, burn_in: int
     ) -> Array:
-        """Each step's row has how many checkpoints lie ahead, and then for each from the last
-        backwards its weight, and the sum of its weights since the last flush."""
+        """The step table, for `checkpoints` from the last backwards. A step's row has how many of
+        them lie ahead, and then for each the step's weight, and the sum of the weights since the
+        last flush."""
         start, stop = max(begin - burn_in, 0), max(end - burn_in, 0)
         rows = np.zeros((end - begin, 1 + 2 * len(checkpoints)))
         table = rows[len(rows) - (stop - start) :]  # those of the burn-in stay empty

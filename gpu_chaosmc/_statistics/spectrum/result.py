@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # The share of the steps at which rounding alone might put an orbit on a singular point.
 _CHANCE_ZEROS = {"float64": 1e-10, "float32": 1e-4}
-_STRAY_ZEROS = 0.02  # the most that they may take off a positive exponent
+_STRAY_ZEROS = 0.02  # the largest share of a positive exponent that such zeros may take off
 _MOST_COLUMNS = 3
 
 

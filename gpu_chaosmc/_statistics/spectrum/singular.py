@@ -19,14 +19,17 @@ from ..._problem.system import System
 from ...maps._rule import CustomRule
 
 _SAMPLES, _SETTLING_STEPS, _STEPS, _MOST_VALUES = 8, 256, 32, 16
-_SINGULAR = 1e-8  # of a slope's terms; the samples are nudged by far more than rounding
+_SINGULAR = 1e-8  # a slope below this share of its terms counts as 0; samples are nudged by 1e-10
 _RANKLESS = 1e-14  # ratio of singular values
 _LONGEST_PLAIN_STEP = 100  # operations for each coordinate; a longer one may flatten by degrees
 
 
 def may_be_rounding(problem: Problem, singular: Array, contracts: Array) -> Array:
-    """For each value of the sweep, given whether it has such an exponent, and whether those would
-    be negative even if each zero were a slope of one epsilon."""
+    """For each value of the sweep, whether its exponent of −∞ is in doubt.
+
+    `singular` says which values have one. `contracts` says whether it would still be negative if
+    each zero slope had been one epsilon.
+    """
     values = np.flatnonzero(singular)
     values = values[evenly_spread(len(values), _MOST_VALUES)]
     explained = np.zeros(len(values), bool)
@@ -76,7 +79,8 @@ def has_flat_piece(rule: CustomRule) -> bool:
 
 
 def _lacks_rank(matrices: Array) -> Array:
-    """In any units."""
+    """Whether each is singular, after scaling rows and columns so that the coordinates' units do
+    not matter."""
     is_finite = np.isfinite(matrices).all(axis=(-1, -2), keepdims=True)
     matrices = np.where(is_finite, matrices, np.eye(matrices.shape[-1]))
     for axis in -1, -2:

@@ -29,7 +29,8 @@ _FRAME_COST = 60  # of normalising a vector
 
 
 class _Parts:
-    """The maps by their dimension, each as its first coordinate and its step in the system's."""
+    """The system's maps of one, of two and of more coordinates, each as its first coordinate and
+    its step."""
 
     def __init__(self, system: System) -> None:
         self.lines: list[tuple[int, list[Node]]] = []
@@ -71,7 +72,8 @@ class Stretching(ReportedStatistic):
         return problem.checkpoints
 
     def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
-        """Whether orbits come to where a slope is zero up to rounding, which is costly to watch."""
+        """Whether orbits come close to where a slope is zero. Only then does the kernel pay for
+        testing, at every step, whether a slope is zero up to rounding."""
         system, grid = problem.system, problem.grid
         slopes = [
             s
@@ -190,17 +192,19 @@ def _constant_sizes(slope: Node) -> Node | None:
 
 
 def _dot(*pairs: tuple[Symbol, Symbol]) -> Value:
-    """Without the products that the map's form makes zero."""
+    """The sum of the pairs' products, leaving out those with a literal zero."""
     return sum(a * b for a, b in pairs if not (a.node.is_literal(0) or b.node.is_literal(0)))
 
 
 def _errors_of(slopes: list[Node], system: System) -> list[Node]:
+    """Bounds on the slopes' rounding errors, in epsilons."""
     inherited = {c: as_node(abs(x)) for c, x in enumerate(symbols(system.dimension))}
     return rounding_errors(slopes, inherited, abs)
 
 
 def _push_forward(parts: _Parts, framed: list[int]) -> list[Node]:
-    """Its inputs are the framed coordinates of the point, and then those of a vector."""
+    """The Jacobian times a vector, for the maps of three or more coordinates. The inputs are those
+    coordinates of the point, and then the vector."""
     inputs = [x.node for x in routine_inputs(2 * len(framed))]
     steps = [root for _, step in parts.spaces for root in step]
     past = max(framed, default=0) + 1
