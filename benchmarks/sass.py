@@ -35,9 +35,9 @@ Counts = dict[str, float]
 def per_step(compiled: Compiled, checkpoints: Sequence[int] = (WALKED_STEPS,)) -> Counts:
     """All instructions and the FP64 ones, over one launch of `advance` to the last checkpoint."""
     n_steps = int(checkpoints[-1])
-    pointers = [0] * 11
+    pointers = [0] * 12  # those of `advance` in kernels/cuda/entry.cu
     pointers[2], pointers[3] = _CONSTANTS_ADDRESS, _PARAMETERS_ADDRESS
-    pointers[6] = _CHECKPOINTS_ADDRESS
+    pointers[7] = _CHECKPOINTS_ADDRESS
     numbers = [0, 1024, 1024, len(checkpoints), 0, n_steps, 0, n_steps, 1, 1]
     memory = {_CHECKPOINTS_ADDRESS + 8 * i: int(n) for i, n in enumerate(checkpoints)}
     # The lengths of a series and of a stride, which only float64 has, are among these.
