@@ -3,12 +3,10 @@
 import itertools
 import math
 import operator
-from collections.abc import Callable, Collection, Sequence
-from functools import cached_property, lru_cache, reduce
+from collections.abc import Collection, Sequence
+from functools import cached_property, lru_cache, partial, reduce
 
-import numpy as np
-
-from .._base.types import Array, Value
+from .._base.types import Value
 from .._expr.analysis.bounds import Interval, bounds, is_finite
 from .._expr.analysis.regularity import SLACK, Regularity, regularity
 from .._expr.node import Node, fold, rebuild, variable, variables_of
@@ -24,20 +22,16 @@ from .._optimize.pipeline import Pass
 from .._optimize.strides.tables import StrideTables
 from .._optimize.summation import Summation
 from .._problem.problem import Calibration, Problem
-from .._problem.samples import Samples, evenly_spread
-from .._problem.system import System, scatter
+from .._problem.system import System
 from .custom_part import CustomPart
-from .model import Trig
 from .schedule import Schedule
-from .solvable_part import SolvablePart, trig_at
+from .solvable_part import SolvablePart
+from .variables import PER_COORDINATE, Trig, sample_variables
 
-# Until the slots in use are known, coordinate c owns the variables from _PER_COORDINATE·c on.
-_PER_COORDINATE = len(Trig)
 _LONG_RUN = 1000  # steps, from which proofs and series repay the milliseconds that they take
 _TABLED_RUN = (
     2000  # the same for tables. M must not matter: an extended run has to equal a plain one
 )
-_CHECKED_POINTS, _CHECKED_VALUES, _FEWEST_PER_VALUE, _CHECKED_STEPS = 128, 8, 32, 4
 
 
 _FAR = 2.0**20
@@ -64,17 +58,17 @@ class StepBuilder:
         self.system, self.schedule, self.dtype, self.costs = problem.system, schedule, dtype, costs
         self.kicks = kicks.in_float32() if dtype == "float32" else kicks
         self.is_long_run = problem.total_steps >= _LONG_RUN
-        self.optimizer = Optimizer(passes, Checker(dtype, self._samples))
+        self.optimizer = Optimizer(passes, Checker(dtype, partial(sample_variables, problem)))
         proved = (
             regularity(function, self.system.domain, long_run=self.is_long_run)
             for function in _keep_usable_shortcuts(functions, self.system)
         )
         self.regularity = max([best_regularity, *proved])
-        self._numbers = itertools.count(_PER_COORDINATE * self.system.dimension)
+        self._numbers = itertools.count(PER_COORDINATE * self.system.dimension)
         self.solvable = {
             c: _solvable_part(
                 rule,
-                _PER_COORDINATE * c,
+                PER_COORDINATE * c,
                 dtype,
                 self.regularity,
                 problem.source.refill_interval(rule.p),
@@ -84,7 +78,7 @@ class StepBuilder:
         self.custom = {
             c: CustomPart(
                 rule,
-                [Symbol(variable(_PER_COORDINATE * (c + i))) for i in range(rule.dimension)],
+                [Symbol(variable(PER_COORDINATE * (c + i))) for i in range(rule.dimension)],
                 lambda: Symbol(self.new_slot()),
                 self.optimizer,
                 dtype=dtype,
@@ -142,8 +136,7 @@ class StepBuilder:
         return self.optimizer.rewritten("routine", expand(roots), self.scope)
 
     def iterated(self, used: Collection[int]) -> dict[int, Node]:
-        """The next value of each variable in `used` that a solvable map iterates
-        between resyncs."""
+        """The next value of each variable in `used` that a solvable map iterates."""
         images = {i: x for part in self.solvable.values() for i, x in part.step(used).items()}
         return dict(zip(images, self.finished(list(images.values())), strict=True))
 
@@ -196,24 +189,6 @@ class StepBuilder:
             has_several_functions=len(self.functions) > 1 and not needs_each_value,
             needs_each_value=needs_each_value,
         )
-
-    def _samples(self) -> tuple[dict[int, Array], Callable[[Array], Array]]:
-        """For checking the passes: the maps' variables along short orbits, as `Checker` wants."""
-        grid, system = self.problem.grid, self.system
-        values = evenly_spread(grid.size, _CHECKED_VALUES)
-        count = max(_CHECKED_POINTS // len(values), _FEWEST_PER_VALUE)
-        found: dict[int, Array] = {}
-        for c in system.solvable:
-            turns = scatter(count, c)[:, None] + np.zeros(len(values))
-            found |= {_PER_COORDINATE * c + kind: x for kind, x in trig_at(turns).items()}
-        if system.custom:
-            samples = Samples(system, grid, self.problem.starts, count // _CHECKED_STEPS, values)
-            orbits = samples.advance(_CHECKED_STEPS - 1, keep=_CHECKED_STEPS)
-            for c in set(range(system.dimension)).difference(system.solvable):
-                kept = np.where(np.isnan(orbits[c]), orbits[c][0], orbits[c])  # those that escape
-                found[_PER_COORDINATE * c] = np.resize(kept, (count, len(values)))
-        chosen = np.unravel_index(values, grid.shape or (1,))
-        return found, lambda swept: np.broadcast_to(swept, grid.shape or (1,))[chosen]
 
     def _has_poles(self, functions: Sequence[Node]) -> bool:
         """Whether they may be unbounded at a finite point, and not merely far away."""

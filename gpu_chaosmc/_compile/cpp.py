@@ -9,8 +9,9 @@ from typing import Any
 
 from .._expr.node import Node, ordered
 from .._expr.ops import OPS
-from .model import Model, Trig
+from .model import Model
 from .render import render
+from .variables import Trig
 
 TILE = 64  # trajectories whose readings are reduced together
 

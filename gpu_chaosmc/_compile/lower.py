@@ -23,9 +23,10 @@ from .builder import StepBuilder
 from .custom_routines import has_quick_noise, routines_of_custom_maps
 from .domain_guard import index_of
 from .job import Job
-from .model import Angle, FloatCoordinate, Model, Trig
+from .model import Angle, FloatCoordinate, Model
 from .solvable_part import SolvablePart
 from .target import Target
+from .variables import Trig
 
 _log = logging.getLogger("gpu_chaosmc")
 

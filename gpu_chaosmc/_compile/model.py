@@ -5,7 +5,6 @@ A slot is a real number that each trajectory keeps from one step to the next.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -18,22 +17,13 @@ from .._expr.routine import Routine
 from .._optimize.costs import TRIG_COST, Costs
 from .._sources.source import Source
 from .schedule import Schedule
+from .variables import Trig
 
 LOST_ROW, COORDINATE_ROWS = 0, 1  # rows of the state, as in common/trajectory.h
 FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, COMMON_TALLIES = range(4)  # as in common/launch.h
 
 
 _DRAW_COST, _QUICK_DRAW_COST = 30, 3
-
-
-class Trig(IntEnum):
-    """The functions of a solvable coordinate's angle θ = 2πt that a slot may hold."""
-
-    COSINE = 0
-    TWICE_COSINE = 1
-    SINE = 2
-    HALF_SINE = 3
-    TURN = 4
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,8 @@
 from collections.abc import Collection
 from functools import cached_property
 
-import numpy as np
-
 from .._base.boxes import is_bounded, open_interval
-from .._base.types import Array, Value
+from .._base.types import Value
 from .._expr.analysis.regularity import Regularity
 from .._expr.node import Node, variable
 from .._expr.polynomials import chebyshev, multiples, sine_ratio
@@ -14,14 +12,9 @@ from .._expr.symbol import Symbol, apply, as_node
 from .._optimize.context import AngleVariables
 from ..maps._rule import SolvableRule
 from ..maps._solvable import Phase
-from .model import Trig
+from .variables import Trig
 
 _SHORTEST_INTERVAL = 4  # between resyncs; with fewer steps, iterating costs more than a cosine
-
-
-def trig_at(turn: Array) -> dict[Trig, Array]:
-    cosine, sine, _, _ = Phase.at(turn)
-    return dict(zip(Trig, (cosine, 2 * cosine, sine, np.sin(np.pi * turn), turn), strict=True))
 
 
 class SolvablePart:
