@@ -76,6 +76,14 @@ COMPARISONS: dict[str, Callable[[str], Array]] = {
         n_trajectories=151,
         per_trajectory=True,
     ),
+    "Sobol points": partial(
+        _fields,
+        cmc.simulate,
+        [_TWO, maps.Bernoulli(3)],
+        "mean v",
+        observable=np.hypot,
+        sampler="sobol",
+    ),
     "noise": partial(
         _fields, cmc.simulate, _CONTRACTING, "mean v", observable=lambda x: x, burn_in=7
     ),

@@ -16,7 +16,7 @@ from gpu_chaosmc._compile.lower import lower
 
 TWO, THREE, HUNDRED = map(maps.Chebyshev, (2, 3, 100))
 T = TWO.basis
-# Before, on and after anchors, flushes and the end of a period.
+# Before, on and after resyncs, flushes and the end of a period.
 CHECKPOINTS = np.array([1, 2, 3, 9, 10, 15, 16, 17, 57, 64, 73, 313, 320, 333])
 
 

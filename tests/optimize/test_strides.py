@@ -49,7 +49,7 @@ def is_looked_up(*arguments, **question):
 
 
 def assert_sums_the_orbits(rule, point_at, function, kind="observable", **run):
-    """The orbits of `Bernoulli` are the angles, which carry none of the rounding of a leg."""
+    """The orbits of `Bernoulli` are the angles, with none of the rounding between resyncs."""
     run = {"n_trajectories": 37, "rng": 0, "backend": "cpu"} | run
     x = point_at(cmc.orbits(maps.Bernoulli(rule.p), n_steps=CHECKPOINTS[-1], **run)[..., 0])
     values = np.array(function(x)) / (rule.density(x) if kind == "integrand" else 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.arrays import aligned_rows
 from ..._base.types import Array
-from ..._compile.model import Trig
+from ..._compile.variables import Trig
 
 _ONE = 0x3FF << 52  # the bits of 1.0
 _QUARTER_TURN = 1 << 62

@@ -61,7 +61,8 @@ class Diffusion(Report):
     Attributes
     ----------
     paths : ndarray
-        r(0) … r(N) for the first few trajectories, one to a row.
+        r(0) … r(N) for the first few trajectories, one to a row. Their orbits are followed again
+        when this is first read.
     n, spread, spread_stderr : ndarray
         The mean of r(n)² over the whole ensemble, at evenly spaced n.
     diffusion, diffusion_stderr : float or ndarray
