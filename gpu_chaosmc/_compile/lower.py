@@ -97,6 +97,7 @@ def _lower(job: Job, target: Target, passes: list[Pass]) -> Model:
             for c, x in enumerate(part.state, first)
         ],
         flag_slots=[slot_of[index] for index in flags],
+        n_orbit_rows=job.n_orbit_rows,
         n_slots=len(slot_of) + len(swept),
         n_statistic_slots=len(own),
         routines=routines,

@@ -105,6 +105,7 @@ class Model:
     angles: list[Angle]
     floats: list[FloatCoordinate]
     flag_slots: list[int]  # one for each of `Kicks.whole`
+    n_orbit_rows: int  # of the state; the statistic's rows follow them
     n_slots: int
     n_statistic_slots: int
     routines: dict[str, Routine]
@@ -132,11 +133,6 @@ class Model:
     @property
     def period(self) -> int:
         return self.schedule.period
-
-    @property
-    def n_orbit_rows(self) -> int:
-        """The rows of the state that come before the statistic's."""
-        return COORDINATE_ROWS + self.dimension + len(self.flag_slots)
 
     @property
     def n_rows(self) -> int:

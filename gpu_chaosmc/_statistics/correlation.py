@@ -110,7 +110,7 @@ class _InNumpy(NumpyHooks):
             (n, self._history + common.model.schedule.flush_interval, common.count)
         )
         self._series[:, : self._history], self._end = self._kept, self._history
-        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._centre, self._unit = common.centres_and_units(n)
 
     def after_step(self, values: list[Array]) -> None:
         if self.common.n_counted >= 0:

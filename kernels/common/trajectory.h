@@ -133,8 +133,8 @@ class Trajectory {
     common.lost = common.lost + widen(escaped);
   }
 
-  // Writes the statistic's readings, or NaN if the trajectory is lost. Escapes are looked for only
-  // at a launch's last checkpoint: if one shows there, the run stops or repeats these trajectories.
+  // Writes the statistic's readings, or NaN if the trajectory is lost. A recent escape may show
+  // only at the launch's last checkpoint. The run then stops, or repeats these trajectories.
   PERIODIC void report(const Launch& launch, u64 checkpoint) {
     const u64 step = launch.checkpoints[checkpoint];
     if (kFloats > 0 && step == launch.end && step < launch.total) check_escape(launch);

@@ -26,12 +26,8 @@ from ..._expr.routine import Routine
 from ..._noise.merging import OFTEN, RARELY
 from .unclamped import extreme_slots, has_unclamped_step
 
-_INLINED_MATH = {
-    "exp": "exp.h",
-    "log": "log.h",
-    "sin": "sine.h",
-    "cos": "sine.h",
-}  # inlined in float64, since a library call would save every register
+# These are inlined in float64, since a call to a library would save every register.
+_INLINED_MATH = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
@@ -64,7 +60,7 @@ def _most_vectors(model: Model) -> int:
 
 
 def vectors_in_flight(model: Model) -> int:
-    """At most; the header takes fewer if the processor has too few registers."""
+    """At most so many. lanes.h takes fewer if the processor has too few registers."""
     step = model.routines["step"]
     size = len(ordered(step.roots)) + len(all_nodes(model)) // 4 + 10 * model.dimension
     busy = _busy_slots(model)
@@ -105,8 +101,7 @@ def _may_spill(model: Model, plain_cost: float) -> bool:
 
 
 def _may_run_in_parts(model: Model) -> bool:
-    """A longer step runs on four vectors at a time, so that an inlined function's
-    temporaries fit."""
+    """A longer step runs on four vectors at a time, so that its temporaries fit the registers."""
     step = model.routines["step"]
     return not step.outputs and _takes_any_width(step, model)
 

@@ -39,6 +39,10 @@ class Common:
     def parameters(self, rows: slice) -> Array:
         return self.model.parameters[rows][:, self.values if self.model.swept else [0]]
 
+    def centres_and_units(self, n: int) -> tuple[Array, Array]:
+        """Of n functions, for a statistic whose parameters begin with those in pairs."""
+        return self.parameters(slice(0, 2 * n, 2)), self.parameters(slice(1, 2 * n, 2))
+
     def run(self, name: str, inputs: Sequence[Value] = ()) -> list[Array]:
         if name not in self._programs:
             self._programs[name] = Program(self.model.routines[name], self.slots, self._scratch)

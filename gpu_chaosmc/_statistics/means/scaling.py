@@ -116,11 +116,10 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
         usable = usable and _stays_in_range(sizes[len(splits) + i], sizes[i])
         chosen.append(i + len(splits) * usable)
         affine.append((offset, gain) if usable else (0.0, 1.0))
-    inner_functions, size = [roots[i] for i in chosen], rms(settled[chosen], axis=1)
+    inners, size = [roots[i] for i in chosen], rms(settled[chosen], axis=1)
     if problem.dtype == "float32":
-        _check_single_range(
-            inner_functions, 0 * size if system.custom else size
-        )  # samples may be escaping
+        # A custom map's samples may be escaping, so their sizes prove nothing.
+        _check_single_range(inners, 0 * size if system.custom else size)
     with np.errstate(all="ignore"):
         steepness = (
             0 * size if system.custom else rms(later[chosen] - first[chosen], axis=1) / _NUDGE
@@ -129,7 +128,7 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
     centre, unit = _median(settled[chosen], axis=1), unit_for(both[chosen], axis=1)
     if system.custom:  # orbits may outgrow the samples; too small a unit can be corrected later
         unit = np.minimum(unit, 1)
-    own = centre, unit, size, steepness, _edge_bias(problem, samples, inner_functions)
+    own = centre, unit, size, steepness, _edge_bias(problem, samples, inners)
     return Scaling(offset, gain, *(broadcast(x.T, (grid.size, len(x))) for x in own))
 
 
@@ -175,14 +174,12 @@ def rms(values: Array, axis: int = 0) -> Array:
     )
 
 
-def _edge_bias(problem: Problem, samples: Samples, inner_functions: list[Node]) -> Array:
+def _edge_bias(problem: Problem, samples: Samples, inners: list[Node]) -> Array:
     """The bias from points within a last place of an edge. They all get one value, though a
     singular function is still growing there."""
     system = problem.system
-    bias = np.zeros((len(inner_functions), samples.shape[1]))
-    if not system.solvable or all(
-        is_finite(bounds(inner, system.domain)) for inner in inner_functions
-    ):
+    bias = np.zeros((len(inners), samples.shape[1]))
+    if not system.solvable or all(is_finite(bounds(inner, system.domain)) for inner in inners):
         return bias
     typical = samples.points
     for c, rule in list(system.solvable.items())[:_MOST_EDGE_COORDINATES]:
@@ -192,19 +189,16 @@ def _edge_bias(problem: Problem, samples: Samples, inner_functions: list[Node]) 
             values = []
             for x in innermost, edge + 4 * (innermost - edge):
                 samples.points = [*typical[:c], np.array(x), *typical[c + 1 :]]
-                values.append(samples.values_of(inner_functions))
+                values.append(samples.values_of(inners))
             with np.errstate(all="ignore"):
                 bias += 2 * share * _median(abs(values[0] - values[1]), axis=1)
     return bias
 
 
-def _check_single_range(inner_functions: list[Node], sizes: Array) -> None:
-    numbers = [abs(node.attr) for node in ordered(inner_functions) if node.is_number]
+def _check_single_range(inners: list[Node], sizes: Array) -> None:
+    numbers = [abs(node.attr) for node in ordered(inners) if node.is_number]
     numbers += [
-        abs(x)
-        for node in ordered(inner_functions)
-        if node.op == "swept"
-        for x in node.attr.extremes
+        abs(x) for node in ordered(inners) if node.op == "swept" for x in node.attr.extremes
     ]
     single = np.finfo("float32")
     low, high = float(single.smallest_normal), float(single.max)

@@ -120,8 +120,7 @@ def means_code(summation: Summation, builder: StepBuilder, parameters: Array) ->
         "kSums": len(builder.functions),
         "kProducts": len(summation.step.outputs),
         "kHasBoundary": summation.has_boundary,
-        # Custom maps may flush twice in a period, to look for trapped orbits. Once is enough for
-        # sums.
+        # Custom maps may flush twice in a period, to find trapped orbits. Sums need only one.
         "kSumsLastAPeriod": (
             builder.dtype == "float64" and not builder.solvable and not summation.has_products
         ),
@@ -145,7 +144,7 @@ class MeansInNumpy(NumpyHooks):
         n = len(common.model.routines["totals"].outputs)
         self._totals = Totals(common.rows)
         self._has_boundary = common.model.code.numbers["kHasBoundary"]
-        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._centre, self._unit = common.centres_and_units(n)
         self._boundary = np.zeros((n, common.count if self._has_boundary else 1))
         self._restart()
 

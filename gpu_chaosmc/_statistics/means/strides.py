@@ -19,7 +19,7 @@ class StridesInNumpy(NumpyHooks):
         super().__init__(common)
         (self._angle,), n = common.model.angles, tables[0].shape[1]
         self._tables, self._totals = tables, Totals(common.rows)
-        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._centre, self._unit = common.centres_and_units(n)
         self._partial, self._value, self._term = np.zeros((3, n, common.count))
         self._place, self._row = np.empty((2, common.count), np.uint64)
         self._passed = 0

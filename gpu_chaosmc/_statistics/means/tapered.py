@@ -114,11 +114,10 @@ class _InNumpy(NumpyHooks):
         numbers: dict[str, Any] = common.model.code.numbers
         n = numbers["kSums"]
         self._totals = Totals(common.rows)
-        self._parts = np.zeros(
-            (numbers["kTapers"], n + 1, common.count)
-        )  # and the weights' own sum
+        # For each checkpoint: each function's sum, and then that of the weights.
+        self._parts = np.zeros((numbers["kTapers"], n + 1, common.count))
         self._last = common.slots[:n]
-        self._centre, self._unit = (common.parameters(slice(i, 2 * n, 2)) for i in (0, 1))
+        self._centre, self._unit = common.centres_and_units(n)
 
     def inputs(self) -> list[Value]:
         return [self._row()[1]]
