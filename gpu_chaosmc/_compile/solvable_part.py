@@ -10,8 +10,7 @@ from .._expr.node import Node, variable
 from .._expr.polynomials import chebyshev, multiples, sine_ratio
 from .._expr.symbol import Symbol, apply, as_node
 from .._optimize.context import AngleVariables
-from ..maps._rule import SolvableRule
-from ..maps._solvable import Phase
+from ..maps._rule import Phase, SolvableRule
 from .variables import Trig
 
 _SHORTEST_INTERVAL = 4  # between resyncs; with fewer steps, iterating costs more than a cosine

@@ -9,7 +9,7 @@ from .._base.types import Array
 from .._problem.problem import Problem
 from .._problem.samples import Samples, evenly_spread
 from .._problem.system import scatter
-from ..maps._solvable import Phase
+from ..maps._rule import Phase
 
 _CHECKED_POINTS, _CHECKED_VALUES, _FEWEST_PER_VALUE, _CHECKED_STEPS = 128, 8, 32, 4
 
