@@ -45,6 +45,8 @@ _PARTIALS: dict[str, Function] = {
     "arctan2": lambda f, a, b: (b / (r := np.hypot(a, b)) / r, -a / r / r),
     "erf": lambda f, x: (2 / math.sqrt(math.pi) * np.exp(-x * x),),
     "erfc": lambda f, x: (-2 / math.sqrt(math.pi) * np.exp(-x * x),),
+    "erfinv": lambda f, x: (math.sqrt(math.pi) / 2 * np.exp(f * f),),
+    "ndtri": lambda f, x: (math.sqrt(math.tau) * np.exp(f * f / 2),),
     "exp": lambda f, x: (f,),
     "exp2": lambda f, x: (f * math.log(2),),
     "expm1": lambda f, x: (np.exp(x),),

@@ -18,7 +18,7 @@ class Op:
     cpp: str
     continuous: bool = True
     cost: int = 1  # in rough instructions
-    library: str = ""  # the function of math.h that it calls
+    library: str = ""  # the function of math.h, or of CUDA's, that it calls
     internal: bool = False  # users' functions cannot call it
 
 
@@ -101,6 +101,8 @@ OPS: dict[str, Op] = {
     "arctan2": _library(np.arctan2, "atan2", 2),
     "erf": _library(_special("erf"), "erf"),
     "erfc": _library(_special("erfc"), "erfc"),
+    "erfinv": _library(_special("erfinv"), "erfinv"),
+    "ndtri": _library(_special("ndtri"), "normcdfinv"),
     **{
         name: _library(getattr(np, name), name.replace("arc", "a"))
         for name in (

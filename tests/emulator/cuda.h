@@ -33,6 +33,23 @@ inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); 
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 
 template <class T> T rsqrt(T x) { return 1 / sqrt(x); }
+// By Newton's method on the logarithm of the tail, which is concave, so that it cannot overshoot.
+inline double normcdfinv(double p) {
+  if (p > 0.5) return -normcdfinv(1 - p);
+  if (!(p > 0)) return p == 0 ? -INFINITY : NAN;
+  long double x = -sqrtl(-2 * logl(2.0L * p));
+  for (int i = 0; i < 8; ++i) {
+    const long double tail = erfcl(-x / sqrtl(2)) / 2;
+    x -= logl(tail / p) * tail * sqrtl(2 * M_PI) * expl(x * x / 2);
+  }
+  return x;
+}
+inline double erfinv(double y) {
+  const double x = copysign(normcdfinv((1 - fabs(y)) / 2), y) / sqrt(2);
+  return fabs(y) < 0.5 ? x - (erf(x) - y) * sqrt(M_PI) / 2 * exp(x * x) : x;
+}
+inline float normcdfinvf(float p) { return normcdfinv(p); }
+inline float erfinvf(float y) { return erfinv(y); }
 inline int max(int a, int b) { return a < b ? b : a; }
 inline int __double2int_rd(double value) { return int(fmin(fmax(floor(value), -0x1p31), 0x1p31 - 1)); }
 inline int __float2int_rd(float value) { return __double2int_rd(value); }

@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 # ThreadSanitizer cannot cope with the address randomisation of recent kernels.
 FIXED_ADDRESSES = ["setarch", platform.machine(), "-R"]
 # The errors that the functions are given, in units in the last place, in float64 and float32.
-ERRORS = {"erfc": (5, 4)}
+ERRORS = {"erfc": (5, 4), "erfinv": (5, 4), "normcdfinv": (8, 5)}
 USUAL_ERRORS = 2, 4
 
 

@@ -21,6 +21,7 @@ tanh arcsinh arctanh square reciprocal sinc"""
 SMOOTH = [
     *(lambda x, y, name=name: getattr(np, name)(y) for name in OF_Y.split()),
     lambda x, y: np.arccosh(2 + x) + special.erf(x) * special.erfc(y) + special.expit(x),
+    lambda x, y: special.ndtri(y) + special.erfinv(x),
     lambda x, y: x**3 - y**-2 + y**0.37 + 2.5**x + y**x,
     lambda x, y: np.hypot(x, y) + np.arctan2(x, y) + np.logaddexp(x, y),
     lambda x, y: np.prod([x, y], axis=0) + np.sum((x, y), axis=0) + sum(t * t for t in (x, y)),

@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.special
+from scipy import special
 from zoo import LINE, UNIT, impact
 
 import gpu_chaosmc as cmc
@@ -20,6 +21,12 @@ mp = mpmath.mp.clone()
 mp.dps = 50
 
 # Each function, and its slope from a table of derivatives.
+
+
+def normal_quantile(p):
+    return mp.findroot(lambda x: mp.log(mp.ncdf(x) / p), special.ndtri(float(p)))
+
+
 SLOPES = {
     "sqrt": lambda x: 1 / (2 * mp.sqrt(x)),
     "cbrt": lambda x: abs(x) ** (mp.mpf(-2) / 3) / 3,
@@ -44,6 +51,8 @@ SLOPES = {
     "arctanh": lambda x: 1 / (1 - x * x),
     "erf": lambda x: 2 / mp.sqrt(mp.pi) * mp.exp(-x * x),
     "erfc": lambda x: -2 / mp.sqrt(mp.pi) * mp.exp(-x * x),
+    "erfinv": lambda x: mp.sqrt(mp.pi) / 2 * mp.exp(mp.erfinv(x) ** 2),
+    "ndtri": lambda p: 1 / mp.npdf(normal_quantile(p)),
     "expit": lambda x: 1 / (2 * mp.cosh(x / 2)) ** 2,
 }
 CASES = {name: (ELEMENTWISE[name], slope) for name, slope in SLOPES.items()} | {
@@ -84,6 +93,8 @@ def test_a_slope_keeps_its_digits_over_the_whole_range(name, dtype):
         exact = true_slope(mp.mpf(point))
         # exp(−x²) has its argument rounded.
         digits = 8 * float(info.eps) * (1 + min(point * point, 1000) * name.startswith("erf"))
+        if name in ("erfinv", "ndtri"):  # their slopes are exponentials of a rounded square
+            digits = 8 * float(info.eps) * (1 + float(mp.log(exact)))
         if abs(exact) < float(info.max):
             assert abs(slope - exact) <= digits * abs(exact) + 8 * float(info.tiny), point
 

@@ -28,6 +28,7 @@ from .unclamped import extreme_slots, has_unclamped_step
 
 # These are inlined in float64, since a call to a library would save every register.
 _INLINED_MATH = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}
+_QUANTILES = "erfinv", "normcdfinv"  # in quantile.h, which calls log
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
@@ -168,6 +169,8 @@ def host_source(
     calls = library_calls(all_nodes(model))
     # The statistics' headers call log too, but seldom enough for the library's.
     calls["log", 1] = library_calls(ordered(model.routines["step"].roots))["log", 1]
+    has_quantiles = bool(sum(calls.pop((name, 1), 0) for name in _QUANTILES))
+    calls["log", 1] += has_quantiles
     own = {
         name: calls.pop((name, 1))
         for name in _INLINED_MATH
@@ -200,7 +203,8 @@ def host_source(
         folder="cpu",
         prelude=prelude,
         types=["lanes.h", "platform.h"],
-        helpers=["random.h", *sorted({_INLINED_MATH[name] for name in own})],
+        helpers=["random.h", *sorted({_INLINED_MATH[name] for name in own})]
+        + ["quantile.h"] * has_quantiles,
         entry=["loop.h", "reduction.h", "entry.cpp"],
         numbers={
             "kHasUnclampedStep": has_unclamped_step(model),

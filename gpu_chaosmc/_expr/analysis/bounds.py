@@ -27,7 +27,7 @@ FINITE: Interval = (-sys.float_info.max, sys.float_info.max)
 _EPSILON = sys.float_info.epsilon
 _MONOTONE = {
     *("negative", "sqrt", "floor", "erf", "erfc", "exp", "exp2", "expm1", "cbrt"),
-    *("log", "log2", "log10", "log1p", "arcsin", "arccos", "arctan"),
+    *("log", "log2", "log10", "log1p", "arcsin", "arccos", "arctan", "erfinv", "ndtri"),
     *("sinh", "tanh", "arcsinh", "arccosh", "arctanh", "tan"),
     *("add", "subtract", "multiply", "divide", "power"),
     *("minimum", "maximum", "clamp", "at_least", "at_most"),

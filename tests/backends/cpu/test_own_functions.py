@@ -1,4 +1,4 @@
-"""The cpu backend's own exponential, logarithm and square root, against mpmath."""
+"""The cpu backend's own mathematical functions, against mpmath and SciPy."""
 
 import ctypes
 import platform
@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 from jobs import job_for
+from scipy import special
 
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
@@ -114,3 +115,15 @@ def test_guards_stay_wherever_an_argument_may_be_huge(function):
 def test_a_logarithm_does_not_depend_on_its_neighbours(own):
     arguments = np.linspace(0.3, 3, 300).tolist()
     assert [own("log", x, 0.0) for x in arguments] == [own("log", x) for x in arguments]
+
+
+@pytest.mark.parametrize("name", ["ndtri", "erfinv"])
+@pytest.mark.parametrize(("dtype", "smallest"), [("float64", 1e-300), ("float32", 1e-37)])
+def test_quantiles_keep_their_digits_in_the_tails(name, dtype, smallest, backend):
+    eps, function = np.finfo(dtype).eps, getattr(special, name)
+    shares = [np.geomspace(smallest, 0.4, 200), 1 - np.geomspace(2 * eps, 0.4, 100)]
+    starts = np.concatenate(shares).astype(dtype).astype(float)
+    still = maps.Custom(lambda x: x, [(-1, 2)], noise=0)
+    size = {"initial": starts, "checkpoints": [1], "per_trajectory": True, "backend": backend}
+    result = cmc.simulate(still, observable=function, dtype=dtype, **size)
+    np.testing.assert_allclose(result.per_trajectory[:, 0], function(starts), 16 * eps)
