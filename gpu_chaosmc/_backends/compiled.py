@@ -10,6 +10,7 @@ from .._base.types import Array
 from .._compile.cpp import TILE, KernelSource
 from .kernel import Advanced, Kernel, State
 from .moments import N_FIELDS
+from .starts import start_state
 
 
 class Outputs(NamedTuple):
@@ -55,6 +56,8 @@ class CompiledKernel(Kernel):
         return list(map(np.uint64, (first, count, self.job.problem.n_trajectories)))
 
     def start(self, first: int, count: int) -> State:
+        if self.model.starts and not self.model.starts_in_kernel:
+            return self.upload(start_state(self.job, self.model, first, count))
         state = self._allocate((self.model.n_rows, count), np.uint64, zeroed=True)
         self._launch(
             "start", count, state, self._start_constants, self._streams, *self._batch(first, count)

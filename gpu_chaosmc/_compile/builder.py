@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache, partial, reduce
 from .._base.types import Value
 from .._expr.analysis.bounds import Interval, bounds, is_finite
 from .._expr.analysis.regularity import SLACK, Regularity, regularity
-from .._expr.node import Node, fold, rebuild, variable, variables_of
+from .._expr.node import Node, fold, ordered, rebuild, variable, variables_of
 from .._expr.polynomials import expand_chebyshev
 from .._expr.symbol import Symbol, as_node
 from .._expr.terms import Terms
@@ -59,11 +59,11 @@ class StepBuilder:
         self.kicks = kicks.in_float32() if dtype == "float32" else kicks
         self.is_long_run = problem.total_steps >= _LONG_RUN
         self.optimizer = Optimizer(passes, Checker(dtype, partial(sample_variables, problem)))
-        proved = (
-            regularity(function, self.system.domain, long_run=self.is_long_run)
-            for function in _keep_usable_shortcuts(functions, self.system)
+        marked = _keep_usable_shortcuts(functions, self.system)
+        proved = (regularity(f, self.system.domain, long_run=self.is_long_run) for f in marked)
+        self.regularity = max(
+            [best_regularity, _regularity_of_charts(marked, self.system), *proved]
         )
-        self.regularity = max([best_regularity, *proved])
         self._numbers = itertools.count(PER_COORDINATE * self.system.dimension)
         self.solvable = {
             c: _solvable_part(
@@ -212,6 +212,16 @@ def expand(roots: Sequence[Value]) -> list[Node]:
         return args[0] if node.op == "known" else rebuild(node, args)
 
     return fold([as_node(root) for root in roots], visit)
+
+
+def _regularity_of_charts(functions: Sequence[Node], system: System) -> Regularity:
+    """A user's chart that is steep or singular needs the same care as a singular function, unless
+    the functions read only its angle. With no functions, the points themselves are wanted."""
+    wild = [c for c, rule in system.solvable.items() if not rule.has_tame_chart]
+    if wild and functions:
+        read = set(ordered(functions, stop_at="known"))
+        wild = [c for c in wild if variable(c) in read]
+    return Regularity.SINGULAR if wild else Regularity.SMOOTH
 
 
 def _keep_usable_shortcuts(functions: Sequence[Node], system: System) -> list[Node]:

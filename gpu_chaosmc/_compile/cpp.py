@@ -132,7 +132,7 @@ def _tables(model: Model) -> str:
         "kHasRestarts": bool(routines["restart"].updates),
         "kMayFreeze": not routines["frozen"].outputs[0].is_number,
         "kQuickNoise": model.quick_noise,
-        "kPlacesStarts": bool(model.starts),
+        "kPlacesStarts": bool(model.starts_in_kernel),
         **model.code.numbers,
     }
     angles = [
@@ -197,7 +197,7 @@ def _define(name: str, model: Model, body: list[str]) -> str:
 def _place_start(model: Model, constants: list[float]) -> str:
     angles = {angle.coordinate for angle in model.angles}
     alike = defaultdict(list)
-    for c, node in model.starts.items():
+    for c, node in model.starts_in_kernel.items():
         alike[node, c in angles].append(c)
     body = []
     for (node, is_angle), coordinates in alike.items():

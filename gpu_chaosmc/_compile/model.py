@@ -12,7 +12,8 @@ import numpy as np
 
 from .._base.types import Array
 from .._expr.analysis.bounds import Interval
-from .._expr.node import Node
+from .._expr.node import Node, ordered
+from .._expr.ops import OPS
 from .._expr.routine import Routine
 from .._optimize.costs import TRIG_COST, Costs
 from .._sources.source import Source
@@ -125,6 +126,13 @@ class Model:
     kick_interval: int
     noise_bits: int
     quick_noise: bool  # kicks use the cheap generator of common/noise.h
+
+    @property
+    def starts_in_kernel(self) -> dict[int, Node]:
+        """`starts`, or nothing if NumPy must place them for every backend. A start's last bit
+        decides its whole orbit, and libraries round their functions differently."""
+        ops = {node.op for node in ordered(self.starts.values()) if node.args}
+        return self.starts if all(op in OPS and not OPS[op].library for op in ops) else {}
 
     @property
     def dimension(self) -> int:

@@ -45,6 +45,7 @@ class SolvablePart:
         self.cosine_range = open_interval(-1, 1, dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
         as_computed = regularity is Regularity.SMOOTH and is_bounded(rule.domain)
+        as_computed &= rule.has_tame_chart
         self.point = rule.chart(self.phase) if as_computed else self.inner_point(dtype)
 
     @property
@@ -60,7 +61,7 @@ class SolvablePart:
         )
 
     def inner_point(self, dtype: str) -> Value:
-        return self.rule.inside(self.rule.chart(self.phase), dtype)
+        return self.rule.inner_point(self.phase, dtype)
 
     def known(self, role: str, from_point: Node) -> Node:
         """The value of a `known` node: from the angle where that is safe, else as

@@ -23,15 +23,16 @@ class _Spelling(NamedTuple):
         return self.text if self.strength >= strength else f"({self.text})"
 
 
-def to_text(root: Node, longest: int = 2000, digits: int | None = None) -> str:
-    """The formula, cut short past `longest` characters, with numbers whole or to `digits`."""
+def to_text(root: Node, longest: int = 2000, digits: int | None = None, names: str = "xyz") -> str:
+    """The formula, cut short past `longest` characters, with numbers whole or to `digits`. `names`
+    has a letter for each of the first variables."""
     numbered = max(variables_of([root]), default=0) > 2
     spelled: dict[Node, _Spelling] = {}
     powers: dict[Node, tuple[Node, int]] = {}
 
     def spell(node: Node, args: list[_Spelling]) -> _Spelling:
         if node.op == "variable":
-            return _Spelling(f"x{node.attr + 1}" if numbered else "xyz"[node.attr], _ATOM)
+            return _Spelling(f"x{node.attr + 1}" if numbered else names[node.attr], _ATOM)
         if node.op == "swept":
             return _Spelling(node.attr.name or "parameter", _ATOM)
         if node.is_number:

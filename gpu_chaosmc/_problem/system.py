@@ -78,9 +78,10 @@ class System:
         names = [repr(rule) for rule in self.rules[:3]]
         return " × ".join(names + [f"... ({len(self.rules)} maps)"] * (len(self.rules) > 3))
 
-    def step_of(self, first: int, rule: Rule) -> list[Node]:
+    def step_of(self, first: int, rule: Rule, dtype: str) -> list[Node]:
         """One map's step, as graphs of the system's coordinates."""
-        return substitute(rule.step, [variable(first + i) for i in range(rule.dimension)])
+        coordinates = [variable(first + i) for i in range(rule.dimension)]
+        return substitute(rule.step_in(dtype), coordinates)
 
     def starts_of_map(self, first: int, starts: Array | None) -> Array | None:
         """The columns that belong to the custom map whose first coordinate this is."""

@@ -1,7 +1,7 @@
 """The orthonormal basis along one coordinate.
 
-Mode 0 is the constant. On an even chart mode k is √2 cos kθ. Bernoulli's chart needs sines too:
-there, mode 2k − 1 is √2 cos kθ and mode 2k is √2 sin kθ.
+Mode 0 is the constant. On an even chart mode k is √2 cos kθ. Any other, such as Bernoulli's, needs
+sines too: there, mode 2k − 1 is √2 cos kθ and mode 2k is √2 sin kθ.
 """
 
 import math
@@ -76,4 +76,4 @@ class Axis:
         k = self.frequency(mode)
         if self.rule.is_even or mode % 2:
             return self.rule.basis(k)(x)
-        return np.sin(2 * np.pi * k * x)  # only Bernoulli's chart has sines, and there x = t
+        return np.sin(2 * np.pi * k * self.rule.turn(x))

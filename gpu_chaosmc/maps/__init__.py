@@ -3,15 +3,18 @@
 from ._bernoulli import Bernoulli
 from ._chebyshev import Chebyshev
 from ._classics import ArnoldCat, Gauss, Henon, LogisticFamily, PomeauManneville, Standard
+from ._conjugate import Conjugate
 from ._custom import Custom
 from ._generalized_logistic import GeneralizedLogistic
 from ._logistic import Logistic
 from ._real_line import RealLine
+from ._tent import Tent
 
 __all__ = [
     "ArnoldCat",
     "Bernoulli",
     "Chebyshev",
+    "Conjugate",
     "Custom",
     "Gauss",
     "GeneralizedLogistic",
@@ -21,4 +24,5 @@ __all__ = [
     "PomeauManneville",
     "RealLine",
     "Standard",
+    "Tent",
 ]

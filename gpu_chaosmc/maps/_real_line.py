@@ -7,7 +7,7 @@ from .._base import checks
 from .._base.types import Value
 from .._expr.polynomials import chebyshev, sine_ratio
 from .._expr.symbol import apply
-from ._solvable import Phase, SolvableMap
+from ._solvable import Phase, SolvableMap, largest_point
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,6 @@ class RealLine(SolvableMap):
 
     def _inside(self, y: Value, dtype: str) -> Value:
         """Keep |y| where y² and 1/y² are finite. Zero is an edge too: the weight fails there."""
-        largest = 2.0 ** (np.finfo(dtype).maxexp // 2 - 2)
+        largest = largest_point(dtype)
         size = apply("clamp", abs(y), 1 / largest, largest)
         return np.where(y < 0, -size, size)

@@ -39,6 +39,10 @@ class Rule(ABC):
     def start_box(self) -> Box:
         """Where uniform starts are drawn."""
 
+    def step_in(self, dtype: str) -> list[Node]:
+        """The same, with any guards that it needs if it is to be differentiated in `dtype`."""
+        return self.step
+
     @property
     def dimension(self) -> int:
         return len(self.domain)
@@ -112,6 +116,14 @@ class SolvableRule(Rule):
         """Equal for the maps that differ only in their order p."""
         return self.map._chart_name
 
+    @property
+    def has_tame_chart(self) -> bool:
+        """Whether the chart may be given a cosine that is a little off, even past ±1."""
+        return self.map._has_tame_chart
+
+    def step_in(self, dtype: str) -> list[Node]:
+        return [as_node(self.map._step_in(symbols(1)[0], dtype))]
+
     def basis(self, k: int) -> Function:
         return self.map.basis(k)
 
@@ -127,14 +139,18 @@ class SolvableRule(Rule):
         """x, or the nearest number of `dtype` that is strictly inside the domain."""
         return self.map._inside(x, dtype)
 
+    def inner_point(self, phase: Phase, dtype: str) -> Value:
+        """The chart's x, strictly inside the domain."""
+        return self.map._inner_point(phase, dtype)
+
     def point_at(self, turn: Array) -> Array:
         """x(t), strictly inside the domain."""
         with np.errstate(all="ignore"):
-            return self.inside(self.chart(Phase.at(turn)), "float64")
+            return self.inner_point(Phase.at(turn), "float64")
 
     def weight(self, x: Value) -> Value:
         """1/ρ(x). In a graph it is marked, so that a kernel may use `weight_at` instead."""
-        return 1 if self.map._uniform else self.map._known("weight", self.map._weight(x), x)
+        return self.map._marked_weight(x)
 
     def weight_at(self, phase: Phase) -> Value:
         """1/ρ from the cosine and sine of θ, which needs no square root."""

@@ -37,6 +37,11 @@ def operand(x: Value) -> Value:
     return x if isinstance(x, Symbol) else np.asarray(x, dtype=float)[()]
 
 
+def largest_point(dtype: str) -> float:
+    """How far out a point on an infinite side may lie, so that its square is finite."""
+    return 2.0 ** (np.finfo(dtype).maxexp // 2 - 2)
+
+
 @dataclass(frozen=True)
 class SolvableMap(ABC):
     p: int
@@ -46,8 +51,10 @@ class SolvableMap(ABC):
     _uniform: ClassVar[bool] = False  # the density is 1, and the chart needs no cosine
 
     def __post_init__(self) -> None:
-        if any(isinstance(getattr(self, field.name), Symbol) for field in fields(self)):
-            raise TypeError("the parameters of a solvable map cannot be swept; loop over them")
+        for field in fields(self):
+            if isinstance(getattr(self, field.name), Symbol):
+                name = "the order p" if field.name == "p" else f"the parameter {field.name}"
+                raise TypeError(f"{name} of a solvable map cannot be swept; loop over its values")
         order = checks.count("the order p", self.p, least=2, most=limits.ORDER)
         object.__setattr__(self, "p", order)
 
@@ -98,6 +105,9 @@ class SolvableMap(ABC):
     def _weight(self, x: Value) -> Value:
         """1/ρ, from the point itself."""
 
+    def _marked_weight(self, x: Value) -> Value:
+        return 1 if self._uniform else self._known("weight", self._weight(x), x)
+
     def _weight_at(self, phase: Phase) -> Value:
         """1/ρ from the angle, which needs no square root."""
         return self._weight(self._point(phase))
@@ -117,3 +127,15 @@ class SolvableMap(ABC):
     def _inside(self, x: Value, dtype: str) -> Value:
         """x, moved off the edges if rounding put it on or past one."""
         return apply("clamp", x, *open_interval(*self.domain, dtype))
+
+    def _inner_point(self, phase: Phase, dtype: str) -> Value:
+        return self._inside(self._point(phase), dtype)
+
+    def _step_in(self, x: Value, dtype: str) -> Value:
+        """A step whose slope is finite in `dtype`."""
+        return self._step(x)
+
+    @property
+    def _has_tame_chart(self) -> bool:
+        """Whether the chart may be given a cosine that is a little off, even past ±1."""
+        return True

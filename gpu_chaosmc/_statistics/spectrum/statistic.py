@@ -32,13 +32,13 @@ class _Parts:
     """The system's maps of one, of two and of more coordinates, each as its first coordinate and
     its step."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.lines: list[tuple[int, list[Node]]] = []
         self.planes: list[tuple[int, list[Node]]] = []
         self.spaces: list[tuple[int, list[Node]]] = []
-        for first, rule in system.parts:
+        for first, rule in problem.system.parts:
             group = (self.lines, self.planes, self.spaces)[min(rule.dimension, 3) - 1]
-            group.append((first, system.step_of(first, rule)))
+            group.append((first, problem.system.step_of(first, rule, problem.dtype)))
         self.frame_sizes = [len(step) for _, step in self.spaces]
 
     def slopes(self) -> list[Node]:
@@ -77,7 +77,7 @@ class Stretching(ReportedStatistic):
         system, grid = problem.system, problem.grid
         slopes = [
             s
-            for (c, _), s in zip(_Parts(system).lines, _Parts(system).slopes(), strict=True)
+            for (c, _), s in zip(_Parts(problem).lines, _Parts(problem).slopes(), strict=True)
             if c in system.custom
         ]
         if not slopes:
@@ -93,24 +93,24 @@ class Stretching(ReportedStatistic):
         return {"critical": np.array(float(critical))}
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        parts, n = _Parts(problem.system), problem.system.dimension
+        parts, n = _Parts(problem), problem.system.dimension
         frames = max(parts.frame_sizes, default=0) * sum(parts.frame_sizes)
         rows = 4 * n + 2 * len(parts.planes) + frames
         return Layout(rows, 2 * n, keeps_readings=self.options["per_trajectory"])
 
     def functions(self, problem: Problem, calibration: Calibration) -> list[Node]:
-        parts = _Parts(problem.system)
+        parts = _Parts(problem)
         return parts.slopes() + parts.jacobians()
 
     def suspects(self, problem: Problem, functions: list[Node]) -> list[Node]:
-        steps = [root for _, step in _Parts(problem.system).spaces for root in step]
+        steps = [root for _, step in _Parts(problem).spaces for root in step]
         return functions + directional(steps, [literal(1)] * problem.system.dimension)
 
     def describe_loss(self, which: int, n_suspects: int, value: float) -> str:
         return "the step has no finite slope"
 
     def lower(self, builder: StepBuilder) -> StatisticCode:
-        parts, epsilon = _Parts(builder.system), float(np.finfo(builder.dtype).eps)
+        parts, epsilon = _Parts(builder.problem), float(np.finfo(builder.dtype).eps)
         n_lines, n_planes = len(parts.lines), len(parts.planes)
 
         def at_points(functions: list[Node]) -> list[Symbol]:
