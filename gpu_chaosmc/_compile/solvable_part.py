@@ -41,7 +41,7 @@ class SolvablePart:
         cosine = self.z / 2 if self.is_iterated else trig[Trig.COSINE]
         singular = regularity is Regularity.SINGULAR
         haversine = trig[Trig.HALF_SINE] ** 2 if singular else (1 - cosine) / 2
-        self.phase = Phase(cosine, self.sine, haversine, trig[Trig.TURN])
+        self.phase = Phase(trig[Trig.TURN], cosine=cosine, sine=self.sine, haversine=haversine)
         self.cosine_range = open_interval(-1, 1, dtype)
         # On the real line a computed point may be infinite, which even a smooth function notices.
         as_computed = regularity is Regularity.SMOOTH and is_bounded(rule.domain)

@@ -9,7 +9,6 @@ from .._base.types import Array
 from .._problem.problem import Problem
 from .._problem.samples import Samples, evenly_spread
 from .._problem.system import scatter
-from ..maps._rule import Phase
 
 _CHECKED_POINTS, _CHECKED_VALUES, _FEWEST_PER_VALUE, _CHECKED_STEPS = 128, 8, 32, 4
 
@@ -49,5 +48,5 @@ def sample_variables(problem: Problem) -> tuple[dict[int, Array], Callable[[Arra
 
 
 def _trig_at(turn: Array) -> dict[Trig, Array]:
-    cosine, sine, _, _ = Phase.at(turn)
+    cosine, sine = np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)
     return dict(zip(Trig, (cosine, 2 * cosine, sine, np.sin(np.pi * turn), turn), strict=True))

@@ -42,6 +42,8 @@ class StatisticSpec:
         self, roots: Sequence[Node] = (), arrays: Mapping[str, Array] | None = None, **options: Any
     ) -> None:
         self.roots, self.arrays, self.options = list(roots), dict(arrays or {}), options
+        # Arrays that the user did not give. A file may have them with other last digits.
+        self.worked_out: set[str] = set()
 
     @property
     def separate_streams(self) -> bool:

@@ -87,7 +87,7 @@ def differences(problem: Problem, earlier: Problem) -> list[str]:
     same["function"] = same["function"] or _matches_fingerprints(problem, earlier)
     same["function"] &= not any(starmap(Identity.is_different, _identities(problem, earlier)))
     given = problem.statistic.arrays, earlier.statistic.arrays
-    for name in given[0] | given[1]:
+    for name in (given[0] | given[1]).keys() - problem.statistic.worked_out:
         same[name] = np.array_equal(given[0].get(name, ()), given[1].get(name, ()))
     same["n_trajectories"] = problem.n_trajectories >= earlier.n_trajectories
     same["on_nonfinite"] |= problem.on_nonfinite == "drop"  # nothing was lost while it raised

@@ -10,6 +10,7 @@ from .._base.types import Array
 from .._expr.node import Node, substitute, variable
 from .._expr.symbol import as_node, symbols
 from .axis import Axis
+from .kinks import Tail
 from .refine import Estimate, Grids
 from .separate import Sum
 from .series import Series
@@ -28,8 +29,12 @@ def _share(error: float, variance: float, mean: float) -> float:
 def on_full_grid(function: Node, axes: dict[int, Axis]) -> Grids:
     def estimate(n: int) -> Estimate:
         series = Series.of(function, axes, n)
+        if tail := Tail.of(series):
+            series = tail.series
         correlations = series.correlations()
         sums, leads = series.chain_sums()
+        if tail:
+            correlations, sums = tail.completed(correlations, sums)
         variance = float(correlations[0])
         noise = _ROUNDING * math.sqrt(variance + series.mean**2)
         return Estimate(
@@ -39,7 +44,7 @@ def on_full_grid(function: Node, axes: dict[int, Axis]) -> Grids:
             rounding=noise * (noise + 4 * math.sqrt(variance)),
             diffusion_rounding=(100 * noise) ** 2,
             misfit=_share(series.misfit(function), variance, series.mean),
-            truncation=2 * series.last_terms() * math.sqrt(variance),
+            truncation=2 * (tail.misfit if tail else series.last_terms()) * math.sqrt(variance),
         )
 
     return estimate, [2**level for level in _GRID_LEVELS[len(axes)]]

@@ -43,7 +43,7 @@ class ChangeOfVariable:
         """Ascending points y that follow the base's density, and their x."""
         turns = (np.arange(_SAMPLES) + 0.4) / _SAMPLES / (1 + self.base._is_even)
         with np.errstate(all="ignore"):
-            y = np.unique(self.base._inner_point(Phase.at(turns), "float64"))
+            y = np.unique(self.base._inner_point(Phase(turns), "float64"))
         return y, _values(self.forward, y)
 
     @cached_property

@@ -146,7 +146,7 @@ class SolvableRule(Rule):
     def point_at(self, turn: Array) -> Array:
         """x(t), strictly inside the domain."""
         with np.errstate(all="ignore"):
-            return self.inner_point(Phase.at(turn), "float64")
+            return self.inner_point(Phase(turn), "float64")
 
     def weight(self, x: Value) -> Value:
         """1/ρ(x). In a graph it is marked, so that a kernel may use `weight_at` instead."""

@@ -6,30 +6,39 @@ alike.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar, NamedTuple
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from .._base import checks, limits
 from .._base.boxes import open_interval
-from .._base.types import Array, Function, Value
+from .._base.types import Function, Value
 from .._expr.node import Node
 from .._expr.polynomials import chebyshev
 from .._expr.symbol import Symbol, apply, as_node
 
 
-class Phase(NamedTuple):
-    """What a chart may read of its angle θ = 2πt."""
+class Phase:
+    """What a chart may read of its angle θ = 2πt. Whatever is not given is computed from t when it
+    is first read, since most charts need only one of them."""
 
-    cosine: Value
-    sine: Value
-    haversine: Value  # sin²(θ/2)
-    turn: Value  # t
+    def __init__(self, turn: Value, **given: Value) -> None:
+        self.turn = turn
+        vars(self).update(given)
 
-    @classmethod
-    def at(cls, turn: Array) -> "Phase":
-        angle = 2 * np.pi * turn
-        return cls(np.cos(angle), np.sin(angle), np.sin(angle / 2) ** 2, turn)
+    @cached_property
+    def cosine(self) -> Value:
+        return np.cos(2 * np.pi * self.turn)
+
+    @cached_property
+    def sine(self) -> Value:
+        return np.sin(2 * np.pi * self.turn)
+
+    @cached_property
+    def haversine(self) -> Value:
+        """sin²(θ/2)."""
+        return np.sin(np.pi * self.turn) ** 2
 
 
 def operand(x: Value) -> Value:

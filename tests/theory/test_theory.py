@@ -172,3 +172,19 @@ def test_brownian_motion(rule, diffusion):
     points = cmc.orbits(rule, **size | {"n_trajectories": 3})[..., 0]
     assert motion.paths[:, 1:] == pytest.approx(t1_t2(points).cumsum(axis=1), abs=1e-9)
     assert len(motion.plot().lines) == 3
+
+
+@pytest.mark.parametrize("p", [2, 3, 10])
+def test_a_kink_at_the_charts_ends_costs_no_accuracy(p):
+    """x = |θ|/π has the coefficients −4/(πk)² at odd k, so C(j) = C(0)/p^(2j) for odd p."""
+    exact, lags = cmc.theory(maps.Tent(p), observable=lambda x: x), np.arange(40)
+    expected = np.where((lags == 0) | (p % 2 == 1), 1 / 12 / float(p) ** (2 * lags), 0)
+    assert exact.correlation(lags) == pytest.approx(expected, abs=1e-14)
+    assert abs(exact.diffusion - (expected.sum() - 1 / 24)) <= exact.error < 1e-12
+    assert abs(cmc.theory(maps.Logistic(p), integrand=np.exp).mean - (math.e - 1)) < 1e-14
+
+
+def test_a_brownian_file_outlives_a_change_in_theorys_last_digits(tmp_path):
+    run = {"integrand": cube, "n_steps": 40, "rng": 0, "path": tmp_path / "run.npz"}
+    cmc.brownian(maps.Logistic(2), n_trajectories=64, reference=0.25 + 1e-9, **run)
+    assert cmc.brownian(maps.Logistic(2), n_trajectories=128, **run).n_trajectories == 128

@@ -273,6 +273,7 @@ def brownian(
         n_steps=None,
         checkpoints=[max(steps * k // _CHECKPOINTS, 1) for k in range(1, _CHECKPOINTS + 1)],
     )
+    worked_out = {"reference"} if reference is None else set()
     if reference is None and (exact := _theories(product, kind, roots)):
         allowed = _HARMLESS_BIAS / math.sqrt(problem.n_trajectories)
         if all(each.error**2 <= allowed * each.sigma(steps) for each in exact):
@@ -289,4 +290,5 @@ def brownian(
         n_paths=checks.count("n_paths", n_paths, least=0, most=limits.TRAJECTORIES),
         **problem.statistic.options,
     )
+    statistic.worked_out = worked_out & set(arrays)
     return call.answer(replace(problem, statistic=statistic).check())
