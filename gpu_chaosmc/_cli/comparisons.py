@@ -46,6 +46,13 @@ def _many_calls(x: Any) -> Any:
     return sum(np.arctan2(x, 1 + k / 7) + (2 + x) ** (k / 19) for k in range(1, 19))
 
 
+def _normal_generator(backend: str) -> Array:
+    from scipy import special
+
+    rule = maps.Conjugate(maps.Tent(3), special.ndtri, special.ndtr)
+    return _fields(cmc.simulate, rule, "mean v", backend, integrand=lambda x: np.exp(-x * x))
+
+
 def _torus(x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
     return (x + y + z) % 1, (x + 2 * y + 2 * z) % 1, (x + 2 * y + 3 * z) % 1
 
@@ -84,6 +91,7 @@ COMPARISONS: dict[str, Callable[[str], Array]] = {
         observable=np.hypot,
         sampler="sobol",
     ),
+    "a conjugate map": _normal_generator,
     "noise": partial(
         _fields, cmc.simulate, _CONTRACTING, "mean v", observable=lambda x: x, burn_in=7
     ),

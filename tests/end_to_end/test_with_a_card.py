@@ -22,6 +22,8 @@ RULES = [
     *(maps.Chebyshev(3), maps.Logistic(2), maps.GeneralizedLogistic(2, 0.5, 0.3)),
     *(maps.RealLine(2), maps.Bernoulli(3), maps.Henon(), maps.Standard(5), maps.ArnoldCat()),
     *(maps.Gauss(), maps.LogisticFamily(3.9), maps.PomeauManneville()),
+    maps.Tent(3),
+    maps.Conjugate(maps.Tent(2), lambda y: -np.log(y), lambda x: np.exp(-x)),
 ]
 CASES = in_turn(itertools.product(RULES, ["float64", "float32"]), ["given", "invariant", "uniform"])
 

@@ -9,6 +9,7 @@ from cuda_peer import RACES
 from emulator.program import build
 from jobs import job_for
 from nvrtc import compile_job
+from scipy import special
 from support import in_turn, t1_t2
 
 import gpu_chaosmc as cmc
@@ -75,6 +76,10 @@ VARIANTS = {
         {"function": cmc.survival, "hole": lambda x: x < 0.1, "checkpoints": [3, 9]},
     ),
     "Sobol points": ([maps.Chebyshev(2)] * 2, {"observable": np.hypot, "sampler": "sobol"}),
+    "a conjugate map": (
+        maps.Conjugate(maps.Tent(3), special.ndtri, special.ndtr),
+        {"integrand": lambda x: np.exp(-x * x)},
+    ),
     "no optimisation": (maps.Henon(), {"observable": np.hypot, "optimize": False}),
     "no noise": (maps.LogisticFamily(4, noise=0), {"observable": lambda x: x}),
     "set noise": (maps.Gauss(noise=1e-3), {"integrand": lambda x: x}),
