@@ -56,6 +56,7 @@ _INFIX = {
     "^": (_POWER, "power"),
     "**": (_POWER, "power"),
 }
+_OVER_COORDINATES = {"sum": "add", "prod": "multiply"}
 _PREFIX = {"-": "negative", "+": "positive", "~": "logical_not"}
 
 
@@ -241,6 +242,8 @@ class _Parser:
     def named(self, name: str) -> Symbol:
         if name in self.names:
             return self.names[name]
+        if name in _OVER_COORDINATES:
+            return self.over_coordinates(name)
         if name not in self.functions:
             self.fail(f"unknown name {reprlib.repr(name)}{self.hint(name)}")
         if not self.accept("("):
@@ -257,8 +260,29 @@ class _Parser:
         except ValueError as error:
             self.fail(f"in {name}(...), {error}")
 
+    def over_coordinates(self, name: str) -> Symbol:
+        """The bracket is read once for each coordinate, with xi standing for it."""
+        if not self.accept("("):
+            self.fail(f"{name} needs brackets, as in {name}(xi^2)")
+        if not self.coordinates:
+            self.fail(f"{name}(...) runs over the coordinates, and a number is needed here")
+        outer, unread, terms = self.names, self.tokens, []
+        for coordinate in self.coordinates:
+            self.names, self.tokens = {**outer, "xi": coordinate}, unread.copy()
+            terms.append(self.expression(0))
+        self.names = outer
+        if not self.accept(")"):
+            self.unexpected(f"')', since {name} takes one formula in xi")
+        return reduce(ELEMENTWISE[_OVER_COORDINATES[name]], terms)
+
+    @property
+    def coordinates(self) -> list[Symbol]:
+        return [x for name, x in self.names.items() if re.fullmatch(r"x\d+", name)]
+
     def hint(self, name: str) -> str:
-        dimension = sum(bool(re.fullmatch(r"x\d+", known)) for known in self.names)
+        dimension = len(self.coordinates)
+        if name == "xi":
+            return "; it stands for each coordinate inside sum(...) or prod(...)"
         if re.fullmatch(r"[a-z]|x\d+", name):
             listed = ", ".join("xyz"[:dimension]) if dimension <= 3 else f"x1 ... x{dimension}"
             return f"; the coordinates here are {listed}" if dimension else "; a number is needed"
