@@ -19,7 +19,7 @@ from .._expr.text import to_text
 from .._integrate.box import check_box
 from .._problem.system import System
 from .._run.files import replacing, sole_writer
-from .._theory.exact import Theory, all_correlations
+from .._theory.result import Theory, all_correlations
 from ..maps._rule import Map
 from .common import check_outputs, given, print_json, public_fields, size_options
 from .systems import as_function, function_option, maps_from, sweeps_from, typed_function

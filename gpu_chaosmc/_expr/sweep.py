@@ -16,7 +16,7 @@ from .._base import checks, limits
 from .._base.types import Array, Value
 from .caches import forget_graphs
 from .evaluate import evaluate
-from .node import Node, fold, ordered, rebuild, variable, variables_of
+from .node import Node, fold, ordered, parameter, rebuild, variable, variables_of
 from .symbol import Symbol, as_node
 
 _MANY_VALUES = 2**14
@@ -165,6 +165,14 @@ class Grid:
             f"{name} = {np.broadcast_to(array, self.shape)[index]}"
             for name, array in self.named().items()
         )
+
+    def at_value(self, roots: Sequence[Node], value: int) -> list[Node]:
+        """The roots with numbers in place of the sweeps."""
+        index = np.unravel_index(value, self.shape)
+        numbers = {
+            n: parameter(np.broadcast_to(n.attr.array, self.shape)[index]) for n in self.nodes
+        }
+        return fold(roots, lambda node, args: numbers.get(node) or rebuild(node, args))
 
     def as_variables(self, roots: Sequence[Node], first: int) -> list[Node]:
         """The roots with variables, from `first` on, in place of the sweeps."""

@@ -22,7 +22,8 @@ from .._noise.zeros import has_a_repelling_zero
 from .._run import archive
 from .._run.files import PathLike, replacing, sole_writer
 from .._run.record import Record
-from .._theory.exact import Theory, for_source, theory_of
+from .._theory.exact import theory_of
+from .._theory.result import Theory, for_source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,6 +17,7 @@ from .series import Series
 
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _GRID_LEVELS = {1: range(13, 23), 2: range(7, 12), 3: range(5, 9)}  # log₂ of the points per axis
+_COARSE_LEVELS = {1: range(13, 17), 2: range(6, 10), 3: range(4, 8)}
 _FIRST_FACTOR_LEVEL, _FINEST_FACTOR_LEVEL, _FACTOR_VALUES = 11, 21, 2**22
 
 
@@ -26,7 +27,7 @@ def _share(error: float, variance: float, mean: float) -> float:
     return excess and excess / max(math.sqrt(variance), 1e-300)
 
 
-def on_full_grid(function: Node, axes: dict[int, Axis]) -> Grids:
+def on_full_grid(function: Node, axes: dict[int, Axis], *, coarse: bool) -> Grids:
     def estimate(n: int) -> Estimate:
         series = Series.of(function, axes, n)
         if tail := Tail.of(series):
@@ -47,7 +48,7 @@ def on_full_grid(function: Node, axes: dict[int, Axis]) -> Grids:
             truncation=2 * (tail.misfit if tail else series.last_terms()) * math.sqrt(variance),
         )
 
-    return estimate, [2**level for level in _GRID_LEVELS[len(axes)]]
+    return estimate, [2**level for level in (_COARSE_LEVELS if coarse else _GRID_LEVELS)[len(axes)]]
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _basis_order(factor: Node, axis: Axis) -> int:
     return factor.attr if own else 0
 
 
-def by_factors(terms: Sum, axes: dict[int, Axis]) -> Grids:
+def by_factors(terms: Sum, axes: dict[int, Axis], *, coarse: bool) -> Grids:
     weights = np.array(list(terms.values()))
     # For each coordinate: the terms that read it, and which of its distinct factors each has.
     members: dict[int, list[tuple[int, Node]]] = {c: [] for c in axes}
@@ -117,7 +118,7 @@ def by_factors(terms: Sum, axes: dict[int, Axis]) -> Grids:
     n_factors = sum(len(distinct) for distinct, _ in groups)
     finest = min(
         max((_FACTOR_VALUES // n_factors).bit_length(), _FIRST_FACTOR_LEVEL + 3),
-        _FINEST_FACTOR_LEVEL,
+        _FIRST_FACTOR_LEVEL + 3 if coarse else _FINEST_FACTOR_LEVEL,
     )
 
     def estimate(n: int) -> Estimate:
@@ -129,19 +130,32 @@ def by_factors(terms: Sum, axes: dict[int, Axis]) -> Grids:
     return estimate, [2**level for level in range(_FIRST_FACTOR_LEVEL, finest + 1)]
 
 
+def _balancing_powers(n_terms: int, layout: list[tuple[_Factors, Array, list[int]]]) -> list[Array]:
+    """For each coordinate, a power of two for each of its factors, which keeps the product so far
+    near 1 in the mean square. Hundreds of factors near ½ would underflow."""
+    log_sizes, powers = np.zeros(n_terms), []
+    for factors, terms, rows in layout:
+        squares = (factors.means**2 + factors.covariances[0].diagonal())[rows]
+        log_sizes[terms] += np.log2(np.where(squares > 0, squares, 1)) / 2
+        powers.append(-np.rint(log_sizes[terms]).astype(int))
+        log_sizes[terms] += powers[-1]
+    return powers
+
+
 def _assemble(weights: Array, layout: list[tuple[_Factors, Array, list[int]]]) -> Estimate:
     correlations, gross, exponents = [], 0.0, np.zeros(len(weights), int)
-    for factors, terms, rows in layout:
-        exponents[terms] += factors.exponents[rows]
+    powers = _balancing_powers(len(weights), layout)
+    for (factors, terms, rows), power in zip(layout, powers, strict=True):
+        exponents[terms] += factors.exponents[rows] - power
     weights = np.ldexp(weights, exponents)
     for lag in range(max(len(factors.covariances) for factors, _, _ in layout)):
         # The covariance of each pair of terms, built up one coordinate at a time, so that the
         # square of a large mean is never subtracted.
         covariance, means = np.zeros((len(weights),) * 2), weights.copy()
-        for factors, terms, rows in layout:
-            mean, both = factors.means[rows], np.ix_(terms, terms)
+        for (factors, terms, rows), power in zip(layout, powers, strict=True):
+            mean, both = np.ldexp(factors.means[rows], power), np.ix_(terms, terms)
             own = (
-                factors.covariances[lag][np.ix_(rows, rows)]
+                np.ldexp(factors.covariances[lag][np.ix_(rows, rows)], np.add.outer(power, power))
                 if lag < len(factors.covariances)
                 else 0
             )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
-from .._base.types import Array, Function
+from .._base.types import Array, Function, Value
 from .._expr.evaluate import evaluate
 from .._expr.frontend.trace import only_one, trace
 from .._expr.node import Node
@@ -59,12 +59,12 @@ class Taper:
             if not abs(weights.sum()) > 1e-9 * abs(weights).sum():
                 raise ValueError(f"the taper's weights sum to 0 over {n} point(s)")
 
-    def sigma(self, n: int, diffusion: float, correlations: Array) -> float:
+    def sigma(self, n: int, diffusion: Value, correlations: Array) -> Value:
         """Σ Σ wᵢ wⱼ C(i − j), written around D so that nothing cancels when D = 0:
 
         2D Σ wᵢ² − Σ C(j) Σ (wᵢ₊ⱼ − wᵢ)²
         """
-        reach = len(correlations) - 1
+        reach = correlations.shape[-1] - 1
         total = squares = 0.0
         differences = np.zeros(reach + 1)
         for start in range(0, n + reach, _POINTS_AT_ONCE):
@@ -76,4 +76,4 @@ class Taper:
             total, squares = total + own.sum(), squares + float(own @ own)
             for lag in range(1, reach + 1):
                 differences[lag] += np.sum((own - weights[reach - lag : -lag]) ** 2)
-        return max(float(2 * diffusion * squares - differences @ correlations), 0) / total**2
+        return np.maximum(2 * diffusion * squares - correlations @ differences, 0) / total**2

@@ -293,8 +293,8 @@ def test_plots_suit_the_shape_and_printing_stays_short():
             lambda: cmc.lyapunov(maps.Standard(np.ones(10**6)), checkpoints=range(1, 99)),
             "the limit is",
         ),
-        (lambda: cmc.theory(TWO, observable=lambda x: Sweep([1, 2]) * x), "no Sweep"),
-        (lambda: cmc.theory(TWO, observable=lambda x: (x, x)), "one real number"),
+        (lambda: cmc.compensate(TWO, observable=lambda x: Sweep([1, 2]) * x), "no Sweep"),
+        (lambda: cmc.compensate(TWO, observable=lambda x: (x, x)), "one real number"),
         (lambda: cmc.integrate(lambda x: Sweep([1, 2]) * x, 0, 1), "no Sweep"),
     ],
 )

@@ -188,3 +188,9 @@ def test_a_brownian_file_outlives_a_change_in_theorys_last_digits(tmp_path):
     run = {"integrand": cube, "n_steps": 40, "rng": 0, "path": tmp_path / "run.npz"}
     cmc.brownian(maps.Logistic(2), n_trajectories=64, reference=0.25 + 1e-9, **run)
     assert cmc.brownian(maps.Logistic(2), n_trajectories=128, **run).n_trajectories == 128
+
+
+def test_a_product_of_hundreds_of_factors():
+    weights = np.tile([0.1, 0.02], 300)
+    exact = cmc.theory([TWO] * 600, observable=lambda *x: np.prod(1 + weights * np.array(x)))
+    assert (exact.mean, exact.variance) == pytest.approx((1, np.prod(1 + weights**2 / 2) - 1))

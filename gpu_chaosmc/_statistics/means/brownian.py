@@ -20,7 +20,7 @@ from ..._run.files import PathLike
 from ..._run.record import Record
 from ..._run.runner import run_job
 from ..._theory import theory_of
-from ..._theory.exact import Theory
+from ..._theory.result import Theory
 from ..call import Call
 from ..points import Points
 from ..report import Report, Table
