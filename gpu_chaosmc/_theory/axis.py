@@ -40,6 +40,10 @@ class Axis:
     def frequency(self, modes: Value) -> Value:
         return modes if self.rule.is_even else (modes + 1) // 2
 
+    def with_frequency(self, modes: Value, frequency: Value) -> Value:
+        """The modes of this frequency that are cosines or sines as `modes` are."""
+        return frequency if self.rule.is_even else 2 * frequency - modes % 2
+
     def cosine_mode(self, frequency: int) -> int:
         return frequency if self.rule.is_even else 2 * frequency - 1
 
@@ -48,9 +52,7 @@ class Axis:
         highest = int(self.frequency(modes[-1]))
         factor = min(self.rule.p**lag, highest + 1)
         sources = modes[: np.searchsorted(modes, self.highest_mode(highest // factor), "right")]
-        images = self.highest_mode(self.frequency(sources) * factor)
-        if not self.rule.is_even:
-            images -= sources % 2
+        images = self.with_frequency(sources, self.frequency(sources) * factor)
         if modes[-1] == len(modes) - 1:  # none is missing
             present = np.flatnonzero(images < len(modes))
             return present, images[present]

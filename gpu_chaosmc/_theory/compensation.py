@@ -5,16 +5,18 @@ Subtracting a chain's sum from its first mode takes it out of D. Every mode has 
 is kept however rough the coefficients are (Yang, Yao, Umeno and Biglieri, 2013).
 """
 
+import contextlib
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import starmap
 
 import numpy as np
 
 from .._base import checks
-from .._base.errors import warn
+from .._base.boxes import Box
+from .._base.errors import NonFiniteError, warn
 from .._base.types import Array, Function, Value
 from .._expr.evaluate import call
 from .._expr.frontend.trace import check_size
@@ -23,35 +25,57 @@ from .._expr.symbol import Symbol, as_node, symbols
 from .._expr.text import to_text
 from .._problem.system import System, SystemLike
 from .axis import Axis
-from .exact import solvable_axes, theory_of
+from .exact import FULL_TOLERANCE, solvable_axes, theory_of
+from .products import Modes, largest_chains_of_products
+from .separate import separate
 from .series import CHECK_TURNS, Series, values_at
 
 _GRID = {1: 2**16, 2: 2**10, 3: 2**7}
 _MARGINAL_GRID, _BACKGROUND_VALUES = 64, 2**28
 _MOST_TERMS = 4096
+_MOST_TERMS_IN_ALL = 10_000  # so that the result stays within the limit on operations
 _MARGIN = 10  # by which the terms must exceed the error of their series, unless theory is asked
 _NEGLIGIBLE = 4 * float(np.finfo(float).eps)
 
 # The coefficient of each product of modes, which are given as (coordinate, mode).
-Terms = dict[tuple[tuple[int, int], ...], float]
+Terms = dict[Modes, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Compensated:
-    """An observable, for use on arrays or as ``observable=``."""
+    """What `compensate` gives: a function, for use on arrays or as ``observable=``.
 
+    It prints as its formula.
+    """
+
+    _system: System
+    _original: Node
     _function: Node
-    _dimension: int
+    _removed: float  # the part of D that the subtracted terms account for
 
     def __call__(self, *point: Value) -> Value:
-        if len(point) != self._dimension:
+        if len(point) != self._system.dimension:
             raise TypeError(
-                f"this observable takes {self._dimension} coordinate(s), got {len(point)}"
+                f"this observable takes {self._system.dimension} coordinate(s), got {len(point)}"
             )
         return call([self._function], point)[0]
 
     def __repr__(self) -> str:
         return to_text(self._function)
+
+    @cached_property
+    def diffusion_before(self) -> float | None:
+        """D of the function that was given, or None where `theory` cannot find it."""
+        return _diffusion(self._system, self._original)
+
+    @cached_property
+    def diffusion_after(self) -> float | None:
+        """D of this function, or None where `theory` cannot find it."""
+        if self.diffusion_before is None:
+            return None
+        after = _diffusion(self._system, self._function)
+        # Thousands of terms are too many for `theory`, but each is known to take away its square.
+        return max(self.diffusion_before - self._removed, 0.0) if after is None else after
 
 
 def compensate(
@@ -63,49 +87,71 @@ def compensate(
 ) -> Compensated:
     """An observable with the same mean as the function given, and a D that is no larger.
 
-    It subtracts the `n_terms` basis functions that contribute most to D. Beyond three coordinates
-    it subtracts that many for each coordinate, and only functions of one coordinate. Pass the
-    result as ``observable=``, also when it was made from an integrand.
+    It subtracts the basis functions that contribute most to D. Pass the result as ``observable=``,
+    also when it was made from an integrand. Its `diffusion_before` and `diffusion_after` show the
+    gain.
+
+    Parameters
+    ----------
+    system
+        A solvable map, or a list of them. The result suits only those orders.
+    observable, integrand
+        Give one, as in `simulate`. Beyond three coordinates it should be a sum of products of
+        one-coordinate factors; from any other, only functions of one coordinate are subtracted.
+    n_terms
+        How many to subtract. Beyond three coordinates, that many times their number, up to 10,000.
 
     Examples
     --------
-    >>> from gpu_chaosmc import maps, theory
+    >>> from gpu_chaosmc import maps
     >>> better = compensate(maps.Chebyshev(2), observable=np.exp, n_terms=4)
-    >>> 2 * theory(maps.Chebyshev(2), observable=better).diffusion < 1e-15
-    True
+    >>> round(better.diffusion_before, 3), better.diffusion_after < 1e-16
+    (0.496, True)
     """
     n_terms = checks.count("n_terms", n_terms, least=0, most=_MOST_TERMS)
     product = System(system)
     function = product.observable(*product.trace_one(observable, integrand, "compensate"))
     axes = solvable_axes(product, function, "compensate")
+    terms, error = _largest_terms(function, axes, product.domain, n_terms)
+    compensated = as_node(Symbol(function) - sum_of_modes(terms, axes))
+    check_size([compensated], "the compensated observable")
+    size = math.hypot(*terms.values())
+    better = Compensated(product, function, compensated, size * size / 2)
+    # What a grid misses could belong to the same chains, and cancel them.
+    if not terms or size > _MARGIN * error:
+        return better
+    before, after = better.diffusion_before, _diffusion(product, compensated)
+    if before is not None and after is not None and after < before:
+        return better
+    if before != 0:
+        warn("no terms were found that are sure to lower D, so the function is left as it is")
+    return Compensated(product, function, function, 0.0)
+
+
+def _diffusion(system: System, function: Node) -> float | None:
+    try:
+        return theory_of(system, "observable", function, FULL_TOLERANCE).diffusion
+    except ValueError:
+        return None
+
+
+def _largest_terms(
+    function: Node, axes: dict[int, Axis], domain: Box, n_terms: int
+) -> tuple[Terms, float]:
+    """What to subtract, and the error of the series that it comes from."""
     if len(axes) <= 3:
         whole = Series.of(function, axes, _GRID[len(axes)])
-        found = [(whole, whole.misfit(function))]
-    else:
-        found = _marginals(function, axes)
+        return largest_chains(whole, n_terms), whole.misfit(function)
+    if (products := separate(function, domain)) is not None:
+        count = min(n_terms * len(axes), _MOST_TERMS_IN_ALL)
+        # A factor may overflow where the whole function does not.
+        with contextlib.suppress(NonFiniteError):
+            return largest_chains_of_products(products, axes, count)
+    found = _marginals(function, axes)
     terms = {
         modes: c for series, _ in found for modes, c in largest_chains(series, n_terms).items()
     }
-    compensated = as_node(Symbol(function) - sum_of_modes(terms, axes))
-    check_size([compensated], "the compensated observable")
-    # What a grid misses could belong to the same chains, and cancel them.
-    is_sure = math.hypot(*terms.values()) > _MARGIN * math.hypot(*(error for _, error in found))
-    if terms and not is_sure and not _lowers_diffusion(product, function, compensated):
-        compensated = function
-    return Compensated(compensated, product.dimension)
-
-
-def _lowers_diffusion(system: System, function: Node, compensated: Node) -> bool:
-    try:
-        before = theory_of(system, "observable", function)
-        if before.superefficient:
-            return False
-        if theory_of(system, "observable", compensated).diffusion < before.diffusion:
-            return True
-    except ValueError:
-        pass
-    warn("no terms were found that are sure to lower D, so the function is left as it is")
-    return False
+    return terms, math.hypot(*(error for _, error in found))
 
 
 def largest_chains(series: Series, n_terms: int) -> Terms:
@@ -124,7 +170,7 @@ def sum_of_modes(terms: Terms, axes: dict[int, Axis]) -> Symbol:
     """Terms that share their leading modes are summed first, so most cost one multiply-add."""
     point = symbols(max(axes) + 1)
     wave = cache(lambda c, mode: axes[c].wave(mode, point[c]))
-    groups: defaultdict[tuple[tuple[int, int], ...], Value] = defaultdict(int)
+    groups: defaultdict[Modes, Value] = defaultdict(int)
     for modes, coefficient in terms.items():
         c, mode = modes[-1]
         weight = Symbol(parameter(coefficient * math.sqrt(2) ** len(modes)))
