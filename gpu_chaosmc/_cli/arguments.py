@@ -160,6 +160,7 @@ def _resources(add: Callable[..., Any]) -> None:
 
 def _report(add: Callable[..., Any]) -> None:
     add("--plot", metavar="FILE", help="draw the result")
+    add("--plot-size", type=numbers, metavar="W,H", help="in inches, such as 3.4,2.6")
     add("--csv", metavar="FILE", help="write the table")
     _json(add)
 

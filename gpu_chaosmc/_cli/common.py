@@ -55,15 +55,15 @@ def check_outputs(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--plot {arguments.plot} needs an ending such as .png, .pdf or .svg")
 
 
-def save_plot(name: str, *painters: Callable[[Any], Any]) -> None:
+def save_plot(name: str, *painters: Callable[[Any], Any], size: tuple[float, float] | None) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(layout="constrained")
+    figure = Figure(size, layout="constrained")
     ax = figure.subplots()
     for paint in painters:
         paint(ax)
     with sole_writer(name) as path, replacing(path) as file:
-        figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=150)
+        figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=300 if size else 150)
 
 
 def public_fields(result: Any) -> dict[str, Any]:

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import gpu_chaosmc as cmc
@@ -16,7 +15,8 @@ from .._run import archive
 from .._run.files import as_path
 from .._run.runner import finished_but_unsaved
 from .._statistics.call import answer
-from .._statistics.report import fields_of, system_text, text_with_theory
+from .._statistics.report import fields_of, rows_of, text_of
+from .._statistics.tidy import write_csv
 from .common import check_outputs, given, print_json, save_plot, size_options
 from .systems import as_function, function_option, maps_from, typed_formulas
 
@@ -129,20 +129,20 @@ def _executor(address: str | None) -> Iterator[Any]:
 
 
 def _report(results: list[Any], arguments: argparse.Namespace) -> None:
-    printed = repr if getattr(arguments, "no_theory", False) else text_with_theory
+    theory = not getattr(arguments, "no_theory", False)
     if arguments.json:
-        fields = [fields_of(result) for result in results]
+        fields = [fields_of(result, theory=theory) for result in results]
         print_json(fields if len(fields) > 1 else fields[0])
     else:
-        print("\n\n".join(map(printed, results)))
+        print("\n\n".join(text_of(result, theory=theory) for result in results))
     if arguments.csv:
-        results[0].to_csv(arguments.csv)
+        write_csv(arguments.csv, rows_of(results[0], theory=theory))
     if arguments.plot:
-        painters = [result.plot for result in results]
-        alike = len({system_text(result) for result in results}) < len(results)
-        if alike and all(isinstance(result, cmc.Result) for result in results):
-            painters = [
-                partial(result.plot, label=f"{Path(name).stem}: {system_text(result)}")
-                for name, result in zip(arguments.files, results, strict=True)
-            ]
-        save_plot(arguments.plot, *painters)
+        painters = []
+        for result in results:
+            is_of_means = isinstance(result, cmc.Result)
+            options = (
+                {"theory": theory} | given(arguments, "quantity", "guides") if is_of_means else {}
+            )
+            painters.append(partial(result.plot, **options))
+        save_plot(arguments.plot, *painters, size=arguments.plot_size)

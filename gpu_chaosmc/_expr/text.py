@@ -1,5 +1,6 @@
 """A graph as a formula for people, in the notation of the command line."""
 
+import re
 from typing import NamedTuple
 
 from .node import Node, fold, variables_of
@@ -12,6 +13,7 @@ _MARKS = {
     **{"multiply": ("*", 5), "divide": ("/", 5), "remainder": (" % ", 5)},
 }
 _NAMES = {"chebyshev": "T", "opaque": "python_function", "clamp": "clip", "absolute": "abs"}
+_OVER_COORDINATES = {"add": "sum", "multiply": "prod"}
 _SIGNED, _PRODUCT, _POWER, _ATOM = 4, 5, 7, 9
 
 
@@ -23,12 +25,31 @@ class _Spelling(NamedTuple):
         return self.text if self.strength >= strength else f"({self.text})"
 
 
-def to_text(root: Node, longest: int = 2000, digits: int | None = None, names: str = "xyz") -> str:
-    """The formula, cut short past `longest` characters, with numbers whole or to `digits`. `names`
-    has a letter for each of the first variables."""
+def to_text(
+    root: Node,
+    longest: int = 2000,
+    digits: int | None = None,
+    names: str = "xyz",
+    dimension: int = 0,
+) -> str:
+    """The formula, cut short past `longest` characters, with numbers whole or to `digits`.
+
+    `names` has a letter for each of the first variables. Given the system's `dimension`, like terms
+    in all of its many coordinates are written as sum(xi^2), and like factors as prod(…).
+    """
     numbered = max(variables_of([root]), default=0) > 2
     spelled: dict[Node, _Spelling] = {}
     powers: dict[Node, tuple[Node, int]] = {}
+    likes: dict[Node, tuple[str, int]] = {}  # a sum or product so far: its term, and how many
+
+    def over_coordinates(node: Node, args: list[_Spelling]) -> _Spelling | None:
+        earlier = likes.get(node.args[0]) if node.args[0].op == node.op else None
+        term, count = earlier or (_in_xi(args[0].text, 1), 1)
+        if term and term == _in_xi(args[1].text, count + 1):
+            likes[node] = term, count + 1
+            if count + 1 == dimension:
+                return _Spelling(f"{_OVER_COORDINATES[node.op]}({term})", _ATOM)
+        return None
 
     def spell(node: Node, args: list[_Spelling]) -> _Spelling:
         if node.op == "variable":
@@ -47,6 +68,8 @@ def to_text(root: Node, longest: int = 2000, digits: int | None = None, names: s
             return _Spelling(f"{args[0].within(_ATOM)}^{args[1].within(_ATOM)}", _POWER)
         if node.op == "subtract" and node.args[1] is Node("floor", node.args[:1]):
             return _Spelling(f"{args[0].within(_PRODUCT)} % 1", _PRODUCT)
+        if dimension and node.op in _OVER_COORDINATES and (whole := over_coordinates(node, args)):
+            return whole
         if node.op in _MARKS:
             mark, strength = _MARKS[node.op]
             left, right = args[0].within(strength), args[1].within(strength + 1)
@@ -74,6 +97,12 @@ def to_text(root: Node, longest: int = 2000, digits: int | None = None, names: s
 
 def shortened(text: str, longest: int) -> str:
     return text if len(text) <= longest else text[: longest - 3] + "..."
+
+
+def _in_xi(text: str, number: int) -> str:
+    """With xi for the coordinate of this number, or empty unless that is the only one in it."""
+    is_only = set(re.findall(r"\bx\d+\b", text)) == {f"x{number}"}
+    return re.sub(r"\bx\d+\b", "xi", text) if is_only else ""
 
 
 def _as_power(node: Node, powers: dict[Node, tuple[Node, int]]) -> tuple[Node, int] | None:

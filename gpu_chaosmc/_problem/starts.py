@@ -60,6 +60,10 @@ def coordinate_columns(heading: list[str], dimension: int) -> list[int] | None:
     return None
 
 
+def is_invariant(initial: str | Array) -> bool:
+    return isinstance(initial, str) and initial == "invariant"
+
+
 def is_uniform(initial: str | Array) -> bool:
     return isinstance(initial, str) and initial == "uniform"
 

@@ -1,5 +1,6 @@
 """A system: maps whose coordinates are laid end to end."""
 
+import itertools
 import reprlib
 from collections.abc import Sequence
 from functools import cache, lru_cache
@@ -19,6 +20,7 @@ SystemLike: TypeAlias = Map | Sequence[Map]
 
 TRACE_SAMPLES = 16
 _MOST_KEPT_SAMPLES = 1024
+_MOST_NAMED = 3
 
 
 @cache
@@ -75,8 +77,20 @@ class System:
         self.custom = {c: rule for c, rule in self.parts if isinstance(rule, CustomRule)}
 
     def __str__(self) -> str:
-        names = [repr(rule) for rule in self.rules[:3]]
-        return " × ".join(names + [f"... ({len(self.rules)} maps)"] * (len(self.rules) > 3))
+        is_short = len(self.rules) <= _MOST_NAMED
+        return " × ".join(map(repr, self.rules)) if is_short else self.name(_MOST_NAMED)
+
+    def name(self, most: int = limits.DIMENSION) -> str:
+        """Maps that repeat are named once, with their number. `most` limits the names that
+        remain."""
+        names = [repr(rule) for rule in self.rules]
+        period = next(k for k in range(1, len(names) + 1) if names[:k] * (len(names) // k) == names)
+        runs = [(name, len(list(run))) for name, run in itertools.groupby(names[:period])]
+        parts = [name if count == 1 else f"{count} × {name}" for name, count in runs]
+        text = " × ".join(parts[:most] + [f"... ({period} maps)"] * (len(parts) > most))
+        if period == len(names):
+            return text
+        return f"{len(names) // period} × " + (text if period == 1 else f"({text})")
 
     def step_of(self, first: int, rule: Rule, dtype: str) -> list[Node]:
         """One map's step, as graphs of the system's coordinates."""

@@ -18,6 +18,7 @@ from .._expr.routine import Routine
 from .._expr.terms import total
 from .._problem.problem import Calibration, Problem
 from .._problem.resources import Resources
+from .._problem.starts import is_invariant
 from .._problem.system import System, SystemLike
 from .._run.files import PathLike
 from .._run.record import Record
@@ -26,7 +27,8 @@ from .means.rescaling import better_scaling_for_products
 from .means.scaling import Scaling
 from .means.statistic import OfObservables
 from .means.tails import heavy_tail_warnings
-from .report import Report, Table
+from .report import Report
+from .tidy import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -173,7 +175,7 @@ class Correlation(Report):
             self._shaped(x, *shape, n_lags) for x in (self._values, self._errors)
         )
 
-    def plot(self, ax: "Axes | None" = None, *, label: str = "measured") -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw C(j) with its error band, and with `theory` where that applies.
 
         With one swept axis, draw the first observable's C(j)/C(0) as an image.
@@ -183,6 +185,7 @@ class Correlation(Report):
         ax, swept = plotting.axes_or_new(ax), plotting.sweep_axes(self._grid)
         if len(swept) > 1:
             raise plotting.too_many_axes(len(swept), 1)
+        caption, curves = plotting.Caption.of(ax), self._traits_of_each("Correlation of ")
         if swept:
             with np.errstate(all="ignore"):
                 image = self._values[:, 0] / self._values[:, 0, :1]
@@ -192,26 +195,21 @@ class Correlation(Report):
                 ("lag j", self.lag),
                 image,
                 "C(j) / C(0)",
+                curves[0],
                 cmap="RdBu_r",
                 vmin=-1,
                 vmax=1,
             )
         else:
-            names = self._formulas if self._formulas[1:] else [label]
-            for values, errors, name, exact in zip(
-                self._values[0], self._errors[0], names, self._exact, strict=True
-            ):
-                entry = (
-                    plotting.literal_text(name) if len(names) <= plotting.MOST_IN_LEGEND else None
-                )
-                plotting.draw_band(ax, self.lag, values, errors, entry)
+            for i, exact in enumerate(self._exact):
+                line = plotting.draw_band(ax, self.lag, self._values[0, i], self._errors[0, i])
+                caption.add(line, curves[i], None if curves[1:] else label)
                 if exact is not None:
-                    ax.plot(self.lag, exact, label="theory", **plotting.THEORY)
+                    plotting.draw_theory(ax, self.lag, exact, line.get_color(), "theory")
             ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
             ax.locator_params(axis="x", integer=True)
             ax.set(xlabel="lag j", ylabel="C(j)")
-            plotting.add_legend(ax)
-        plotting.set_title(ax, self._title)
+        caption.write("measured")
         return ax
 
     @cached_property
@@ -222,7 +220,7 @@ class Correlation(Report):
             exact = self._theory(root)
             return None if exact is None else exact.correlation(self.lag)
 
-        stationary = isinstance(problem.initial, str) and problem.initial == "invariant"
+        stationary = is_invariant(problem.initial)
         return [
             of(root) if stationary and not np.any(self.n_dropped) else None
             for root in self._statistic.roots

@@ -1,11 +1,8 @@
 """What all results share: how they are made, printed, saved and exported."""
 
-import csv
-import io
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,31 +17,22 @@ from .._expr.node import Node
 from .._expr.text import shortened, to_text
 from .._noise.zeros import has_a_repelling_zero
 from .._run import archive
-from .._run.files import PathLike, replacing, sole_writer
+from .._run.files import PathLike, sole_writer
 from .._run.record import Record
 from .._theory.exact import theory_of
 from .._theory.result import Theory, for_source
+from .naming import Shown, Trait, Traits
+from .tidy import Table, unused_name, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LONGEST_TITLE, _TITLE_DIGITS = 70, 6
 _MOST_ROWS = 12
-_ROWS_AT_ONCE = 2**16
 # An orbit stuck at 0 loses about one flush interval before it is restarted. That is worth a warning
 # once the lost steps could shift a mean by this many standard errors.
 _NOTABLE_DELAY = 1.0
 _MOST_TRIED = 2**14  # values of a sweep
-
-
-@dataclass(frozen=True)
-class Table:
-    """Arrays of one shape: the sweep's axes, and then `axes`, each given by its coordinates."""
-
-    axes: dict[str, Array]
-    columns: dict[str, Array]
-    # Arrays with other axes after the sweep's, by their names. A CSV file leaves them out.
-    others: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
 
 
 class Report(ABC):
@@ -84,6 +72,10 @@ class Report(ABC):
         """What printing shows between the heading and the remarks."""
 
     def _lines_with_theory(self) -> list[str]:
+        """With all the exact values that it can give, however long they take."""
+        return self._lines()
+
+    def _lines_without_theory(self) -> list[str]:
         return self._lines()
 
     def save(self, path: PathLike) -> None:
@@ -93,10 +85,7 @@ class Report(ABC):
 
     def to_csv(self, path: PathLike) -> None:
         """Write tidy rows at full precision: a column for each sweep and axis, then values."""
-        with sole_writer(path) as real, replacing(real) as file:
-            text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-            csv.writer(text, lineterminator="\n").writerows(self._rows())
-            text.detach()
+        write_csv(path, self._table_with_theory().rows(self._grid))
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with labelled axes. It needs this package's extra ``xarray``."""
@@ -106,7 +95,8 @@ class Report(ABC):
             raise ImportError(
                 "to_xarray needs xarray; install this package's extra xarray"
             ) from None
-        table, sweeps, shape = self._table(), self._sweeps(), self._grid.shape
+        table, shape = self._table_with_theory(), self._grid.shape
+        sweeps = table.sweeps(self._grid)
         varying = {
             name: [i for i, n in enumerate(x.shape) if n == shape[i]] for name, x in sweeps.items()
         }
@@ -142,42 +132,73 @@ class Report(ABC):
 
     @property
     def _title(self) -> str:
-        return f"{self._subject} under {self._system_text}"
+        traits = self._traits(self._subject) | {
+            "system": Trait(str(self._problem.system), Shown.ALWAYS)
+        }
+        subject, *rest = (
+            t.text for t in traits.values() if t.shown is Shown.ALWAYS and not t.is_usual
+        )
+        return f"{subject} under {', '.join(rest)}"
 
     @property
     def _subject(self) -> str:
-        kind = self._problem.statistic.options.get("kind")
-        formulas = shortened(", ".join(self._formulas), _LONGEST_TITLE)
-        return f"{'A' if kind == 'integrand' else 'B'} = {formulas}"
+        return f"{self._letter} = {shortened(', '.join(self._formulas), _LONGEST_TITLE)}"
+
+    @property
+    def _letter(self) -> str:
+        """The paper's: A for an integrand, and B for an observable."""
+        return "A" if self._problem.statistic.options.get("kind") == "integrand" else "B"
 
     @cached_property
     def _formulas(self) -> list[str]:
         return list(map(self._formula, range(len(self._problem.statistic.given_functions))))
 
     def _formula(self, index: int) -> str:
-        root = self._problem.statistic.given_functions[index]
-        return shortened(to_text(root, digits=_TITLE_DIGITS), _LONGEST_TITLE)
+        return self._short(self._problem.statistic.given_functions[index])
 
-    @property
-    def _system_text(self) -> str:
-        return ", ".join(filter(None, (str(self._problem.system), self._problem.source.label)))
+    def _text(self, function: Node) -> str:
+        return to_text(function, digits=_TITLE_DIGITS, dimension=self._problem.system.dimension)
+
+    def _short(self, function: Node) -> str:
+        return shortened(self._text(function), _LONGEST_TITLE)
+
+    def _traits(self, subject: str) -> Traits:
+        """What may tell a curve of this result from the others in a plot."""
+        problem, source = self._problem, self._problem.source
+        starts = problem.initial if isinstance(problem.initial, str) else "given"
+        noises = {rule.noise for rule in problem.system.custom.values()} - {None}
+        noise = f"noise {', '.join(f'{x:g}' for x in noises)}" if noises else "default noise"
+        return {
+            "subject": Trait(subject, Shown.ALWAYS),
+            "system": Trait(problem.system.name(), Shown.ALWAYS),
+            "source": Trait(source.label or source.name, Shown.ALWAYS, not source.label),
+            "starts": Trait(f"{starts} starts", is_usual=starts == "invariant"),
+            "noise": Trait(noise, is_usual=not noises),
+            "dtype": Trait(problem.dtype, is_usual=problem.dtype == "float64"),
+            "burn-in": Trait(f"burn-in {problem.burn_in:,}", is_usual=not problem.burn_in),
+            "M": Trait(f"M = {self.n_trajectories:,}", Shown.IF_NEEDED),
+            "N": Trait(f"N = {problem.n_steps:,}", Shown.IF_NEEDED),
+            "seed": Trait(f"seed {shortened(str(self.seed), 12)}", Shown.IF_NEEDED),
+            "backend": Trait(self.backend, Shown.IF_NEEDED),
+        }
+
+    def _traits_of_each(self, lead_in: str = "") -> list[Traits]:
+        """For a curve of each function."""
+        formulas = map(self._text, self._problem.statistic.given_functions)
+        return [self._traits(f"{lead_in}{self._letter} = {formula}") for formula in formulas]
 
     def _shaped(self, array: Array, *shape: int) -> Array:
         """From (values, …) to the sweep's axes and then `shape`."""
         return array.reshape(self._grid.shape + shape)
 
-    def _sweeps(self) -> dict[str, Array]:
-        """Each sweep's values, under a name that no column or axis has."""
-        table = self._table()
-        taken = {*table.axes, *table.columns, *table.others, "n_dropped", "trajectory"}
-        named, sweeps = self._grid.named(), {}
-        for name, values in named.items():
-            free = name
-            while free in taken or (free != name and free in named):
-                free += "_"
-            taken.add(free)
-            sweeps[free] = values
-        return sweeps
+    def _exact_columns(self) -> dict[str, Array]:
+        """Theory's values beside the table's. A result file leaves them out."""
+        return {}
+
+    def _table_with_theory(self) -> Table:
+        table, swept = self._table(), self._grid.named()
+        exact = {unused_name(name, swept): x for name, x in self._exact_columns().items()}
+        return replace(table, columns=table.columns | exact)
 
     def _plain_arrays(self) -> dict[str, Any]:
         """What `np.load` shows of the file, and `--json` prints."""
@@ -192,23 +213,13 @@ class Report(ABC):
         run = {"complete": self.complete, "seed": self.seed, "backend": self.backend}
         return swept | self._plain_arrays() | run
 
-    def _rows(self) -> Iterator[Sequence[Any]]:
-        table = self._table()
-        n_axes, shape = len(table.axes), self._grid.shape + tuple(map(len, table.axes.values()))
-        columns = {name: x.reshape(x.shape + (1,) * n_axes) for name, x in self._sweeps().items()}
-        columns |= dict(zip(table.axes, np.ix_(*table.axes.values()), strict=True)) | table.columns
-        # A spreadsheet would run a name that begins like a formula.
-        yield ["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in columns]
-        for start in range(0, math.prod(shape), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            yield from zip(
-                *(np.broadcast_to(x, shape).flat[rows].tolist() for x in columns.values()),
-                strict=True,
-            )
+    @property
+    def _shown_values(self) -> Array:
+        return spread_rows(self._grid.size, _MOST_ROWS)
 
     def _by_value(self, columns: Mapping[str, Any]) -> list[str]:
         """A table of a few of the sweep's values. Each column is a function of a value's number."""
-        shown, sweeps = spread_rows(self._grid.size, _MOST_ROWS), self._grid.named()
+        shown, sweeps = self._shown_values, self._grid.named()
         swept = [self._grid.flat(x)[shown] for x in sweeps.values()]
         rows = [
             [*(f"{x[row]:.6g}" for x in swept), *(cell(value) for cell in columns.values())]
@@ -296,6 +307,12 @@ class Report(ABC):
             remarks.append(
                 f"{dropped:,} trajectories were not finite or escaped, and are left out."
             )
+        problem = self._problem
+        if problem.system.custom and problem.starts is None and not problem.burn_in:
+            remarks.append(
+                "The starts were uniform, not invariant, and there was no burn-in. "
+                "The first steps may be a transient, which burn_in skips."
+            )
         if record.n_kept.max() == 1:
             remarks.append("One trajectory gives no standard errors.")
         return remarks
@@ -311,17 +328,18 @@ def warn_of_doubts(result: Report) -> None:
         warn(warning)
 
 
-def fields_of(result: Report) -> dict[str, Any]:
-    return result._fields()
+def fields_of(result: Report, *, theory: bool) -> dict[str, Any]:
+    return result._fields() | (result._exact_columns() if theory else {})
 
 
-def system_text(result: Report) -> str:
-    return result._system_text
+def text_of(result: Report, *, theory: bool) -> str:
+    return result._printed(
+        result._lines_with_theory() if theory else result._lines_without_theory()
+    )
 
 
-def text_with_theory(result: Report) -> str:
-    """As it prints, with the exact values beside the measured ones where it can give them."""
-    return result._printed(result._lines_with_theory())
+def rows_of(result: Report, *, theory: bool) -> Iterator[Sequence[Any]]:
+    return (result._table_with_theory() if theory else result._table()).rows(result._grid)
 
 
 class ReportedStatistic(Statistic):

@@ -15,6 +15,7 @@ from .._base.table import format_table, with_error
 from .._base.types import Array, Function
 from .._compile.builder import StepBuilder
 from .._compile.model import COMMON_TALLIES, Layout, StatisticCode
+from .._expr.node import Node
 from .._expr.routine import Routine
 from .._expr.symbol import Symbol, as_node, is_zero_or_one
 from .._problem.problem import Calibration, Problem
@@ -23,13 +24,20 @@ from .._run.files import PathLike
 from .._run.record import Record
 from .call import Call
 from .escape_rate import Rate, fit_rate
-from .report import Report, ReportedStatistic, Table
+from .report import Report, ReportedStatistic
+from .tidy import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PER_DECADE = 50  # checkpoints, in a run too long to have one at every step
 _MOST_ROWS = 12
+
+
+def _condition(hole: Node) -> Node | None:
+    """The condition, if the hole is written as 1 where it holds and 0 elsewhere."""
+    is_indicator = hole.op == "where" and hole.args[1].is_literal(1) and hole.args[2].is_literal(0)
+    return hole.args[0] if is_indicator else None
 
 
 class Lifetimes(ReportedStatistic):
@@ -59,10 +67,8 @@ class Lifetimes(ReportedStatistic):
         inside = builder.inside()
         still = alive if inside is True else np.where(inside, alive, 0)
         for hole in builder.at_points(builder.functions):
-            is_indicator = (
-                hole.op == "where" and hole.args[1].is_literal(1) and hole.args[2].is_literal(0)
-            )
-            still = np.where(Symbol(hole.args[0]) if is_indicator else Symbol(hole) != 0, 0, still)
+            condition = _condition(hole)
+            still = np.where(Symbol(condition) if condition else Symbol(hole) != 0, 0, still)
         updates = builder.finished([still, count + still])
         checkpoints = builder.problem.checkpoints
         searched = checkpoints[: 0 if len(checkpoints) == checkpoints[-1] else None]
@@ -154,28 +160,31 @@ class Survival(Report):
         from . import plotting
 
         ax, (rate, unsteady) = plotting.axes_or_new(ax), self._fit()
+        caption, traits = plotting.Caption.of(ax), self._traits(self._subject)
         if self._grid.nodes:
             values, errors = (x.reshape(-1, 1) for x in rate)
-            plotting.plot_over_sweep(ax, self._grid, values, errors, "escape rate", [""])
+            plotting.plot_over_sweep(ax, self._grid, values, errors, "escape rate", [traits])
         else:
             left = self.fraction > 0
             n, fraction = self.n[left], self.fraction[left]
-            plotting.draw_band(
-                ax, n, fraction, np.minimum(self.stderr[left], 0.9 * fraction), "measured"
+            line = plotting.draw_band(
+                ax, n, fraction, np.minimum(self.stderr[left], 0.9 * fraction)
             )
+            caption.add(line, traits)
             ax.set(xlabel="n", ylabel="surviving fraction", yscale="log" if len(n) else "linear")
             if len(n) and math.isfinite(rate.value) and not unsteady.any():
                 middle = int(np.argmin(abs(np.log(fraction) - np.log(fraction[[0, -1]]).mean())))
-                ax.set_ylim(ax.get_ylim())
                 decay = fraction[middle] * np.exp(-rate.value * (n - n[middle]))
-                ax.plot(n, decay, ":", color="0.3", linewidth=1, label=f"fitted rate {rate}")
-            plotting.add_legend(ax)
-        plotting.set_title(ax, self._title)
+                shown = decay < 2  # a fit to the late decay may begin far above 1
+                label = f"fitted rate {rate}"
+                plotting.draw_theory(ax, n[shown], decay[shown], line.get_color(), label, ":")
+        caption.write("" if self._grid.nodes else "measured")
         return ax
 
     @property
     def _subject(self) -> str:
-        return "Survival" + "".join(f" with the hole {hole}" for hole in self._formulas)
+        holes = (_condition(hole) or hole for hole in self._statistic.given_functions)
+        return "Survival" + "".join(f" with the hole {self._short(hole)}" for hole in holes)
 
     def _table(self) -> Table:
         return Table({"n": self.n}, {"fraction": self.fraction, "stderr": self.stderr})

@@ -235,3 +235,14 @@ def test_a_multiply_add_throws_no_orbit_over_an_edge_that_it_touches(step, low, 
         starts = [size, (1 + low) * size / 2]
         x = cmc.orbits(rule, initial=starts, n_steps=1000, rng=0, backend=backend)
         assert np.all((low * size <= x) & (x <= size))
+
+
+def test_a_result_says_that_its_starts_were_uniform():
+    def printed(rule, **options):
+        size = {"n_trajectories": 2, "n_steps": 3, "rng": 0, "backend": "numpy"}
+        return repr(cmc.simulate(rule, observable=lambda x: x, **size, **options))
+
+    assert "starts were uniform" in printed(maps.Gauss(), initial="invariant")
+    assert "uniform" not in printed(maps.Gauss(), burn_in=10)
+    assert "uniform" not in printed(maps.Gauss(), initial=[0.3, 0.4])
+    assert "uniform" not in printed(maps.Logistic(2))

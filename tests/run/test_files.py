@@ -192,7 +192,8 @@ def test_changed_metadata_is_refused_or_usable(tmp_path_factory, source, data):
 def test_the_table(result):
     lines = repr(result).splitlines()
     assert lines[1].startswith("M = 999, seed 0, float64")
-    n, v, _, mean, _ = map(float, lines[-2].split())
+    n, v, _, mean, _, sigma = map(float, lines[-2].split())
+    assert sigma == pytest.approx(1 / 99**2, rel=0.01)
     assert (n, v) == (99, pytest.approx(result.v[-1], rel=1e-5))
     assert mean == pytest.approx(result.mean[-1], abs=result.mean_stderr[-1] / 10)
     assert lines[-1].endswith(f"{result.slope():.3f}")

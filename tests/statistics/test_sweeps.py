@@ -237,7 +237,17 @@ def test_tables_and_labelled_arrays(tmp_path):
     result = cmc.simulate(TWO, observable=lambda x: (a * x, b + x), per_trajectory=True, **SMALL)
     result.to_csv(tmp_path / "table.csv")
     rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
-    assert list(rows[0]) == ["'=a", "n_", "observable", "n", "v", "v_stderr", "mean", "mean_stderr"]
+    assert list(rows[0]) == [
+        "'=a",
+        "n_",
+        "observable",
+        "n",
+        "v",
+        "v_stderr",
+        "mean",
+        "mean_stderr",
+        "sigma",
+    ]
     assert [float(row["mean"]) for row in rows] == result.mean.ravel().tolist()
     assert [rows[-1][name] for name in ("'=a", "n_", "observable", "n")] == [
         "3.0",

@@ -9,7 +9,8 @@ from ..._base.types import Array
 from ..._compile.model import COMMON_TALLIES
 from ..._expr.node import variable
 from ..._run.record import Record
-from ..report import Report, Table
+from ..report import Report
+from ..tidy import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +60,7 @@ class Histogram(Report):
         Two axes make an image, and so does one axis with a sweep: a bifurcation diagram.
         """
         from matplotlib.colors import PowerNorm
+        from matplotlib.lines import Line2D
 
         from .. import plotting
 
@@ -68,27 +70,30 @@ class Histogram(Report):
         ]
         if len(swept) + len(self._edges) > 2:
             raise plotting.too_many_axes(len(swept), 2 - len(self._edges))
+        caption, traits = plotting.Caption.of(ax), self._traits(self._subject)
         if swept or self._edges[1:]:
             axes = [*swept, *zip(names, self._edges, strict=True)]
             image = self.density.reshape(-1, len(self._edges[-1]) - 1)
             # Periodic orbits and folds are far denser than the rest.
             darkest = np.quantile(image[image > 0], 0.97) if np.any(image > 0) else 1
             style = {"cmap": "Greys", "norm": PowerNorm(0.6, 0, darkest)}
-            plotting.draw_image(ax, axes[0], axes[1], image, "density", **style)
+            plotting.draw_image(ax, axes[0], axes[1], image, "density", traits, **style)
         else:
-            ax.stairs(
-                np.nan_to_num(self.density), self.edges, fill=True, alpha=0.6, label="measured"
-            )
+            bars = ax.stairs(np.nan_to_num(self.density), self.edges, fill=True, alpha=0.5)
+            caption.add(bars, traits)
             ax.set(xlabel=names[0], ylabel="density")
             if self._of_means and self.counts.any():
                 ax.set_yscale("log")
-            ax.set_ylim(ax.get_ylim())  # an exact density may have poles
-            self._draw_theory(ax, plotting.THEORY)
-            plotting.add_legend(ax)
-        plotting.set_title(ax, self._title)
+            if exact := self._exact_density():
+                x, density, label = exact
+                line = Line2D(x, density, color=bars.get_facecolor()[:3], linewidth=1.2)
+                ax.add_artist(line)  # which leaves the limits alone, since it may have poles
+                caption.add_note(line, label)
+        caption.write("measured")
         return ax
 
-    def _draw_theory(self, ax: "Axes", style: dict[str, Any]) -> None:
+    def _exact_density(self) -> tuple[Array, Array, str] | None:
+        """Points, the density there, and its name."""
         problem, statistic = self._problem, self._problem.statistic
         x = np.linspace(self.edges[0], self.edges[-1], _CURVE_POINTS + 2)[1:-1]
         inside = max(self._n_inside, 1) / max(self._n_inside + self.n_outside, 1)
@@ -97,10 +102,10 @@ class Histogram(Report):
             if self._of_means:
                 exact = self._theory(root)
                 if exact is None or exact.superefficient:  # then its means are not normal
-                    return
+                    return None
                 spread = np.sqrt(2 * exact.sigma(problem.n_steps))
                 density = np.exp(-(((x - exact.mean) / spread) ** 2)) / (spread * np.sqrt(np.pi))
-                ax.plot(x, density / inside, label="normal law with variance σ(N)", **style)
+                return x, density / inside, "normal law with variance σ(N)"
             for first, rule in problem.system.parts:
                 if (
                     root is variable(first)
@@ -108,9 +113,10 @@ class Histogram(Report):
                     and not self._of_means
                     and statistic.options["kind"] == "observable"
                 ):
-                    ax.plot(x, rule.map.density(x) / inside, label="exact density", **style)
+                    return x, rule.map.density(x) / inside, "exact density"
         except ValueError:  # there is no theory, or no density
-            return
+            pass
+        return None
 
     @property
     def _subject(self) -> str:

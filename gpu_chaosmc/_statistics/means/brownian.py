@@ -22,8 +22,10 @@ from ..._run.runner import run_job
 from ..._theory import theory_of
 from ..._theory.result import Theory
 from ..call import Call
+from ..naming import Shown, Trait
 from ..points import Points
-from ..report import Report, Table
+from ..report import Report
+from ..tidy import Table
 from .result import Result
 from .statistic import Means
 
@@ -120,20 +122,22 @@ class Diffusion(Report):
         from .. import plotting
 
         ax = plotting.axes_or_new(ax)
+        caption, curves = plotting.Caption.of(ax), self._traits_of_each()
         if self._grid.nodes:
             values, errors = (
                 np.reshape(x, (self._grid.size, -1))
                 for x in (self.diffusion, self.diffusion_stderr)
             )
-            plotting.plot_over_sweep(ax, self._grid, values, errors, "D", self._formulas)
-            plotting.set_title(ax, self._title)
+            plotting.plot_over_sweep(ax, self._grid, values, errors, "D", curves)
+            caption.write()
             return ax
-        ax.plot(self.paths[(0,) * len(self._means._shape)].T, lw=0.6)
         n, reach = np.append(0, self.n), np.sqrt(np.append(0, self._means._flat(self.spread)[0, 0]))
-        ax.fill_between(n, -reach, reach, color="0.88", label="root-mean-square spread")
+        colour = f"C{len(caption.curves)}"
+        ax.plot(self.paths[(0,) * len(self._means._shape)].T, color=colour, lw=0.5, alpha=0.8)
+        spread = ax.fill_between(n, -reach, reach, color=colour, alpha=0.2, linewidth=0)
         ax.set(xlabel="N", ylabel="r(N)")
-        plotting.set_title(ax, f"{self._title}\n{self._lines()[0]}")
-        plotting.add_legend(ax, "upper left")
+        caption.add(spread, curves[0] | {"D": Trait(self._lines()[0], Shown.ALWAYS)})
+        caption.write("root-mean-square spread")
         return ax
 
     def _growth(self, divisor: int, errors: Array) -> tuple[Array, Array]:

@@ -1,102 +1,105 @@
-"""The plot of V(N). Importing this imports Matplotlib."""
+"""The plots of a `Result`. Importing this imports Matplotlib."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
 
 from ..._base.types import Array
 from .. import plotting
+from ..naming import Shown, Trait
+from ..plotting import placement
+from .expected import MOST_UNASKED
+from .guides import Guides
 
 _MOST_MARKERS = 200
-_MARKERS = "o^sx+vD"  # hollow and different, since curves often coincide
-_SUPERSCRIPTS = dict(enumerate(["", "", *"²³⁴⁵⁶⁷⁸⁹"]))
-_LEAST_FALL = -0.25  # a flatter curve gets no guide
-_GUIDE_OFFSET, _GUIDE_SHARE = 4, 0.45  # above the curve, and along the axis
+_MARKERS = "o^sDvpx"  # hollow and different, since curves often coincide
+_NAMES = {"v": "V(N)", "mean": "mean"}
 
 
-def plot_result(result: Any, ax: Axes | None, label: str | None) -> Axes:
+def plot_result(
+    result: Any,
+    ax: Axes | None,
+    label: str | None,
+    quantity: str,
+    *,
+    theory: bool,
+    guides: bool,
+    style: dict[str, Any],
+) -> Axes:
     """`result` is a `Result`."""
+    swept = plotting.sweep_axes(result._grid)
+    if len(swept) > 2:
+        raise plotting.too_many_axes(len(swept), 2)
     ax = plotting.axes_or_new(ax)
-    if result._grid.nodes:
-        mean, error = (result._flat(x)[..., -1] for x in (result.mean, result.mean_stderr))
-        plotting.plot_over_sweep(
-            ax, result._grid, mean, error, f"mean at N = {result.n[-1]:,}", result._formulas
-        )
-        plotting.set_title(ax, result._title)
+    caption, slopes = plotting.Caption.of(ax), Guides.cleared(ax)
+    last = {"N": Trait(f"N = {result.n[-1]:,}", Shown.ALWAYS)} if swept else {}
+    curves = [traits | last for traits in result._traits_of_each()]
+
+    def of_curves(array: Array) -> Array:
+        """(observables, points along the x axis)"""
+        flat = result._flat(array)
+        return flat[..., -1].T if swept else flat[0]
+
+    values, errors = (of_curves(getattr(result, x)) for x in (quantity, f"{quantity}_stderr"))
+    if quantity == "v":
+        values = np.where(values > 0, values, np.nan)
+    if len(swept) == 2:
+        scale = {"norm": LogNorm()} if quantity == "v" and np.any(values[0] > 0) else {}
+        plotting.draw_plane(ax, swept, values[0], _NAMES[quantity], curves[0], **scale | style)
+        caption.write()
         return ax
 
-    # With an earlier result on these axes, the title keeps what the two have in common.
-    earlier = ax.get_title().replace("\n", " ")
-    subject, system = map(plotting.literal_text, (result._subject, result._system_text))
-    if not ax.containers or earlier == f"{subject} under {system}":
-        plotting.set_title(ax, result._title)
-    elif earlier.startswith(f"{subject} under ") or earlier == subject:
-        plotting.set_title(ax, result._subject)
-    elif earlier.endswith(system):
-        plotting.set_title(ax, result._system_text)
-    elif " under " in earlier:
-        ax.set_title("")
-    ax.set(xlabel="N", ylabel="V(N)")
-    names = result._formulas if result._shape else [result._system_text]
-    for i, name in enumerate(names):
-        shown = name if label is None else f"{label}: {name}" if result._shape else label
-        _draw_curve(
-            ax,
-            result,
-            i,
-            plotting.literal_text(shown) if len(names) <= plotting.MOST_IN_LEGEND else None,
-        )
-    if not np.any(result.v > 0):
+    name, x = swept[0] if swept else ("N", result.n)
+    exact = result._expected if theory and result.v[..., 0].size <= MOST_UNASKED else None
+    if exact is not None:
+        exact = of_curves(exact.sigma if quantity == "v" else exact.mean[..., None] + 0 * result.n)
+    floors = of_curves(result.rounding_floor)
+    for i, traits in enumerate(curves):
+        has_theory = exact is not None and not np.isnan(exact[i]).all()
+        if swept or quantity == "mean":
+            artist = line = plotting.draw_band(ax, x, values[i], errors[i], **style)
+        else:
+            artist = _draw_bars(ax, x, values[i], errors[i], joined=not has_theory, style=style)
+            line = artist.lines[0]
+            if guides:
+                slopes.add(line, np.ravel(result.slope())[i])
+        several = label is not None and len(curves) > 1
+        caption.add(artist, traits, f"{label}: {result._formulas[i]}" if several else label)
+        if exact is not None and has_theory:
+            entry = "theory, σ(N)" if quantity == "v" else "theory"
+            look = "--" if artist is line else "-"
+            plotting.draw_theory(ax, x, exact[i], line.get_color(), entry, look)
+        if quantity == "v" and np.any(floors[i] > values[i] / 100):
+            plotting.draw_theory(
+                ax, x, floors[i], line.get_color(), "rounding floor (estimate)", ":"
+            )
+
+    ax.set(xlabel=name, ylabel=_NAMES[quantity])
+    if not swept:
+        ax.set_xscale("log")
+    if quantity == "v" and np.any(values > 0):
+        ax.set_yscale("log")
+    elif quantity == "v" and len(caption.curves) == len(curves):
         ax.text(0.5, 0.5, "no positive V to draw", ha="center", transform=ax.transAxes)
-        return ax
-    ax.set(xscale="log", yscale="log")
-    plotting.add_legend(ax, "lower left")
+    caption.write("measured" if caption.notes or not swept else "")
+    slopes.draw(ax)
     return ax
 
 
-def _draw_curve(ax: Axes, result: Any, which: int, label: str | None) -> None:
-    v, error, floor = (
-        result._flat(x)[0, which] for x in (result.v, result.v_stderr, result.rounding_floor)
-    )
+def _draw_bars(
+    ax: Axes, n: Array, v: Array, errors: Array, *, joined: bool, style: dict[str, Any]
+) -> Any:
     drawn = v > 0
-    n, v = result.n[drawn], v[drawn]
-    sigma = result._sigmas[which] if which < len(result._sigmas) else None
-    bars = ax.errorbar(
-        n,
-        v,
-        error[drawn],
-        marker=_MARKERS[len(ax.containers) % len(_MARKERS)] if len(n) <= _MOST_MARKERS else ",",
-        linestyle="-" if sigma is None else "",
-        fillstyle="none",
-        linewidth=1,
-        label=label,
-    )
-    if sigma is not None:
-        ax.plot(n, sigma[drawn], label="theory, σ(N)", **plotting.THEORY)
-    if np.any(floor[drawn] > v / 100):
-        ax.plot(
-            n, floor[drawn], ":", color=bars.lines[0].get_color(), label="rounding floor (estimate)"
-        )
-    _draw_guide(ax, n, v, np.ravel(result.slope())[which])
-
-
-def _draw_guide(ax: Axes, n: Array, v: Array, slope: float) -> None:
-    """The nearest whole slope, above the curve's last part, and once for each slope.
-
-    It is labelled in place, and does not widen the axes.
-    """
-    power = max(round(-slope), 1) if slope < _LEAST_FALL else 0
-    name = f"_∝ 1/N{_SUPERSCRIPTS.get(power)}"
-    if (
-        power not in _SUPERSCRIPTS
-        or not power
-        or any(line.get_label() == name for line in ax.lines)
-    ):
-        return
-    ends = n[-1] * (n[0] / n[-1]) ** np.array([_GUIDE_SHARE, 0.05])
-    heights = _GUIDE_OFFSET * v[-1] * (ends / n[-1]) ** -power
-    ax.add_artist(Line2D(ends, heights, color="0.6", linewidth=0.8, label=name))
-    middle = np.sqrt(ends.prod()), np.sqrt(heights[0]) * np.sqrt(heights[1])
-    ax.annotate(name[1:], middle, (3, 3), textcoords="offset points", color="0.4", fontsize="small")
+    usual: dict[str, Any] = {
+        "marker": _MARKERS[len(ax.containers) % len(_MARKERS)] if len(n) <= _MOST_MARKERS else ",",
+        "markersize": 3.5 if placement.is_narrow(ax) else 5,
+        "markeredgewidth": 0.8,
+        "fillstyle": "none",
+        "linestyle": "-" if joined else "",
+        "linewidth": 1,
+    }
+    return ax.errorbar(n[drawn], v[drawn], errors[drawn], **usual | normalize_kwargs(style, Line2D))

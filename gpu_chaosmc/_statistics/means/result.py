@@ -1,26 +1,28 @@
 """`Result`, which `simulate` gives."""
 
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._backends.moments import M2, M4
+from ..._base import checks
 from ..._base.errors import NonFiniteError
-from ..._base.table import format_table, spread_rows, style_for, with_error
 from ..._base.types import Array
 from ..._run.record import Record
-from ..report import Report, Table
+from ..naming import Shown, Trait, Traits
+from ..report import Report
+from ..tidy import Table
 from .ensemble import FLOOR_SHARE, Ensemble
+from .expected import MOST_UNASKED, Expected, expected
+from .printing import summary_lines
 from .scaling import Scaling
 from .tails import heavy_tail_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_ROWS, _MOST_COLUMNS, _MOST_OBSERVABLES = 80, 2, 16
-_LONGEST_TAPERED_THEORY = 10**7
 
 
 class Result(Report):
@@ -65,6 +67,15 @@ class Result(Report):
             own += scaling.offset[..., None, None]
             self.per_trajectory = self._shaped(own, *shape, -1, len(self.n))
 
+    @property
+    def sigma(self) -> Array | None:
+        """σ(N), the exact value that V tends to as M grows. It has the shape of `v`.
+
+        It is None unless the maps are solvable, the starts are invariant and `theory` converges,
+        and NaN where only some values or observables have none. It is worked out when first read.
+        """
+        return None if self._expected is None else self._expected.sigma.reshape(self.v.shape)
+
     def slope(self, *, n_min: float | None = None, n_max: float = math.inf) -> Any:
         """The least-squares slope of log V against log N, or NaN without two positive values.
 
@@ -89,15 +100,44 @@ class Result(Report):
         slopes = np.where(count[..., 0] > 1, slopes, np.nan)
         return slopes if slopes.ndim else float(slopes)
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """Draw V(N) on log-log axes, with error bars, slope guides and, where it applies, σ(N).
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        label: str | None = None,
+        *,
+        quantity: str | None = None,
+        theory: bool = True,
+        guides: bool = True,
+        **style: Any,
+    ) -> "Axes":
+        """Draw the result with its errors, against N or against a swept parameter.
 
-        With a sweep, draw the mean at the last N instead: a curve with its error band for one
-        swept axis, and an image for two.
+        Results that are drawn on the same axes share a title, and the legend names what differs
+        between them. A title or limits of your own are kept.
+
+        Parameters
+        ----------
+        ax
+            Where to draw; by default in a new figure. Text is fitted to their present size.
+        label
+            The curve's name in the legend.
+        quantity
+            "v" or "mean". The default is "v", or "mean" for a sweep. A sweep is drawn at the last
+            N: as a curve for one swept axis, and as an image for two.
+        theory
+            Draw the exact values too, where they are known, in the curve's colour.
+        guides
+            Show the nearest whole slope of V(N), such as 1/N², beside the curve.
+        **style
+            Passed to Matplotlib, as ``color="black"`` or ``marker="s"`` would be.
         """
         from .plot import plot_result
 
-        return plot_result(self, ax, label)
+        if quantity is None:
+            quantity = "mean" if self._grid.nodes else "v"
+        checks.choice("quantity", quantity, ("v", "mean"))
+        flags = {"theory": checks.flag("theory", theory), "guides": checks.flag("guides", guides)}
+        return plot_result(self, ax, label, quantity, style=style, **flags)
 
     def _flat(self, array: Array) -> Array:
         """As (values, observables, checkpoints)."""
@@ -131,30 +171,30 @@ class Result(Report):
             others["per_trajectory"] = (*observables, "trajectory", "n"), each
         return Table(observables | {"n": self.n}, columns, others)
 
-    @property
-    def _system_text(self) -> str:
-        taper = self._statistic.options.get("taper")
-        return super()._system_text + f", taper {taper}" * bool(taper)
+    def _traits(self, subject: str) -> Traits:
+        taper, given = self._statistic.options.get("taper"), self._statistic.arrays.get("reference")
+        about = "no reference" if given is None else f"reference {np.ravel(given)[0]:.6g}"
+        return super()._traits(subject) | {
+            "taper": Trait(f"taper {taper}" if taper else "no taper", Shown.ALWAYS, not taper),
+            "reference": Trait(about, Shown.IF_NEEDED),
+        }
+
+    def _expected_at(
+        self, values: Sequence[int], observables: Sequence[int], *, hurry: bool = False
+    ) -> Expected | None:
+        is_whole = np.ravel(self.n_dropped) == 0
+        known = {"reference": self._reference, "is_whole": is_whole}
+        return expected(self._problem, values, observables, hurry=hurry, **known)
 
     @cached_property
-    def _sigmas(self) -> list[Array | None]:
-        """For each observable, what V tends to as M grows, where theory can say."""
-        return [
-            self._sigma_of(i) for i in range(min(self._statistic.n_observables, _MOST_OBSERVABLES))
-        ]
+    def _expected(self) -> Expected | None:
+        return self._expected_at(range(self._grid.size), range(self._statistic.n_observables))
 
-    def _sigma_of(self, which: int) -> Array | None:
-        problem, taper = self._problem, getattr(self._statistic, "taper", None)
-        stationary = isinstance(problem.initial, str) and problem.initial == "invariant"
-        if not stationary or self._grid.nodes or self.n_dropped:
-            return None
-        if taper and self.n[-1] > _LONGEST_TAPERED_THEORY:
-            return None
-        if (exact := self._theory(self._statistic.roots[which])) is None:
-            return None
-        bias = 0.0 if self._reference is None else exact.mean - self._reference[0, which, 0]
-        bias = 0.0 if abs(bias) <= exact.error else bias
-        return exact.sigma(self.n, taper=taper) + bias * bias
+    def _exact_columns(self) -> dict[str, Array]:
+        shape = (self._statistic.n_observables,) * bool(self._shape)
+        if self.v[..., 0].size > MOST_UNASKED or self.sigma is None:
+            return {}
+        return {"sigma": self._shaped(self.sigma, *shape, len(self.n))}
 
     def _check(self) -> None:
         super()._check()
@@ -223,61 +263,11 @@ class Result(Report):
             )
         return remarks
 
-    def _lines_with_theory(self) -> list[str]:
-        is_one_curve = not (self._grid.nodes or self._shape)
-        return self._by_checkpoint(self._sigmas[0]) if is_one_curve else self._lines()
-
     def _lines(self) -> list[str]:
-        v, v_stderr, mean, mean_stderr = map(
-            self._flat, (self.v, self.v_stderr, self.mean, self.mean_stderr)
-        )
-        if self._grid.nodes:
-            columns: dict[str, Any] = {}
-            for i in range(min(v.shape[1], _MOST_COLUMNS)):
-                number = f" {i + 1}" * bool(self._shape)
-                columns[f"mean{number}"] = lambda p, i=i: with_error(
-                    mean[p, i, -1], mean_stderr[p, i, -1]
-                )
-                columns[f"V{number}"] = lambda p, i=i: with_error(v[p, i, -1], v_stderr[p, i, -1])
-            return [f"At N = {self.n[-1]:,}:", *self._by_value(columns)]
-        if self._shape:
-            slopes, shown = np.ravel(self.slope()), spread_rows(v.shape[1], _MOST_OBSERVABLES)
-            rows = [
-                [
-                    self._formulas[i],
-                    *(
-                        with_error(x[0, i, -1], e[0, i, -1])
-                        for x, e in ((mean, mean_stderr), (v, v_stderr))
-                    ),
-                    f"{slopes[i]:.3f}",
-                ]
-                for i in shown
-            ]
-            table = format_table(["function", "mean", "V", "slope of log V"], rows, n_left=1)
-            return [
-                f"At N = {self.n[-1]:,}:",
-                table,
-                *[f"({len(shown)} of {v.shape[1]} shown)"] * (len(shown) < v.shape[1]),
-            ]
-        return self._by_checkpoint(None)
+        return summary_lines(self, partial(self._expected_at, hurry=True))
 
-    def _by_checkpoint(self, sigma: Array | None) -> list[str]:
-        columns = {
-            "N": ("{:,}", self.n),
-            "V(N)": ("{:.5e}", self.v),
-            "± V": ("{:.1e}", self.v_stderr),
-            "mean": (style_for(self.mean, self.mean_stderr), self.mean),
-            "± mean": ("{:.1e}", self.mean_stderr),
-        }
-        if sigma is not None:
-            with np.errstate(all="ignore"):
-                columns["σ(N)"] = ("{:.5e}", sigma)
-                columns["(V − σ)/±"] = ("{:+.1f}", (self.v - sigma) / self.v_stderr)
-        shown = spread_rows(len(self.n), _MOST_ROWS)
-        rows = [[style.format(values[i]) for style, values in columns.values()] for i in shown]
-        note = [f"({len(shown)} of {len(self.n):,} checkpoints shown)"] * (len(shown) < len(self.n))
-        return [
-            format_table(list(columns), rows),
-            *note,
-            f"slope of log V against log N: {self.slope():.3f}",
-        ]
+    def _lines_with_theory(self) -> list[str]:
+        return summary_lines(self, self._expected_at, deviations=True)
+
+    def _lines_without_theory(self) -> list[str]:
+        return summary_lines(self, lambda values, observables: None)

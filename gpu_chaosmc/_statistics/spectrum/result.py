@@ -9,7 +9,9 @@ from ..._backends.moments import mean_and_error
 from ..._base.table import format_table, with_error
 from ..._base.types import Array
 from ..._run.record import Record
-from ..report import Report, Table
+from ..naming import Trait
+from ..report import Report
+from ..tidy import Table
 from .singular import has_flat_piece, may_be_rounding
 
 if TYPE_CHECKING:
@@ -70,29 +72,29 @@ class Spectrum(Report):
         from .. import plotting
 
         ax, s = plotting.axes_or_new(ax), self.exponents.shape[-1]
-        labels = [f"λ{i + 1}" for i in range(s)]
+        caption, traits = plotting.Caption.of(ax), self._traits(self._subject)
+        curves = [traits | {"number": Trait(f"λ{i + 1}")} for i in range(s)]
         if self._grid.nodes:
             values, errors = self.exponents.reshape(-1, s), self.stderr.reshape(-1, s)
-            plotting.plot_over_sweep(ax, self._grid, values, errors, "Lyapunov exponent", labels)
+            is_image = len(plotting.sweep_axes(self._grid)) > 1
+            name = "largest exponent" if is_image and s > 1 else "Lyapunov exponent"
+            plotting.plot_over_sweep(ax, self._grid, values, errors, name, curves)
         elif len(self.n) > 1:
-            for *curve, label in zip(
-                self.running_exponents, self.running_stderr, labels, strict=True
-            ):
-                plotting.draw_band(
-                    ax, self.n, curve[0], curve[1], label if s <= plotting.MOST_IN_LEGEND else None
-                )
+            for i, own in enumerate(curves):
+                running = self.running_exponents[i], self.running_stderr[i]
+                caption.add(plotting.draw_band(ax, self.n, *running), own)
             ax.set(xlabel="N", ylabel="Lyapunov exponent", xscale="log")
-            plotting.add_legend(ax)
         else:
             finite = np.isfinite(self.exponents)
-            ax.errorbar(
+            bars = ax.errorbar(
                 np.arange(1, s + 1)[finite], self.exponents[finite], self.stderr[finite], fmt="o"
             )
+            caption.add(bars, traits)
             ax.locator_params(axis="x", integer=True, min_n_ticks=1)
             ax.set(xlabel="number", ylabel="Lyapunov exponent", xlim=(0.5, s + 0.5))
         if not self._grid.nodes or len(plotting.sweep_axes(self._grid)) == 1:
             ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
-        plotting.set_title(ax, self._title)
+        caption.write()
         return ax
 
     @property

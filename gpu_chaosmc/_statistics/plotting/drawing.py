@@ -1,26 +1,19 @@
-"""What the plots share. Importing this imports Matplotlib."""
+"""Curves with error bands, and images."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import CenteredNorm
+from matplotlib.lines import Line2D
 
-from .._base.types import Array
-from .._expr.sweep import Grid
+from ..._base.types import Array
+from ..._expr.sweep import Grid
+from ..naming import Traits
+from .caption import Caption, literal_text
 
-# Exact values look the same in every plot, and unlike any measurement.
-THEORY: dict[str, Any] = {
-    "color": "black",
-    "linewidth": 0.9,
-    "linestyle": (0, (4, 1.5)),
-    "zorder": 3,
-}
-MOST_IN_LEGEND = 10
-
-_TITLE_WIDTH = 64
 _MOST_MARKERS = 60
 
 
@@ -30,23 +23,6 @@ def axes_or_new(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(layout="constrained")[1]
-
-
-def literal_text(text: str) -> str:
-    """Matplotlib would read dollars as mathematics, and hide a label that begins with _."""
-    return text.replace("$", r"\$").lstrip("_")
-
-
-def set_title(ax: Axes, title: str) -> None:
-    lines = (textwrap.fill(line, _TITLE_WIDTH) for line in literal_text(title).splitlines())
-    ax.set_title("\n".join(lines), fontsize="medium")
-
-
-def add_legend(ax: Axes, loc: Any = "best") -> None:
-    """One entry for each label, since theory is drawn once for each curve."""
-    entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    if entries:
-        ax.legend(entries.values(), entries.keys(), fontsize="small", loc=loc)
 
 
 def sweep_axes(grid: Grid) -> list[tuple[str, Array]]:
@@ -65,22 +41,37 @@ def sweep_axes(grid: Grid) -> list[tuple[str, Array]]:
     return axes
 
 
-def draw_band(ax: Axes, x: Array, values: Array, errors: Array, label: str | None) -> None:
+def draw_band(ax: Axes, x: Array, values: Array, errors: Array, **style: Any) -> Line2D:
     order = np.argsort(x, kind="stable")
     x = x[order]
     values = np.where(np.isfinite(values), values, np.nan)[order]
     errors = errors[order]
     few = len(x) <= _MOST_MARKERS
-    (line,) = ax.plot(
-        x, values, marker="o" * few, markersize=3, linewidth=1 if few else 0.7, label=label
-    )
+    usual: dict[str, Any] = {"marker": "o" * few, "markersize": 3, "linewidth": 1 if few else 0.7}
+    (line,) = ax.plot(x, values, **usual | normalize_kwargs(style, Line2D))
     ax.fill_between(
         x, values - errors, values + errors, color=line.get_color(), alpha=0.3, linewidth=0
     )
+    return line
+
+
+def draw_theory(
+    ax: Axes, x: Array, y: Array, colour: Any, label: str, linestyle: str = "--"
+) -> None:
+    """In the colour of the curve that it predicts."""
+    order = np.argsort(x, kind="stable")
+    (line,) = ax.plot(x[order], y[order], color=colour, linewidth=0.9, linestyle=linestyle)
+    Caption.of(ax).add_note(line, label)
 
 
 def draw_image(
-    ax: Axes, x: tuple[str, Array], y: tuple[str, Array], values: Array, label: str, **style: Any
+    ax: Axes,
+    x: tuple[str, Array],
+    y: tuple[str, Array],
+    values: Array,
+    label: str,
+    traits: Traits,
+    **style: Any,
 ) -> None:
     """`values` is (x, y). An axis is given by its cells' centres, or by their edges."""
     edges = []
@@ -103,34 +94,42 @@ def draw_image(
         mesh = ax.pcolormesh(edges[0], edges[1], shown, rasterized=True, **style)
     ax.figure.colorbar(mesh, ax=ax, label=label)
     ax.set(xlabel=x[0], ylabel=y[0])
+    Caption.of(ax).add(mesh, traits, has_entry=False)
 
 
 def plot_over_sweep(
-    ax: Axes, grid: Grid, values: Array, errors: Array, quantity: str, labels: Sequence[str]
+    ax: Axes, grid: Grid, values: Array, errors: Array, quantity: str, curves: Sequence[Traits]
 ) -> None:
     """(values, curves): curves with bands of one standard error, or an image of the first."""
     axes = sweep_axes(grid)
-    if len(axes) == 1:
-        name, x = axes[0]
-        for i, label in enumerate(labels):
-            named = 1 < len(labels) <= MOST_IN_LEGEND
-            draw_band(ax, x, values[:, i], errors[:, i], literal_text(label) if named else None)
-        ax.set(xlabel=name, ylabel=quantity)
-        add_legend(ax)
-    elif len(axes) == 2:
-        image = values[:, 0].reshape([len(x) for _, x in axes])
-        finite = image[np.isfinite(image)]
-        style: dict[str, Any] = {}
-        if finite.size and finite.min() < 0 < finite.max():  # the sign is what matters
-            style = {
-                "cmap": "RdBu_r",
-                "norm": CenteredNorm(halfrange=float(np.quantile(abs(finite), 0.98))),
-            }
-        name = f"{quantity}: {literal_text(labels[0])}" if len(labels) > 1 else quantity
-        draw_image(ax, axes[0], axes[1], image, name, **style)
-        ax.set_facecolor("0.8")  # where every orbit was dropped
-    else:
+    if len(axes) > 1:
+        draw_plane(ax, axes, values[:, 0], quantity, curves[0])
+        return
+    ((name, x),) = axes
+    for i, traits in enumerate(curves):
+        line = draw_band(ax, x, values[:, i], errors[:, i])
+        Caption.of(ax).add(line, traits)
+    ax.set(xlabel=name, ylabel=quantity)
+
+
+def draw_plane(
+    ax: Axes,
+    axes: list[tuple[str, Array]],
+    values: Array,
+    quantity: str,
+    traits: Traits,
+    **style: Any,
+) -> None:
+    """One number for each value of a sweep with two axes."""
+    if len(axes) > 2:
         raise too_many_axes(len(axes), 2)
+    image = values.reshape([len(x) for _, x in axes])
+    finite = image[np.isfinite(image)]
+    if finite.size and finite.min() < 0 < finite.max():  # the sign is what matters
+        norm = CenteredNorm(halfrange=float(np.quantile(abs(finite), 0.98)))
+        style = {"cmap": "RdBu_r", "norm": norm} | style
+    draw_image(ax, axes[0], axes[1], image, quantity, traits, **style)
+    ax.set_facecolor("0.8")  # where every orbit was dropped
 
 
 def too_many_axes(count: int, most: int) -> ValueError:
