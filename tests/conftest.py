@@ -1,4 +1,6 @@
+import json
 import os
+import shlex
 import sys
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from gpu_chaosmc._backends.cuda import backend as cuda_backend
 from gpu_chaosmc._backends.cuda import probe as cuda_probe
 from gpu_chaosmc._backends.kernel import Kernel
 from gpu_chaosmc._base.errors import BackendUnavailable
+from gpu_chaosmc._cli import main
 from gpu_chaosmc._problem import recent
 from gpu_chaosmc._run import pools, runner
 
@@ -82,6 +85,19 @@ def idle_gpu(monkeypatch):
     cuda_probe._probe.cache_clear()
     yield stand_in.machine
     cuda_probe._probe.cache_clear()
+
+
+@pytest.fixture
+def chaosmc(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and gives what it prints."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        assert main(shlex.split(line)) == status
+        out, err = capsys.readouterr()
+        return err if status == 2 else json.loads(out) if "--json" in line else out
+
+    return call
 
 
 def _available(request):

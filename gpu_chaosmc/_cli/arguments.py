@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from .._base.errors import warn
@@ -10,7 +11,7 @@ from .._expr.frontend.parse import parse_number
 from .._integrate.integral import METHODS
 from .._sources import SOURCES
 from .._version import __version__
-from . import analysis, doctor, runs
+from . import analysis, doctor, runs, theory
 from .systems import MAP_HELP
 
 _EXAMPLE = 'example: chaosmc run --map chebyshev:2 --observable "x - T(2,x)" -M 1e6 -N 1e4 --seed 0'
@@ -46,6 +47,13 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.strip().strip("[]").split(",")]
 
 
+def inches(text: str) -> tuple[float, float]:
+    sides = numbers(text)
+    if len(sides) != 2 or not all(1 <= side <= 30 for side in sides):
+        raise argparse.ArgumentTypeError("give a width and a height, from 1 to 30 inches")
+    return sides[0], sides[1]
+
+
 def one_or_more(text: str) -> float | list[float]:
     listed = numbers(text)
     return listed if listed[1:] else listed[0]
@@ -66,10 +74,18 @@ class _LastCounts(argparse.Action):
         setattr(arguments, self.dest, value)
 
 
-def _system(add: Callable[..., Any], *, custom: bool = True) -> None:
+def _system(add: Callable[..., Any], *, swept: bool = True, custom: bool = True) -> None:
     add("--map", action="append", default=[], metavar="NAME:ARGS", help=MAP_HELP)
     add("--copies", type=number, default=1, metavar="K", help="repeat the whole system K times")
-    if custom:
+    add(
+        "--forward",
+        action="append",
+        default=[],
+        metavar="EXPR",
+        help="see a solvable map through x = EXPR of y; one per --map, or one for all",
+    )
+    add("--inverse", action="append", default=[], metavar="EXPR", help="y as a formula in x")
+    if swept:
         add(
             "--sweep",
             action="append",
@@ -77,6 +93,7 @@ def _system(add: Callable[..., Any], *, custom: bool = True) -> None:
             metavar="NAME=A:B:K",
             help="K values from A to B, or NAME=A,B,C, for formulas and maps; two make a grid",
         )
+    if custom:
         add(
             "--step",
             action="append",
@@ -160,13 +177,19 @@ def _resources(add: Callable[..., Any]) -> None:
 
 def _report(add: Callable[..., Any]) -> None:
     add("--plot", metavar="FILE", help="draw the result")
-    add("--plot-size", type=numbers, metavar="W,H", help="in inches, such as 3.4,2.6")
-    add("--csv", metavar="FILE", help="write the table")
+    add("--plot-size", type=inches, metavar="W,H", help="in inches, such as 3.4,2.6")
+    _csv(add)
     _json(add)
 
 
-def _no_theory(add: Callable[..., Any]) -> None:
-    add("--no-theory", action="store_true", help="leave σ(N) out of the table")
+def _csv(add: Callable[..., Any]) -> None:
+    add("--csv", metavar="FILE", help="write the table")
+
+
+def _report_of_means(add: Callable[..., Any]) -> None:
+    add("--no-theory", action="store_true", help="leave σ(N) out of the table and the plot")
+    add("--no-guides", dest="guides", action="store_false", help="leave slopes out of the plot")
+    add("--quantity", choices=("v", "mean"), help="what to plot (default: v; for a sweep, mean)")
 
 
 def _checkpoints(add: Callable[..., Any]) -> None:
@@ -237,7 +260,7 @@ def _build() -> argparse.ArgumentParser:
         _on_nonfinite,
         _per_trajectory,
         _reference,
-        _no_theory,
+        _report_of_means,
         _sampler,
     )
     add("--taper", metavar="KIND", help="hann, bump, or a formula in t")
@@ -263,23 +286,21 @@ def _build() -> argparse.ArgumentParser:
     add = statistic("survival", runs.survival, _size, _checkpoints, _sampler)
     add("--hole", action=_LastCounts, metavar="EXPR", help="a condition, such as 'x < 0.25'")
 
-    add = command("resume", runs.resume, _computing, _resources, _report, _no_theory)
+    add = command("resume", runs.resume, _computing, _resources, _report, _report_of_means)
     add("file", metavar="FILE")
     add("-M", "--n-trajectories", type=number, metavar="M", help="extend the run to M trajectories")
 
-    add = command("repeat", runs.repeat, _computing, _resources, _report, _no_theory)
+    add = command("repeat", runs.repeat, _computing, _resources, _report, _report_of_means)
     add("file", metavar="FILE")
     add("--out", metavar="FILE", help="save the new run here")
 
-    command("show", runs.show, _report, _no_theory)("files", nargs="+", metavar="FILE")
+    command("show", runs.show, _report, _report_of_means)("files", nargs="+", metavar="FILE")
 
     add = command("orbits", analysis.orbits, _system, sized)
     add("--out", metavar="FILE", help="write an (M, N, s) .npy array instead of printing CSV")
 
-    def solvable(add: Callable[..., Any]) -> None:
-        _system(add, custom=False)
-
-    add = command("theory", analysis.theory, solvable, _function, _json)
+    solvable = partial(_system, custom=False)
+    add = command("theory", theory.theory, solvable, _function, _csv, _json)
     add(
         "-N",
         "--checkpoints",
@@ -290,7 +311,7 @@ def _build() -> argparse.ArgumentParser:
     )
     add("--taper", choices=("hann", "bump"))
 
-    add = command("compensate", analysis.compensate, solvable, _function)
+    add = command("compensate", theory.compensate, partial(solvable, swept=False), _function, _json)
     add("--n-terms", type=number, metavar="K", help="default: 8")
 
     add = command("integrate", analysis.integrate, _random, _json)

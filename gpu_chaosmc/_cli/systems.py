@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import itertools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -11,9 +12,9 @@ import numpy as np
 from .. import maps
 from .._base import checks, limits
 from .._base.types import Function, Value
-from .._expr.evaluate import call
+from .._expr.evaluate import call, evaluate
 from .._expr.frontend.parse import is_reserved, parse, parse_list, parse_number
-from .._expr.node import Node
+from .._expr.node import Node, variable
 from .._expr.sweep import Sweep
 from .._expr.symbol import Symbol, symbols
 from .._problem.system import System
@@ -22,7 +23,7 @@ from ..maps._rule import Map
 _FAMILIES: dict[str, Any] = {
     re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): getattr(maps, name)
     for name in maps.__all__
-    if name != "Custom"
+    if name not in ("Conjugate", "Custom")
 }
 MAP_HELP = (
     "such as chebyshev:2 or real-line:3,alpha=0.5,dual; repeat it for a product. "
@@ -51,7 +52,7 @@ def sweeps_from(arguments: argparse.Namespace) -> dict[str, Symbol]:
 
 
 def check_sweeps_are_used(arguments: argparse.Namespace) -> None:
-    texts = [*arguments.map, *arguments.step]
+    texts = [*arguments.map, *getattr(arguments, "step", []), *arguments.forward]
     texts += [
         getattr(arguments, flag, None) or ""
         for flag in ("observable", "integrand", "hole", "density")
@@ -66,6 +67,11 @@ def parse_map(text: str, sweeps: Mapping[str, Symbol]) -> Map:
     spelled = re.sub(r"[-_ ]", "", name.lower().replace("é", "e"))
     spelled = {"cat": "arnoldcat", "generalized": "generalizedlogistic"}.get(spelled, spelled)
     family = next((f for known, f in _FAMILIES.items() if known.replace("-", "") == spelled), None)
+    if spelled == "conjugate":
+        raise ValueError(
+            "give a conjugate map as its base and two formulas, such as --map tent:2 "
+            '--forward "-log(y)" --inverse "exp(-x)"'
+        )
     if family is None:
         raise ValueError(f"unknown map {name!r}; choose from {', '.join(_FAMILIES)}")
     listed = "".join(rest).removesuffix(")" if text.strip()[len(name) :].startswith("(") else "")
@@ -78,6 +84,17 @@ def parse_map(text: str, sweeps: Mapping[str, Symbol]) -> Map:
             named[key.strip()] = number
         else:
             positional.append(number)
+    order = named.get("p", positional[0] if positional else None)
+    if family is maps.Logistic and isinstance(order, Symbol):
+        are_whole = not (evaluate([order.node], [])[0] % 1).any()
+        raise ValueError(
+            f"--map {text}: the order p of a solvable map cannot be swept; "
+            + (
+                "run each order in turn, or give `chaosmc theory` one --map for each"
+                if are_whole
+                else f"for r*x*(1 - x), write logistic-family:{listed}"
+            )
+        )
     if family is maps.Logistic and not (
         set(named) <= {"p"} and all(isinstance(p, float) and p % 1 == 0 for p in positional)
     ):
@@ -104,6 +121,8 @@ def maps_from(arguments: argparse.Namespace) -> list[Map]:
     if getattr(arguments, "sweep", None):
         check_sweeps_are_used(arguments)
     rules = [parse_map(text, sweeps_from(arguments)) for text in arguments.map]
+    if arguments.forward or arguments.inverse:
+        rules = _conjugates(rules, arguments)
     if getattr(arguments, "step", None):
         rules.append(_custom_map(arguments))
     elif any(
@@ -113,6 +132,25 @@ def maps_from(arguments: argparse.Namespace) -> list[Map]:
     if not rules:
         raise ValueError("give a map, such as --map chebyshev:2")
     return rules * checks.count("--copies", arguments.copies, most=limits.DIMENSION)
+
+
+def _conjugates(bases: list[Any], arguments: argparse.Namespace) -> list[Map]:
+    pairs = list(zip(arguments.forward, arguments.inverse, strict=False))
+    if (
+        not bases
+        or len(arguments.forward) != len(arguments.inverse)
+        or len(pairs) not in (1, len(bases))
+    ):
+        raise ValueError(
+            "give one --forward and one --inverse for each --map, or one of each for all"
+        )
+    # Either letter may stand for the formula's one variable.
+    names = sweeps_from(arguments) | {"y": symbols(1)[0]}
+    changes = [[parse(text, 1, own=names) for text in pair] for pair in pairs]
+    return [
+        base if change == [variable(0)] * 2 else maps.Conjugate(base, *map(as_function, change))
+        for base, change in zip(bases, itertools.cycle(changes))
+    ]
 
 
 def _custom_map(arguments: argparse.Namespace) -> Map:

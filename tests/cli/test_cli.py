@@ -1,8 +1,6 @@
 """The `chaosmc` command."""
 
-import json
 import math
-import shlex
 import subprocess
 import sys
 
@@ -16,18 +14,6 @@ from gpu_chaosmc._cli import main
 from gpu_chaosmc._paper.claims import Claim
 
 RUN = "run --map chebyshev:2 --observable x -M 10 -N 10 --seed 0"
-
-
-@pytest.fixture
-def chaosmc(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        out, err = capsys.readouterr()
-        return err if status == 2 else json.loads(out) if "--json" in line else out
-
-    return call
 
 
 def test_run_show_and_repeat(chaosmc, tmp_path):
