@@ -5,11 +5,12 @@ from ._expr.sweep import Sweep
 from ._integrate import integrate
 from ._statistics.correlation import correlation
 from ._statistics.files import load, resume
-from ._statistics.histogram import histogram
-from ._statistics.means import Result, simulate
+from ._statistics.histogram.histogram import histogram
 from ._statistics.means.brownian import brownian
+from ._statistics.means.result import Result
+from ._statistics.means.simulate import simulate
 from ._statistics.points import orbits
-from ._statistics.spectrum import lyapunov
+from ._statistics.spectrum.lyapunov import lyapunov
 from ._statistics.survival import survival
 from ._theory import compensate, theory
 from ._version import __version__

@@ -1,5 +1,7 @@
 """`integrate`."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from fractions import Fraction

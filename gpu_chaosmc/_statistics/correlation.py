@@ -1,5 +1,7 @@
 """`correlation`: C(j), averaged over time and over trajectories."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -96,7 +98,7 @@ class LaggedProducts(OfObservables):
             keeps_arrays=True,
         )
 
-    def result(self, record: Record) -> "Correlation":
+    def result(self, record: Record) -> Correlation:
         return Correlation(record)
 
 
@@ -175,7 +177,7 @@ class Correlation(Report):
             self._shaped(x, *shape, n_lags) for x in (self._values, self._errors)
         )
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw C(j) with its error band, and with `theory` where that applies.
 
         With one swept axis, draw the first observable's C(j)/C(0) as an image.

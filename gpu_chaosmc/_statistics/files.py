@@ -1,5 +1,7 @@
 """`load` and `resume`, which give back whatever kind of result a file holds."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`orbits`: the points themselves."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

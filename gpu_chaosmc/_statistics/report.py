@@ -1,5 +1,7 @@
 """What all results share: how they are made, printed, saved and exported."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -62,7 +64,7 @@ class Report(ABC):
         self.backend = "+".join(sorted(record.backends))
 
     @abstractmethod
-    def plot(self, ax: "Axes | None" = None) -> "Axes": ...
+    def plot(self, ax: Axes | None = None) -> Axes: ...
 
     @abstractmethod
     def _table(self) -> Table: ...

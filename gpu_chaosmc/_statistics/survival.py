@@ -1,5 +1,7 @@
 """`survival`: the share of the trajectories that have neither entered a hole nor escaped."""
 
+from __future__ import annotations
+
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -86,7 +88,7 @@ class Lifetimes(ReportedStatistic):
     def is_over(self, moments: Array) -> bool:
         return not moments[..., MEAN].any()
 
-    def result(self, record: Record) -> "Survival":
+    def result(self, record: Record) -> Survival:
         return Survival(record)
 
 
@@ -155,7 +157,7 @@ class Survival(Report):
         *pair, unsteady = fit_rate(np.append(0, self.n), self._alive, n_min)
         return Rate(*(self._shaped(x) if self._grid.nodes else float(x[0]) for x in pair)), unsteady
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the fraction and its fitted decay, or the rate over a sweep."""
         from . import plotting
 

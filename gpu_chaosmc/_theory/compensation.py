@@ -5,6 +5,8 @@ Subtracting a chain's sum from its first mode takes it out of D. Every mode has 
 is kept however rough the coefficients are (Yang, Yao, Umeno and Biglieri, 2013).
 """
 
+from __future__ import annotations
+
 import contextlib
 import math
 from collections import defaultdict

@@ -1,5 +1,7 @@
 """`theory`: the mean, the correlations and σ(N), without simulating."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 

@@ -4,6 +4,8 @@ A parameter may be a number, a `Sweep`, or an array, which is swept. Their defau
 uniform, not invariant, so give a `burn_in`.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 import contextlib
 import numbers
 import reprlib
@@ -16,7 +18,7 @@ from .._expr.text import shortened, to_text
 
 # What each step read when it was traced. It is kept outside the maps, so that they can be pickled
 # without their Python functions.
-_outer_values: "WeakKeyDictionary[Custom, OuterValues]" = WeakKeyDictionary()
+_outer_values: WeakKeyDictionary[Custom, OuterValues] = WeakKeyDictionary()
 
 
 class Custom:

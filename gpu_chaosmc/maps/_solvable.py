@@ -4,6 +4,8 @@ A family fills in the abstract methods. Each formula serves numbers, arrays and 
 alike.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from functools import cached_property

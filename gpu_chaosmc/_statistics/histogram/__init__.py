@@ -1,5 +1,1 @@
 """Histograms of points, of observables, and of running means."""
-
-from .histogram import histogram
-
-__all__ = ["histogram"]

@@ -1,5 +1,7 @@
 """`brownian`: the paths r(N) of the paper's Section 8, and their diffusion coefficient."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -53,7 +55,7 @@ class Spreading(Means):
             n_trajectories=min(self.options["n_paths"], problem.n_trajectories),
         )
 
-    def result(self, record: Record) -> "Diffusion":
+    def result(self, record: Record) -> Diffusion:
         return Diffusion(record)
 
 
@@ -117,7 +119,7 @@ class Diffusion(Report):
         velocity = np.stack(evaluate(functions, inputs), axis=1) - centre[..., None]
         return self._shaped(np.pad(velocity.cumsum(axis=-1), [(0, 0)] * 3 + [(1, 0)]), *shape)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the first observable's paths inside their typical spread, or D over a sweep."""
         from .. import plotting
 

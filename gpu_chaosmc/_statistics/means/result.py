@@ -1,5 +1,7 @@
 """`Result`, which `simulate` gives."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -102,14 +104,14 @@ class Result(Report):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         label: str | None = None,
         *,
         quantity: str | None = None,
         theory: bool = True,
         guides: bool = True,
         **style: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the result with its errors, against N or against a swept parameter.
 
         Results that are drawn on the same axes share a title, and the legend names what differs

@@ -1,5 +1,7 @@
 """`simulate`, the front door."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

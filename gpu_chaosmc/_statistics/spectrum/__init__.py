@@ -1,5 +1,1 @@
 """The spectrum of Lyapunov exponents."""
-
-from .lyapunov import lyapunov
-
-__all__ = ["lyapunov"]
