@@ -22,7 +22,8 @@ lint: .venv/with-dev
 	$(BIN)/lint-imports --no-cache
 
 docs: .venv/with-dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/gather.py
+	$(BIN)/zensical build --clean --strict
 
 pictures: .venv/with-dev
 	$(BIN)/python docs/redraw.py

@@ -1,22 +1,32 @@
+# Read by Zensical.
 site_name: gpu_chaosmc
 site_description: Ensembles of exact chaotic orbits for Monte Carlo, on GPUs and CPUs
-exclude_docs: "*.py"
+docs_dir: build/manual # which `make docs` fills from docs/ and notebooks/
 
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections]
 
 nav:
   - Home: index.md
   - Gallery: gallery.md
+  - Notebooks:
+      - notebooks/1-tour.md
+      - notebooks/2-the-paper.md
+      - notebooks/3-large-runs.md
+      - notebooks/4-your-own-map.md
+      - notebooks/5-sweeps.md
+      - notebooks/6-beyond-the-paper.md
   - Guide:
       - simulate.md
+      - generators.md
+      - theory.md
+      - compensation.md
+      - integration.md
       - custom-maps.md
       - sweeps.md
       - statistics.md
-      - theory.md
-      - integration.md
+      - figures.md
       - long-runs.md
       - gpu.md
       - cli.md
@@ -32,8 +42,10 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - attr_list
   - pymdownx.highlight
   - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
 
 plugins:
   - search

@@ -1,9 +1,10 @@
-"""Redraw the gallery's pictures from its own code, and store fresh outputs in the notebooks.
+"""Run the manual's examples and the notebooks, and store their fresh outputs and pictures.
 
-Words after the command choose pictures and notebooks by their file names.
+Words after the command choose pages and notebooks by their file names.
 """
 
 import base64
+import contextlib
 import io
 import re
 import sys
@@ -14,10 +15,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
+from examples import EXAMPLE, run
 from PIL import Image
 
-DOCS = Path(__file__).parent
-BLOCK = re.compile(r"```python\n(.*?)```\n+(?:!\[[^\]]*\]\((.*?)\))?", re.DOTALL)
+DOCS = Path(__file__).resolve().parent
+PIXELS = 600  # the least width of a picture
 
 
 def is_chosen(name: str) -> bool:
@@ -31,16 +33,24 @@ def small(png: bytes) -> bytes:
     return packed.getvalue()
 
 
-def redraw_gallery() -> None:
+def refresh(page: Path) -> None:
     names: dict[str, Any] = {}
-    for code, picture in BLOCK.findall((DOCS / "gallery.md").read_text(encoding="utf-8")):
-        if not picture or is_chosen(picture):
-            exec(code, names)
-        if picture and is_chosen(picture):
+
+    def with_fresh_output(example: re.Match[str]) -> str:
+        printed = run(example, names)
+        if example["picture"]:
             drawn = io.BytesIO()
-            plt.savefig(drawn, dpi=110)
-            plt.close("all")
-            (DOCS / picture).write_bytes(small(drawn.getvalue()))
+            plt.savefig(drawn, dpi=max(110, PIXELS / plt.gcf().get_figwidth()))
+            (DOCS / example["picture"]).write_bytes(small(drawn.getvalue()))
+        plt.close("all")
+        if example["output"] is None:
+            return example[0]
+        text, (start, end) = example.string, example.span("output")
+        return text[example.start() : start] + printed + text[end : example.end()]
+
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        text = EXAMPLE.sub(with_fresh_output, page.read_text(encoding="utf-8"))
+    page.write_text(text, encoding="utf-8")
 
 
 def rerun(path: Path) -> None:
@@ -60,7 +70,9 @@ def rerun(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    redraw_gallery()
+    for page in sorted(DOCS.glob("*.md")):
+        if is_chosen(f"docs/{page.name}"):
+            refresh(page)
     for notebook in sorted(DOCS.parent.glob("notebooks/*.ipynb")):
         if is_chosen(f"notebooks/{notebook.name}"):
             rerun(notebook)

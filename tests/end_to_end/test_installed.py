@@ -2,12 +2,14 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import pkgutil
 import re
 import subprocess
 import sys
 
+import examples
 import nbformat
 import pytest
 from manual import NOTEBOOKS, PAGES, ROOT, WITH_EXAMPLES, blocks, run_notebook
@@ -72,6 +74,29 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_outputs_that_are_shown_are_current(page, tmp_path, monkeypatch):
+    """Apart from their numbers, which for a custom map differ between machines."""
+
+    def words(text):
+        return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|cuda|cpu|[\[\]]", " ", text).split()
+
+    monkeypatch.chdir(tmp_path)
+    found, names = list(examples.EXAMPLE.finditer(page.read_text(encoding="utf-8"))), {}
+    while found and found[-1]["output"] is None:
+        found.pop()
+    for example in found:
+        printed = examples.run(example, names)
+        assert example["output"] is None or words(printed) == words(example["output"])
+
+
+def test_help_opens_with_a_signature_that_can_be_read():
+    for name in gpu_chaosmc.__all__:
+        if inspect.isfunction(function := getattr(gpu_chaosmc, name)):
+            assert "numpy." not in str(inspect.signature(function)), name
 
 
 @pytest.mark.slow
