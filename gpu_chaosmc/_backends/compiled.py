@@ -1,7 +1,6 @@
 """What `cpu` and `cuda` share: the arguments of the entry points `start` and `advance`."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +32,7 @@ class CompiledKernel(Kernel):
             self._constants = self.upload(np.array([*source.constants, 0], self.model.dtype))
         self._start_constants = self.upload(np.array([*source.start_constants, 0], np.float64))
         self._parameters = self.upload(np.append(self.model.parameters, 0.0))
+        self._source_table = self.upload(self.job.source_table)
         self._streams = self.upload(self.job.streams)
 
     @abstractmethod
@@ -66,17 +66,10 @@ class CompiledKernel(Kernel):
 
     def advance(self, state: State, first: int, begin: int, end: int, reports: Array) -> Advanced:
         # Made first, so that an error in a user's taper is not blamed on a device.
-        tables = self.step_table(begin, end), self.source_table(first, state.shape[1], begin, end)
-        return self._advance(state, first, begin, end, reports, tables)
+        return self._advance(state, first, begin, end, reports, self.step_table(begin, end))
 
     def _advance(
-        self,
-        state: State,
-        first: int,
-        begin: int,
-        end: int,
-        reports: Array,
-        tables: Sequence[Array],
+        self, state: State, first: int, begin: int, end: int, reports: Array, step_table: Array
     ) -> Advanced:
         problem, layout, count = self.job.problem, self.model.layout, state.shape[1]
         rows, (start, stop) = (len(reports), layout.n_readings), self.counted(begin, end)
@@ -91,7 +84,7 @@ class CompiledKernel(Kernel):
         )
         inputs = [
             *(state, out.state, self._constants, self._parameters),
-            *(*map(self.upload, tables), self._streams),
+            *(self.upload(step_table), self._source_table, self._streams),
             *(self.upload(reports.astype(np.uint64)), self.upload(1 / (reports - problem.burn_in))),
         ]
         extent = len(reports), begin, end, problem.burn_in, problem.total_steps, problem.grid.size

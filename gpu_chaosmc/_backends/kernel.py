@@ -14,10 +14,9 @@ from .._compile.job import Job
 from .._compile.lower import lower
 from .._compile.model import Model
 from .._compile.target import Target
-from .._sources.source import Tabulator
 from .moments import N_FIELDS, value_starts
 from .pacing import Launch, Pace, Pacer
-from .starts import identify, start_state
+from .starts import start_state
 
 # A batch's state: a (rows, trajectories) array of 64-bit words, on the host or on a device. It is
 # never changed in place, so a run can be saved while launches are under way.
@@ -59,9 +58,6 @@ class Kernel(ABC):
     tile: ClassVar[int]
     _operations_per_second: ClassVar[float]  # on slow hardware
     _values_per_launch = VALUES_PER_LAUNCH  # unless one period or REPORTS_PER_LAUNCH need more
-
-    # The batch and the step that the source has tabulated up to, and how it goes on from there.
-    _tabulated: tuple[tuple[int, int, int], Tabulator] | None = None
 
     def __init__(self, job: Job) -> None:
         self.job, self.model = job, lower(job, self.target)
@@ -124,20 +120,14 @@ class Kernel(ABC):
         moments = n_reports * layout.n_readings * N_FIELDS
         own = (
             n_reports * layout.n_readings * layout.keeps_readings
-            + self._words_per_step * self.model.period
+            + layout.n_recorded * self.model.period
         )
         shared = self.model.swept * (moments + layout.n_tallies) / self.job.problem.n_trajectories
         return moments / self.tile + own + shared
 
     def capacity(self) -> int:
         """The largest batch that fits in memory."""
-        fitting = min(self._batch_sizes()[1], self.model.source.largest_batch)
-        return max(power_of_two_below(fitting), self.tile)
-
-    @property
-    def _words_per_step(self) -> int:
-        """The values that a launch records or is given, for each step of each trajectory."""
-        return self.model.layout.n_recorded + self.model.source.is_tabulated * self.model.dimension
+        return max(power_of_two_below(self._batch_sizes()[1]), self.tile)
 
     def batching(self) -> Batching:
         return self._batching_at(self._operations_per_second / self.model.cost)
@@ -172,7 +162,7 @@ class Kernel(ABC):
     def steps_per_launch(self, launch: Launch) -> int:
         """As many whole periods as fit in its time and its memory, and at least one."""
         steps = self._pacer.most_steps(launch)
-        if values := launch.count * self._words_per_step + self.model.code.table_width:
+        if values := launch.count * self.model.layout.n_recorded + self.model.code.table_width:
             steps = min(steps, self._values_per_launch / values)
         return max(int(steps / self.model.period), 1) * self.model.period
 
@@ -200,18 +190,3 @@ class Kernel(ABC):
         table = self.model.code.step_table
         rows = table(begin, end, self.job.problem.burn_in) if table else np.empty((0, 0))
         return rows.astype(self.model.dtype, copy=False)
-
-    def source_table(self, first: int, count: int, begin: int, end: int) -> Array:
-        """The angles of these steps, if the source tabulates them."""
-        if not self.model.source.is_tabulated:
-            return np.empty(0, np.uint64)
-        earlier, self._tabulated = self._tabulated, None
-        if earlier and earlier[0] == (first, count, begin):  # skipping ahead may be slow
-            next_angles = earlier[1]
-        else:
-            rules, key = list(self.job.problem.system.solvable.values()), self.job.streams[0, 0]
-            numbers = identify(self.job, first, count)[1]
-            next_angles = self.model.source.tabulator(rules, int(key), numbers, begin)
-        table = next_angles(end - begin)
-        self._tabulated = (first, count, end), next_angles
-        return table

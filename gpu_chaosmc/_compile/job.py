@@ -67,6 +67,10 @@ class Job:
             rows += [(int(key[0]), c << 52) for c in range(end - first)]
         return np.array(rows, np.uint64)
 
+    @cached_property
+    def source_table(self) -> Array:
+        return self.problem.source.table(list(self.problem.system.solvable.values()))
+
     def __getstate__(self) -> dict[str, Any]:
         # A worker is sent the starts of its own chunk only.
         state = {field.name: getattr(self, field.name) for field in fields(self)}

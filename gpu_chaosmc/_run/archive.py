@@ -175,11 +175,12 @@ def _ledger(
     for i, (first, count) in enumerate(metadata["finished"]):
         extents.append((first := whole(first), count := whole(count, 1)))
         ledger.finished[first] = count, answers(f"finished_{i}", first, count, problem.total_steps)
-    for i, (first, count, step, second_pass) in enumerate(metadata["under_way"]):
+    under_way = metadata["under_way"] if migrations.can_carry_on(version, job) else []
+    for i, (first, count, step, second_pass) in enumerate(under_way):
         extents.append((first := whole(first), count := whole(count, 1)))
         if (step := whole(step, most=problem.total_steps - 1)) % job.schedule.period:
             raise ValueError("a chunk stops in the middle of a period")
-        state = migrations.state_of(arrays[f"state_{i}"], version, job, first, step)
+        state = migrations.state_of(arrays[f"state_{i}"], version, job)
         if state.dtype != np.uint64 or state.shape != (job.n_orbit_rows + layout.n_rows, count):
             raise ValueError(f"state_{i} has the wrong shape")
         so_far = answers(f"under_way_{i}", first, count, step)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._backends.starts import identify
 from .._base import checks
 from .._base.types import Array
 from .._compile.job import Job
@@ -50,13 +49,16 @@ def from_version_1(
     return metadata | changed, arrays
 
 
-def state_of(stored: Array, version: int, job: Job, first: int, step: int) -> Array:
+def can_carry_on(version: int, job: Job) -> bool:
+    """Whether unfinished trajectories can. Sobol points were scrambled in another way, so those
+    start again."""
+    return version >= 4 or job.problem.source.name != "sobol"
+
+
+def state_of(stored: Array, version: int, job: Job) -> Array:
     """An unfinished chunk's (rows, trajectories) state, as this version has it."""
-    state, problem = stored, job.problem
-    if version < 3:  # the flags of whole numbers are found again from the saved points
-        flags_at = COORDINATE_ROWS + problem.system.dimension
-        state = np.insert(state, [flags_at] * len(job.kicks.whole), 0, axis=0)
-    if version < 4 and problem.source.name == "sobol":  # its sums were taken about their centres
-        values = identify(job, first, state.shape[1])[0]
-        state.view(np.float64)[job.n_orbit_rows :: 2] += step * job.calibration["centre"][values].T
-    return state
+    if version >= 3:
+        return stored
+    # The flags of whole numbers are found again from the saved points.
+    flags_at = COORDINATE_ROWS + job.problem.system.dimension
+    return np.insert(stored, [flags_at] * len(job.kicks.whole), 0, axis=0)

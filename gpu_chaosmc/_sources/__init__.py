@@ -5,4 +5,5 @@ from .orbit import Orbit
 from .sobol import Sobol
 from .source import Source
 
+# Those that `sampler=` can name.
 SOURCES: dict[str, Source] = {source.name: source for source in (Orbit(), Independent(), Sobol())}

@@ -2,7 +2,7 @@
 
 from .._base.types import Array
 from .philox import Stream
-from .source import Source
+from .source import Launch, Refill, Source
 
 
 class Independent(Source):
@@ -11,7 +11,8 @@ class Independent(Source):
     def correlations(self, along_orbits: Array) -> Array:
         return along_orbits[:1]
 
-    def end_interval(
-        self, angle: Array, stream: Stream, coordinate: int, index: int, factor: int
-    ) -> None:
-        angle[:] = stream.draw(coordinate, index, 64)
+    def begin(self, angles: Array, launch: Launch) -> Refill:
+        def refill(angle: Array, stream: Stream, coordinate: int, index: int, factor: int) -> None:
+            angle[:] = stream.draw(coordinate, index, 64)
+
+        return refill

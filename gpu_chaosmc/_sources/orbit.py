@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from .._base.types import Array
 from ..maps._rule import Rule
 from .philox import Stream
-from .source import Source
+from .source import Launch, Refill, Source
 
 _MOST_ERROR_GROWTH = 2**16  # in half an interval, after which points are resynced with the angle
 
@@ -23,8 +23,9 @@ class Orbit(Source):
     def correlations(self, along_orbits: Array) -> Array:
         return along_orbits
 
-    def end_interval(
-        self, angle: Array, stream: Stream, coordinate: int, index: int, factor: int
-    ) -> None:
-        angle *= factor
-        angle += stream.carry(coordinate, index, factor)
+    def begin(self, angles: Array, launch: Launch) -> Refill:
+        def refill(angle: Array, stream: Stream, coordinate: int, index: int, factor: int) -> None:
+            angle *= factor
+            angle += stream.carry(coordinate, index, factor)
+
+        return refill

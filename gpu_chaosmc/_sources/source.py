@@ -7,15 +7,34 @@ density. The time loop asks the source once in each refill interval, and steps t
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from .._base import limits
 from .._base.types import Array
 from ..maps._rule import Rule, SolvableRule
 from .philox import Stream
 
-# Given a number of steps, the next angles of a batch, as (steps, coordinates, trajectories).
-Tabulator = Callable[[int], Array]
+# Moves a coordinate's angles on in place. It is given them, the batch's random bits, the
+# coordinate, the number of the interval that has ended, and what the map has multiplied by in it.
+Refill = Callable[[Array, Stream, int, int, int], None]
+
+
+class Launch(NamedTuple):
+    """What a source is told when a launch begins."""
+
+    table: Array
+    streams: Array  # Philox's key and first position, for each coordinate
+    numbers: Array  # of the trajectories
+    begin: int
+    total: int  # steps in the whole run
+
+    def segments(self) -> tuple[Stream, Array]:
+        """`Segment` of hooks.h: the random bits of each trajectory's randomisation, and its first
+        point."""
+        randomisations, segments = np.divmod(self.numbers, 1 << self.table[0])
+        return Stream(self.streams, randomisations), segments * self.total + self.begin
 
 
 class Source(ABC):
@@ -24,8 +43,6 @@ class Source(ABC):
     header: ClassVar[str]  # in kernels/sources
     most_steps: ClassVar[int] = limits.STEPS
     checkpoint_ratio: ClassVar[float] = 10 ** (1 / 5)  # of successive default checkpoints
-    largest_batch: ClassVar[int] = limits.TRAJECTORIES
-    is_tabulated: ClassVar[bool] = False  # Python works out the angles, with `tabulator`
 
     def check(self, rules: Sequence[Rule], initial: str | Array, burn_in: int) -> None:
         """Refuse what only orbits can do."""
@@ -40,24 +57,15 @@ class Source(ABC):
         """In steps, for a map of order p."""
         return 1
 
-    @abstractmethod
     def correlations(self, along_orbits: Array) -> Array | None:
         """C(0), C(1), … between its points, given those of the map. None if they are not known."""
+        return None
 
-    def tabulator(
-        self, rules: Sequence[SolvableRule], key: int, trajectories: Array, begin: int
-    ) -> Tabulator:
-        """For these trajectory numbers, from step `begin` on. `key` comes from the seed."""
-        raise NotImplementedError
+    def table(self, rules: Sequence[SolvableRule]) -> Array:
+        """The 64-bit words that its kernel reads."""
+        return np.zeros(1, np.uint64)
 
-    # The hooks of kernels/sources/hooks.h, in NumPy. Each may change `angle` in place.
-
-    def begin_interval(self, angle: Array, table: Array, row: tuple[int, int]) -> None:
-        """`table[row]` is this step's and coordinate's part of the tabulator's answer."""
-        return
-
-    def end_interval(
-        self, angle: Array, stream: Stream, coordinate: int, index: int, factor: int
-    ) -> None:
-        """Interval number `index` has ended, in which the map multiplied by `factor`."""
-        return
+    @abstractmethod
+    def begin(self, angles: Array, launch: Launch) -> Refill:
+        """The hooks of kernels/sources/hooks.h in NumPy. This is `begin`, which may set the
+        (coordinates, trajectories) `angles`, and it gives `end_interval`."""

@@ -35,7 +35,7 @@ struct Launch {
   const Scalar* constants;
   const double* parameters;  // (rows, grid_size): what differs between the values of a sweep
   const Scalar* step_table;  // the statistic's own numbers for these steps
-  const u64* source_table;   // (steps, kAngles, count), for a source that tabulates its angles
+  const u64* source_table;   // the source's own numbers, such as a lattice's generating vector
   const Stream* streams;     // by coordinate
   const u64* checkpoints;    // ascending steps, in (begin, end]
   const double* shares;      // 1 / N for each of them

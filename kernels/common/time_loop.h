@@ -53,7 +53,7 @@ class TimeLoop {
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       const Angle& spec = kAngleTable[a];
       if (spec.resync_interval == 1) {
-        if (from % spec.refill_interval == 0) own.begin_interval(launch, a, step);
+        if (from % spec.refill_interval == 0) own.begin_interval(a);
       } else {
         const bool is_halfway = from % spec.refill_interval != 0;
         if (from % spec.resync_interval == 0) own.resync(a, is_halfway, own.common.slot);

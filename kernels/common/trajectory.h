@@ -34,6 +34,7 @@ INLINE void start_trajectory(u64* state, const double* constants, const Stream* 
 class Trajectory {
  public:
   Common common;
+  Source source;
   STATISTIC statistic;
 
   LATE_INLINE void load(const Launch& launch, u64 column) {
@@ -47,7 +48,7 @@ class Trajectory {
     exchange(Loader{launch.state_in + column, launch.batch.count, common.available(launch)});
     // a repeated chunk keeps its losses, not its restarts
     if (kFloats > 0 && launch.begin == 0) common.lost = common.lost * Wide(0);
-    prepare(launch), statistic.begin(launch, common);
+    prepare(launch), source.begin(launch, common), statistic.begin(launch, common);
   }
 
   LATE_INLINE void prepare(const Launch& launch) {
@@ -63,10 +64,7 @@ class Trajectory {
 
   // A refill interval begins, for an angle whose slots are computed at every step. An odd angle
   // stays off the chart's edges and its centre, however often it is multiplied.
-  LATE_INLINE void begin_interval(const Launch& launch, int a, u64 step) {
-    Source::begin_interval(launch, common, a, step);
-    step_angle[a] = common.refill_angle[a] | Bits(1);
-  }
+  LATE_INLINE void begin_interval(int a) { step_angle[a] = common.refill_angle[a] | Bits(1); }
 
   // Computes an angle's slots afresh, at a refill or halfway to the next.
   LATE_INLINE void resync(int a, bool is_halfway, Real* now) {
@@ -78,7 +76,7 @@ class Trajectory {
 
   LATE_INLINE void refill(const Launch& launch, int a, u64 index) {
     statistic.before_refill(launch, common);
-    Source::end_interval(launch, common, a, index);
+    source.end_interval(launch, common, a, index);
   }
 
   LATE_INLINE void seed_quick_noise(const Launch& launch, u64 step) {

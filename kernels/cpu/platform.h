@@ -34,6 +34,8 @@ using Group = Lanes<u64, kLanes / kGroups>;
 INLINE Group& group(Bits& bits, int g) { return reinterpret_cast<Group*>(&bits)[g]; }
 INLINE const Group& group(const Bits& bits, int g) { return group(const_cast<Bits&>(bits), g); }
 
+INLINE int trailing_zeros(u32 value) { return __builtin_ctz(value); }
+
 // a = function(a, b)
 template <class Function>
 INLINE void update(Bits& a, const Bits& b, Function function) {

@@ -84,6 +84,7 @@ INLINE Bits multiply_words(Word a, u32 b) { return u64(a) * b; }
 INLINE Word low_word(Bits value) { return u32(value); }
 INLINE Word high_word(Bits value) { return u32(value >> 32); }
 INLINE Bits times(Bits value, u64 factor) { return value * factor; }
+INLINE int trailing_zeros(u32 value) { return __ffs(int(value)) - 1; }
 INLINE int leading_word(Bits value) { return int(high_word(value)); }
 INLINE float to_float(int value) { return float(value); }
 
@@ -110,8 +111,6 @@ template <class T> INLINE T at_most(T x, T high) { return high < x ? high : x; }
 template <class T> INLINE T at_least_size(T size, T x) { return at_least(size, fabs(x)); }
 template <class T> INLINE bool any_above(T x, T high) { return high < x; }
 template <class T> INLINE bool any_below(T x, T low) { return x < low; }
-
-
 
 // The power of two at or below |x|.
 INLINE double binade(double x) { return as_wide(as_bits(x) & 0x7ffull << 52); }

@@ -3,7 +3,7 @@
 namespace chaos {
 
 struct Source : SourceHooks {
-  static LATE_INLINE void end_interval(const Launch& launch, Common& common, int a, u64 index) {
+  LATE_INLINE void end_interval(const Launch& launch, Common& common, int a, u64 index) {
     common.refill_angle[a] = common.draw(launch, kAngleTable[a].coordinate, index, 1, 64);
   }
 };

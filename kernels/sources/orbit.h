@@ -14,7 +14,7 @@ INLINE Whole carry(const Whole& draw, u64 factor) {
 }
 
 struct Source : SourceHooks {
-  static LATE_INLINE void end_interval(const Launch& launch, Common& common, int a, u64 index) {
+  LATE_INLINE void end_interval(const Launch& launch, Common& common, int a, u64 index) {
     const Angle& spec = kAngleTable[a];
     const u64 factor = spec.refill_factor;
     // Unless p^K is a power of two, D needs 64 random bits to be uniform to within 2^-32.

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -215,15 +215,9 @@ class CudaKernel(CompiledKernel):
 
     @_on_device
     def _advance(
-        self,
-        state: State,
-        first: int,
-        begin: int,
-        end: int,
-        reports: Array,
-        tables: Sequence[Array],
+        self, state: State, first: int, begin: int, end: int, reports: Array, step_table: Array
     ) -> Advanced:
-        return super()._advance(state, first, begin, end, reports, tables)
+        return super()._advance(state, first, begin, end, reports, step_table)
 
     def _readings_width(self, count: int) -> int:
         return count

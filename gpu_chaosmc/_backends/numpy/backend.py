@@ -40,7 +40,6 @@ class NumpyKernel(Kernel):
             common = loop.common
             common.tallies = np.zeros((len(starts), layout.n_tallies), np.uint64)
             common.step_table = self.step_table(begin, end)
-            common.source_table = self.source_table(first, count, begin, end)
             common.launch_begin = begin
             common.recorded = []
             for done in range(0, len(reports), at_once):

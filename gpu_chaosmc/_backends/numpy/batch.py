@@ -28,7 +28,7 @@ class Common:
         self._scratch: list[Array] = []
         # These belong to one launch.
         self.tallies, self.step_table = np.empty((0, 0), np.uint64), np.empty((0, 0))
-        self.source_table, self.launch_begin = np.empty(0, np.uint64), 0
+        self.launch_begin = 0
         self.recorded: list[Array] = []
 
     @property

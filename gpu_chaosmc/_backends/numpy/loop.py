@@ -6,6 +6,7 @@ from ..._base.types import Array
 from ..._compile.job import Job
 from ..._compile.model import COORDINATE_ROWS, FROZEN_TALLY, RESTART_TALLY, Angle, Model
 from ..._sources.philox import Stream, next_quick_noise
+from ..._sources.source import Launch
 from .batch import Common
 from .hooks import NumpyHooks
 from .trig import TrigWriter
@@ -30,6 +31,10 @@ class Loop:
         if begin == 0:
             common.lost *= 0  # a repeated chunk keeps its losses, not its restarts
         common.run("prepare")
+        launch = Launch(
+            job.source_table, job.streams, common.numbers, begin, job.problem.total_steps
+        )
+        self._end_interval = job.problem.source.begin(common.refill_angles, launch)
         self._statistic: NumpyHooks = model.code.in_numpy(common)
 
     def run(self, end: int, reports: list[int]) -> list[Array]:
@@ -113,8 +118,6 @@ class Loop:
         common, c = self.common, angle.coordinate
         now = self._resync_angle[c]
         if common.step % angle.refill_interval == 0:
-            row = common.step - common.launch_begin, c
-            self.model.source.begin_interval(common.refill_angles[c], common.source_table, row)
             np.bitwise_or(common.refill_angles[c], 1, out=now)
         else:
             now *= angle.order**angle.resync_interval
@@ -127,7 +130,7 @@ class Loop:
             if rest == 0:
                 self._statistic.before_refill()
                 c, factor = angle.coordinate, angle.order**angle.refill_interval
-                self.model.source.end_interval(
+                self._end_interval(
                     self.common.refill_angles[c], self._stream, c, n_ended - 1, factor
                 )
 

@@ -43,7 +43,7 @@ FAULTS = [
     (replacing("divide_lanes(a, n, b, q, r)", "(divide_lanes(a, n, b, q, r), r = a)"), "a sweep"),
     (skipping("join"), "a sweep"),
     (replacing("gather(table, index)", "gather(table, 0)"), "a sweep"),
-    (skipping("begin_interval"), "Sobol points"),
+    (replacing("trailing_zeros(k)", "trailing_zeros(2 * (k))"), "Sobol points"),
     (replacing("symmetric_noise(draw, n)", "(symmetric_noise(draw, n) + 0.1)"), "noise"),
     (replacing("input(launch, step)", "input(launch, step) * 1.01"), "a taper"),
     (replacing("project(frame, j)", "project(frame, 0)"), "exponents"),
