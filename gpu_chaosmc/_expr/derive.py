@@ -9,9 +9,13 @@ from .._base.types import Function, Value
 from .node import Node, fold, literal, using
 from .ops import OVERFLOWING
 from .polynomials import sine_ratio
-from .symbol import Symbol, as_node
+from .symbol import Symbol, apply, as_node
 
 _ZERO = literal(0)
+_DIGAMMA_STEPS, _DIGAMMA_SERIES = (
+    12,
+    (-691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12, 0),
+)
 # Finite functions whose slope is infinite at some point.
 _VERTICAL = {"sqrt", "cbrt", "power", "hypot", "arctan2", "arcsin", "arccos", "arccosh"}
 
@@ -47,6 +51,10 @@ _PARTIALS: dict[str, Function] = {
     "erfc": lambda f, x: (-2 / math.sqrt(math.pi) * np.exp(-x * x),),
     "erfinv": lambda f, x: (math.sqrt(math.pi) / 2 * np.exp(f * f),),
     "ndtri": lambda f, x: (math.sqrt(math.tau) * np.exp(f * f / 2),),
+    "gamma": lambda f, x: (f * _digamma(x),),
+    "gammaln": lambda f, x: (_digamma(x),),
+    "j0": lambda f, x: (-apply("j1", x),),
+    "j1": lambda f, x: (np.where(x == 0, 0.5, apply("j0", x) - f / x),),
     "exp": lambda f, x: (f,),
     "exp2": lambda f, x: (f * math.log(2),),
     "expm1": lambda f, x: (np.exp(x),),
@@ -68,6 +76,16 @@ _PARTIALS: dict[str, Function] = {
     "arccosh": lambda f, x: (1 / (np.sqrt(x - 1) * np.sqrt(x + 1)),),
     "arctanh": lambda f, x: (1 / ((1 - x) * (1 + x)),),
 }
+
+
+def _digamma(x: Value) -> Value:
+    """Γ′/Γ. It is reflected to the right of ½, and moved on to where its asymptotic series is
+    accurate to rounding."""
+    right = np.maximum(x, 1 - x)
+    far = right + _DIGAMMA_STEPS
+    series = np.polyval(_DIGAMMA_SERIES, 1 / (far * far))
+    value = np.log(far) - 0.5 / far - series - sum(1 / (right + k) for k in range(_DIGAMMA_STEPS))
+    return np.where(x < 0.5, value - math.pi / np.tan(math.pi * x), value)
 
 
 def directional(

@@ -103,6 +103,10 @@ OPS: dict[str, Op] = {
     "erfc": _library(_special("erfc"), "erfc"),
     "erfinv": _library(_special("erfinv"), "erfinv"),
     "ndtri": _library(_special("ndtri"), "normcdfinv"),
+    "gamma": _library(_special("gamma"), "tgamma"),
+    "gammaln": _library(_special("gammaln"), "lgamma"),
+    "j0": _library(_special("j0"), "j0"),
+    "j1": _library(_special("j1"), "j1"),
     **{
         name: _library(getattr(np, name), name.replace("arc", "a"))
         for name in (

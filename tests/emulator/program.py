@@ -18,7 +18,14 @@ HERE = Path(__file__).parent
 # ThreadSanitizer cannot cope with the address randomisation of recent kernels.
 FIXED_ADDRESSES = ["setarch", platform.machine(), "-R"]
 # The errors that the functions are given, in units in the last place, in float64 and float32.
-ERRORS = {"erfc": (5, 4), "erfinv": (5, 4), "normcdfinv": (8, 5)}
+ERRORS = {
+    "erfc": (5, 4),
+    "erfinv": (5, 4),
+    "normcdfinv": (8, 5),
+    "tgamma": (10, 5),
+    "j0": (7, 9),
+    "j1": (7, 9),
+}
 USUAL_ERRORS = 2, 4
 
 

@@ -165,7 +165,7 @@ def _bound(node: Node, args: list[Interval], nan_matters: bool) -> Interval:
 
 
 def _fixed_range(node: Node, args: list[Interval]) -> Interval | None:
-    if node.op in ("sin", "cos", "arctan2"):
+    if node.op in ("sin", "cos", "j0", "j1", "arctan2"):
         return (-math.pi, math.pi) if node.op == "arctan2" else (-1.0, 1.0)
     if node.op in ("remainder", "wrap", "wrap_once"):
         return _only_if(args[1][0] > 0, (0.0, args[1][1]))

@@ -37,6 +37,8 @@ _SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴-⁹]+")
 _MODULE = re.compile(r"^(?:np|numpy|math|scipy\.special|special)\.")
 _CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau, "inf": math.inf}
 
+_USUAL_PARAMETERS = "gamma", "j0", "j1"  # a sweep may take these functions' names
+
 _COMPARISON, _SIGN, _POWER = 3, 6, 7
 _INFIX = {
     "|": (1, "logical_or"),
@@ -112,7 +114,8 @@ def parse_list(
 
 
 def is_reserved(name: str) -> bool:
-    return name in _CONSTANTS or name in _FUNCTIONS or bool(re.fullmatch(r"[xyzP]|x\d+", name))
+    is_function = name in _FUNCTIONS and name not in _USUAL_PARAMETERS
+    return name in _CONSTANTS or is_function or bool(re.fullmatch(r"[xyzP]|x\d+", name))
 
 
 def _parse(
