@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import Untraceable
 from .._base.types import Function, Value
+from .vector import by_element
 
 _LARGEST_UNROLLED_POWER = 64
 
@@ -85,6 +87,9 @@ _FUNCTIONS: dict[str, Function] = {
     "square": lambda z: z * z,
     "reciprocal": lambda z: 1 / z,
     "sqrt": lambda z: z**0.5,
+    "positive": lambda z: z,
+    "sinh": lambda z: _multiply(Complex(0, -1), _sin(1j * z)),
+    "cosh": lambda z: _cos(1j * z),
     **{"exp": _exp, "log": _log, "sin": _sin, "cos": _cos, "tan": _tan},
     **{"real": lambda z: z.real, "imag": lambda z: z.imag},
     "angle": lambda z: np.arctan2(z.imag, z.real),
@@ -97,6 +102,8 @@ _FUNCTIONS: dict[str, Function] = {
 def apply_complex(name: str, *values: Value) -> Value:
     if name not in _FUNCTIONS:
         raise Untraceable(f"it takes {name} of a complex value, which has no kernel form")
+    if any(isinstance(value, np.ndarray) and value.ndim for value in values):
+        return by_element(partial(apply_complex, name), *values)
     return _FUNCTIONS[name](
         *(Complex(v.real, v.imag) if is_complex(v) else Complex(v, 0) for v in values)
     )

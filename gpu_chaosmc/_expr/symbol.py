@@ -15,6 +15,7 @@ from .._base.types import Function, Value
 from .complex import apply_complex, is_complex
 from .node import FALSE, TRUE, Node, build, constant, literal, variable
 from .ops import OPS
+from .vector import as_vector, by_element
 
 _LARGEST_UNROLLED_POWER = 64
 _REAL = float, int, np.bool_, numbers.Real  # the last is slow to test
@@ -185,7 +186,7 @@ ARRAY_FUNCTIONS: dict[str, Function] = {
     "zeros_like": lambda x, dtype=None: Symbol(literal(0)),
     "ones_like": lambda x, dtype=None: Symbol(literal(1)),
     "full_like": lambda x, fill_value, dtype=None: Symbol(as_node(fill_value)),
-    "stack": lambda arrays, axis=0: np.array(list(arrays), dtype=object),
+    "stack": lambda arrays, axis=0: as_vector(np.array(list(arrays), dtype=object)),
     "polyval": lambda p, x: np.polynomial.polynomial.polyval(x, np.asarray(p)[::-1]),
 }
 
@@ -196,8 +197,7 @@ def elementwise(name: str, function: Function, *values: Value) -> Value:
         return function(*values)
     if not any(isinstance(v, np.ndarray | list | tuple) and np.ndim(v) for v in values):
         return apply_complex(name, *values) if any(map(is_complex, values)) else function(*values)
-    boxed = [np.array(value, dtype=object) for value in values]
-    return np.frompyfunc(partial(elementwise, name, function), len(values), 1)(*boxed)
+    return by_element(partial(elementwise, name, function), *values)
 
 
 def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:

@@ -18,8 +18,8 @@ from ..._base.types import Function, Value
 from ..complex import Complex
 from ..node import Node
 from ..symbol import ELEMENTWISE, Symbol, as_node, deciding
+from ..vector import Vector, as_vector
 from .identity import is_library, names_in
-from .vector import Vector, as_vector
 
 _MOST_PATHS = 256
 
@@ -58,6 +58,11 @@ def _converting(original: Function) -> Function:
     return convert
 
 
+def _on_vectors(original: Function) -> Function:
+    """For a function of an array, which may be given a list of symbols."""
+    return lambda values, *args, **options: original(_AS_ARRAY(values), *args, **options)
+
+
 def _if_symbolic(original: Function, symbolic: Function) -> Function:
     def either(*values: Value) -> Value:
         traced = any(isinstance(value, Symbol | Complex) for value in values)
@@ -78,6 +83,8 @@ def _scalar_module(module: types.ModuleType) -> _Module:
     return _Module(module, **replaced)
 
 
+_AS_ARRAY = _converting(np.asarray)
+_OF_ARRAYS = "sum", "prod", "mean", "cumsum", "cumprod", "diff", "max", "min", "all", "any"
 _FILLS = {"zeros": 0.0, "ones": 1.0, "empty": math.nan}
 _NUMPY = _Module(
     np,
@@ -87,10 +94,14 @@ _NUMPY = _Module(
     },
     full=_filled,
     array=_converting(np.array),
-    asarray=_converting(np.asarray),
+    asarray=_AS_ARRAY,
+    atleast_1d=_on_vectors(np.atleast_1d),
+    **{name: _on_vectors(getattr(np, name)) for name in _OF_ARRAYS},
+    linalg=_Module(np.linalg, norm=_on_vectors(np.linalg.norm)),
 )
 _ARRAYS = {id(np): _NUMPY, id(cmath): _scalar_module(cmath)}
 _ARRAYS |= {id(getattr(np, name)): value for name, value in vars(_NUMPY).items() if name[0] != "_"}
+_ARRAYS[id(np.linalg.norm)] = _NUMPY.linalg.norm
 _MATH = _scalar_module(math)
 _SCALARS = {id(math): _MATH}
 _SCALARS |= {

@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -14,12 +14,14 @@ from ..._base.errors import Untraceable
 from ..._base.types import Array, Function, Value
 from ..node import Node, TooManyNodes, at_most_nodes, ordered
 from ..symbol import as_node, symbols
+from ..vector import as_vector
 from .adapt import adapted, numba_source, over_all_branches
 from .identity import identify, names_in
 from .opaque import ArrayFunction, opaque_nodes
-from .vector import as_vector
 
 Traced = tuple[list[Node], tuple[int, ...]]  # the graphs of the values, and their shape
+# Calls a function of so many coordinates on symbols, as a state vector or one by one.
+Caller = Callable[[Function, int, bool], Array]
 
 _WANTS_A_VECTOR = re.compile(
     "'Symbol' (object is not subscriptable|has no len)|non-iterable Symbol"
@@ -43,13 +45,13 @@ def trace(function: Function, name: str, samples: Sequence[Array]) -> Traced:
     `samples` holds a few valid values of each coordinate.
     """
     dimension = len(samples)
-    by_vector = _needs_a_vector(function, name, dimension)
-    with _within_the_limit(name):
+    by_vector = needs_a_vector(function, name, dimension)
+    with within_the_limit(name):
         try:
-            roots, shape = _record_somehow(function, dimension, by_vector=by_vector)
+            roots, shape = record_somehow(function, dimension, by_vector=by_vector)
         except Exception as error:
-            on_arrays = partial(_stacking, function) if by_vector else function
-            wrapped = ArrayFunction(on_arrays, name, _reason(error), identity=identify(function))
+            on_arrays = partial(stacking, function) if by_vector else function
+            wrapped = ArrayFunction(on_arrays, name, reason_for(error), identity=identify(function))
             roots, shape = opaque_nodes(wrapped, samples)
     if not 1 <= len(roots) <= limits.OBSERVABLES:
         raise ValueError(f"{name} must return 1 to {limits.OBSERVABLES} values, got {len(roots):,}")
@@ -67,12 +69,12 @@ def only_one(roots: list[Node], shape: tuple[int, ...], name: str, user: str) ->
 
 def trace_strictly(function: Function, name: str, dimension: int, n_outputs: int) -> list[Node]:
     """The graphs of a function that has no use unless it can be traced."""
-    by_vector = _needs_a_vector(function, name, dimension)
-    with _within_the_limit(name):
+    by_vector = needs_a_vector(function, name, dimension)
+    with within_the_limit(name):
         try:
-            outputs, _ = _record_somehow(function, dimension, by_vector=by_vector)
+            outputs, _ = record_somehow(function, dimension, by_vector=by_vector)
         except Exception as error:
-            raise TypeError(f"{name} cannot be traced: {_reason(error)}") from error
+            raise TypeError(f"{name} cannot be traced: {reason_for(error)}") from error
     if len(outputs) != n_outputs:
         raise ValueError(f"{name} must return {n_outputs} value(s), but returns {len(outputs)}")
     return check_size(outputs, name)
@@ -88,7 +90,7 @@ def check_size(roots: list[Node], name: str) -> list[Node]:
 
 
 @contextmanager
-def _within_the_limit(name: str) -> Iterator[None]:
+def within_the_limit(name: str) -> Iterator[None]:
     """Stops a long loop early. It allows more nodes than the limit, since a function may compute
     values that it never returns."""
     try:
@@ -99,11 +101,11 @@ def _within_the_limit(name: str) -> Iterator[None]:
         raise ValueError(f"{name} has over {most:,} operations; the limit is {most:,}") from None
 
 
-def _stacking(function: Function, *coordinates: Array) -> Value:
+def stacking(function: Function, *coordinates: Array) -> Value:
     return function(np.array(coordinates))
 
 
-def _reason(error: Exception) -> str:
+def reason_for(error: Exception) -> str:
     # NumPy wraps a failed conversion in an error of its own.
     cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error
     if _WANTS_A_VECTOR.search(str(cause)):
@@ -111,7 +113,7 @@ def _reason(error: Exception) -> str:
     return str(cause) if isinstance(cause, Untraceable) else f"{type(cause).__name__}: {cause}"
 
 
-def _takes(function: Function, count: int) -> bool:
+def takes(function: Function, count: int) -> bool:
     if isinstance(function, np.ufunc):
         return function.nin == count
     try:
@@ -124,16 +126,16 @@ def _takes(function: Function, count: int) -> bool:
         return False
 
 
-def _needs_a_vector(function: Function, name: str, dimension: int) -> bool:
+def needs_a_vector(function: Function, name: str, dimension: int) -> bool:
     """Whether it takes one state vector, rather than the coordinates one by one.
     Raises if neither."""
     if not callable(function):
         raise TypeError(
             f"{name} must be a function, such as lambda x: x**3, got a {type(function).__name__}"
         )
-    if _takes(function, dimension):
+    if takes(function, dimension):
         return False
-    if _takes(function, 1) and not isinstance(function, np.ufunc):
+    if takes(function, 1) and not isinstance(function, np.ufunc):
         return True
     raise TypeError(
         f"{name} must take {dimension} positional argument(s), one for each coordinate, or one "
@@ -141,15 +143,25 @@ def _needs_a_vector(function: Function, name: str, dimension: int) -> bool:
     )
 
 
-def _record_somehow(function: Function, dimension: int, *, by_vector: bool) -> Traced:
+def on_one_point(function: Function, dimension: int, by_vector: bool) -> Array:
+    point = symbols(dimension)
+    result = function(as_vector(np.array(point))) if by_vector else function(*point)
+    if result is None:
+        raise Untraceable("it returns None")
+    return np.array(result, dtype=object)
+
+
+def record_somehow(
+    function: Function, dimension: int, *, by_vector: bool, call: Caller = on_one_point
+) -> Traced:
     """Try the function as it is, then with a state vector, and then adapted to symbols."""
     from_numba = numba_source(function) is not None
     tried = adapted(function) if from_numba else function
     while True:
         try:
-            return _record(tried, dimension, by_vector=by_vector, branching=from_numba)
+            return _record(tried, partial(call, tried, dimension, by_vector), branching=from_numba)
         except Exception as error:
-            if not by_vector and _WANTS_A_VECTOR.search(str(error)) and _takes(function, 1):
+            if not by_vector and _WANTS_A_VECTOR.search(str(error)) and takes(function, 1):
                 by_vector = True
             elif (
                 tried is not function
@@ -161,16 +173,12 @@ def _record_somehow(function: Function, dimension: int, *, by_vector: bool) -> T
                 from_numba = type(error).__module__.startswith("numba.")  # it calls such a function
 
 
-def _record(function: Function, dimension: int, *, by_vector: bool, branching: bool) -> Traced:
+def _record(function: Function, call: Callable[[], Array], *, branching: bool) -> Traced:
     shape: tuple[int, ...] = ()
 
     def run() -> list[Node]:
         nonlocal shape
-        point = symbols(dimension)
-        result = function(as_vector(np.array(point))) if by_vector else function(*point)
-        if result is None:
-            raise Untraceable("it returns None")
-        values = np.array(result, dtype=object)
+        values = call()
         shape = values.shape
         return [as_node(value) for value in values.flat]
 
