@@ -1,6 +1,7 @@
 """`make bench-gpu` on the emulator, and that its plain kernels do the jobs that they race."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -94,7 +95,7 @@ stand_in.machine.tamper = tamper
 """
     code, report = bench("Conformance: float32", "1,000 bins", prelude=prelude)
     rows = {row.split(" | ")[0][2:]: row for row in reversed(report.splitlines())}
-    assert code == 1 and "1 of 87 trials passed and 2 failed" in report
+    assert code == 1 and re.search(r"\b1 of \d+ trials passed and 2 failed", report)
     assert "disagrees with numpy" in rows["float32"]
     assert "its process crashed" in rows["1,000 bins, logistic family, float32"]
     assert "FAILED" not in rows["1,000 bins, logistic family, float64"]

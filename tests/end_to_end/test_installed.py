@@ -51,7 +51,7 @@ def test_every_example_runs_from_a_wheel(page, from_wheel, tmp_path):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("chaosmc"):
             printed += run(["sh", "-c", line], tmp_path, from_wheel)
-    assert printed
+    assert printed or page.name == "gallery.md"  # which only draws
 
 
 @pytest.mark.slow

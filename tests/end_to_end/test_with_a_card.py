@@ -48,7 +48,8 @@ def test_nothing_public_is_left_out():
 def test_each_map_start_and_dtype(case, start, gpu):
     rule, dtype = case
     size = {"initial": start, "n_trajectories": 50, "n_steps": 3, "dtype": dtype, "rng": 0}
-    if start == "given" or rule is RULES[0] or (start, type(rule)) == ("uniform", maps.RealLine):
+    is_unbounded = type(rule) in (maps.RealLine, maps.Conjugate)
+    if start == "given" or rule is RULES[0] or (start == "uniform" and is_unbounded):
         size["initial"] = np.random.default_rng(0).uniform(
             0.1, 0.2, (50, np.size(rule.domain) // 2)
         )
