@@ -268,7 +268,7 @@ def _architectures():
     return (50 if machine.nvrtc[0] == 12 else 75), 89, 90, 120
 
 
-__version__ = "stand-in"
+__version__ = "14+stand.in"
 cuda = SimpleNamespace(
     Device=Device,
     MemoryPointer=MemoryPointer,

@@ -318,7 +318,7 @@ def test_doctor_examines_a_device(gpu, monkeypatch, capsys):
     monkeypatch.setattr(doctor, "_TIMED_SECONDS", 0)
     assert main(["doctor", "--backend", "cuda"]) == 0
     report = capsys.readouterr().out
-    assert "cuda:0 (Emulated GPU, CuPy stand-in): works" in report and "steps/s" in report
+    assert "cuda:0 (Emulated GPU, CuPy 14+stand.in): works" in report and "steps/s" in report
     assert max(blocks for _, name, blocks in gpu.launches if name == "advance") > 2000
 
 
