@@ -1,6 +1,5 @@
 """Genz's six test families on the unit cube, with their exact integrals."""
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -41,10 +40,14 @@ def genz(family: str, dimension: int) -> tuple[Callable[..., Any], float]:
         exact = math.prod(a * (math.atan(a * (1 - u)) + math.atan(a * u)) for a, u in pairs)
         return lambda *x: 1 / math.prod(each(lambda a, u, t: a**-2 + (t - u) ** 2, x)), exact
     if family == "corner peak":
-        with mpmath.workdps(50):
-            corners = itertools.product((0, 1), repeat=dimension)
-            total = sum((-1) ** sum(v) / (1 + mpmath.fdot(c, v)) for v in corners)
-        exact = float(total) / (math.factorial(dimension) * math.prod(c))
+
+        def transform(t: Any) -> Any:  # from writing the power as a Laplace transform
+            return mpmath.exp(-t) * math.prod(-mpmath.expm1(-a * t) / a for a in c)
+
+        with mpmath.workdps(30):
+            exact = float(
+                mpmath.quad(transform, [0, 10, 40, mpmath.inf]) / math.factorial(dimension)
+            )
         return lambda *x: (1 + linear(x)) ** -(dimension + 1), exact
     if family == "Gaussian":
         sides = [(math.erf(a * (1 - u)) + math.erf(a * u)) / (2 * a) for a, u in pairs]

@@ -10,7 +10,7 @@ import gpu_chaosmc as cmc
 
 from .._base import checks, limits
 from .._expr.frontend.parse import parse
-from .._integrate.box import check_box
+from .._integrate.region import paired
 from .._run.files import replacing, sole_writer
 from .common import check_outputs, given, print_json, public_fields, size_options
 from .systems import as_function, maps_from, sweeps_from
@@ -42,7 +42,7 @@ def integrate(arguments: argparse.Namespace) -> int:
     copies = checks.count("--copies", arguments.copies, most=limits.DIMENSION)
     a, b = arguments.a * copies, arguments.b * copies
     text = arguments.integrand if arguments.expression is None else arguments.expression
-    function = as_function(parse(text, len(check_box(a, b)[0])))
+    function = as_function(parse(text, len(paired(a, b))))
     found = cmc.integrate(
         function,
         a,

@@ -1,98 +1,106 @@
 """How the integrand behaves at each face of the cube, from three points close to it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.boxes import Box
-from .._expr.evaluate import evaluate
-from .._expr.node import Node
+from .._base.types import Array
 from .._problem.system import spread_over
-from .box import Side
-from .charts import CHARTS, Chart
+from .charts import Chart
+from .integrand import OnCube
 
 EVALUATIONS_PER_SIDE = 6
 _NEAR, _RATIO = 2.0**-40, 2.0**10
-_DIVERGENT = 0.99
+_DIVERGENT, _HARMLESS, _VANISHING = 0.99, 0.01, -0.3  # exponents
 _NOTABLE_DRIFT, _DIVERGENT_DRIFT = 0.01, 0.95
+_NUMBERS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
-class Edge:
-    """The integrand is about value·(t / distance)^(−exponent) at t from this face.
+class Edges:
+    """At a distance t from a face, the integrand is about value·(t / distance)^(−exponent).
 
     A logarithmic factor makes the exponent creep towards 1. With 1/(t ln^q t), 1/(1 − exponent)
     grows by `drift` = 1/q whenever t shrinks e-fold.
+
+    The arrays broadcast to (entries, axes, 2 faces).
     """
 
-    axis: int
-    distance: float
-    value: float
-    exponent: float
-    resolution: float
-    drift: float = 0.0
+    distance: Array
+    value: Array
+    exponent: Array
+    drift: Array
+    resolution: Array  # the least distance that the substitution can follow
+
+    @classmethod
+    def unknown(cls, dimension: int) -> "Edges":
+        zeros = np.zeros((1, dimension, 2))
+        return cls(zeros + 1, zeros + np.nan, zeros, zeros, zeros + 1)
 
     @property
-    def diverges(self) -> bool:
-        return self.exponent >= _DIVERGENT or self.drift >= _DIVERGENT_DRIFT
+    def worst(self) -> Array:
+        """The largest exponent on each axis."""
+        return self.exponent.max(axis=(0, 2))
 
     @property
-    def creeps(self) -> bool:
-        return self.drift > _NOTABLE_DRIFT
+    def wraps_around(self) -> Array:
+        """For each axis, whether both faces have one value, as for a periodic function."""
+        first, second = np.moveaxis(self.value, -1, 0)
+        with np.errstate(all="ignore"):
+            agrees = abs(first - second) <= 1e-6 * abs(first)
+        return (agrees | (self.exponent < _VANISHING).all(axis=2)).all(axis=0)
 
-    def unreachable_mass(self, chart: Chart) -> float:
-        """The part of the integral that lies closer to the face than floats can go."""
-        if self.exponent < 0.01 or self.diverges:
-            return 0.0
-        closest = max(self.resolution, chart.closest)
-        rest = 1 - self.exponent
-        if self.creeps:
-            grown = max(1 + self.drift * rest * math.log(self.distance / closest), 1)
-            return (
-                self.value
-                * self.distance
-                * grown ** (1 - 1 / self.drift)
-                / (rest * (1 - self.drift))
-            )
-        return self.value * self.distance * (closest / self.distance) ** rest / rest
+    @property
+    def _diverging(self) -> Array:
+        return (self.exponent >= _DIVERGENT) | (self.drift >= _DIVERGENT_DRIFT)
 
+    @property
+    def diverges(self) -> Array:
+        """For each entry."""
+        return np.asarray(self._diverging.any(axis=(1, 2)))
 
-def probe_edges(unit_function: Node, box: Box) -> list[Edge]:
-    faces = [
-        (axis, end, Side(*side).resolution(end)) for axis, side in enumerate(box) for end in (0, 1)
-    ]
-    inner = [float(x[0]) for x in spread_over([(0.3, 0.7)] * len(box), 1)]
-    points = np.tile(inner, (len(faces), 3, 1))
-    distances = [
-        min(max(_NEAR, _RATIO * resolution), 0.25 / _RATIO**2) for _, _, resolution in faces
-    ]
-    for row, (axis, end, _) in enumerate(faces):
-        points[row, :, axis] = abs(end - distances[row] * _RATIO ** np.arange(3))
-    values = abs(evaluate([unit_function], list(np.moveaxis(points, 2, 0)))[0])
-    edges = []
-    for (axis, _, resolution), distance, (near, far, farthest) in zip(
-        faces, distances, values.tolist(), strict=True
-    ):
-        exponent, earlier = _exponent(near, far), _exponent(far, farthest)
-        drift = 0.0
-        if 0 < earlier < exponent < _DIVERGENT:
-            drift = (1 / (1 - exponent) - 1 / (1 - earlier)) / math.log(_RATIO)
-        edges.append(Edge(axis, distance, near if exponent else 0.0, exponent, resolution, drift))
-    return edges
+    @property
+    def creeps(self) -> Array:
+        """For each entry."""
+        return self.drift.max(axis=(1, 2)) > _NOTABLE_DRIFT
+
+    def unreachable_mass(self, charts: Sequence[Chart]) -> Array:
+        """For each entry, the part of the integral that is closer to a face than floats go."""
+        closest = np.maximum(self.resolution, [[chart.closest] for chart in charts])
+        rest, depth = 1 - self.exponent, np.log(self.distance / closest)
+        with np.errstate(all="ignore"):
+            grown = np.maximum(1 + self.drift * rest * depth, 1)
+            creeping = grown ** (1 - 1 / self.drift) / (1 - self.drift)
+            share = np.where(self.drift > _NOTABLE_DRIFT, creeping, np.exp(-rest * depth))
+            mass = abs(self.value) * self.distance * share / rest
+        return np.where((self.exponent < _HARMLESS) | self._diverging, 0, mass).sum(axis=(1, 2))
 
 
-def _exponent(near: float, far: float) -> float:
-    measurable = 0 < near < math.inf and 0 < far < math.inf
-    return (math.log(near) - math.log(far)) / math.log(_RATIO) if measurable else 0.0
+def probe_edges(function: OnCube) -> Edges:
+    s, integrand = function.dimension, function.integrand
+    resolution = np.array(
+        [[function.substitution.resolution(c, f) for f in (0, 1)] for c in range(s)]
+    )
+    # The probe is in float64, whatever the run will be.
+    finest = resolution * np.finfo(float).eps / np.finfo(function.substitution.dtype).eps
+    distance = np.clip(_RATIO * finest, _NEAR, 0.25 / _RATIO**2)
+    inner = np.ravel(spread_over([(0.3, 0.7)] * s, 1))
 
+    def near_faces(axes: range) -> Array:
+        shares = np.tile(np.append(inner, 1 - inner)[:, None, None, None], (1, len(axes), 2, 3))
+        for i, c in enumerate(axes):
+            t = distance[c, :, None] * _RATIO ** np.arange(3)
+            shares[c, i], shares[s + c, i] = (t[0], 1 - t[1]), (1 - t[0], t[1])
+        values = integrand.every_entry(function.roots, list(shares.reshape(2 * s, -1)))
+        return values.reshape(-1, len(axes), 2, 3)
 
-def gentlest_charts(edges: list[Edge], dimension: int) -> list[Chart]:
-    """For each axis, the most even chart under which error bars can be trusted."""
-    worst = [0.0] * dimension
-    for edge in edges:
-        worst[edge.axis] = max(worst[edge.axis], edge.exponent)
-    return [
-        next((chart for chart in CHARTS if chart.tames(exponent + 0.01)), CHARTS[-1])
-        for exponent in worst
-    ]
+    step = max(_NUMBERS_AT_ONCE // (EVALUATIONS_PER_SIDE * (2 * s + integrand.n_entries)), 1)
+    values = np.concatenate([near_faces(range(s)[i : i + step]) for i in range(0, s, step)], axis=1)
+    with np.errstate(all="ignore"):
+        slopes = -np.diff(np.log(abs(values))) / math.log(_RATIO)
+        exponent, earlier = np.moveaxis(np.where(np.isfinite(slopes), slopes, 0), -1, 0)
+        drift = (1 / (1 - exponent) - 1 / (1 - earlier)) / math.log(_RATIO)
+    drift = np.where((earlier > 0) & (earlier < exponent) & (exponent < _DIVERGENT), drift, 0)
+    return Edges(distance, values[..., 0], exponent, drift, resolution)

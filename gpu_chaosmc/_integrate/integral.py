@@ -8,32 +8,32 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import DTypeLike
 
 from .._base import checks, limits
-from .._base.boxes import Box, is_bounded
 from .._base.errors import warn
 from .._base.types import Function
 from .._expr.analysis.bounds import bounds
-from .._expr.frontend.trace import only_one, trace
-from .._expr.node import Node
-from .._expr.sweep import Grid
+from .._expr.frontend.integrand import trace_integrand
 from .._problem.resources import Resources
 from .._problem.system import TRACE_SAMPLES, spread_over
-from .box import check_box
-from .charts import CHARTS
+from .chaotic import CHARTS
+from .integrand import Integrand
 from .integrator import Integrator
-from .result import Integral
+from .point_sets import KINDS
+from .region import Region
+from .result import Integral, assembled
+from .support import trimmed
 
-METHODS = ("auto", "plain", *(chart.name for chart in CHARTS))
+METHODS = ("auto", *KINDS, *CHARTS)
 
 _DEFAULT_BUDGET, _DEFAULT_CEILING = 10**6, 10**9
 
 
 def integrate(
     f: Function,
-    a: ArrayLike,
-    b: ArrayLike,
+    a: Any,
+    b: Any,
     *,
     n_points: float | None = None,
     rtol: float | None = None,
@@ -41,35 +41,50 @@ def integrate(
     method: str = "auto",
     rng: Any = None,
     backend: str = "auto",
+    dtype: DTypeLike = "float64",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
     optimize: bool = True,
 ) -> Integral:
-    """The integral of f over the box from a to b, by Monte Carlo with compensated orbits.
+    """The integral of f from a to b, with an error bar, in up to 1,024 dimensions.
 
     Parameters
     ----------
     f
-        Takes one argument per coordinate. It is never evaluated on an edge.
+        Takes one argument for each coordinate, or one array of them, which may have the shape
+        (coordinates, points). It returns a real or complex number, or several, and may use a
+        `Sweep`. It is never evaluated on an edge.
     a, b
-        The lower and the upper corner: numbers, or one per coordinate. They may be infinite.
+        The lower and the upper limits: one for each coordinate, or one for all. Each is a number,
+        which may be infinite, a `Sweep`, or a function of all the coordinates before it.
     n_points
-        The most evaluations to spend: by default 10⁶, or 10⁹ when there is a tolerance.
+        The most evaluations to spend, at each value of a sweep: by default 10⁶, or 10⁹ when there
+        is a tolerance.
     rtol, atol
-        Stop once the 95% interval is within max(atol, rtol·|integral|) of the estimate.
+        Stop once every 95% interval is within max(atol, rtol·|integral|) of its estimate.
     method
-        "auto" lets a pilot run choose. "uniform", "chebyshev" and "edge" fix the chart, in order
-        of their attention to the edges. "plain" is ordinary Monte Carlo.
-    rng, backend, optimize
+        "auto" lets a pilot run choose between "lattice" and "sobol" points. It chooses a change of
+        variables for all three. "uniform", "chebyshev" and "edge" follow compensated chaotic
+        orbits, with more and more attention to the edges. "plain" is ordinary Monte Carlo.
+    backend
+        As for `simulate`, except that "auto" compiles nothing for a small integral.
+    rng, dtype, workers, executor, progress, optimize
         As for `simulate`.
 
     Examples
     --------
     >>> found = integrate(lambda x, y: np.exp(x * y), [0, 0], [1, 1], rng=0)
-    >>> round(found.integral, 4)
-    1.3179
+    >>> round(found.integral, 12)
+    1.317902151454
+    >>> round(integrate(lambda x, y: x * y, [0, 0], [1, lambda x: 1 - x], rng=0).integral * 24, 12)
+    1.0
     """
-    box, sign = check_box(a, b)
-    method = checks.choice("method", method, METHODS)
-    resources = Resources.checked(backend, optimize=optimize)
+    region = Region.checked(a, b)
+    method, dtype = checks.choice("method", method, METHODS), checks.precision(dtype)
+    resources = Resources.checked(
+        backend, workers, executor=executor, progress=progress, optimize=optimize
+    )
     tolerances = [_tolerance(name, value) for name, value in (("rtol", rtol), ("atol", atol))]
     by_tolerance = rtol is not None or atol is not None
     if by_tolerance and not any(tolerances):
@@ -79,32 +94,32 @@ def integrate(
         "n_points", default if n_points is None else n_points, least=2, most=limits.STEPS
     )
     seed = checks.seed(rng)
-    function = only_one(
-        *trace(f, "f", spread_over(box if sign else [(0, 1)] * len(box), TRACE_SAMPLES)),
-        "f",
-        "integrate",
-    )
-    if Grid([function]).nodes:
-        raise ValueError("integrate takes no Sweep; call it for each value")
+    unit_cube = [(0.0, 1.0)] * region.dimension
+    samples = region.samples if region.sign else spread_over(unit_cube, TRACE_SAMPLES)
+    roots, shape = trace_integrand(f, "f", samples)
+    if region.sign and method not in CHARTS:
+        region = trimmed(region, roots)
+    integrand = Integrand(roots, shape[-1], region)
+    shape = integrand.grid.shape + shape
+    if not 1 <= integrand.n_entries <= limits.INTEGRALS:
+        raise ValueError(
+            f"f and any sweep must give 1 to {limits.INTEGRALS:,} values in all, "
+            f"got {integrand.n_entries:,}"
+        )
 
-    if not sign and len(box) > 1:
+    if not region.sign and region.dimension > 1:
         warn(
             "the box is flat, so the integral is 0. a and b are its corners, not ranges: the unit "
             "square is a=[0, 0], b=[1, 1]"
         )
-    found = _without_sampling(function, box) if sign else Integral(0.0, 0.0, 0, "exact")
+    found = _without_sampling(integrand, shape)
     if found is None:
-        integrator = Integrator(
-            function, box, method, resources, np.random.default_rng(seed), budget
-        )
-        found = (
-            integrator.to_tolerance(*tolerances)
-            if by_tolerance
-            else integrator.stage(budget - integrator.spent)
-        )
+        generator = np.random.default_rng(seed)
+        integrator = Integrator(integrand, shape, method, dtype, resources, generator, budget)
+        found = integrator.to_tolerance(*tolerances) if by_tolerance else integrator.whole_budget()
     if found._doubt:
         warn(found._doubt)
-    return replace(found, integral=sign * found.integral, converged=not found._doubt, seed=seed)
+    return replace(found, converged=not found._doubt, seed=seed)
 
 
 def _tolerance(name: str, value: float | None) -> float:
@@ -113,15 +128,22 @@ def _tolerance(name: str, value: float | None) -> float:
     return value or 0.0
 
 
-def _without_sampling(function: Node, box: Box) -> Integral | None:
-    low, high = bounds(function, box)
-    if low != high or not math.isfinite(low) or (low and not is_bounded(box)):
-        return None
-    exact = (
-        Fraction(low) * math.prod(Fraction(end) - Fraction(start) for start, end in box)
-        if low
-        else Fraction(0)
-    )
-    if abs(exact) > Fraction(float(np.finfo(float).max)):
+def _without_sampling(integrand: Integrand, shape: tuple[int, ...]) -> Integral | None:
+    """Over a flat box, or for functions that are proved constant."""
+    region, exact = integrand.region, []
+    for root in integrand.roots:
+        low, high = bounds(root, region.box) if region.sign else (0, 0)
+        if (
+            low != high
+            or not math.isfinite(low)
+            or (low and not (region.is_box and region.is_bounded))
+        ):
+            return None
+        sides = (Fraction(end) - Fraction(start) for start, end in region.box)
+        exact.append(low and region.sign * Fraction(low) * math.prod(sides))
+    if max(map(abs, exact)) > Fraction(float(np.finfo(float).max)):
         raise ValueError("the integral is too large for float64")
-    return Integral(float(exact), float(abs(exact - Fraction(float(exact)))), 0, "exact")
+    values, errors = np.transpose([(float(x), float(abs(x - Fraction(float(x))))) for x in exact])
+    return assembled(
+        np.tile(values, integrand.grid.size), np.tile(errors, integrand.grid.size), shape
+    )

@@ -22,6 +22,7 @@ class Sobol(Source):
     most_steps = limits.SOBOL_STEPS
     checkpoint_ratio = 2  # the points are balanced only at powers of two
 
+    size: int = most_steps  # a power of two
     order: tuple[int, ...] = ()  # which of the sequence's coordinates each one gets; else its own
     segment_bits: int = 0  # log₂ of the segments of one scrambling
 
@@ -32,6 +33,20 @@ class Sobol(Source):
             for i, rule in zip(self.order or range(len(rules)), rules, strict=True)
         )
         return np.array([self.segment_bits, *(word for row in rows for word in row)], np.uint64)
+
+    def angles(self, words: Array) -> Array:
+        """(coordinates, scramblings, points): all the points at once, in another order.
+
+        `words` is (2, coordinates, scramblings): the two halves of a block of random bits.
+        """
+        places = np.arange(self.size.bit_length() - 1, dtype=np.uint64)
+        numbers = np.array([directions(i) for i in self.order], np.uint64)
+        columns, angles = (words[1, :, :, None] | 1 << 63) >> places, words[0, :, :, None]
+        for bit in range(len(places)):
+            digits = numbers[:, bit, None, None] >> places & 1
+            step = np.bitwise_xor.reduce(columns * digits, axis=-1, keepdims=True)
+            angles = np.concatenate([angles, angles ^ step], axis=-1)
+        return angles
 
     def begin(self, angles: Array, launch: Launch) -> Refill:
         scramblings, first_points = launch.segments()

@@ -1,6 +1,7 @@
 // Shifted lattice rules. Point k has the angles shift + k z / n, so a step is one addition. Points
 // 1 to n - 1 are the periodic orbit of z / n under t -> g t mod 1, for a primitive root g of the
-// prime n, taken in another order. The caller adds the fixed point, k = 0.
+// prime n, taken in another order. The caller adds the fixed point, k = 0, and any points that
+// the segments leave over.
 
 namespace chaos {
 

@@ -1,8 +1,8 @@
-"""Whether the function that is sampled has a singularity too strong for error bars.
+"""Singularities and jumps of the function that is sampled, which its error bar has to allow for.
 
-Its largest values are rare, so a run that has missed them looks healthy, and is wrong. So we climb
-from the largest of some samples until the box around it is tiny. There a singularity outweighs all
-else, and its strength can be read from the tail of the values.
+A singularity's largest values are rare, so a run that has missed them looks healthy, and is wrong.
+So we climb from the largest of some samples until the box around it is tiny. There a singularity
+outweighs all else, and its strength can be read from the tail of the values.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,8 @@ from .._base.types import Array
 
 _BUDGET_SHARE, _MOST_EVALUATIONS, _FEWEST_EVALUATIONS = 0.05, 4096, 480
 _LEVELS, _TAIL_SHARE = 20, 1 / 16
+_CHORDS, _CHORD_POINTS, _ZOOMS = 4, 17, 8
+JUMP_EVALUATIONS = _CHORDS * _CHORD_POINTS * (_ZOOMS + 1)
 
 
 def affordable_evaluations(budget: int) -> int:
@@ -46,3 +48,24 @@ def strength(
         side /= 2
     tail = np.sort(sample(best, 8 * side, 2 * quarter)[1])[-int(_TAIL_SHARE * 2 * quarter) - 1 :]
     return (float(np.log(tail[1:] / tail[0]).mean()) if tail[0] > 0 else 0.0), best
+
+
+def largest_jump(
+    function: Callable[[Array], Array], dimension: int, rng: np.random.Generator
+) -> float:
+    """About 0 for a continuous function on the unit cube.
+
+    It follows some chords of the cube, and closes in on the sharpest bend of each.
+    """
+    start = rng.uniform(0, 1, (dimension, _CHORDS, 1))
+    start[rng.integers(dimension, size=_CHORDS), range(_CHORDS)] = 1e-3
+    chord, low, span = 1 - 2 * start, np.zeros((_CHORDS, 1)), 1.0
+    places, steps = np.linspace(0, 1, _CHORD_POINTS), []
+    for _ in range(_ZOOMS + 1):
+        turns = start + chord * (low + span * places)
+        values = np.nan_to_num(function(turns.reshape(dimension, -1)), posinf=0, neginf=0)
+        values = values.reshape(_CHORDS, -1)
+        steps.append(abs(np.diff(values)).max(axis=1))
+        low = low + span * places[abs(np.diff(values, 2)).argmax(axis=1), None]
+        span *= 2 * places[1]
+    return float(np.min(steps, axis=0).max())

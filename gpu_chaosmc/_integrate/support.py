@@ -1,0 +1,67 @@
+"""Trim a box to where the integrand may differ from 0, so that a condition such as x < 0.3 becomes
+a limit and causes no jump. Only what interval arithmetic proves to be 0 is cut off."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.types import Array
+from .._expr.analysis.bounds import all_bounds
+from .._expr.node import Node, constant, using
+from .region import Region, Side
+
+_MOST_AXES = 64  # the proofs take time in proportion to their square
+_CUTS, _ROUNDS = 64, 11  # which narrow 2⁶⁴ floats down to one
+_SIGN = np.uint64(1 << 63)
+
+
+def trimmed(region: Region, roots: Sequence[Node]) -> Region:
+    s = region.dimension
+    if not (region.is_box and s <= _MOST_AXES and using(roots, {"where", "minimum", "maximum"})):
+        return region
+    box = np.array(region.box)
+
+    def vanishes(cuts: Array) -> Array:
+        """Between each face and its (axes, faces, tries) cuts."""
+        slabs = np.tile(box[..., None, None, None], (1, 1, *cuts.shape))
+        slabs[range(s), 1, range(s), 0], slabs[range(s), 0, range(s), 1] = cuts[:, 0], cuts[:, 1]
+        found = all_bounds(roots, list(map(tuple, slabs)))
+        is_zero = np.full(cuts.shape, True)
+        for root in roots:
+            is_zero &= (found[root][0] == 0) & (found[root][1] == 0)
+        return is_zero
+
+    # Floats are numbered in order, so that one search serves every scale. Each face moves inward.
+    faces = _numbered(box)
+    inward, depth = np.array([1, 2**64 - 1], np.uint64), np.zeros((s, 2), np.uint64)
+    room = faces[:, 1:] - faces[:, :1]
+    for round_ in reversed(range(_ROUNDS)):
+        step = np.uint64(_CUTS**round_)
+        tries = np.minimum(
+            np.arange(1, _CUTS, dtype=np.uint64), ((room - depth) // step)[..., None]
+        )
+        deeper = depth[..., None] + tries * step
+        is_zero = vanishes(_floats(faces[..., None] + inward[:, None] * deeper))
+        depth = np.where(is_zero, deeper, depth[..., None]).max(axis=2)
+    ends = _floats(faces + inward * depth)
+    with np.errstate(all="ignore"):
+        # An end that has hardly moved keeps its round value, or stays infinite.
+        is_slight = (abs(ends - box) < 1e-12 * np.diff(box)) & np.isfinite(np.diff(box)) | (
+            abs(ends) > 1e100
+        )
+    ends = np.where(is_slight, box, ends)
+    if not (ends[:, 0] < ends[:, 1]).all():
+        return region
+    return replace(
+        region, sides=[Side(constant(low), constant(high)) for low, high in ends.tolist()]
+    )
+
+
+def _numbered(floats: Array) -> Array:
+    bits = floats.view(np.uint64)
+    return np.where(bits & _SIGN, ~bits, bits | _SIGN)
+
+
+def _floats(numbers: Array) -> Array:
+    return np.where(numbers & _SIGN, numbers ^ _SIGN, ~numbers).view(np.float64)
