@@ -9,6 +9,7 @@ from .._base.types import Array
 # Gives ln|f| at (coordinates, points), and −∞ where that is not finite.
 Height = Callable[[Array], Array]
 
+VALLEY_POINTS = 6
 _MOST_ROUNDS, _MOST_OFFSETS, _MOST_COUPLED = 10, 31, 48
 _STEP_LENGTHS = 2.0 ** np.arange(-6, 4)
 _SETTLED = 0.02  # gain in height
@@ -47,6 +48,16 @@ def climb(height: Height, start: Array, box: Array, allowance: int) -> tuple[Arr
                 break
     is_found = np.isfinite(heights.max()) and np.isfinite(covariance).all()
     return (point, covariance) if is_found else None
+
+
+def in_other_basins(height: Height, x: Array, heights: Array, top: Array) -> Array:
+    """Whether the way from each of some points to a top leads through a valley."""
+    shares = np.linspace(0, 1, VALLEY_POINTS + 2)[1:-1]
+    along = x[..., None] + (top - x)[..., None] * shares
+    return (
+        height(along.reshape(len(x), -1)).reshape(len(heights), VALLEY_POINTS).min(axis=1)
+        < heights - 0.1
+    )
 
 
 def _scan(height: Height, point: Array, box: Array, n_offsets: int) -> tuple[Array, Array]:

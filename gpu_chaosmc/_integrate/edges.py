@@ -33,11 +33,12 @@ class Edges:
     exponent: Array
     drift: Array
     resolution: Array  # the least distance that the substitution can follow
+    spoilt: Array  # the mass where rounding makes the function 0, as it does (1 − cos x)/x²
 
     @classmethod
     def unknown(cls, dimension: int) -> "Edges":
         zeros = np.zeros((1, dimension, 2))
-        return cls(zeros + 1, zeros + np.nan, zeros, zeros, zeros + 1)
+        return cls(zeros + 1, zeros + np.nan, zeros, zeros, zeros + 1, zeros)
 
     @property
     def worst(self) -> Array:
@@ -75,7 +76,11 @@ class Edges:
             creeping = grown ** (1 - 1 / self.drift) / (1 - self.drift)
             share = np.where(self.drift > _NOTABLE_DRIFT, creeping, np.exp(-rest * depth))
             mass = abs(self.value) * self.distance * share / rest
-        return np.where((self.exponent < _HARMLESS) | self._diverging, 0, mass).sum(axis=(1, 2))
+        mass = np.where((self.exponent < _HARMLESS) | self._diverging, 0, mass)
+        is_steep = [
+            [chart.power > 1] for chart in charts
+        ]  # or else no point is likely to come there
+        return (mass + self.spoilt * is_steep).sum(axis=(1, 2))
 
 
 def probe_edges(function: OnCube) -> Edges:
@@ -103,4 +108,6 @@ def probe_edges(function: OnCube) -> Edges:
         exponent, earlier = np.moveaxis(np.where(np.isfinite(slopes), slopes, 0), -1, 0)
         drift = (1 / (1 - exponent) - 1 / (1 - earlier)) / math.log(_RATIO)
     drift = np.where((earlier > 0) & (earlier < exponent) & (exponent < _DIVERGENT), drift, 0)
-    return Edges(distance, values[..., 0], exponent, drift, resolution)
+    is_spoilt = (values[..., 0] == 0) & np.isfinite(values[..., 2])
+    spoilt = np.where(is_spoilt, abs(values[..., 2]) * distance * _RATIO**1.5, 0)
+    return Edges(distance, values[..., 0], exponent, drift, resolution, spoilt)

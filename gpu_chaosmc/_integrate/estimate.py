@@ -1,7 +1,7 @@
 """What a run has found, and whether its error can be trusted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from .charts import Chart
 from .edges import Edges
 
 FEWEST_CONTRIBUTORS = 8
+_MOST_PROOFS = 4096
 STRONGEST_SINGULARITY, _DIVERGENT_SINGULARITY = 0.47, 0.9  # a little short of ½ and 1
 
 
@@ -52,11 +53,13 @@ class Estimate:
         rounding = float(np.finfo(self.dtype).eps) * (len(self.charts) + 3)
         return rounding * np.maximum(abs(self.mean), self.size) + self._unreachable
 
-    def judged(self) -> tuple[Array, str]:
+    def judged(self, is_proved_zero: Callable[[int], bool]) -> tuple[Array, str]:
         """The standard errors, and the reason not to trust them if there is one."""
         error, edges = self.scatter + self.irreducible, self.edges
         is_flat = (self.scatter <= self.irreducible) & (abs(self.mean) < 2 * self.size)
         is_flat &= (self.size / 1000 < abs(self.mean)) | (self.is_well_spread & (self.scatter > 0))
+        for entry in np.flatnonzero(error == 0)[:_MOST_PROOFS].tolist():
+            is_flat[entry] = is_proved_zero(entry)
         if edges.diverges.any():
             doubt = "the integral appears to diverge at an edge or at infinity"
             return np.where(edges.diverges, math.inf, error), doubt

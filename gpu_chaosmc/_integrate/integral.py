@@ -114,6 +114,8 @@ def integrate(
         )
     found = _without_sampling(integrand, shape)
     if found is None:
+        if dtype == "float32":
+            region.check_fits_float32()
         generator = np.random.default_rng(seed)
         integrator = Integrator(integrand, shape, method, dtype, resources, generator, budget)
         found = integrator.to_tolerance(*tolerances) if by_tolerance else integrator.whole_budget()

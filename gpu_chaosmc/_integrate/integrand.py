@@ -14,11 +14,12 @@ from .._base.errors import NonFiniteError
 from .._base.types import Array, Value
 from .._expr.analysis.bounds import bounds, is_continuous, is_finite
 from .._expr.evaluate import Evaluator, evaluate
-from .._expr.node import Node, is_opaque
+from .._expr.node import Node, fold, is_opaque, literal, rebuild
 from .._expr.sweep import Grid
 from .._problem.samples import evenly_spread
 from .charts import Chart, placed
 from .region import Region
+from .running import passes
 from .substitutions import Substitution
 
 _MOST_TYPICAL = 4  # entries, or complex pairs of them, on which the pilot's choices are made
@@ -80,13 +81,36 @@ class OnCube:
         self.integrand, self.substitution = integrand, substitution
         self.dimension = integrand.region.dimension
         self.roots = substitution.on_unit_cube(integrand.roots, strict=strict)
-        self._typical = Evaluator(integrand.typical_of(self.roots))
+
+    @cached_property
+    def cost(self) -> float:
+        """Of one evaluation, in NumPy's passes over an array."""
+        return passes(self.roots, self.dimension)
+
+    @cached_property
+    def _typical(self) -> Evaluator:
+        return Evaluator(self.integrand.typical_of(self.roots))
 
     def __call__(self, charts: Sequence[Chart], turns: Array) -> Array:
         """What is averaged, as (typical entries, points), at (coordinates, points) turns."""
         shares, weight = placed(charts, list(turns))
         with np.errstate(all="ignore"):
             return self.integrand.counted(self._typical, shares) * weight
+
+    def is_proved_zero(self, entry: int) -> bool:
+        """For an entry that was finite wherever it was tried."""
+        value, which = divmod(entry, len(self.roots))
+
+        def visit(node: Node, args: list[Node]) -> Node:
+            factors = {"multiply": args, "divide": args[:1]}.get(node.op, [])
+            return (
+                literal(0)
+                if any(x.is_number and not x.attr for x in factors)
+                else rebuild(node, args)
+            )
+
+        (root,) = fold(self.integrand.grid.at_value([self.roots[which]], value), visit)
+        return not np.any(bounds(root, [(0.0, 1.0)] * (2 * self.dimension)))
 
     def point(self, charts: Sequence[Chart], turns: Array) -> Array:
         """Where those turns are in the region, at the first value of any sweep."""

@@ -34,7 +34,7 @@ class Integrator:
         budget: int,
     ) -> None:
         self.integrand, self.shape, self.budget = integrand, shape, budget
-        direct = OnCube(integrand, Direct(integrand.region, dtype))
+        self.direct = direct = OnCube(integrand, Direct(integrand.region, dtype))
         edges = Edges.unknown(direct.dimension)
         if 10 * EVALUATIONS_PER_SIDE * direct.dimension <= budget:
             edges = probe_edges(direct)
@@ -69,7 +69,12 @@ class Integrator:
             )
             is_at_the_floor = 2 * irreducible > allowed[worst] and not found._doubt
             is_hopeless = size >= _PATIENCE and (size * growth > 20 * left or is_at_the_floor)
-            if size == left or is_hopeless or (is_at_the_floor and scatter < irreducible):
+            if (
+                self.integrand.spent + _FIRST_STAGE // 8 > self.budget
+                or size == left
+                or is_hopeless
+                or (is_at_the_floor and scatter < irreducible)
+            ):
                 missed = (
                     f"the tolerance was not met: after {self.integrand.spent:,} evaluations the "
                     f"95% interval is ±{half_width[worst]:.2g}, and ±{allowed[worst]:.2g} is wanted"
@@ -80,7 +85,7 @@ class Integrator:
             size <<= int(np.ceil(np.log2(np.clip(growth, 2, _STAGE_GROWTH))))
 
     def _result(self, estimate: Estimate) -> Integral:
-        errors, doubt = estimate.judged()
+        errors, doubt = estimate.judged(self.direct.is_proved_zero)
         return replace(
             assembled(self.integrand.region.sign * estimate.mean, errors, self.shape),
             n_evaluations=self.integrand.spent,

@@ -69,17 +69,21 @@ class QuasiRandom:
         most = max((budget - pilot) // count, 1)
         if pilot >= _SMALLEST_PILOT:
             self._race(pilot, most)
-        way, singularity = self._trusted(
-            most * count, singularities.affordable_evaluations(budget // 4)
-        )
-        if singularity.strength > _SKEWING:
-            count = _WHEN_SINGULAR
+        searching = 0 if self.integrand.is_bounded else singularities.affordable_evaluations(budget)
+        way, singularity = self._trusted(most * count, searching)
+        left = end - self.integrand.spent
+        if way is not self.safest:
+            try:
+                return self._run(way, singularity, count, left)
+            except NonFiniteError:  # perhaps only its charts come so close to a pole
+                way.floor, self.integrand.spent = math.inf, end
+                singularity = self._singularity(self.safest, searching)
         try:
-            return self._run(way, singularity, count, end)
+            return self._run(self.safest, singularity, count, left)
         except NonFiniteError as error:
             if len(error.point) != s:
                 raise
-            raise way.function.not_finite(way.charts, error.point) from None
+            raise self.safest.function.not_finite(self.safest.charts, error.point) from None
 
     def _race(self, pilot: int, most: int) -> None:
         end = self.integrand.spent + pilot
@@ -101,20 +105,22 @@ class QuasiRandom:
         )
         charts = _even_charts(Sobol.name, self.safest.edges)
         found = survey(strict, charts, int(_SURVEY_SHARE * pilot), self.rng)
-        affordable = pilot // (10 * EVALUATIONS_PER_SIDE * s)
-        kind = self.kinds[0]
-        ways = [replace(self.safest, kind=kind, charts=_even_charts(kind, self.safest.edges))]
+        affordable = pilot // (4 * EVALUATIONS_PER_SIDE * s)
+
+        def way_for(function: OnCube, edges: Edges) -> Way:
+            rare, unseen = found.hidden_errors(function.substitution, _RANDOMISATIONS * most)
+            kind, floor = self.kinds[0], rare * math.sqrt(_RANDOMISATIONS) + unseen
+            return Way(
+                function, edges, self.safest.effects, kind, _even_charts(kind, edges), floor, unseen
+            )
+
+        ways = [way_for(direct, self.safest.edges)]
         for substitution in found.substitutions[:affordable]:
             function = OnCube(self.integrand, substitution)
             edges = probe_edges(function)
             # A law whose tails are lighter than the integrand's would make the variance infinite.
             if (edges.worst <= np.maximum(self.safest.edges.worst + 0.05, _HEAVY_TAIL)).all():
-                floor = found.hidden_error(substitution, most)
-                ways.append(
-                    Way(
-                        function, edges, self.safest.effects, kind, _even_charts(kind, edges), floor
-                    )
-                )
+                ways.append(way_for(function, edges))
         if len(ways) > _KEPT_SUBSTITUTIONS:
             run_heat(ways, pilot // 6, self.rng)
             # The direct one always stays, since it is the cheapest and assumes the least.
@@ -156,7 +162,6 @@ class QuasiRandom:
     def _trusted(self, n_points: int, searching: int) -> tuple[Way, Singularity]:
         """The best way that meets no NaN near an edge. If it leaves a strong singularity on an edge
         or in a corner, the next few ways get a chance to tame that."""
-        searching *= not self.integrand.is_bounded
         tried: list[tuple[Way, Singularity]] = []
         for way in ranked(self.ways, max(n_points // _RANDOMISATIONS, 1)):
             if not _is_finite_near_edges(way, n_points):
@@ -178,10 +183,13 @@ class QuasiRandom:
         is_on_an_edge = min(placed(way.charts, list(turns))[0]) < 1e-3
         return Singularity(strength, way.function.point(way.charts, turns).tolist(), is_on_an_edge)
 
-    def _run(self, way: Way, singularity: Singularity, count: int, end: int) -> Estimate:
+    def _run(self, way: Way, singularity: Singularity, count: int, budget: int) -> Estimate:
         integrand, s = self.integrand, len(way.charts)
+        end = integrand.spent + budget
+        if singularity.strength > _SKEWING:
+            count = _WHEN_SINGULAR
         jump = 0.0
-        if integrand.may_jump.any() and end - integrand.spent > 10 * singularities.JUMP_EVALUATIONS:
+        if integrand.may_jump.any() and budget > 10 * singularities.JUMP_EVALUATIONS:
             jump = singularities.largest_jump(_combined(way, self.rng, np.add), s, self.rng)
         trial = self.rng.uniform(0, 1, (s, min((end - integrand.spent) // 16, _TRIAL_POINTS)))
         left = max(end - integrand.spent - trial.shape[1], 2)
@@ -197,6 +205,8 @@ class QuasiRandom:
         scatter = np.maximum(scatter, one_point / math.sqrt(count))
         # A singularity skews the errors, so that a small sample usually shows too little of them.
         scatter /= 1 - 1.6 * min(singularity.strength, _STRONG)
+        scatter = np.maximum(scatter, found.least_error)
+        scatter += (way.unseen + integrand.region.doubt) * abs(mean)
         return Estimate(
             mean,
             scatter,
@@ -235,7 +245,7 @@ def _is_finite_near_edges(way: Way, n_points: int) -> bool:
     depth, inner = _RARE / n_points, np.linspace(0.35, 0.6, s)[:, None]
     faces = [np.where(np.eye(s), t, inner) for t in (depth, 1 - depth)]
     corners = np.arange(2 ** min(s, 5)) >> np.arange(s)[:, None] % 5 & 1
-    near = min(depth ** (1 / s), 0.25)
+    near = min(depth ** (1 / s), 0.25) * 2 * inner  # unequal, since a diagonal may be singular
     turns = np.hstack([*faces, np.where(corners, 1 - near, near)])
     return bool(np.isfinite(way.function(way.charts, turns)).all())
 

@@ -17,6 +17,7 @@ from .weights import lattice_weights
 _SHIFTS = 4
 _NUMBERS_AT_ONCE = 2**20
 _ROUNDING = 2 * float(np.finfo(float).eps)
+_COST_POWER = 0.35
 _FEW = 8  # points
 _SURE = 4  # standard errors
 
@@ -31,6 +32,7 @@ class Way:
     kind: str  # of point set
     charts: tuple[Chart, ...]
     floor: float = 0.0  # the error that more points would not lower
+    unseen: float = 0.0  # the part of that which is mass where its points do not come
     # From its last heat: the size of the point set, and the error of one randomisation of it.
     size: int = 0
     error: float = math.inf
@@ -110,6 +112,6 @@ class _Trial:
 
 
 def ranked(ways: Sequence[Way], most: int) -> list[Way]:
-    """Those that have finished a heat, with the best first. Among equals, the earlier stays ahead."""
+    """Those that have run a heat, the best first. A costly one has to be clearly better."""
     sound = (way for way in ways if way.size and math.isfinite(way.floor))
-    return sorted(sound, key=lambda way: way.predicted(most))
+    return sorted(sound, key=lambda way: way.predicted(most) * way.function.cost**_COST_POWER)

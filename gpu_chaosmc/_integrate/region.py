@@ -43,6 +43,7 @@ class Region:
     sides: list[Side]
     sign: int  # from putting sides in ascending order; 0 if one is flat
     samples: list[Array]  # a few points inside, at the first value of any sweep
+    doubt: float = 0.0  # the share of its volume that rounding may have added or cut off
 
     @classmethod
     def checked(cls, a: Any, b: Any) -> "Region":
@@ -59,6 +60,13 @@ class Region:
             sides.append(Side(low, high))
             samples.append(_inside(sides[-1], samples))
         return cls(sides, sign, samples)
+
+    def check_fits_float32(self) -> None:
+        for side in self.sides:
+            if side.is_fixed and not side.infinite_ends:
+                low, high = side.low.attr, side.high.attr
+                if not 1e-15 + 1e-5 * abs(low) < high - low < 1e30:
+                    raise ValueError(f"float32 cannot resolve the side from {low} to {high}")
 
     @property
     def dimension(self) -> int:

@@ -27,6 +27,7 @@ _KEPT_NUMBERS = 2**22  # of one run: segments × entries
 _WIDTH = 16  # segments for each square root of the evaluations, so that both counts grow
 _SHORTEST_SEGMENT = 16
 _MOST_WATCHED = 4  # roots of one run
+_MANY = 100  # contributors
 _LARGEST_SQUARE = {"float64": 1e100, "float32": 1e15}
 
 
@@ -35,6 +36,7 @@ class Replicates:
     means: Array  # (entries, randomisations)
     size: Array  # of the values, for each entry
     is_well_spread: Array
+    least_error: Array  # of the mean of them all
 
 
 def replicate(
@@ -98,12 +100,19 @@ def replicate(
         means.append(sums / points.size)
 
     # (Σq)²/Σq² counts the points that carry the sum of squares.
-    needed = min(FEWEST_CONTRIBUTORS, count * points.size / 8)
-    with np.errstate(over="ignore"):
-        is_well_spread = (powers[0] ** 2 > needed * powers[1]).ravel()
-    all_means = np.hstack(means)
-    is_well_spread = np.where(np.tile(is_watched, grid.size), is_well_spread, all_means.all(axis=1))
-    return Replicates(all_means, rms(values, axis=1), is_well_spread)
+    n_points, all_means = count * points.size, np.hstack(means)
+    seconds, fourths = powers.reshape(2, -1)
+    contributors = (seconds / np.sqrt(np.maximum(fourths, 1e-300))) ** 2
+    is_constant = (seconds == 0) & (centre.ravel() != 0)
+    is_well_spread = np.where(
+        np.tile(is_watched, grid.size),
+        (contributors > min(FEWEST_CONTRIBUTORS, n_points / 8)) | is_constant,
+        all_means.all(axis=1),
+    )
+    # With a heavy tail, one more of the largest values could easily have come.
+    largest = fourths**0.25 / unit.ravel()
+    least_error = np.where(contributors < min(_MANY, n_points / 30), 2 * largest / n_points, 0)
+    return Replicates(all_means, rms(values, axis=1), is_well_spread, least_error)
 
 
 def _capped_square(root: Node, centre: Symbol, unit: Symbol, dtype: str) -> Symbol:

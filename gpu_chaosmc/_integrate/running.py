@@ -23,6 +23,8 @@ MOST_SUMS = 128  # in one kernel. More would be slow to compile, and would not f
 # Rough seconds: of NumPy for a pass over one number, and of compiling a kernel and each operation.
 _PASS_SECONDS, _COMPILE_SECONDS, _OPERATION_SECONDS = 5e-10, 0.4, 1e-3
 _PASSES_PER_ANGLE = 6
+_CROWDING = 100  # coordinates, from which NumPy's batches are too narrow to be quick
+_FLOAT32_DECADES = 30
 
 
 class PilotedMeans(Means):
@@ -42,14 +44,18 @@ class PilotedMeans(Means):
         return None
 
 
+def passes(roots: Sequence[Node], dimension: int) -> float:
+    return NUMPY.costs.of(roots) + _PASSES_PER_ANGLE * dimension
+
+
 def suited(resources: Resources, roots: Sequence[Node], dimension: int, work: int) -> Resources:
     """With `auto`, NumPy unless so many evaluations pay for compiling a kernel.
 
     It counts operations rather than timing them, so that a seed always gives the same bits.
     """
-    passes = NUMPY.costs.of(roots) + _PASSES_PER_ANGLE * dimension
     compiling = _COMPILE_SECONDS + _OPERATION_SECONDS * len(ordered(roots[:MOST_SUMS]))
-    is_small = work * passes * _PASS_SECONDS < compiling
+    seconds = work * passes(roots, dimension) * _PASS_SECONDS * (1 + dimension / _CROWDING)
+    is_small = seconds < compiling
     return (
         replace(resources, backend="numpy")
         if is_small and resources.backend == "auto"
@@ -91,6 +97,10 @@ class Run:
     ) -> Record:
         """Of (mean − centre)·unit, where those two are (values of the sweep, roots). With `each`,
         every trajectory's is kept."""
+        if self.dtype == "float32" and not np.all(abs(np.log10(unit)) < _FLOAT32_DECADES):
+            raise ValueError(
+                "f's values are too large or too small for float32; scale f, or use float64"
+            )
         if Grid(roots).shape != grid.shape:  # these roots alone do not span the sweep
             roots = [as_node(Symbol(roots[0]) + by_value(grid, np.zeros(grid.size))), *roots[1:]]
         ones, zeros = np.ones((1, len(roots))), np.zeros_like(unit)

@@ -29,7 +29,7 @@ class Substitution(ABC):
     dtype: str
 
     @abstractmethod
-    def _place(self, u: Sequence[Symbol], v: Sequence[Symbol]) -> tuple[list[Value], Value]:
+    def _place(self, u: Sequence[Value], v: Sequence[Value]) -> tuple[list[Value], Value]:
         """The point, strictly inside the region, and the Jacobian."""
 
     @abstractmethod
@@ -49,6 +49,11 @@ class Substitution(ABC):
     @property
     def point(self) -> list[Node]:
         return self._graphs[0]
+
+    def at(self, u: Array) -> Array:
+        """In a box, the points for (coordinates, points) u."""
+        with np.errstate(all="ignore"):
+            return np.array(self._place(list(u), list(1 - u))[0])
 
     def on_unit_cube(self, roots: Sequence[Node], *, strict: bool = False) -> list[Node]:
         """The functions whose integrals over the cube are those of `roots` over the region.
@@ -99,13 +104,16 @@ class Direct(Substitution):
         swapped = (side.is_fixed or side.infinite_ends) and high < low
         return (side.high, side.low) if swapped else (side.low, side.high)
 
-    def _place(self, u: Sequence[Symbol], v: Sequence[Symbol]) -> tuple[list[Value], Value]:
+    def _place(self, u: Sequence[Value], v: Sequence[Value]) -> tuple[list[Value], Value]:
         point: list[Value] = []
         constant, varying = 1.0, list[Value]()
         for c, side in enumerate(self.region.sides):
             ends, scale = self._ends(side), self._scale(c)
-            near, far = map(
-                Symbol, ends if side.is_fixed else substitute(ends, list(map(as_node, point)))
+            near, far = (
+                end.attr
+                if side.is_fixed
+                else Symbol(substitute([end], list(map(as_node, point)))[0])
+                for end in ends
             )
             if side.infinite_ends == 2:
                 y, stretch, _ = RATIONAL.quantile(self._off_zero(u[c]), self._off_zero(v[c]))
@@ -176,7 +184,7 @@ class AboutPeak(Substitution):
             float(row[j]) * y[j] for j in np.flatnonzero(row).tolist()
         )
 
-    def _place(self, u: Sequence[Symbol], v: Sequence[Symbol]) -> tuple[list[Value], Value]:
+    def _place(self, u: Sequence[Value], v: Sequence[Value]) -> tuple[list[Value], Value]:
         point, y, jacobian, exponent = list[Value](), list[Value](), 1, 0
         for c, side in enumerate(self.region.sides):
             middle, width = self._middle(c, y), float(self.shape[c, c])

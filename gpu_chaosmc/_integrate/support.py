@@ -53,9 +53,11 @@ def trimmed(region: Region, roots: Sequence[Node]) -> Region:
     ends = np.where(is_slight, box, ends)
     if not (ends[:, 0] < ends[:, 1]).all():
         return region
-    return replace(
-        region, sides=[Side(constant(low), constant(high)) for low, high in ends.tolist()]
-    )
+    is_moved = ends != box
+    widths = np.minimum(np.diff(ends), np.maximum(abs(ends), 1))
+    doubt = float((np.spacing(abs(ends[is_moved])) / widths[is_moved]).sum())
+    sides = [Side(constant(low), constant(high)) for low, high in ends.tolist()]
+    return replace(region, sides=sides, doubt=doubt)
 
 
 def _numbered(floats: Array) -> Array:

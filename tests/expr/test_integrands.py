@@ -106,9 +106,12 @@ def test_a_trace_that_differs_from_the_function_is_not_used():
     assert values_of(function, X)[0] == pytest.approx(np.sin(X[0]) + X[1])
 
 
-def test_a_function_that_mixes_its_points_is_refused():
+@pytest.mark.parametrize("function", [lambda x: x - x.mean(), lambda x: x - np.mean(x)])
+def test_a_function_that_mixes_its_points_is_refused(function):
     with pytest.raises(ValueError, match="one point alone"):
-        values_of(lambda x: x - x.mean(), X[:1])
+        values_of(function, X[:1])
+    with pytest.raises(ValueError, match="one point alone"):
+        cmc.simulate(maps.Tent(2), observable=function, n_trajectories=9, n_steps=9)
 
 
 SPECIAL = [

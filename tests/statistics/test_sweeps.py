@@ -305,7 +305,7 @@ def test_plots_suit_the_shape_and_printing_stays_short():
         ),
         (lambda: cmc.compensate(TWO, observable=lambda x: Sweep([1, 2]) * x), "no Sweep"),
         (lambda: cmc.compensate(TWO, observable=lambda x: (x, x)), "one real number"),
-        (lambda: cmc.integrate(lambda x: Sweep([1, 2]) * x, 0, 1), "no Sweep"),
+        (lambda: cmc.integrate(lambda x: Sweep(np.ones(2**19)) * x, 0, 1), "values in all"),
     ],
 )
 def test_refusals(attempt, cause):

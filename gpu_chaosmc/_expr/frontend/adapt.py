@@ -59,8 +59,14 @@ def _converting(original: Function) -> Function:
 
 
 def _on_vectors(original: Function) -> Function:
-    """For a function of an array, which may be given a list of symbols."""
-    return lambda values, *args, **options: original(_AS_ARRAY(values), *args, **options)
+    """For a function of an array, which may be given a list of symbols. A lone symbol stands for
+    many points, so reducing it stays an error."""
+
+    def on_vectors(values: Value, *args: Any, **options: Any) -> Value:
+        is_listed = isinstance(values, list | tuple | np.ndarray)
+        return original(_AS_ARRAY(values) if is_listed else values, *args, **options)
+
+    return on_vectors
 
 
 def _if_symbolic(original: Function, symbolic: Function) -> Function:
@@ -95,7 +101,6 @@ _NUMPY = _Module(
     full=_filled,
     array=_converting(np.array),
     asarray=_AS_ARRAY,
-    atleast_1d=_on_vectors(np.atleast_1d),
     **{name: _on_vectors(getattr(np, name)) for name in _OF_ARRAYS},
     linalg=_Module(np.linalg, norm=_on_vectors(np.linalg.norm)),
 )
