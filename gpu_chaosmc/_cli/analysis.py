@@ -8,12 +8,9 @@ import numpy as np
 
 import gpu_chaosmc as cmc
 
-from .._base import checks, limits
-from .._expr.frontend.parse import parse
-from .._integrate.region import paired
 from .._run.files import replacing, sole_writer
-from .common import check_outputs, given, print_json, public_fields, size_options
-from .systems import as_function, maps_from, sweeps_from
+from .common import check_outputs, given, size_options
+from .systems import maps_from, sweeps_from
 
 
 def orbits(arguments: argparse.Namespace) -> None:
@@ -33,29 +30,6 @@ def orbits(arguments: argparse.Namespace) -> None:
     print(*sweeps, "trajectory", "step", *(f"x{c + 1}" for c in range(points.shape[-1])), sep=",")
     for index in np.ndindex(points.shape[:-1]):
         print(*(x[index[:-2]] for x in sweeps.values()), *index[-2:], *points[index], sep=",")
-
-
-def integrate(arguments: argparse.Namespace) -> int:
-    """Integrate over a box. The exit code is 1 if the result did not converge."""
-    if (arguments.expression is None) == (arguments.integrand is None):
-        raise ValueError('give one integrand, as in: chaosmc integrate "x^2" -a 0 -b 1')
-    copies = checks.count("--copies", arguments.copies, most=limits.DIMENSION)
-    a, b = arguments.a * copies, arguments.b * copies
-    text = arguments.integrand if arguments.expression is None else arguments.expression
-    function = as_function(parse(text, len(paired(a, b))))
-    found = cmc.integrate(
-        function,
-        a,
-        b,
-        **given(arguments, "n_points", "rtol", "atol", "method", "rng", "backend", "optimize"),
-    )
-    if arguments.json:
-        print_json(public_fields(found) | {"confidence_interval": found.confidence_interval()})
-    else:
-        print(
-            found, "95% interval: [{:.15g}, {:.15g}]".format(*found.confidence_interval()), sep="\n"
-        )
-    return 0 if found.converged else 1
 
 
 def paper(arguments: argparse.Namespace) -> int:

@@ -11,7 +11,7 @@ from .._expr.frontend.parse import parse_number
 from .._integrate.integral import METHODS
 from .._sources import SOURCES
 from .._version import __version__
-from . import analysis, doctor, runs, theory
+from . import analysis, doctor, integrate, runs, theory
 from .systems import MAP_HELP
 
 _EXAMPLE = 'example: chaosmc run --map chebyshev:2 --observable "x - T(2,x)" -M 1e6 -N 1e4 --seed 0'
@@ -74,6 +74,16 @@ class _LastCounts(argparse.Action):
         setattr(arguments, self.dest, value)
 
 
+def _sweep(add: Callable[..., Any]) -> None:
+    add(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=A:B:K",
+        help="K values from A to B, or NAME=A,B,C, for formulas and maps; two make a grid",
+    )
+
+
 def _system(add: Callable[..., Any], *, swept: bool = True, custom: bool = True) -> None:
     add("--map", action="append", default=[], metavar="NAME:ARGS", help=MAP_HELP)
     add("--copies", type=number, default=1, metavar="K", help="repeat the whole system K times")
@@ -86,13 +96,7 @@ def _system(add: Callable[..., Any], *, swept: bool = True, custom: bool = True)
     )
     add("--inverse", action="append", default=[], metavar="EXPR", help="y as a formula in x")
     if swept:
-        add(
-            "--sweep",
-            action="append",
-            default=[],
-            metavar="NAME=A:B:K",
-            help="K values from A to B, or NAME=A,B,C, for formulas and maps; two make a grid",
-        )
+        _sweep(add)
     if custom:
         add(
             "--step",
@@ -139,8 +143,12 @@ def _size(add: Callable[..., Any], *, steps_required: bool = False) -> None:
         help="invariant (default), uniform, or a .npy or text file of starts",
     )
     add("--burn-in", type=number, metavar="N", help="steps to skip first")
-    add("--dtype", choices=("float64", "float32"))
+    _dtype(add)
     _random(add)
+
+
+def _dtype(add: Callable[..., Any]) -> None:
+    add("--dtype", choices=("float64", "float32"))
 
 
 def _random(add: Callable[..., Any]) -> None:
@@ -314,11 +322,18 @@ def _build() -> argparse.ArgumentParser:
     add = command("compensate", theory.compensate, partial(solvable, swept=False), _function, _json)
     add("--n-terms", type=number, metavar="K", help="default: 8")
 
-    add = command("integrate", analysis.integrate, _random, _json)
-    add("expression", nargs="?", metavar="EXPR")
+    add = command(
+        "integrate", integrate.integrate, _sweep, _dtype, _random, _resources, _csv, _json
+    )
+    add("expression", nargs="?", metavar="EXPR", help="i is √−1, and commas separate several")
     add("--integrand", metavar="EXPR", help="the same, for one that begins with a minus")
-    add("-a", type=numbers, required=True, metavar="A,A,...", help="lower limits; -inf is allowed")
-    add("-b", type=numbers, required=True, metavar="B,B,...", help="upper limits")
+    add(
+        "-a",
+        required=True,
+        metavar="A,A,...",
+        help="lower limits: numbers, -inf, or formulas in the coordinates before",
+    )
+    add("-b", required=True, metavar="B,B,...", help="upper limits")
     add("--copies", type=number, default=1, metavar="K", help="repeat the limits K times")
     add("--n-points", type=number, metavar="N", help="the most evaluations (default: 1e6)")
     add("--rtol", type=real)

@@ -1,10 +1,11 @@
 """What the commands share: passing options on, and writing output."""
 
 import argparse
+import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from .._problem.system import System
 from .._run.files import check_writable, replacing, sole_writer
 from ..maps._rule import Map
 from .starts_file import read_starts
+
+_CONNECT_SECONDS = 10
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -28,6 +31,19 @@ def size_options(arguments: argparse.Namespace, rules: list[Map]) -> dict[str, A
     if options.get("initial", "uniform") not in ("invariant", "uniform"):
         options["initial"] = read_starts(options["initial"], System(rules).dimension)
     return options
+
+
+@contextlib.contextmanager
+def executor_at(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask; install this package's extra dask") from None
+    with Client(address, timeout=_CONNECT_SECONDS) as client:
+        yield client
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -78,6 +94,8 @@ def print_json(value: Any) -> None:
             return [plain(entry) for entry in item]
         if isinstance(item, np.ndarray | np.generic):
             return plain(item.tolist())
+        if isinstance(item, complex):
+            return {"real": plain(item.real), "imag": plain(item.imag)}
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     print(json.dumps(plain(value)))

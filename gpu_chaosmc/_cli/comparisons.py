@@ -53,6 +53,13 @@ def _normal_generator(backend: str) -> Array:
     return _fields(cmc.simulate, rule, "mean v", backend, integrand=lambda x: np.exp(-x * x))
 
 
+def _integrals(method: str, backend: str) -> Array:
+    """Their errors are far above the tolerance, so they agree only if their points do."""
+    size: dict[str, Any] = {"n_points": 3000, "rng": 1, "progress": False, "backend": backend}
+    found = cmc.integrate(lambda x, y, z: np.sin(40 * x * y + z), [0] * 3, 1, method=method, **size)
+    return np.array([found.integral, found.standard_error])
+
+
 def _torus(x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
     return (x + y + z) % 1, (x + 2 * y + 2 * z) % 1, (x + 2 * y + 3 * z) % 1
 
@@ -92,6 +99,8 @@ COMPARISONS: dict[str, Callable[[str], Array]] = {
         sampler="sobol",
     ),
     "a conjugate map": _normal_generator,
+    "lattice rules": partial(_integrals, "lattice"),
+    "Sobol points in segments": partial(_integrals, "sobol"),
     "noise": partial(
         _fields, cmc.simulate, _CONTRACTING, "mean v", observable=lambda x: x, burn_in=7
     ),

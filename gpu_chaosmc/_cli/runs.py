@@ -17,10 +17,8 @@ from .._run.runner import finished_but_unsaved
 from .._statistics.call import answer
 from .._statistics.report import fields_of, rows_of, text_of
 from .._statistics.tidy import write_csv
-from .common import check_outputs, given, print_json, save_plot, size_options
+from .common import check_outputs, executor_at, given, print_json, save_plot, size_options
 from .systems import as_function, function_option, maps_from, typed_formulas
-
-_CONNECT_SECONDS = 10
 
 
 def _ask(
@@ -36,7 +34,7 @@ def _ask(
     ):
         options |= function_option(arguments, rules)
     check_outputs(arguments)
-    with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
+    with _reporting_if_unsaved(arguments), executor_at(arguments.scheduler) as executor:
         result = function(rules, executor=executor, path=arguments.out, **options)
     _report([result], arguments)
 
@@ -81,7 +79,7 @@ def resume(arguments: argparse.Namespace) -> None:
     """Carry on an interrupted run, or extend a finished one."""
     check_outputs(arguments)
     options = given(arguments, "n_trajectories", "backend", "workers", "progress", "optimize")
-    with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
+    with _reporting_if_unsaved(arguments), executor_at(arguments.scheduler) as executor:
         result = cmc.resume(arguments.file, executor=executor, **options)
     _report([result], arguments)
 
@@ -90,7 +88,7 @@ def repeat(arguments: argparse.Namespace) -> None:
     """Run a saved problem again from the beginning."""
     check_outputs(arguments)
     problem = archive.read(as_path(arguments.file)).problem
-    with _reporting_if_unsaved(arguments), _executor(arguments.scheduler) as executor:
+    with _reporting_if_unsaved(arguments), executor_at(arguments.scheduler) as executor:
         options = given(arguments, "backend", "workers", "progress", "optimize")
         resources = Resources.checked(executor=executor, **options)
         result = answer(problem, resources, arguments.out)
@@ -113,19 +111,6 @@ def _reporting_if_unsaved(arguments: argparse.Namespace) -> Iterator[None]:
         for record in finished_but_unsaved():
             _report([record.result()], arguments)
         raise
-
-
-@contextlib.contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask; install this package's extra dask") from None
-    with Client(address, timeout=_CONNECT_SECONDS) as client:
-        yield client
 
 
 def _report(results: list[Any], arguments: argparse.Namespace) -> None:

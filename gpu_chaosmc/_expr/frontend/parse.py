@@ -6,11 +6,13 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import NoReturn
 
 from ..._base import limits
+from ..._base.errors import Untraceable
 from ..._base.types import Function, Value
+from ..complex import apply_complex, is_complex
 from ..node import Node, constant
 from ..ops import OPS
 from ..polynomials import chebyshev
@@ -58,6 +60,7 @@ _INFIX = {
     "^": (_POWER, "power"),
     "**": (_POWER, "power"),
 }
+_ALIASES = {"ln": "log", "abs": "absolute", "fabs": "absolute", "sgn": "sign", "pow": "power"}
 _OVER_COORDINATES = {"sum": "add", "prod": "multiply"}
 _PREFIX = {"-": "negative", "+": "positive", "~": "logical_not"}
 
@@ -75,10 +78,8 @@ def _function_table() -> dict[str, tuple[int | None, Function]]:
     }
     table |= {n: (1, ELEMENTWISE[n]) for n in ("ceil", "sign", "square", "trunc", "rint", "ndtr")}
     table |= {n.replace("arc", "a"): table[n] for n in table if n.startswith("arc")}
-    for alias, name in ("ln", "log"), ("abs", "absolute"), ("fabs", "absolute"), ("sgn", "sign"):
-        table[alias] = table[name]
+    table |= {alias: table[name] for alias, name in _ALIASES.items()}
     return table | {
-        "pow": table["power"],
         "mod": table["remainder"],
         "round": table["rint"],
         "heaviside": (2, ELEMENTWISE["heaviside"]),
@@ -103,14 +104,23 @@ def parse(
 
     `basis(k, i)` supplies P(k, xi).
     """
-    return _parse(text, dimension, basis, own or {}, several=False)[0]
+    return _real(_parse(text, dimension, basis, own or {}, several=False))[0]
 
 
 def parse_list(
     text: str, dimension: int, basis: Basis | None = None, own: Mapping[str, Symbol] | None = None
 ) -> list[Node]:
     """The same for formulas that are separated by commas."""
-    return _parse(text, dimension, basis, own or {}, several=True)
+    return _real(_parse(text, dimension, basis, own or {}, several=True))
+
+
+def parse_complex_list(text: str, dimension: int, own: Mapping[str, Symbol]) -> list[Value]:
+    """Symbols, or complex pairs of them. Both i and j are √−1, unless `own` has such a name."""
+    return _parse(text, dimension, None, {"i": 1j, "j": 1j, **own}, several=True)
+
+
+def _real(values: list[Value]) -> list[Node]:
+    return check_size(list(map(as_node, values)), "the expression")
 
 
 def is_reserved(name: str) -> bool:
@@ -119,8 +129,8 @@ def is_reserved(name: str) -> bool:
 
 
 def _parse(
-    text: str, dimension: int, basis: Basis | None, own: Mapping[str, Symbol], *, several: bool
-) -> list[Node]:
+    text: str, dimension: int, basis: Basis | None, own: Mapping[str, Value], *, several: bool
+) -> list[Value]:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise ValueError(
             f"the expression is over the limit of {limits.EXPRESSION_LENGTH:,} characters"
@@ -138,7 +148,7 @@ def _parse(
             return basis(_order(k), x.node.attr)
 
         functions["P"] = (2, basis_function)
-    return check_size(_Parser(text, {**own, **names}, functions).whole(several), "the expression")
+    return _Parser(text, {**own, **names}, functions).whole(several)
 
 
 def parse_number(text: str) -> float:
@@ -185,7 +195,7 @@ class _Parser:
         if not self.accept(")"):
             self.unexpected("')'")
 
-    def whole(self, several: bool) -> list[Node]:
+    def whole(self, several: bool) -> list[Value]:
         values = [self.expression(0)]
         # Outside brackets, 0,5 is far likelier a decimal than two formulas.
         while (
@@ -198,7 +208,7 @@ class _Parser:
             values.append(self.expression(0))
         if self.tokens[-1][0] != "end":
             self.unexpected("an operator")
-        return list(map(as_node, values))
+        return values
 
     def expression(self, weakest: int) -> Symbol:
         self.depth += 1
@@ -222,10 +232,20 @@ class _Parser:
                 self.fail(f"{token!r} is not supported; use where(condition, a, b), &, | or ~")
             right = self.expression(_SIGN if strength == _POWER else strength + 1)
             if strength == _COMPARISON and compared is not None:
-                left = left & ELEMENTWISE[op](compared, right)
+                left = left & self.applied(op, compared, right)
             else:
-                left = ELEMENTWISE[op](left, right)
+                left = self.applied(op, left, right)
             compared = right if strength == _COMPARISON else None
+
+    def applied(self, op: str, *values: Value) -> Value:
+        if not any(map(is_complex, values)):
+            return ELEMENTWISE[op](*values)
+        if op == "power" and isinstance(values[1], Symbol) and values[1].node.is_number:
+            values = values[0], values[1].node.attr  # so that a whole power is multiplied out
+        try:
+            return apply_complex(op, *values)
+        except Untraceable as error:
+            self.fail(str(error))
 
     def operand(self) -> Symbol:
         kind, token = self.tokens[-1]
@@ -237,7 +257,7 @@ class _Parser:
         if kind == "name":
             return self.named(_MODULE.sub("", token))
         if token in _PREFIX:
-            return ELEMENTWISE[_PREFIX[token]](self.expression(_SIGN))
+            return self.applied(_PREFIX[token], self.expression(_SIGN))
         inner = self.expression(0)
         self.close()
         return inner
@@ -258,6 +278,8 @@ class _Parser:
         arity, function = self.functions[name]
         if arity not in (None, len(arguments)):
             self.fail(f"{name} takes {arity} argument(s), got {len(arguments)}")
+        if any(map(is_complex, arguments)):
+            return self.applied(_ALIASES.get(name, name), *arguments)
         try:
             return function(*arguments)
         except ValueError as error:
@@ -276,7 +298,7 @@ class _Parser:
         self.names = outer
         if not self.accept(")"):
             self.unexpected(f"')', since {name} takes one formula in xi")
-        return reduce(ELEMENTWISE[_OVER_COORDINATES[name]], terms)
+        return reduce(partial(self.applied, _OVER_COORDINATES[name]), terms)
 
     @property
     def coordinates(self) -> list[Symbol]:

@@ -1,6 +1,7 @@
 """Every kind of kernel through CuPy's NVRTC, which needs no device."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -47,6 +48,11 @@ def job_of(case, dtype):
     return job_for(case.system, **case.options | {"dtype": dtype})
 
 
+def an_integral(method, system, *, dtype="float64", **size):
+    corner = [np.inf] * 3
+    cmc.integrate(lambda *x: np.exp(-np.dot(x, x)), 0, corner, method=method, dtype=dtype, rng=0)
+
+
 MIXED = [maps.RealLine(3, 0.5), maps.Standard(2), maps.GeneralizedLogistic(1000, 0.9, -2)]
 VARIANTS = {
     "every operation": ([maps.Chebyshev(5)] * 2, {"observable": every_operation}),
@@ -80,6 +86,10 @@ VARIANTS = {
         maps.Conjugate(maps.Tent(3), special.ndtri, special.ndtr),
         {"integrand": lambda x: np.exp(-x * x)},
     ),
+    **{
+        f"an integral by {method}": (None, {"function": partial(an_integral, method)})
+        for method in ("lattice", "sobol")
+    },
     "no optimisation": (maps.Henon(), {"observable": np.hypot, "optimize": False}),
     "no noise": (maps.LogisticFamily(4, noise=0), {"observable": lambda x: x}),
     "set noise": (maps.Gauss(noise=1e-3), {"integrand": lambda x: x}),

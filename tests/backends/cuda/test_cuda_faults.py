@@ -44,6 +44,7 @@ FAULTS = [
     (skipping("join"), "a sweep"),
     (replacing("gather(table, index)", "gather(table, 0)"), "a sweep"),
     (replacing("trailing_zeros(k)", "trailing_zeros(2 * (k))"), "Sobol points"),
+    (replacing("increment(launch, a)", "increment(launch, 0)"), "lattice rules"),
     (replacing("symmetric_noise(draw, n)", "(symmetric_noise(draw, n) + 0.1)"), "noise"),
     (replacing("input(launch, step)", "input(launch, step) * 1.01"), "a taper"),
     (replacing("project(frame, j)", "project(frame, 0)"), "exponents"),
