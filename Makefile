@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Modules are compiled when first imported, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs pictures bench bench-quick bench-gpu
+.PHONY: demo test test-slow lint docs pictures bench bench-integrals bench-quick bench-gpu
 
 demo: .venv/with-nothing
 	$(BIN)/python docs/demo.py
@@ -33,6 +33,10 @@ bench: .venv/with-bench
 	$(BIN)/python benchmarks/other_questions.py
 	$(BIN)/python benchmarks/passes.py
 	$(BIN)/python benchmarks/overheads.py
+
+bench-integrals: .venv/with-bench
+	$(BIN)/python benchmarks/integration.py
+	$(BIN)/python benchmarks/intervals.py
 
 bench-quick: .venv/with-nothing
 	$(BIN)/python benchmarks/speed.py --quick

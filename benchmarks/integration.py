@@ -1,81 +1,118 @@
-"""`integrate` beside plain Monte Carlo, Sobol points and vegas, on Genz's families."""
+"""`integrate` beside SciPy, vegas and QMCPy: errors at one budget, and times to a tolerance.
+
+The word "errors" or "times" after the command runs only that part.
+"""
 
 import math
+import os
 import statistics
-from collections.abc import Callable
-from typing import Any
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable
 
 import numpy as np
-import vegas
-from genz import DIFFICULTY, genz
+from integral_peers import BY_BUDGET, TO_TOLERANCE, qmc_quad
+from integrals import Problem, applied_problems, genz_problems
 from report import print_table, timed
-from scipy import integrate, stats
 
 import gpu_chaosmc as cmc
 
-DIMENSIONS, SEEDS, TIMED_SEEDS = (1, 2, 3, 8), 20, 8
-N_POINTS, SECONDS = 2**20, 0.25
-Method = Callable[[Any, int, int, int], float]  # f, dimension, evaluations, seed
+N_POINTS, SEEDS, CAP = 2**20, 5, 1000
+ROUNDING = 1e-15
 
 
-def ours(method: str) -> Method:
-    def run(f: Any, dimension: int, n: int, seed: int) -> float:
-        box = [0] * dimension, [1] * dimension
-        return cmc.integrate(f, *box, n_points=n, method=method, rng=seed).integral
-
-    return run
-
-
-def sobol(f: Any, dimension: int, n: int, seed: int) -> float:
-    box = np.zeros(dimension), np.ones(dimension)
-    engine, each = stats.qmc.Sobol(dimension, rng=seed), 2 ** round(math.log2(n / 8))
-    return integrate.qmc_quad(lambda x: f(*x), *box, n_points=each, qrng=engine).integral
+def one_real_value(problem: Problem) -> Problem:
+    """The real part of its first value, since not all peers take more."""
+    f, _, _, truth = problem
+    if not isinstance(truth, complex | np.ndarray):
+        return problem
+    first = (0,) * np.ndim(truth)
+    return problem._replace(
+        f=lambda x: np.real(f(x)[first] if first else f(x)),
+        truth=np.real(truth)[first] if first else truth.real,
+    )
 
 
-def adaptive(f: Any, dimension: int, n: int, seed: int) -> float:
-    random = np.random.default_rng(seed).random
-    integrator = vegas.Integrator([[0, 1]] * dimension, ran_array_generator=random)
-    batched = vegas.lbatchintegrand(lambda x: f(*x.T))
-    integrator(batched, nitn=5, neval=n // 25)  # a fifth of the budget trains its grid
-    return integrator(batched, nitn=2, neval=2 * n // 5).mean
+def ours(problem: Problem, n: int, seed: int) -> float:
+    return cmc.integrate(*problem[:3], n_points=n, rng=seed, backend="numpy").integral
 
 
-METHODS = {"integrate": ours("auto"), "plain": ours("plain"), "qmc_quad": sobol, "vegas": adaptive}
+def error_of(method: Callable[..., float], problem: Problem, seeds: int) -> float:
+    errors = [method(problem, N_POINTS, seed) / problem.truth - 1 for seed in range(seeds)]
+    return float(np.maximum(np.sqrt(np.mean(np.square(errors))), ROUNDING))
 
 
-def measure(method: Method, family: str, dimension: int, n: int, seeds: int) -> tuple[float, float]:
-    """The root-mean-square error, and the median seconds."""
-    f, truth = genz(family, dimension)
-    runs = [timed(lambda seed=seed: method(f, dimension, n, seed)) for seed in range(seeds)]
-    error = math.sqrt(statistics.mean((value - truth) ** 2 for _, value in runs))
-    return error, statistics.median(seconds for seconds, _ in runs)
+def capped_mean(ratios: Iterable[float]) -> str:
+    return f"{statistics.geometric_mean(np.clip(list(ratios), 1 / CAP, CAP)):.3g}"
 
 
-def budget_for_time(method: Method, family: str, dimension: int, seconds: float) -> int:
-    f, n = genz(family, dimension)[0], N_POINTS
-    for _ in range(2):
-        n = int(n * SECONDS / seconds)
-        seconds = min(timed(lambda n=n: method(f, dimension, n, 0))[0] for _ in range(2))
-    return int(n * SECONDS / seconds)
+def compare_errors(groups: dict[str, dict[str, Problem]]) -> None:
+    methods, errors = {"integrate": ours} | BY_BUDGET, {}
+    for problems in groups.values():
+        for name, problem in problems.items():
+            errors[name] = {
+                peer: error_of(method, problem, 1 if peer == "cubature" else SEEDS)
+                for peer, method in methods.items()
+            }
+    print(f"Relative RMS errors over {SEEDS} seeds, at {N_POINTS:,} evaluations\n")
+    rows = [[name, *(f"{x:.0e}" for x in row.values())] for name, row in errors.items()]
+    print_table(["integral", *methods], rows)
+
+    summary = []
+    for peer in BY_BUDGET:
+        gains = {name: row[peer] / row["integrate"] for name, row in errors.items()}
+        gains = {name: gain for name, gain in gains.items() if not math.isnan(gain)}
+        means = [
+            capped_mean(gains[n] for n in names if n in gains)
+            for names in (*groups.values(), gains)
+        ]
+        worst = min(gains, key=gains.__getitem__)
+        summary.append([peer, len(gains), *means, f"{gains[worst]:.2g} ({worst})"])
+    print_table(["its error / ours", "integrals", *groups, "all", "least"], summary)
+
+
+def compare_times(problems: dict[str, Problem]) -> None:
+    """A peer that gives up counts with the time that it had taken, if no other has finished."""
+    rows, gains = [], {}
+    for name, problem in problems.items():
+        rtol = max(10.0 ** math.floor(math.log10(error_of(qmc_quad, problem, 3))), 1e-9)
+
+        def run(problem: Problem = problem, rtol: float = rtol, backend: str = "auto") -> float:
+            seconds, found = timed(
+                lambda: cmc.integrate(*problem[:3], rtol=rtol, rng=0, backend=backend)
+            )
+            return seconds if found.converged else math.inf
+
+        own = [run(), run(), run(backend="cpu"), run(backend="cpu")]
+        peers = {
+            peer: found for peer, method in TO_TOLERANCE.items() if (found := method(problem, rtol))
+        }
+        finished = {peer: seconds for peer, (seconds, is_met) in peers.items() if is_met}
+        best = min(finished, key=finished.__getitem__, default="none")
+        seconds = finished.get(best, max(seconds for seconds, _ in peers.values()))
+        gains[name] = [seconds / t for t in own]
+        rows.append([name, f"{rtol:.0e}", *(f"{t:.2g}" for t in (*own, seconds)), best])
+    ways = ["auto, first call", "auto, again", "cpu, first call", "cpu, again"]
+    print_table(["integral", "rtol", *ways, "best peer", "which"], rows)
+    summary = []
+    for i, way in enumerate(ways):
+        worst = min(gains, key=lambda name, i=i: gains[name][i])
+        summary.append(
+            [way, capped_mean(g[i] for g in gains.values()), f"{gains[worst][i]:.2g} ({worst})"]
+        )
+    print_table(["best peer's time / ours", "mean", "least"], summary)
 
 
 def main() -> None:
-    by_count, by_time = [], []
-    for dimension in DIMENSIONS:
-        for family in DIFFICULTY:
-            counted, paced = [], []
-            for method in METHODS.values():
-                error, seconds = measure(method, family, dimension, N_POINTS, SEEDS)
-                counted.append(error)
-                n = budget_for_time(method, family, dimension, seconds)
-                paced.append(measure(method, family, dimension, n, TIMED_SEEDS)[0])
-            gain = f"{(counted[1] / counted[0]) ** 2:.2g}"
-            by_count.append([family, dimension, *(f"{e:.0e}" for e in counted), gain])
-            by_time.append([family, dimension, *(f"{e:.0e}" for e in paced)])
-    print(f"Root-mean-square error over {SEEDS} seeds, at {N_POINTS:,} evaluations\n")
-    print_table(["family", "dimension", *METHODS, "plain's MSE / ours"], by_count)
-    print(f"The same over {TIMED_SEEDS} seeds, at {SECONDS} s\n")
-    print_table(["family", "dimension", *METHODS], by_time)
+    warnings.simplefilter("ignore")
+    applied = {name: one_real_value(problem) for name, problem in applied_problems().items()}
+    if "times" not in sys.argv:
+        compare_errors({"Genz": genz_problems(), "applied": applied})
+    if "errors" not in sys.argv:
+        with tempfile.TemporaryDirectory() as os.environ["CHAOSMC_CACHE_DIR"]:
+            problems = genz_problems((3, 8, 20)) | applied
+            compare_times({name: p for name, p in problems.items() if len(p.a) >= 3})
 
 
 if __name__ == "__main__":

@@ -1,26 +1,17 @@
-"""How often `integrate`'s 95% interval holds the truth."""
+"""How often `integrate`'s 95% interval holds the truth, in runs that say they have converged."""
 
 import math
 import warnings
 from typing import Any
 
 import numpy as np
-from genz import DIFFICULTY, genz
+from integrals import applied_problems, genz_problems
 from report import print_table
 
 import gpu_chaosmc as cmc
 
-DIMENSIONS, SEEDS, HARD_SEEDS, N_POINTS = (1, 3, 8), 200, 25, 100_000
-
-
-def coverage(family: str, dimension: int) -> float:
-    f, truth = genz(family, dimension)
-    box = [0] * dimension, [1] * dimension
-    first = SEEDS * (10 * dimension + list(DIFFICULTY).index(family))  # no two cells share a seed
-    runs = [cmc.integrate(f, *box, n_points=N_POINTS, rng=first + i) for i in range(SEEDS)]
-    return (
-        sum(low <= truth <= high for low, high in (r.confidence_interval() for r in runs)) / SEEDS
-    )
+SEEDS = 20
+RULES = {"10⁵ evaluations": {"n_points": 1e5}, "rtol=1e-4": {"rtol": 1e-4, "n_points": 1e6}}
 
 
 def _power(a: float) -> tuple[Any, ...]:
@@ -49,27 +40,39 @@ HARD = {
         math.log(3) ** -3 / 3,
     ),
 }
+JUMPS = {
+    "a step": (lambda x: 1 + (x < 0.3123), 0, 1, 1.3123),
+    "a step in one of two": (lambda x, y: 1 + (x < 0.3123) * y, [0, 0], 1, 1 + 0.3123 / 2),
+    "a disc": (lambda x, y: x * x + y * y < 1, [-1, -1], 1, math.pi),
+    "a triangle": (lambda x, y: x + y < 1, [0, 0], 1, 0.5),
+}
 
 
-def hard_cases() -> None:
-    """A run that does not claim to have converged makes no promise."""
-    rows, all_held = [], []
-    for first, (name, (f, a, b, truth)) in enumerate(HARD.items(), 1000):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            size = {"n_points": N_POINTS, "backend": "numpy"}
-            runs = [
-                cmc.integrate(f, a, b, rng=SEEDS * first + i, **size) for i in range(HARD_SEEDS)
-            ]
-        intervals = [run.confidence_interval() for run in runs if run.converged]
-        held = [low <= truth <= high for low, high in intervals]
-        rows.append([name, len(held), f"{np.mean(held):.1%}" if held else ""])
-        all_held += held
-    rows.append(["all", len(all_held), f"{np.mean(all_held):.1%}"])
-    print_table(["integrand", f"converged, of {HARD_SEEDS}", "of those, holding the truth"], rows)
+def coverage(problems: dict[str, Any], options: dict[str, float]) -> str:
+    held = []
+    for first, (f, a, b, truth) in enumerate(problems.values()):
+        for seed in range(SEEDS * first, SEEDS * (first + 1)):
+            found = cmc.integrate(f, a, b, rng=seed, backend="numpy", **options)
+            low, high = found.confidence_interval()
+            if found.converged:
+                is_inside = [
+                    (part(low) <= part(truth)) & (part(truth) <= part(high))
+                    for part in (np.real, np.imag)
+                ]
+                held.append(np.mean(is_inside[: 1 + np.iscomplexobj(truth)]))
+    return f"{np.mean(held):.1%} of {len(held)}"
 
 
 if __name__ == "__main__":
-    hard_cases()
-    rows = [[name, *(f"{coverage(name, d):.1%}" for d in DIMENSIONS)] for name in DIFFICULTY]
-    print_table(["family", *(f"{d}-D" for d in DIMENSIONS)], rows)
+    warnings.simplefilter("ignore")
+    groups = {
+        "Genz": genz_problems(),
+        "applied": applied_problems(),
+        "singular, or with slow tails": HARD,
+        "with jumps": JUMPS,
+    }
+    rows = [
+        [name, SEEDS * len(group), *(coverage(group, options) for options in RULES.values())]
+        for name, group in groups.items()
+    ]
+    print_table(["integrals", "runs", *RULES], rows)
