@@ -9,26 +9,21 @@ from .._base import checks
 from .._base.errors import NonFiniteError
 from .._base.types import Array
 from .._expr.node import Node
-from .._expr.symbol import Symbol, as_node
 from .._problem.resources import Resources
-from .._problem.samples import evenly_spread
 from .._problem.system import System
 from .._sources.lattice import Lattice
 from .._sources.philox import Stream
 from .._statistics.means.scaling import rms
 from ..maps._bernoulli import Bernoulli
 from .charts import through
-from .estimate import FEWEST_CONTRIBUTORS
+from .contributors import Contributors
 from .point_sets import PointSet, as_turns, in_segments
 from .race import Way
-from .running import Run, by_value, centres_and_units, groups, suited
+from .running import Run, centres_and_units, groups, suited
 
 _KEPT_NUMBERS = 2**22  # of one run: segments × entries
 _WIDTH = 16  # segments for each square root of the evaluations, so that both counts grow
 _SHORTEST_SEGMENT = 16
-_MOST_WATCHED = 4  # roots of one run
-_MANY = 100  # contributors
-_LARGEST_SQUARE = {"float64": 1e100, "float32": 1e15}
 
 
 @dataclass(frozen=True)
@@ -60,63 +55,38 @@ def replicate(
     points, length = in_segments(points, min(wanted, points.size // _SHORTEST_SEGMENT))
     at_once = max(room >> points.segment_bits, 1)
     system, dtype = System([Bernoulli(2)] * s), way.function.substitution.dtype
+    contributors = Contributors(grid, centre, unit, dtype)
 
-    means, powers = [], np.zeros((2, grid.size, len(roots)))
-    is_watched = np.zeros(len(roots), bool)
-    for done in range(0, count, at_once):
-        n = min(at_once, count - done)
-        run = Run(
-            system, points, n << points.segment_bits, length, checks.seed(rng), dtype, resources
-        )
-        sums: Array = np.empty((grid.size, len(roots), n))
+    def sums_of(n: int) -> Array:
+        """(entries, n randomisations)"""
+        seed, n_segments = checks.seed(rng), n << points.segment_bits
+        run, parts = Run(system, points, n_segments, length, seed, dtype, resources), []
         for group in groups(roots, resources):
-            own = np.arange(len(roots))[group]
-            watched = own[evenly_spread(len(own), _MOST_WATCHED)]
-            is_watched[watched] = True
-            squares = [
-                _capped_square(
-                    roots[i], by_value(grid, centre[:, i]), by_value(grid, unit[:, i]), dtype
-                )
-                for i in watched
-            ]
-            functions = [*roots[group], *(as_node(q**k) for k in (1, 2) for q in squares)]
-            units = np.hstack([unit[:, group], np.ones((grid.size, 2 * len(watched)))])
-            record = run.means(grid, functions, 0 * units, units, each=True)
-            # (values, functions, randomisations), with the segments added pairwise
-            segments = np.moveaxis(record.readings()[:, :, 0], 1, 2)
-            found = np.ascontiguousarray(segments).reshape(*units.shape, n, -1).sum(axis=3)
-            sums[:, group] = found[:, : len(own)] * length / unit[:, group, None]
-            powers[:, :, watched] += (
-                np.stack(np.split(found[:, len(own) :].sum(axis=2), 2, axis=1)) * length
-            )
-        integrand.spent += run.n_trajectories * length
-        sums = sums.reshape(-1, n)
+            extra = contributors.functions(roots, group)
+            units = np.hstack([unit[:, group], np.ones((grid.size, len(extra)))])
+            record = run.means(grid, roots[group] + extra, 0 * units, units, each=True)
+            # Contiguous, so that NumPy adds the segments pairwise.
+            means = np.ascontiguousarray(np.moveaxis(record.readings()[:, :, 0], 1, 2))
+            sums = means.reshape(*units.shape, n, -1).sum(axis=3) * length / units[..., None]
+            parts.append(sums[:, : -len(extra)])
+            contributors.add(group, sums[:, -len(extra) :].sum(axis=2))
+        integrand.spent += n_segments * length
+        whole = np.hstack(parts).reshape(-1, n)
         if isinstance(points, Lattice):
             stream = Stream(record.job.streams, np.arange(n, dtype=np.uint64))
             words = np.stack([stream.block(c, 0) for c in range(s)], axis=1)
-            sums += _left_over(
-                way, roots, points.angles(words, 1 + (length << points.segment_bits))
-            )
-        means.append(sums / points.size)
+            first = 1 + (length << points.segment_bits)
+            whole += _left_over(way, roots, points.angles(words, first))
+        return whole
 
-    # (Σq)²/Σq² counts the points that carry the sum of squares.
-    n_points, all_means = count * points.size, np.hstack(means)
-    seconds, fourths = powers.reshape(2, -1)
-    contributors = (seconds / np.sqrt(np.maximum(fourths, 1e-300))) ** 2
-    is_constant = (seconds == 0) & (centre.ravel() != 0)
-    is_well_spread = np.where(
-        np.tile(is_watched, grid.size),
-        (contributors > min(FEWEST_CONTRIBUTORS, n_points / 8)) | is_constant,
-        all_means.all(axis=1),
+    sums = [sums_of(min(at_once, count - done)) for done in range(0, count, at_once)]
+    means, n_points = np.hstack(sums) / points.size, count * points.size
+    return Replicates(
+        means,
+        np.maximum(rms(values, axis=1), contributors.spread(n_points)),
+        contributors.are_enough(n_points, means),
+        contributors.least_error(n_points),
     )
-    # With a heavy tail, one more of the largest values could easily have come.
-    largest = fourths**0.25 / unit.ravel()
-    least_error = np.where(contributors < min(_MANY, n_points / 30), 2 * largest / n_points, 0)
-    return Replicates(all_means, rms(values, axis=1), is_well_spread, least_error)
-
-
-def _capped_square(root: Node, centre: Symbol, unit: Symbol, dtype: str) -> Symbol:
-    return np.minimum(((Symbol(root) - centre) * unit) ** 2, _LARGEST_SQUARE[dtype])
 
 
 def _left_over(way: Way, roots: list[Node], angles: Array) -> Array:
