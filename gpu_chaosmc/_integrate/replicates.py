@@ -21,7 +21,7 @@ from .point_sets import PointSet, as_turns, in_segments
 from .race import Way
 from .running import Run, centres_and_units, groups, suited
 
-_KEPT_NUMBERS = 2**22  # of one run: segments × entries
+_KEPT_NUMBERS = 2**19  # of one run: segments × entries. So many threads fill any GPU
 _WIDTH = 16  # segments for each square root of the evaluations, so that both counts grow
 _SHORTEST_SEGMENT = 16
 

@@ -84,7 +84,7 @@ INLINE Bits multiply_words(Word a, u32 b) { return u64(a) * b; }
 INLINE Word low_word(Bits value) { return u32(value); }
 INLINE Word high_word(Bits value) { return u32(value >> 32); }
 INLINE Bits times(Bits value, u64 factor) { return value * factor; }
-INLINE int trailing_zeros(u32 value) { return __ffs(int(value)) - 1; }
+INLINE int trailing_zeros(u32 value) { return 31 - __clz(int(value & (0 - value))); }
 INLINE int leading_word(Bits value) { return int(high_word(value)); }
 INLINE float to_float(int value) { return float(value); }
 

@@ -50,7 +50,7 @@ inline double erfinv(double y) {
 }
 inline float normcdfinvf(float p) { return normcdfinv(p); }
 inline float erfinvf(float y) { return erfinv(y); }
-inline int __ffs(int value) { return __builtin_ffs(value); }
+inline int __clz(int value) { return value ? __builtin_clz(value) : 32; }
 inline int max(int a, int b) { return a < b ? b : a; }
 inline int __double2int_rd(double value) { return int(fmin(fmax(floor(value), -0x1p31), 0x1p31 - 1)); }
 inline int __float2int_rd(float value) { return __double2int_rd(value); }
