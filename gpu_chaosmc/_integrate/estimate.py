@@ -53,13 +53,13 @@ class Estimate:
         rounding = float(np.finfo(self.dtype).eps) * (len(self.charts) + 3)
         return rounding * np.maximum(abs(self.mean), self.size) + self._unreachable
 
-    def judged(self, is_proved_zero: Callable[[int], bool]) -> tuple[Array, str]:
+    def judged(self, is_rightly_zero: Callable[[int], bool]) -> tuple[Array, str]:
         """The standard errors, and the reason not to trust them if there is one."""
         error, edges = self.scatter + self.irreducible, self.edges
         is_flat = (self.scatter <= self.irreducible) & (abs(self.mean) < 2 * self.size)
         is_flat &= (self.size / 1000 < abs(self.mean)) | (self.is_well_spread & (self.scatter > 0))
         for entry in np.flatnonzero(error == 0)[:_MOST_PROOFS].tolist():
-            is_flat[entry] = is_proved_zero(entry)
+            is_flat[entry] = is_rightly_zero(entry)
         if edges.diverges.any():
             doubt = "the integral appears to diverge at an edge or at infinity"
             return np.where(edges.diverges, math.inf, error), doubt

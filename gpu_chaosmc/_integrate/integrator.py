@@ -16,9 +16,9 @@ from .quasi_random import QuasiRandom
 from .result import Integral, assembled
 from .substitutions import Direct
 
-_FIRST_STAGE, _STAGE_GROWTH = 2**16, 32
+_FIRST_STAGE, _STAGE_GROWTH = 2**16, 16
 _PATIENCE = 2**24  # only a stage of this size may conclude that the tolerance is out of reach
-_MARGIN = 1.5  # a stage aims so far inside the tolerance, since a near miss costs another
+_MARGIN = 1.2  # a stage aims so far inside the tolerance, since a near miss costs another
 _FASTEST_RATE = 2  # that is relied on when a stage is sized
 
 
@@ -85,7 +85,12 @@ class Integrator:
             size <<= int(np.ceil(np.log2(np.clip(growth, 2, _STAGE_GROWTH))))
 
     def _result(self, estimate: Estimate) -> Integral:
-        errors, doubt = estimate.judged(self.direct.is_proved_zero)
+        def is_rightly_zero(entry: int) -> bool:
+            """One part of a complex value may be 0 if the other shows that the mass was found."""
+            is_a_part = self.integrand.n_parts == 2 and estimate.size[entry ^ 1] > 0
+            return is_a_part or self.direct.is_proved_zero(entry)
+
+        errors, doubt = estimate.judged(is_rightly_zero)
         return replace(
             assembled(self.integrand.region.sign * estimate.mean, errors, self.shape),
             n_evaluations=self.integrand.spent,

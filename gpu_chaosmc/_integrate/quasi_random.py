@@ -32,6 +32,9 @@ _SMALLEST_PILOT, _PILOT_NUMBERS = 400, 2**25
 _SURVEY_SHARE, _WEIGHTS_SHARE = 0.25, 0.02  # of the pilot
 _FIRST_HEAT_SHARE, _FINALISTS = 0.35, 4
 _KEPT_SUBSTITUTIONS = 3
+_FRESH_LOOK = 10  # times as large a pilot
+# With a tolerance, time matters as much as error. With a budget, error matters more.
+_COST_POWERS = {True: 0.8, False: 0.35}
 _HEAVY_TAIL = 0.2  # the exponent at an edge from which a fitted law is too light
 _SKEWING, _STRONG = 0.1, 0.4  # strengths of a singularity
 _MOST_SEARCHES = 3  # for one
@@ -54,11 +57,13 @@ class QuasiRandom:
         kind = self.kinds[-1]
         self.safest = Way(direct, edges, np.full(s, 1 / (2 * s)), kind, even_charts(kind, edges))
         self.ways: list[Way] = []
+        self.may_stop, self._surveyed = False, 0  # the size of the pilot that found the ways
 
     def stage(self, budget: int, *, may_stop: bool = False) -> Estimate:
         """A pilot and a run, of at most `budget` evaluations together."""
         end, s = self.integrand.spent + budget, len(self.safest.charts)
         share = _PILOT_SHARE * min(1, _USUAL_BUDGET / budget) ** 0.7
+        self.may_stop = may_stop
         if may_stop and not self.ways:  # later stages build on this pilot
             share *= 2
         pilot = min(int(share * budget), _PILOT_NUMBERS // s)
@@ -82,14 +87,18 @@ class QuasiRandom:
                 raise
             raise self.safest.function.not_finite(self.safest.charts, error.point) from None
 
+    def _ranked(self, ways: list[Way], most: int) -> list[Way]:
+        return ranked(ways, most, _COST_POWERS[self.may_stop])
+
     def _race(self, pilot: int, most: int) -> None:
         end = self.integrand.spent + pilot
-        if not self.ways:  # or else they are known from an earlier stage
+        if pilot > _FRESH_LOOK * self._surveyed:  # or else those of an earlier stage will do
+            self.ways, self._surveyed = [], pilot
             for start in self._substitutions(pilot, most):
                 effects = total_effects(start.function, start.charts, int(_WEIGHTS_SHARE * pilot))
                 self.ways += variants(replace(start, effects=effects), self.kinds)
             run_heat(self.ways, int(_FIRST_HEAT_SHARE * (end - self.integrand.spent)), self.rng)
-        if len(finalists := ranked(self.ways, most)[:_FINALISTS]) > 1:
+        if len(finalists := self._ranked(self.ways, most)[:_FINALISTS]) > 1:
             run_heat(finalists, end - self.integrand.spent, self.rng)
 
     def _substitutions(self, pilot: int, most: int) -> list[Way]:
@@ -116,14 +125,14 @@ class QuasiRandom:
         if len(ways) > _KEPT_SUBSTITUTIONS:
             run_heat(ways, pilot // 6, self.rng)
             # The direct one always stays, since it is the cheapest and assumes the least.
-            ways[1:] = ranked(ways[1:], most)[: _KEPT_SUBSTITUTIONS - 1]
+            ways[1:] = self._ranked(ways[1:], most)[: _KEPT_SUBSTITUTIONS - 1]
         return ways
 
     def _trusted(self, n_points: int, searching: int) -> tuple[Way, Singularity]:
         """The best way that meets no NaN near an edge. If it leaves a strong singularity on an edge
         or in a corner, the next few ways get a chance to tame that."""
         tried: list[tuple[Way, Singularity]] = []
-        for way in ranked(self.ways, max(n_points // _RANDOMISATIONS, 1)):
+        for way in self._ranked(self.ways, max(n_points // _RANDOMISATIONS, 1)):
             if not is_finite_near_edges(way, n_points):
                 way.floor = math.inf
                 continue

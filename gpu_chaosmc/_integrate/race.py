@@ -17,7 +17,6 @@ from .weights import lattice_weights
 _SHIFTS = 4
 _NUMBERS_AT_ONCE = 2**20
 _ROUNDING = 2 * float(np.finfo(float).eps)
-_COST_POWER = 0.35
 _FEW = 8  # points
 _SURE = 4  # standard errors
 
@@ -111,7 +110,7 @@ class _Trial:
         return cls(points.size, error, spread, mass, doubt)
 
 
-def ranked(ways: Sequence[Way], most: int) -> list[Way]:
+def ranked(ways: Sequence[Way], most: int, cost_power: float) -> list[Way]:
     """Those that have run a heat, the best first. A costly one has to be clearly better."""
     sound = (way for way in ways if way.size and math.isfinite(way.floor))
-    return sorted(sound, key=lambda way: way.predicted(most) * way.function.cost**_COST_POWER)
+    return sorted(sound, key=lambda way: way.predicted(most) * way.function.cost**cost_power)

@@ -72,7 +72,8 @@ CASES = {name: (ELEMENTWISE[name], slope) for name, slope in SLOPES.items()} | {
 
 
 def test_every_library_function_is_checked():
-    assert {name for name, op in OPS.items() if op.library} <= set(CASES)
+    with_poles_or_zeros = {"gamma", "gammaln", "j0", "j1"}  # see expr/test_integrands.py
+    assert {name for name, op in OPS.items() if op.library} <= {*CASES, *with_poles_or_zeros}
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
