@@ -11,11 +11,11 @@ from integrals import Problem, on_unit_cube
 from report import timed
 from scipy import integrate, stats
 
-MOST_EVALUATIONS = 2**23  # that a peer may spend on a tolerance
+MOST_EVALUATIONS = 2**22  # that a peer may spend on a tolerance
 _LARGEST_PRODUCT_RULE, _LARGEST_GENZ_MALIK = 3, 15  # dimensions
 
-# Seconds, and whether it claimed the tolerance; or None if it cannot take the problem.
-Timing = tuple[float, bool] | None
+# The seconds and the value of each run that claims to have met a tolerance.
+Claims = list[tuple[float, float]]
 
 
 def _cube(problem: Problem) -> tuple[Callable[[Any], Any], int]:
@@ -33,13 +33,13 @@ def qmc_quad(problem: Problem, n: int, seed: int) -> float:
     return _qmc_quad(problem, n, seed).integral
 
 
-def qmc_quad_to(problem: Problem, rtol: float) -> Timing:
+def qmc_quad_to(problem: Problem, rtol: float) -> Claims:
     """It has no tolerance, so only the first call that is large enough is timed."""
     for n in 2 ** np.arange(13, MOST_EVALUATIONS.bit_length()):
         seconds, found = timed(lambda n=n: _qmc_quad(problem, int(n), 0))
         if 2.365 * found.standard_error <= rtol * abs(found.integral):
-            return seconds, True
-    return seconds, False
+            return [(seconds, found.integral)]
+    return []
 
 
 def _cubatures(problem: Problem, n: int, rtol: float) -> list[tuple[float, Any]]:
@@ -70,9 +70,9 @@ def cubature(problem: Problem, n: int, seed: int) -> float:
     return min(runs, key=lambda found: found.error).estimate if runs else math.nan
 
 
-def cubature_to(problem: Problem, rtol: float) -> Timing:
-    runs = [(t, r.status == "converged") for t, r in _cubatures(problem, MOST_EVALUATIONS, rtol)]
-    return min(runs, key=lambda run: (not run[1], run[0]), default=None)
+def cubature_to(problem: Problem, rtol: float) -> Claims:
+    runs = _cubatures(problem, MOST_EVALUATIONS, rtol)
+    return [(seconds, found.estimate) for seconds, found in runs if found.status == "converged"]
 
 
 def _vegas(problem: Problem, n: int, seed: int) -> Any:
@@ -89,13 +89,13 @@ def adaptive(problem: Problem, n: int, seed: int) -> float:
     return _vegas(problem, n, seed).mean
 
 
-def adaptive_to(problem: Problem, rtol: float) -> Timing:
+def adaptive_to(problem: Problem, rtol: float) -> Claims:
     """Timed as `qmc_quad` is."""
-    for n in 2 ** np.arange(15, MOST_EVALUATIONS.bit_length(), 2):
+    for n in 2 ** np.arange(14, MOST_EVALUATIONS.bit_length(), 2):
         seconds, found = timed(lambda n=n: _vegas(problem, int(n), 0))
         if 2 * found.sdev <= rtol * abs(found.mean):
-            return seconds, True
-    return seconds, False
+            return [(seconds, found.mean)]
+    return []
 
 
 def lattice(problem: Problem, n: int, seed: int) -> float:
@@ -104,8 +104,8 @@ def lattice(problem: Problem, n: int, seed: int) -> float:
     return f(1 - abs(1 - 2 * qmcpy.Lattice(s, seed=seed)(n).T)).mean()
 
 
-def lattice_to(problem: Problem, rtol: float) -> Timing:
-    """The quicker of its lattice and its Sobol points."""
+def lattice_to(problem: Problem, rtol: float) -> Claims:
+    """With its lattice, and with its Sobol points."""
     (f, s), runs = _cube(problem), []
     for points, rule, most in (
         (qmcpy.Lattice, qmcpy.CubQMCLatticeG, 2**20),
@@ -115,8 +115,9 @@ def lattice_to(problem: Problem, rtol: float) -> Timing:
         seconds, (value, data) = timed(
             rule(integrand, abs_tol=0, rel_tol=rtol, n_limit=most).integrate
         )
-        runs.append((seconds, bool(data.comb_bound_diff <= 2 * rtol * abs(value))))
-    return min(runs, key=lambda run: (not run[1], run[0] if run[1] else -run[0]))
+        if data.comb_bound_diff <= 2 * rtol * abs(value):
+            runs.append((seconds, value))
+    return runs
 
 
 BY_BUDGET = {"qmc_quad": qmc_quad, "cubature": cubature, "vegas": adaptive, "QMCPy": lattice}

@@ -72,8 +72,12 @@ def compare_errors(groups: dict[str, dict[str, Problem]]) -> None:
     print_table(["its error / ours", "integrals", *groups, "all", "least"], summary)
 
 
+def _if_right(seconds: float, value: float, problem: Problem, rtol: float) -> float:
+    return seconds if abs(value / problem.truth - 1) <= 2 * rtol else math.inf
+
+
 def compare_times(problems: dict[str, Problem]) -> None:
-    """A peer that gives up counts with the time that it had taken, if no other has finished."""
+    """A run counts only if it claims the tolerance, and is within twice that of the truth."""
     rows, gains = [], {}
     for name, problem in problems.items():
         rtol = max(10.0 ** math.floor(math.log10(error_of(qmc_quad, problem, 3))), 1e-9)
@@ -82,16 +86,22 @@ def compare_times(problems: dict[str, Problem]) -> None:
             seconds, found = timed(
                 lambda: cmc.integrate(*problem[:3], rtol=rtol, rng=0, backend=backend)
             )
-            return seconds if found.converged else math.inf
+            return (
+                _if_right(seconds, found.integral, problem, rtol) if found.converged else math.inf
+            )
 
         own = [run(), run(), run(backend="cpu"), run(backend="cpu")]
-        peers = {
-            peer: found for peer, method in TO_TOLERANCE.items() if (found := method(problem, rtol))
-        }
-        finished = {peer: seconds for peer, (seconds, is_met) in peers.items() if is_met}
-        best = min(finished, key=finished.__getitem__, default="none")
-        seconds = finished.get(best, max(seconds for seconds, _ in peers.values()))
-        gains[name] = [seconds / t for t in own]
+        seconds, best = min(
+            [(math.inf, "none")]
+            + [
+                (_if_right(*claim, problem, rtol), peer)
+                for peer, method in TO_TOLERANCE.items()
+                for claim in method(problem, rtol)
+            ],
+            key=lambda pair: pair[0],
+        )
+        if math.isfinite(seconds):
+            gains[name] = [seconds / t for t in own]
         rows.append([name, f"{rtol:.0e}", *(f"{t:.2g}" for t in (*own, seconds)), best])
     ways = ["auto, first call", "auto, again", "cpu, first call", "cpu, again"]
     print_table(["integral", "rtol", *ways, "best peer", "which"], rows)
@@ -101,6 +111,7 @@ def compare_times(problems: dict[str, Problem]) -> None:
         summary.append(
             [way, capped_mean(g[i] for g in gains.values()), f"{gains[worst][i]:.2g} ({worst})"]
         )
+    print(f"A peer finished {len(gains)} of {len(problems)}. On those:\n")
     print_table(["best peer's time / ours", "mean", "least"], summary)
 
 
