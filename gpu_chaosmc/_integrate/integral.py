@@ -132,7 +132,7 @@ def _tolerance(name: str, value: float | None) -> float:
 
 def _without_sampling(integrand: Integrand, shape: tuple[int, ...]) -> Integral | None:
     """Over a flat box, or for functions that are proved constant."""
-    region, exact = integrand.region, []
+    region, exact = integrand.region, list[Fraction]()
     for root in integrand.roots:
         low, high = bounds(root, region.box) if region.sign else (0, 0)
         if (
@@ -142,8 +142,8 @@ def _without_sampling(integrand: Integrand, shape: tuple[int, ...]) -> Integral 
         ):
             return None
         sides = (Fraction(end) - Fraction(start) for start, end in region.box)
-        exact.append(low and region.sign * Fraction(low) * math.prod(sides))
-    if max(map(abs, exact)) > Fraction(float(np.finfo(float).max)):
+        exact.append(region.sign * Fraction(low) * math.prod(sides) if low else Fraction(0))
+    if max(abs(x) for x in exact) > Fraction(float(np.finfo(float).max)):
         raise ValueError("the integral is too large for float64")
     values, errors = np.transpose([(float(x), float(abs(x - Fraction(float(x))))) for x in exact])
     return assembled(

@@ -69,12 +69,9 @@ class Integrator:
             )
             is_at_the_floor = 2 * irreducible > allowed[worst] and not found._doubt
             is_hopeless = size >= _PATIENCE and (size * growth > 20 * left or is_at_the_floor)
-            if (
-                self.integrand.spent + _FIRST_STAGE // 8 > self.budget
-                or size == left
-                or is_hopeless
-                or (is_at_the_floor and scatter < irreducible)
-            ):
+            is_hopeless |= is_at_the_floor and scatter < irreducible
+            is_spent = size == left or self.budget - self.integrand.spent < _FIRST_STAGE // 8
+            if is_spent or is_hopeless:
                 missed = (
                     f"the tolerance was not met: after {self.integrand.spent:,} evaluations the "
                     f"95% interval is ±{half_width[worst]:.2g}, and ±{allowed[worst]:.2g} is wanted"

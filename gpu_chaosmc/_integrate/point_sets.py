@@ -34,8 +34,9 @@ def point_set(kind: str, size: int, weights: Array) -> PointSet:
 
 def in_segments(points: PointSet, most: int) -> tuple[PointSet, int]:
     """Cut into up to `most` segments, with their length. A lattice has some points left over."""
-    bits = max(min(most, points.size - isinstance(points, Lattice)), 1).bit_length() - 1
-    return replace(points, segment_bits=bits), points.size - isinstance(points, Lattice) >> bits
+    usable = points.size - 1 if isinstance(points, Lattice) else points.size
+    bits = max(min(most, usable), 1).bit_length() - 1
+    return replace(points, segment_bits=bits), usable >> bits
 
 
 def as_turns(angles: Array) -> Array:

@@ -70,10 +70,8 @@ def run_heat(ways: Sequence[Way], allowance: int, rng: np.random.Generator) -> N
         way.error = relative(np.hypot(trial.error, missed)) if trial.mass.any() else 1.0
         # Slopes between heats are so noisy that this overall one chooses better.
         way.rate = max(math.log(relative(trial.spread) / way.error, max(way.size, 2)), 0.5)
-        unreachable, typical = (
-            way.edges.unreachable_mass(way.charts),
-            way.function.integrand.typical,
-        )
+        unreachable = way.edges.unreachable_mass(way.charts)
+        typical = way.function.integrand.typical
         way.floor = max(way.floor, relative(unreachable[typical % len(unreachable)]))
 
 

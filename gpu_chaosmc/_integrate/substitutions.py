@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.boxes import open_interval
 from .._base.types import Array, Value
-from .._expr.node import Node, substitute
+from .._expr.node import Node, parameter, substitute
 from .._expr.symbol import Symbol, apply, as_node, symbols
 from .laws import RATIONAL, Law
 from .region import Region, Side
@@ -186,7 +186,7 @@ class AboutPeak(Substitution):
 
     def _place(self, u: Sequence[Value], v: Sequence[Value]) -> tuple[list[Value], Value]:
         point, y, jacobian, exponent = list[Value](), list[Value](), 1, 0
-        for c, side in enumerate(self.region.sides):
+        for c in range(self.region.dimension):
             middle, width = self._middle(c, y), float(self.shape[c, c])
             with np.errstate(all="ignore"):
                 below, above = self._tails(c, middle)
@@ -196,7 +196,11 @@ class AboutPeak(Substitution):
             )
             drawn, factor, power = self.law.quantile(*shares)
             y.append(drawn)
-            point.append(self._inside(middle + width * drawn, side))
+            # A sum that rounds onto an edge at 0 must not be taken for a point far closer to it.
+            low, high = self.region.box[c]
+            gaps = [width * self.resolution(c, face) for face in (0, 1)]
+            inner = Side(parameter(low + gaps[0]), parameter(high - gaps[1]))
+            point.append(self._inside(middle + width * drawn, inner))
             jacobian, exponent = jacobian * (width * within * factor), exponent + power
         return point, jacobian * np.exp(exponent)
 
@@ -214,4 +218,5 @@ class AboutPeak(Substitution):
         edge = self.region.box[axis][face]
         if math.isinf(edge):
             return _LEAST_SHARE[self.dtype]
-        return self._spacing(max(abs(edge), self.shape[axis, axis]), self.shape[axis, axis])
+        width = float(self.shape[axis, axis])
+        return self._spacing(max(abs(edge), abs(float(self.centre[axis])), width), width)

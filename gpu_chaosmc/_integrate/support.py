@@ -3,6 +3,7 @@ a limit and causes no jump. Only what interval arithmetic proves to be 0 is cut 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .region import Region, Side
 
 _MOST_AXES = 64  # the proofs take time in proportion to their square
 _CUTS, _ROUNDS = 64, 11  # which narrow 2⁶⁴ floats down to one
+_FARTHEST, _UNDERFLOWING = 1e3, 1e-250
 _SIGN = np.uint64(1 << 63)
 
 
@@ -22,15 +24,13 @@ def trimmed(region: Region, roots: Sequence[Node]) -> Region:
         return region
     box = np.array(region.box)
 
-    def vanishes(cuts: Array) -> Array:
-        """Between each face and its (axes, faces, tries) cuts."""
+    def largest(cuts: Array) -> Array:
+        """A bound on the integrand's size between each face and its (axes, faces, tries) cuts."""
         slabs = np.tile(box[..., None, None, None], (1, 1, *cuts.shape))
         slabs[range(s), 1, range(s), 0], slabs[range(s), 0, range(s), 1] = cuts[:, 0], cuts[:, 1]
         found = all_bounds(roots, list(map(tuple, slabs)))
-        is_zero = np.full(cuts.shape, True)
-        for root in roots:
-            is_zero &= (found[root][0] == 0) & (found[root][1] == 0)
-        return is_zero
+        sizes = (abs(end) for root in roots for end in found[root])
+        return reduce(np.maximum, sizes, np.zeros(cuts.shape))
 
     # Floats are numbered in order, so that one search serves every scale. Each face moves inward.
     faces = _numbered(box)
@@ -42,15 +42,15 @@ def trimmed(region: Region, roots: Sequence[Node]) -> Region:
             np.arange(1, _CUTS, dtype=np.uint64), ((room - depth) // step)[..., None]
         )
         deeper = depth[..., None] + tries * step
-        is_zero = vanishes(_floats(faces[..., None] + inward[:, None] * deeper))
+        is_zero = largest(_floats(faces[..., None] + inward[:, None] * deeper)) == 0
         depth = np.where(is_zero, deeper, depth[..., None]).max(axis=2)
     ends = _floats(faces + inward * depth)
     with np.errstate(all="ignore"):
-        # An end that has hardly moved keeps its round value, or stays infinite.
-        is_slight = (abs(ends - box) < 1e-12 * np.diff(box)) & np.isfinite(np.diff(box)) | (
-            abs(ends) > 1e100
-        )
-    ends = np.where(is_slight, box, ends)
+        just_inside = ends + np.multiply([1e-3, -1e-3], np.maximum(abs(ends), 1e-3))
+        # An infinite side is the easier to sample, unless it is cut nearby, and not by underflow.
+        is_cut = (abs(ends) < _FARTHEST) & (largest(just_inside[..., None])[..., 0] > _UNDERFLOWING)
+        has_moved = abs(ends - box) > 1e-12 * np.minimum(np.diff(box), 1)
+    ends = np.where(np.where(np.isinf(box), is_cut, has_moved), ends, box)
     if not (ends[:, 0] < ends[:, 1]).all():
         return region
     is_moved = ends != box

@@ -47,6 +47,8 @@ def on_cube(function, dimension, **options):
         (lambda x: np.exp(x - 500), 0, 1, math.exp(-500) * (math.e - 1), 1e-12),
         (lambda x, y: x * x + y * y < 1, [-1, -1], [1, 1], math.pi, 5e-4),
         (lambda x, y: (x < 0.3) * np.maximum(y - 0.5, 0), [0, 0], [1, 1], 0.3 / 8, 1e-12),
+        (lambda x: np.where(x < 2, np.exp(x), 0), -INF, INF, math.e**2, 1e-10),
+        (lambda x: (x > 1) * x**-6.0, 0.5, INF, 0.2, 1e-10),
         (lambda x: abs(x - 0.3) < 1e-9, 0, 1, 2e-9, 1e-6),
         (lambda *x: np.exp(sum(x) / 30), [0] * 30, 1, (30 * math.expm1(1 / 30)) ** 30, 1e-7),
     ],
