@@ -70,8 +70,8 @@ def rerun(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for page in sorted(DOCS.glob("*.md")):
-        if is_chosen(f"docs/{page.name}"):
+    for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
+        if is_chosen(f"{page.parent.name}/{page.name}"):
             refresh(page)
     for notebook in sorted(DOCS.parent.glob("notebooks/*.ipynb")):
         if is_chosen(f"notebooks/{notebook.name}"):
