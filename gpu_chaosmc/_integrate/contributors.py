@@ -61,4 +61,4 @@ class Contributors:
     def least_error(self, n_points: int) -> Array:
         """With a heavy tail, a few more of the largest values could easily have come."""
         largest = (self._sums[1] ** 0.25 / self._unit).ravel()
-        return np.where(self._count < min(_MANY, n_points / 30), 2 * largest / n_points, 0)
+        return np.where(self._count < min(_MANY, n_points / 30), 4 * largest / n_points, 0)
