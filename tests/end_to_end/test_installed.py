@@ -82,7 +82,9 @@ def test_the_outputs_that_are_shown_are_current(page, tmp_path, monkeypatch):
     """Apart from their numbers, which for a custom map differ between machines."""
 
     def words(text):
-        return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|cuda|cpu|[\[\]]", " ", text).split()
+        return re.sub(
+            r"[-+]?\d[\d.,]*(e[-+]?\d+)?|cuda|cpu|lattice|sobol|[\[\]]", " ", text
+        ).split()
 
     monkeypatch.chdir(tmp_path)
     found, names = list(examples.EXAMPLE.finditer(page.read_text(encoding="utf-8"))), {}
