@@ -29,7 +29,7 @@ from .unclamped import extreme_slots, has_unclamped_step
 # These are inlined in float64, since a call to a library would save every register.
 _INLINED_MATH = {"exp": "exp.h", "log": "log.h", "sin": "sine.h", "cos": "sine.h"}
 _QUANTILES = "erfinv", "normcdfinv"  # in quantile.h, which calls log
-_BESSELS = "j0", "j1"
+_SPECIALS = "j0", "j1", "lgamma"  # in special.h
 _MOST_INLINED_CALLS, _FEW_ANGLES = 4, 4
 _TABLES = "horner", "locate"
 _SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
@@ -172,7 +172,7 @@ def host_source(
     calls["log", 1] = library_calls(ordered(model.routines["step"].roots))["log", 1]
     has_quantiles = bool(sum(calls.pop((name, 1), 0) for name in _QUANTILES))
     calls["log", 1] += has_quantiles
-    has_bessels = bool(sum(calls.pop((name, 1), 0) for name in _BESSELS))
+    has_specials = bool(sum(calls.pop((name, 1), 0) for name in _SPECIALS))
     own = {
         name: calls.pop((name, 1))
         for name in _INLINED_MATH
@@ -207,7 +207,7 @@ def host_source(
         types=["lanes.h", "platform.h"],
         helpers=["random.h", *sorted({_INLINED_MATH[name] for name in own})]
         + ["quantile.h"] * has_quantiles
-        + ["bessel.h"] * has_bessels,
+        + ["special.h"] * has_specials,
         entry=["loop.h", "reduction.h", "entry.cpp"],
         numbers={
             "kHasUnclampedStep": has_unclamped_step(model),
