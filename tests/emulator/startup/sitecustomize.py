@@ -16,6 +16,7 @@ sys.modules["cupy"] = stand_in
 
 from gpu_chaosmc._backends import select  # noqa: E402
 from gpu_chaosmc._base import checks, errors  # noqa: E402
+from gpu_chaosmc._integrate import running  # noqa: E402
 
 SHRUNK = ["n_trajectories"]
 if not os.environ.get("CHAOSMC_TEST_WHOLE_STEPS"):
@@ -41,3 +42,4 @@ def leave_proof():
 
 checks.count, errors.warnings = small_count, SimpleNamespace(warn=no_fallback)
 select.GPU_TRAJECTORIES = select.GPU_STEPS = 0
+running._COMPILE_SECONDS = running._OPERATION_SECONDS = 0
