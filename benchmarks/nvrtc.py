@@ -26,6 +26,7 @@ class Compiled:
     architecture: int
     constants: Sequence[float] = ()
     parameters: Sequence[float] = ()
+    substeps: int = 0
 
     def usage(self, entry_point: str) -> dict[str, int]:
         """Registers, and bytes of stack and of spills."""
@@ -78,7 +79,8 @@ def compile_job(job: Job, architecture: int) -> Compiled:
     model = lower(job, FAST_FP64 if fast_fp64 else SLOW_FP64)
     source = device_source(model)
     compiled = compile_source(source.text, architecture, OPTIONS)
-    return replace(compiled, constants=source.constants, parameters=model.parameters[:, 0].tolist())
+    given = {"constants": source.constants, "parameters": model.parameters[:, 0].tolist()}
+    return replace(compiled, substeps=model.substeps, **given)
 
 
 def compile_source(text: str, architecture: int, options: Sequence[str] = ()) -> Compiled:

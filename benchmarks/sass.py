@@ -38,7 +38,7 @@ def per_step(compiled: Compiled, checkpoints: Sequence[int] = (WALKED_STEPS,)) -
     pointers = [0] * 12  # those of `advance` in kernels/cuda/entry.cu
     pointers[2], pointers[3] = _CONSTANTS_ADDRESS, _PARAMETERS_ADDRESS
     pointers[7] = _CHECKPOINTS_ADDRESS
-    numbers = [0, 1024, 1024, len(checkpoints), 0, n_steps, 0, n_steps, 1, 1]
+    numbers = [0, 1024, 1024, len(checkpoints), 0, n_steps, 0, n_steps, compiled.substeps, 1, 1]
     memory = {_CHECKPOINTS_ADDRESS + 8 * i: int(n) for i, n in enumerate(checkpoints)}
     # The lengths of a series and of a stride, which only float64 has, are among these.
     given = {_CONSTANTS_ADDRESS: compiled.constants, _PARAMETERS_ADDRESS: compiled.parameters}

@@ -1,6 +1,7 @@
 """Ensembles of exact chaotic orbits for Monte Carlo, on GPUs and CPUs. Start with `simulate`."""
 
 from . import maps
+from ._expr.forcing import Normal, Time, Uniform
 from ._expr.sweep import Sweep
 from ._integrate import integrate
 from ._statistics.correlation import correlation
@@ -16,8 +17,11 @@ from ._theory import compensate, theory
 from ._version import __version__
 
 __all__ = [
+    "Normal",
     "Result",
     "Sweep",
+    "Time",
+    "Uniform",
     "__version__",
     "brownian",
     "compensate",

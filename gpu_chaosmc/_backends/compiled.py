@@ -87,7 +87,8 @@ class CompiledKernel(Kernel):
             *(self.upload(step_table), self._source_table, self._streams),
             *(self.upload(reports.astype(np.uint64)), self.upload(1 / (reports - problem.burn_in))),
         ]
-        extent = len(reports), begin, end, problem.burn_in, problem.total_steps, problem.grid.size
+        steps = begin, end, problem.burn_in, problem.total_steps, self.model.substeps
+        extent = len(reports), *steps, problem.grid.size
         tallies = self._run(inputs, out, self._batch(first, count), list(map(np.uint64, extent)))
         if layout.keeps_readings:
             records = self.download(out.readings).transpose(2, 0, 1)

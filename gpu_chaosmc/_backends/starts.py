@@ -6,9 +6,7 @@ from .._base.types import Array
 from .._compile.job import Job
 from .._compile.model import COORDINATE_ROWS, Model
 from .._expr.evaluate import evaluate
-from .._sources.philox import Stream
-
-_ONE = 0x3FF << 52  # the bits of 1.0
+from .._sources.philox import Stream, unit_interval
 
 
 def identify(job: Job, first: int, count: int) -> tuple[Array, Array]:
@@ -32,9 +30,7 @@ def start_state(
             placed = dict(enumerate(given.T))
             placed |= {c: rule.turn(placed[c]) for c, rule in solvable.items()}
     else:
-        shares = {
-            c: (random[c][0] >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53) for c in model.starts
-        }
+        shares = {c: unit_interval(random[c][0]) for c in model.starts}
         placed = {c: evaluate([start], [shares[c]])[0] for c, start in model.starts.items()}
 
     state = np.zeros((model.n_rows, count), np.uint64)

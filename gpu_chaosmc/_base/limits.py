@@ -1,7 +1,10 @@
 """The sizes past which input is refused. docs/limits.md explains each."""
 
 DIMENSION = 1024
-CUSTOM_DIMENSION = 64
+CUSTOM_DIMENSION = 256
+TANGENT_VECTORS = 64  # of one map
+DRAWS = 4096
+SUBSTEPS = 100_000
 ORDER = 2**16
 BASIS_ORDER = 2**40
 TRAJECTORIES = 2**53

@@ -24,6 +24,7 @@ from .._optimize.summation import Summation
 from .._problem.problem import Calibration, Problem
 from .._problem.system import System
 from .custom_part import CustomPart
+from .forcing import ForcingSlots
 from .schedule import Schedule
 from .solvable_part import SolvablePart
 from .variables import PER_COORDINATE, Trig, sample_variables
@@ -58,13 +59,19 @@ class StepBuilder:
         self.system, self.schedule, self.dtype, self.costs = problem.system, schedule, dtype, costs
         self.kicks = kicks.in_float32() if dtype == "float32" else kicks
         self.is_long_run = problem.total_steps >= _LONG_RUN
-        self.optimizer = Optimizer(passes, Checker(dtype, partial(sample_variables, problem)))
+        ranges: dict[
+            int, Interval
+        ] = {}  # that the variables stay within; it grows as they are made
+        checker = Checker(dtype, partial(sample_variables, problem), ranges)
+        self.optimizer = Optimizer(passes, checker)
         marked = _keep_usable_shortcuts(functions, self.system)
         proved = (regularity(f, self.system.domain, long_run=self.is_long_run) for f in marked)
         self.regularity = max(
             [best_regularity, _regularity_of_charts(marked, self.system), *proved]
         )
         self._numbers = itertools.count(PER_COORDINATE * self.system.dimension)
+        self.forcing = ForcingSlots(self.new_slot, ranges, dtype)
+        self.substep_forcing = ForcingSlots(self.new_slot, ranges, dtype)
         self.solvable = {
             c: _solvable_part(
                 rule,
@@ -81,6 +88,7 @@ class StepBuilder:
                 [Symbol(variable(PER_COORDINATE * (c + i))) for i in range(rule.dimension)],
                 lambda: Symbol(self.new_slot()),
                 self.optimizer,
+                self.substep_forcing if c in self.system.flows else self.forcing,
                 dtype=dtype,
                 noise=self.kicks.noise.get(c),
                 whole=[i for i in range(rule.dimension) if c + i in self.kicks.whole],
@@ -89,7 +97,8 @@ class StepBuilder:
             for c, rule in self.system.custom.items()
         }
         is_exact = any(part.is_exact for part in self.custom.values())
-        self.scope = Scope(dtype, costs, self.is_long_run, self._ranges(), is_exact)
+        ranges |= self._ranges()
+        self.scope = Scope(dtype, costs, self.is_long_run, ranges, is_exact)
 
     def new_slot(self) -> Node:
         return variable(next(self._numbers))
@@ -129,7 +138,8 @@ class StepBuilder:
                 return self.solvable[node.args[1].attr].known(node.attr.partition(" ")[0], args[0])
             return rebuild(node, args)
 
-        return self.optimizer.rewritten("function", expand(fold(functions, visit)), self.scope)
+        roots = self.forcing.bound(expand(fold(functions, visit)))
+        return self.optimizer.rewritten("function", roots, self.scope)
 
     def finished(self, roots: Sequence[Value]) -> list[Node]:
         """Ready for a routine, and in the form in which they share most with the maps' step."""
@@ -164,7 +174,8 @@ class StepBuilder:
     def tables_in_place_of(self, summation: Summation) -> StrideTables | None:
         """Tables of those sums over several steps, if the run allows them and they are cheaper."""
         is_one_angle = len(self.solvable) == self.system.dimension == 1
-        if not is_one_angle or self.problem.grid.nodes or self.problem.total_steps < _TABLED_RUN:
+        is_of_angle_alone = not (self.problem.grid.nodes or self.problem.forcing)
+        if not (is_one_angle and is_of_angle_alone) or self.problem.total_steps < _TABLED_RUN:
             return None
         roots = summation.step.roots
         stepping = [*roots, *self.iterated(variables_of(roots)).values()]

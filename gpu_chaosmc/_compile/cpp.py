@@ -60,6 +60,8 @@ def join_source(model: Model, platform: Platform) -> KernelSource:
         *files(platform.folder, *platform.types),
         *files("common", "operations.h", "philox.h", "noise.h", "angle.h", "trig.h"),
         *files(platform.folder, *platform.helpers),
+        *files("common", "draws.h"),
+        *files(platform.folder, "draw_cache.h"),
         '#line 1 "generated"\nnamespace chaos {\n',
         declare(platform.numbers),
         _tables(model),
@@ -71,7 +73,7 @@ def join_source(model: Model, platform: Platform) -> KernelSource:
         *files("sources", "hooks.h", model.source.header),
         *files("statistics", "hooks.h"),
         *(kernel_file(name.format(platform=platform.folder)) for name in model.code.headers),
-        *files("common", "trajectory.h", "time_loop.h", "moments.h"),
+        *files("common", "forcing.h", "trajectory.h", "time_loop.h", "moments.h"),
         *files(platform.folder, *platform.entry),
     ]
     return KernelSource("\n".join(parts), constants, start_constants)
@@ -99,6 +101,7 @@ def _policy(model: Model) -> str:
         f"#define SCALAR_BITS {32 if single else 64}\n"
         f"#define RELATIVE_ACCURACY {int(model.relative_accuracy)}\n"
         f"#define EACH_COORDINATE {loop(model.dimension)}\n"
+        f"#define EACH_DRAW {loop(len(model.forcing.draws))}\n"
         f"#define EACH_SUM {loop(model.layout.n_readings)}\n"
         f"#define PER_COORDINATE {'INLINE' if inlined else 'NOINLINE'}\n"
         f"#define STATISTIC {model.code.struct}\n"
@@ -117,7 +120,12 @@ def _tables(model: Model) -> str:
         "kSlots": max(model.n_slots, 1),
         "kStatisticSlots": model.n_statistic_slots,
         "kParameters": model.n_parameter_slots,
-        "kFirstParameter": len(model.code.parameters),
+        "kFirstParameter": model.first_slot_parameter,
+        "kHasFlows": bool(model.substeps),
+        "kClockConstants": len(model.forcing.is_swept),
+        "kIsSweptConstant": list(map(int, model.forcing.is_swept)),
+        "kStepDraws": len(model.forcing.step_draws),
+        "kDraws": len(model.forcing.draws),
         "kValues": len(routines["step"].outputs),
         "kReadings": layout.n_readings,
         "kTallies": layout.n_tallies,
@@ -142,6 +150,10 @@ def _tables(model: Model) -> str:
         for a in model.angles
     ]
     floats = [f"{{{f.coordinate}, {f.slot}, {str(f.noisy).lower()}}}," for f in model.floats]
+    draws = [
+        f"{{{draw.number}, {slot}, {int(draw.law == 'normal')}, {int(draw.common)}}},"
+        for slot, draw in model.forcing.draws.items()
+    ]
     # C++ has no empty arrays, hence the unread entries.
     return "\n".join(
         [
@@ -150,6 +162,8 @@ def _tables(model: Model) -> str:
             *(angles or ["{0, 1, 1, 1, 1, {}}"]),
             "};\nTABLE FloatCoordinate kFloatTable[] = {",
             *(floats or ["{}"]),
+            "};\nTABLE Draw kDrawTable[] = {",
+            *(draws or ["{}"]),
             "};\n",
         ]
     )
@@ -179,6 +193,8 @@ def routine_body(
     routine, entry = model.routines[name], element.format
     targets = {entry("slot", i): node for i, node in routine.updates.items()}
     targets |= {entry("out", i): node for i, node in enumerate(routine.outputs)}
+    if routine.is_wide:  # rounded as NumPy rounds it
+        style |= {"real": "Wide", "fuse": False}
     return render(
         targets,
         lambda i: entry("slot", i) if i >= 0 else entry("in", -1 - i),
@@ -189,7 +205,8 @@ def routine_body(
 
 
 def _define(name: str, model: Model, body: list[str]) -> str:
-    signature = f"void {name}(const Scalar* constants, Real* slot, const Real* in, Real* out)"
+    given = "Wide" if model.routines[name].is_wide else "Real"
+    signature = f"void {name}(const Scalar* constants, Real* slot, const {given}* in, Real* out)"
     # A platform may take a step for only some of its trajectories at a time.
     return "template <class Real>\n" * model.routines[name].is_step + _function(signature, body)
 

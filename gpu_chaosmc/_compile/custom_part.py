@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -11,18 +11,19 @@ from .._base.boxes import is_bounded, open_interval
 from .._base.types import Value
 from .._expr.analysis.bounds import Interval, all_bounds
 from .._expr.analysis.circles import circle_of
-from .._expr.evaluate import call
-from .._expr.node import ordered, substitute
+from .._expr.forcing import forcing_of
+from .._expr.node import Node, ordered, substitute, variable, variables_of
 from .._expr.ops import OPS
-from .._expr.symbol import Symbol, apply
+from .._expr.symbol import Symbol, apply, as_node
 from .._noise.default import Noise
 from .._noise.stretching import influences
 from .._noise.zeros import Zero, restart_point
 from .._optimize.context import Scope
 from .._optimize.costs import Costs
 from .._optimize.optimizer import Optimizer
-from ..maps._rule import CustomRule
+from ..maps._rule import CustomRule, FlowRule
 from .domain_guard import BOUNDING, DomainGuard, Updates, index_of
+from .forcing import ForcingSlots
 
 _LARGEST_KICK = 2.0**-10  # as a share of the coordinate's size; a huge slope could ask for more
 _GROWTH = 1 + 2.0**-10
@@ -35,6 +36,7 @@ class CustomPart:
         state: list[Symbol],
         new_slot: Callable[[], Symbol],
         optimizer: Optimizer,
+        forcing: ForcingSlots,
         *,
         dtype: str,
         noise: Noise | None,
@@ -46,20 +48,25 @@ class CustomPart:
         self.is_kicked = list(map(bool, noise.errors if noise else [rule.noise] * len(state)))
         # Last places matter in a coordinate that no noise reaches, such as a counter n in n/3.
         moved = np.array(self.is_kicked) | (influences(rule.step) & self.is_kicked).any(axis=1)
-        self.is_exact = bool(whole) or not moved.all()
+        self.is_flow = isinstance(rule, FlowRule)
+        self.is_exact = not self.is_flow and (bool(whole) or not moved.all())
+        # A flow may come to rest, and a forced map may pause.
+        self.may_freeze = rule.noise == 0 and not (self.is_flow or forcing_of(rule.step))
         # For a coordinate with whole starts: 0 while it has been whole at every kick, and then 1.
         self.was_fraction = {i: new_slot() for i in whole}
         self._zeros = noise.zeros if noise else (Zero.PASSES,) * len(state)
         self._smallest = float(np.finfo(dtype).smallest_normal)
+        step, variables = forcing.bound(rule.step), [x.node for x in state]
+        self._forcing = {i: variable(i) for i in variables_of(step) if i >= len(state)}
+        self._ranges = dict(enumerate(self.sides)) | {i: forcing.ranges[i] for i in self._forcing}
         # The costs are not the backend's, so that all backends iterate the same formula.
-        scope = Scope(dtype, Costs(), is_long_run, dict(enumerate(self.sides)), self.is_exact)
-        variables = [x.node for x in state]
-        self._step = optimizer.rewritten("step", rule.step, scope, variables)
+        scope = Scope(dtype, Costs(), is_long_run, self._ranges, self.is_exact)
+        self._step = optimizer.rewritten("step", step, scope, variables)
         refills = noise and noise.refill_gain
         self._errors = {i: new_slot() for i, on in enumerate(self.is_kicked) if on and refills}
         checks = optimizer.domain_checks(self._step, scope, variables)
         self.guard = DomainGuard(self._step, self.sides, state, checks, new_slot, dtype)
-        self.image = call(self._step, state)
+        self.image = self._at(self._step, state)
 
     def ranges(self) -> dict[int, Interval]:
         flags = dict.fromkeys(map(index_of, self.was_fraction.values()), (0.0, 1.0))
@@ -127,7 +134,7 @@ class CustomPart:
             for i, x in enumerate(self.state)
         ]
         updates, counted = Updates(), []
-        for i, image in enumerate(call(self._step, trial)):
+        for i, image in enumerate(self._at(self._step, trial) if stuck else trial):
             x: Value = self.state[i]
             if i in stuck:
                 near = self._restart_point(i)
@@ -152,6 +159,11 @@ class CustomPart:
             else:
                 holds += [abs(x) >= self._smallest, *self.guard.within_edges(i)]
         return reduce(operator.and_, holds, self.guard.inside())
+
+    def _at(self, roots: list[Node], point: Sequence[Value]) -> list[Symbol]:
+        """The roots with the point for their first variables. The forcing keeps its own."""
+        inputs = dict(enumerate(map(as_node, point))) | self._forcing
+        return list(map(Symbol, substitute(roots, inputs)))
 
     def _restart_point(self, i: int) -> float:
         assert self.noise
@@ -205,7 +217,7 @@ class CustomPart:
         """The next bounds on the rounding error since the last kick."""
         if not (self.noise and self._errors):
             return {}
-        known = all_bounds(self._step, self.sides, nan_matters=False)
+        known = all_bounds(self._step, self._ranges, nan_matters=False)
 
         def size(value: Symbol) -> Value:
             node = value.node
@@ -217,7 +229,6 @@ class CustomPart:
             return abs(value)
 
         grown = self.noise.next_errors(self._step, size, self.dtype)
-        inputs = {i: x.node for i, x in enumerate(self.state)}
-        inputs |= {len(self.state) + i: slot.node for i, slot in self._errors.items()}
-        kept = substitute([grown[i] for i in self._errors], inputs)
+        before = [self._errors.get(i, 0) for i in range(len(self.state))]
+        kept = self._at([grown[i] for i in self._errors], [*self.state, *before])
         return dict(zip(map(index_of, self._errors.values()), kept, strict=True))

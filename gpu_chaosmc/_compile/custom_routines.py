@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial, reduce
 
 from .._base.types import Value
@@ -37,11 +38,12 @@ def routines_of_custom_maps(builder: StepBuilder) -> dict[str, Routine]:
     restarts = [part.restart() for part in parts]
     is_healthy = reduce(operator.and_, (part.is_healthy() for part in parts), True)
     return {
-        "step": routine(part.step() for part in parts),
+        "step": routine(part.step() for part in parts if not part.is_flow),
+        "substep": replace(routine(part.step() for part in parts if part.is_flow), is_step=True),
         "prepare": routine(part.prepare() for part in parts),
         "kick": routine(kicks),
         "escape": routine([], sum(part.escaped() for part in parts)),
         "restart": routine([moved for moved, _ in restarts], either(did for _, did in restarts)),
         "is_healthy": routine([], is_healthy),
-        "frozen": routine([], either(part.frozen() for part in parts if part.rule.noise == 0)),
+        "frozen": routine([], either(part.frozen() for part in parts if part.may_freeze)),
     }

@@ -51,13 +51,11 @@ class Job:
     def schedule(self) -> Schedule:
         problem, rules = self.problem, self.problem.system.solvable.values()
         refill_intervals = [problem.source.refill_interval(rule.p) for rule in rules]
-        return Schedule.of(
-            refill_intervals, self.kicks.interval, self.kicks.shortest_flush, problem.dtype
-        )
+        return Schedule.of(refill_intervals, self.kicks, problem.dtype, problem.system.substeps)
 
     @cached_property
     def streams(self) -> Array:
-        """Philox's key and first position, for each coordinate."""
+        """Philox's key and first position, for each coordinate, and last for the draws."""
         problem, rows = self.problem, []
         firsts = [first for first, _ in problem.system.parts]
         firsts = firsts if problem.statistic.separate_streams else [0]
@@ -65,6 +63,9 @@ class Job:
             # Hashing the seed makes neighbouring seeds unrelated.
             key = np.random.SeedSequence(problem.seed + (first << 64)).generate_state(1, np.uint64)
             rows += [(int(key[0]), c << 52) for c in range(end - first)]
+        if any(leaf.op == "draw" for leaf in problem.forcing):
+            key = np.random.SeedSequence(problem.seed, spawn_key=[0]).generate_state(1, np.uint64)
+            rows.append((int(key[0]), 0))
         return np.array(rows, np.uint64)
 
     @cached_property

@@ -23,7 +23,7 @@ from .builder import StepBuilder
 from .custom_routines import has_quick_noise, routines_of_custom_maps
 from .domain_guard import index_of
 from .job import Job
-from .model import Angle, FloatCoordinate, Model
+from .model import Angle, FloatCoordinate, Forcing, Model
 from .solvable_part import SolvablePart
 from .target import Target
 from .variables import Trig
@@ -70,20 +70,32 @@ def _lower(job: Job, target: Target, passes: list[Pass]) -> Model:
     # The statistic comes first, so that NumPy can overwrite a point once it has been read.
     routines["step"] = Routine(code.step.updates | images, code.step.outputs, is_step=True)
     routines = target.tuned(routines, builder, code)
+    read: set[int] = set()
+    if problem.forcing:
+        read = variables_of(root for routine in routines.values() for root in routine.roots)
+    constants: dict[Node, Node] = {}
+    stages = {"clock": builder.forcing, "substep_clock": builder.substep_forcing}
+    routines |= {name: forcing.clock(read, constants) for name, forcing in stages.items()}
 
     parts, own = builder.custom.values(), [slot.attr for slot in code.slots]
     states = {index_of(x) for part in parts for x in part.state}
     flags = [index_of(x) for part in parts for x in part.was_fraction.values()]
-    others = used.union(images, routines["prepare"].updates, states).difference(own)
+    others = used.union(read, images, routines["prepare"].updates, states).difference(own)
     slot_of = {i: slot for slot, i in enumerate([*own, *sorted(i for i in others if i >= 0)])}
     swept: dict[Node, Node] = {}
     exact = replace(builder.scope, is_exact=True)  # only steps are worth another rounding
     for name, routine in routines.items():
         if not routine.is_idle:
             scope = builder.scope if routine.is_step else exact
-            roots = builder.optimizer.rewritten("last", routine.roots, scope)
-            routines[name] = _renumbered(routine.with_roots(roots), slot_of, swept)
-    rows = [problem.grid.flat(values) for values in evaluate(list(swept), [])]
+            if not routine.is_wide:
+                routine = routine.with_roots(
+                    builder.optimizer.rewritten("last", routine.roots, scope)
+                )
+            routines[name] = _renumbered(routine, slot_of, swept)
+    rows = [problem.grid.flat(values) for values in evaluate([*constants, *swept], [])]
+    step_draws, substep_draws = (
+        {slot_of[i]: draw for i, draw in forcing.draws(read).items()} for forcing in stages.values()
+    )
     own_rows = np.broadcast_to(code.parameters, (len(code.parameters), problem.grid.size))
 
     return Model(
@@ -106,6 +118,8 @@ def _lower(job: Job, target: Target, passes: list[Pass]) -> Model:
         parameters=np.vstack([own_rows, *rows], dtype=float),
         code=code,
         layout=job.layout,
+        forcing=Forcing(step_draws, substep_draws, list(map(_is_swept, constants))),
+        substeps=problem.system.substeps,
         swept=bool(problem.grid.nodes),
         source=problem.source,
         relative_accuracy=_needs_relative_accuracy(builder, used),

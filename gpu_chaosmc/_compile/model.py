@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._expr.analysis.bounds import Interval
+from .._expr.forcing import Draw
 from .._expr.node import Node, ordered
 from .._expr.ops import OPS
 from .._expr.routine import Routine
@@ -24,7 +25,7 @@ LOST_ROW, COORDINATE_ROWS = 0, 1  # rows of the state, as in common/trajectory.h
 FROZEN_TALLY, RESTART_TALLY, _SPARE_TALLY, COMMON_TALLIES = range(4)  # as in common/launch.h
 
 
-_DRAW_COST, _QUICK_DRAW_COST = 30, 3
+_DRAW_COST, _QUICK_DRAW_COST, _FORCING_DRAW_COST = 30, 3, 50
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,19 @@ class FloatCoordinate:
     coordinate: int
     slot: int
     noisy: bool
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """What kernels/common/forcing.h needs, besides the routines `clock` and `substep_clock`."""
+
+    step_draws: dict[int, Draw]  # by slot
+    substep_draws: dict[int, Draw]
+    is_swept: list[bool]  # for each of the clocks' constants
+
+    @property
+    def draws(self) -> dict[int, Draw]:
+        return self.step_draws | self.substep_draws
 
 
 @dataclass(frozen=True)
@@ -75,6 +89,7 @@ class StatisticCode:
     numbers: dict[str, int | list[int]] = field(default_factory=dict)  # compiled in
     parameters: Array = field(default_factory=lambda: np.empty((0, 1)))  # (rows, values)
     cost: float = 0  # of its hooks, in rough instructions per step
+    substep_cost: float = 0  # the same for each substep of the flows
     only_in_slots: bool = False  # a step changes nothing but slots, so it can be taken again
     keeps_arrays: bool = False  # its hooks work through arrays too large for registers
     # Numbers that a launch is given: `table_width` for each of its steps, or if that is 0, one
@@ -89,7 +104,9 @@ class Model:
 
     Besides the statistic's own, the routines are these:
 
-    step        one step of the maps and of the statistic
+    step        one step of the maps, except flows, and of the statistic
+    substep     one substep of the flows; they take theirs after `step`
+    clock       sets the slots that depend on time alone, before `step`; `substep_clock` likewise
     prepare     sets the slots that are no part of the state, wherever a launch could begin
     kick        adds noise, given one input for each `FloatCoordinate`
     escape      gives 0, or NaN if a point up to the present one has left the domain
@@ -112,9 +129,11 @@ class Model:
     routines: dict[str, Routine]
     images: list[Node]  # the maps' part of the step, which must round alike for all statistics
     starts: dict[int, Node]  # turns or points, from a uniform variable 0
-    parameters: Array  # (rows, values of the sweep): the statistic's, then the last slots'
+    parameters: Array  # (rows, values of the sweep): the statistic's, the clocks', the last slots'
     code: StatisticCode
     layout: Layout
+    forcing: Forcing
+    substeps: int  # 0 without flows
     swept: bool
     source: Source
     relative_accuracy: bool  # is needed of small cosines and sines
@@ -147,13 +166,30 @@ class Model:
         return self.n_orbit_rows + self.layout.n_rows
 
     @property
+    def first_slot_parameter(self) -> int:
+        return len(self.code.parameters) + len(self.forcing.is_swept)
+
+    @property
     def n_parameter_slots(self) -> int:
-        return len(self.parameters) - len(self.code.parameters)
+        return len(self.parameters) - self.first_slot_parameter
+
+    @property
+    def forced_slots(self) -> list[int]:
+        """Those that hold a draw or a function of time."""
+        clocks = self.routines["clock"].updates | self.routines["substep_clock"].updates
+        return [*self.forcing.draws, *clocks]
 
     @cached_property
     def step_cost(self) -> float:
-        """Rough instructions of the step and of the statistic's hooks."""
-        return self.costs.of(self.routines["step"].roots) + self.code.cost
+        """Rough instructions of the step, its forcing, its substeps and the statistic's hooks."""
+
+        def cost(routine: str, clock: str, draws: dict[int, Draw]) -> float:
+            roots = self.routines[routine].roots + self.routines[clock].roots
+            return self.costs.of(roots) + _FORCING_DRAW_COST * len(draws)
+
+        substep = cost("substep", "substep_clock", self.forcing.substep_draws)
+        step = cost("step", "clock", self.forcing.step_draws) + self.code.cost
+        return step + self.substeps * (substep + self.code.substep_cost)
 
     @cached_property
     def cost(self) -> float:

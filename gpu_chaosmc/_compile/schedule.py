@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from .._noise.kicks import Kicks, fewer_for_substeps
 from .._noise.merging import SELDOM
 
 _SHORTEST_FLOAT32_FLUSH = 24
@@ -16,13 +17,14 @@ class Schedule:
     period: int  # all periodic work coincides after so many steps; launches begin there
 
     @classmethod
-    def of(
-        cls, refill_intervals: list[int], kick_interval: int, shortest_flush: int, dtype: str
-    ) -> "Schedule":
+    def of(cls, refill_intervals: list[int], kicks: Kicks, dtype: str, substeps: int) -> "Schedule":
+        shortest_flush = kicks.shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
         longest = max(refill_intervals, default=32)
-        shortest_flush = shortest_flush if dtype == "float64" else _SHORTEST_FLOAT32_FLUSH
+        if substeps > 1:  # or the shortest launch would take too long
+            shortest_flush = fewer_for_substeps(shortest_flush, substeps)
+            longest = max(refill_intervals, default=1)
         flush_interval = longest * math.ceil(shortest_flush / longest)
         # Rarer kicks skip some periods. A launch is at least a period long, and must hold all its
         # output.
-        kicks = min(kick_interval, SELDOM) or 1
-        return cls(flush_interval, math.lcm(flush_interval, kicks, *refill_intervals))
+        kick_interval = min(kicks.interval, SELDOM) or 1
+        return cls(flush_interval, math.lcm(flush_interval, kick_interval, *refill_intervals))

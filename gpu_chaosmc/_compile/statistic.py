@@ -51,6 +51,10 @@ class Statistic(StatisticSpec, ABC):
         """What to tell the user when suspect number `which` had this value."""
         return "the function" + f" number {which + 1}" * (n_suspects > 1) + f" is {value}"
 
+    def describe_unexplained_loss(self, dtype: str) -> str:
+        """What happened to a lost trajectory whose suspects were all finite."""
+        return f"met a number too large for {dtype}"
+
     @abstractmethod
     def lower(self, builder: StepBuilder) -> StatisticCode:
         """Its part of the kernel."""

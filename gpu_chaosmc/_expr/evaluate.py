@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.types import Array, Function, Value
 from .caches import graph_cache
-from .node import Node, ordered, substitute
+from .node import FORCING, Node, ordered, substitute
 from .ops import OPS
 from .polynomials import expand_chebyshev
 from .symbol import Symbol, as_node
@@ -50,6 +50,11 @@ class Evaluator:
     def __init__(self, roots: Sequence[Node], pick: Function = lambda array: array) -> None:
         """`pick` chooses what to use of each sweep's array."""
         nodes = ordered(roots)
+        if any(node.op in FORCING for node in nodes):
+            raise ValueError(
+                "Time, Normal and Uniform have values only along an orbit: in a step, an "
+                "observable or a hole of a run, such as `orbits` or `simulate`"
+            )
         last_reader = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
         swept = {node: pick(node.attr.array) for node in nodes if node.op == "swept"}
         self.swept_shapes = {array.shape for array in swept.values()}

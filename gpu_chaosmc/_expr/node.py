@@ -15,6 +15,8 @@ from .ops import OPS, on_numbers
 
 T = TypeVar("T")
 
+FORCING = "time", "draw"  # leaves that are no variables, and yet change from step to step
+
 _LARGEST_LITERAL = 16
 _interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 _interning = threading.Lock()
@@ -42,6 +44,8 @@ class Node:
     literal    a number that is compiled in; its value
     parameter  a number passed at launch, so that changing it compiles nothing; its value
     swept      a number with one value for each entry of a sweep; its `SweptValues`
+    time       the step's index, times a flow's dt; that dt, or None
+    draw       a random number that is new at each step; its `Draw`
     chebyshev  T_k of the argument; k
     known      the first argument, which a chart can give more directly when the second is its own
                coordinate; "cosine <chart>" or "weight <chart>"

@@ -13,6 +13,7 @@ class Routine:
     updates: dict[int, Node] = field(default_factory=dict)  # the next values of some slots
     outputs: list[Node] = field(default_factory=list)
     is_step: bool = False  # it takes one step of the maps, in the inner loop
+    is_wide: bool = False  # it reads only its inputs, and computes in float64 whatever the dtype
 
     @property
     def roots(self) -> list[Node]:

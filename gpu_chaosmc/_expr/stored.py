@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._base import limits
+from .forcing import LAWS, Draw
 from .frontend.identity import Identity
 from .frontend.opaque import ArrayFunction
 from .node import Node, ordered, to_rows
@@ -16,6 +17,8 @@ def to_json(roots: Sequence[Node]) -> dict[str, Any]:
     def attr_json(op: str, attr: Any) -> Any:
         if op == "opaque":
             return list(attr.fingerprint)
+        if op == "draw":
+            return list(attr)
         # JSON has no infinity, and a sweep's values are stored apart, under their digest.
         return repr(attr) if isinstance(attr, float) or op == "swept" else attr
 
@@ -90,6 +93,10 @@ def _read(op: str, attr: Any, dimension: int) -> tuple[str, Any]:
         return "", float(attr)
     if op == "variable":
         return "", _whole(attr, dimension)
+    if op == "time" and (attr is None or 0 < float(attr) < math.inf):
+        return "", attr and float(attr)
+    if op == "draw" and attr[0] in LAWS:
+        return "", Draw(attr[0], bool(attr[1]), _whole(attr[2], limits.DRAWS))
     if op == "chebyshev":
         return "r", _whole(attr, limits.BASIS_ORDER + 1, start=2)
     if op == "known":

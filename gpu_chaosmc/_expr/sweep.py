@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 
 from .._base import checks, limits
 from .._base.types import Array, Value
+from .analysis.bounds import bounds
 from .caches import forget_graphs
 from .evaluate import evaluate
+from .forcing import forcing_of
 from .node import Node, fold, ordered, parameter, rebuild, variable, variables_of
 from .symbol import Symbol, as_node
 
@@ -124,6 +126,9 @@ def number_or_sweep(name: str, value: Any) -> Value:
 
 
 def extremes_of(value: Value) -> tuple[float, float]:
+    if forcing_of([as_node(value)]):
+        low, high = bounds(as_node(value), [])
+        return float(low), float(high)
     (values,) = evaluate([as_node(value)], [])
     return float(values.min()), float(values.max())
 

@@ -1,6 +1,7 @@
 """A graph as a formula for people, in the notation of the command line."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from .node import Node, fold, variables_of
@@ -31,13 +32,16 @@ def to_text(
     digits: int | None = None,
     names: str = "xyz",
     dimension: int = 0,
+    own: Mapping[int, str] | None = None,
 ) -> str:
     """The formula, cut short past `longest` characters, with numbers whole or to `digits`.
 
-    `names` has a letter for each of the first variables. Given the system's `dimension`, like terms
-    in all of its many coordinates are written as sum(xi^2), and like factors as prod(…).
+    `names` has a letter for each of the first variables, and `own` names any that are no
+    coordinates. Given the system's `dimension`, like terms in all of its many coordinates are
+    written as sum(xi^2), and like factors as prod(…).
     """
-    numbered = max(variables_of([root]), default=0) > 2
+    own = own or {}
+    numbered = max(variables_of([root]).difference(own), default=0) > 2
     spelled: dict[Node, _Spelling] = {}
     powers: dict[Node, tuple[Node, int]] = {}
     likes: dict[Node, tuple[str, int]] = {}  # a sum or product so far: its term, and how many
@@ -52,10 +56,17 @@ def to_text(
         return None
 
     def spell(node: Node, args: list[_Spelling]) -> _Spelling:
+        if node.op == "variable" and node.attr in own:
+            return _Spelling(own[node.attr], _ATOM)
         if node.op == "variable":
             return _Spelling(f"x{node.attr + 1}" if numbered else names[node.attr], _ATOM)
         if node.op == "swept":
             return _Spelling(node.attr.name or "parameter", _ATOM)
+        if node.op == "time":
+            return _Spelling("n" if node.attr is None else "t", _ATOM)
+        if node.op == "draw":
+            law, common, number = node.attr
+            return _Spelling(f"{'common_' * common}{law}({number + 1})", _ATOM)
         if node.is_number:
             text = (
                 repr(node.attr).removesuffix(".0") if digits is None else f"{node.attr:.{digits}g}"

@@ -66,18 +66,26 @@ class Kicks:
         return replace(self, interval=interval, shortest_flush=flush)
 
 
+def fewer_for_substeps(n_steps: int, substeps: int) -> int:
+    """A power of two of a flow's steps that together have at most `n_steps` substeps, or 1."""
+    return 1 << max(n_steps // substeps, 1).bit_length() - 1
+
+
 def plan_kicks(system: System, starts: Array | None) -> Kicks:
     intervals, noise = [], {}
     for first, rule in system.custom.items():
         if rule.noise is None:
             own = system.starts_of_map(first, consulted_starts(starts))
             small = key_of_size(Grid(rule.step).size)
-            key = "noise", key_of_system(System(rule)), key_of_arrays({"starts": own}), small
-            noise[first] = memoized(key, partial(default_noise, rule, own))
+            alone = System(rule)  # so that its draws have the numbers that they have in the key
+            key = "noise", key_of_system(alone), key_of_arrays({"starts": own}), small
+            noise[first] = memoized(key, partial(default_noise, alone.custom[0], own))
             intervals.append(noise[first].interval)
         elif rule.noise > 0:
             intervals.append(1)
     interval, whole = min(intervals, default=0), whole_coordinates(system, starts)
+    if system.flows:  # whose steps are long, so that the period has to be short
+        interval = min(interval, fewer_for_substeps(_USUAL_FLUSH, system.substeps))
     if system.solvable:  # or the period, a multiple of their refill intervals too, grows long
         return Kicks(min(interval, _RAREST_BESIDE_SOLVABLE), noise, _SHORT_FLUSH, whole)
     return Kicks(interval, noise, _LONG_FLUSH if interval == RARELY else _USUAL_FLUSH, whole)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._expr.derive import directional
+from .._expr.forcing import forcing_of
 from .._expr.node import variable
 from .._problem.samples import Samples, evenly_spread
 from ..maps._rule import CustomRule
@@ -33,7 +34,9 @@ class Merging(NamedTuple):
 def merging_of(rule: CustomRule, samples: Samples, orbits: list[Array]) -> Merging:
     """`orbits` holds each coordinate's typical points, as (steps, samples, values)."""
     if len(orbits) == 1:
-        return _on_a_line(rule, samples, orbits[0])
+        found = _on_a_line(rule, samples, orbits[0])
+        # That tried one time and one set of draws, and the map may be flatter at others.
+        return min(found, Merging(SELDOM)) if forcing_of(rule.step) else found
     if len(orbits) == 2 and _has_no_false_traps(rule, samples, orbits):
         return Merging(RARELY)
     return Merging(SELDOM)

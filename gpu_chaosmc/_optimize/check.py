@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base.boxes import Box
 from .._base.types import Array, Value
+from .._expr.analysis.bounds import ANYTHING, Interval
 from .._expr.analysis.escapes import DomainChecks, SideCheck
 from .._expr.analysis.rounding import perturbed_roundings
 from .._expr.evaluate import Evaluator
@@ -32,6 +33,7 @@ _FACTORS = [-(2**20) - i for i in range(8)]  # variables that nothing else uses
 # Exact, but they may give a constant close to 1. A kernel then has a − a·x exactly, and NumPy,
 # which has no multiply-add, does not.
 _SELECTIONS = "where", "minimum", "maximum", "clamp", "at_least", "at_most"
+_WIDEST_SAMPLED = 1e3  # range of a variable
 _STEPS = 2  # enough to add to a sum that is not empty
 _SUMS = "one of those that rewrite sums"
 
@@ -42,11 +44,16 @@ class WrongRewrite(Exception):
 
 class Checker:
     def __init__(
-        self, dtype: str, sample: Callable[[], tuple[Inputs, Callable[[Array], Array]]]
+        self,
+        dtype: str,
+        sample: Callable[[], tuple[Inputs, Callable[[Array], Array]]],
+        ranges: Mapping[int, Interval],
     ) -> None:
         """`sample` gives the maps' variables as (points, values of the sweep), and a function that
-        picks those values from a swept array. It is not called if no pass changes anything."""
+        picks those values from a swept array. It is not called if no pass changes anything. Other
+        variables stay within their `ranges`, if they have any."""
         self._dtype, self._sample, self._epsilon = dtype, sample, float(np.finfo(dtype).eps)
+        self._ranges = ranges
 
     def values(
         self, name: str, plain: Sequence[Node], rewritten: Sequence[Node], variables: Sequence[Node]
@@ -173,9 +180,15 @@ class Checker:
         """A variable that is not the maps' own, such as a partial sum, may hold anything."""
         known = self._samples[0]
         if variables:
-            return {i: known[node.attr] for i, node in enumerate(variables)}
-        others = variables_of(roots).difference(known)
-        return known | {i: ((self._spread + i / 7.3) % 1).astype(self._dtype) for i in others}
+            known = {i: known[node.attr] for i, node in enumerate(variables)}
+        return known | {i: self._anything(i) for i in variables_of(roots).difference(known)}
+
+    def _anything(self, index: int) -> Array:
+        low, high = self._ranges.get(index, ANYTHING)
+        share = (self._spread + index / 7.3) % 1
+        is_narrow = high - low < _WIDEST_SAMPLED
+        values = low + (high - low) * share if is_narrow else np.clip(0, low, high - 1) + share
+        return values.astype(self._dtype)
 
     def _evaluate(self, roots: Sequence[Node], inputs: Mapping[int, Value]) -> list[Array]:
         if is_opaque(*roots):  # no pass looks inside one, and its user may be counting the calls

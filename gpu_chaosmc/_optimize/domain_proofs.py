@@ -14,9 +14,10 @@ from .context import Scope
 
 
 def prove(step: Sequence[Node], scope: Scope) -> DomainChecks:
-    box, dtype = list(scope.ranges.values()), scope.dtype
+    box, dtype = scope.ranges, scope.dtype
     found, checks = all_bounds(step, box, nan_matters=False), []
-    for root, (low, high) in zip(step, box, strict=True):
+    for i, root in enumerate(step):
+        low, high = box[i]
         plain = refined = found[root]
         if scope.is_long_run and not low <= plain[0] <= plain[1] <= high:
             refined = refined_bounds(root, box, (low, high)) or plain

@@ -34,7 +34,7 @@ class Optimizer:
     def domain_checks(
         self, step: Sequence[Node], scope: Scope, variables: Sequence[Node]
     ) -> DomainChecks:
-        box = list(scope.ranges.values())
+        box = [scope.ranges[i] for i in range(len(step))]
         for name, prove in self._at("domain"):
             checks: DomainChecks = prove(step, scope)
             self._checker.domain(name, step, box, checks, variables)

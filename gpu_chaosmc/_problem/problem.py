@@ -11,12 +11,15 @@ import numpy as np
 
 from .._base import checks, limits
 from .._base.types import Array
+from .._expr.forcing import forcing_of
 from .._expr.node import Node
 from .._expr.sweep import Grid
 from .._sources import SOURCES
 from .._sources.source import Source
+from ..maps._rule import FlowRule
 from .checkpoints import checked_checkpoints
-from .starts import check_initial, count_trajectories, warn_of_fixed_points
+from .starts import check_initial, check_swept_starts, count_trajectories, warn_of_fixed_points
+from .step_length import warn_of_long_substeps
 from .system import System
 
 # What a statistic chooses from samples before a run. It is stored, so that a resumed run keeps it.
@@ -44,6 +47,11 @@ class StatisticSpec:
         self.roots, self.arrays, self.options = list(roots), dict(arrays or {}), options
         # Arrays that the user did not give. A file may have them with other last digits.
         self.worked_out: set[str] = set()
+
+    @classmethod
+    def n_own_variables(cls, options: Mapping[str, Any]) -> int:
+        """How many variables its graphs may read after the coordinates."""
+        return 0
 
     @property
     def separate_streams(self) -> bool:
@@ -77,20 +85,41 @@ class Problem:
     dtype: str = "float64"
     on_nonfinite: str = "raise"
 
+    @property
+    def graphs(self) -> list[Node]:
+        rules = self.system.custom.values()
+        return [*(root for rule in rules for root in rule.graphs), *self.statistic.roots]
+
     @cached_property
     def grid(self) -> Grid:
-        rules = self.system.custom.values()
-        graphs = [root for rule in rules for root in rule.graphs]
-        return Grid([*graphs, *self.statistic.roots])
+        return Grid(self.graphs)
+
+    @cached_property
+    def forcing(self) -> list[Node]:
+        """The times and the draws that the maps and the statistic read."""
+        return forcing_of(self.graphs)
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether samples of the invariant density show what its functions will do."""
+        return not (self.system.custom or self.forcing)
 
     @property
     def n_columns(self) -> int:
         """The trajectories of all the sweep's values together. A *column* is one of those."""
         return self.n_trajectories * self.grid.size
 
-    @property
+    @cached_property
     def starts(self) -> Array | None:
-        return None if isinstance(self.initial, str) else self.initial
+        """The given starts as rows. If each value of the sweep has its own, they are mixed, so that
+        the first few rows stand for all."""
+        if isinstance(self.initial, str):
+            return None
+        if self.initial.ndim == 2:
+            return self.initial
+        by_value = self.initial.reshape(-1, *self.initial.shape[-2:])
+        mixed = by_value[np.random.RandomState(0).permutation(len(by_value))]
+        return mixed.swapaxes(0, 1).reshape(-1, self.system.dimension)
 
     @property
     def n_steps(self) -> int:
@@ -102,20 +131,30 @@ class Problem:
 
     def starts_of(self, first: int, count: int) -> Array | None:
         """The given starts of `count` columns from number `first` on, if starts were given."""
-        if self.starts is None or not self.grid.nodes:
-            return None if self.starts is None else self.starts[first : first + count]
-        return self.starts[np.arange(first, first + count) % self.n_trajectories]
+        if isinstance(self.initial, str):
+            return None
+        if not self.grid.nodes:
+            return self.initial[first : first + count]
+        values, numbers = np.divmod(np.arange(first, first + count), self.n_trajectories)
+        every = np.broadcast_to(self.initial, self.grid.shape + self.initial.shape[-2:])
+        return every[(*np.unravel_index(values, self.grid.shape), numbers)]
 
     def check(self) -> Problem:
         if self.n_columns > limits.TRAJECTORIES:
             raise ValueError(f"the sweep has over {limits.TRAJECTORIES:,} trajectories in all")
+        if max(self.burn_in, self.n_steps) * self.system.substeps > limits.STEPS:
+            raise ValueError(f"a run is limited to {limits.STEPS:,} substeps")
+        check_swept_starts(self.initial, self.grid.shape)
         self.statistic.check(self)
         return self
 
     def warn_of_surprises(self) -> None:
-        warn_of_fixed_points(self.initial, self.system)
-        for rule in dict.fromkeys(self.system.custom.values()):
+        warn_of_fixed_points(self.starts, self.system)
+        for first, rule in {rule.map: (c, rule) for c, rule in self.system.custom.items()}.values():
             rule.warn_of_changed_variables()
+            if isinstance(rule, FlowRule):
+                starts = self.system.starts_of_map(first, self.starts)
+                warn_of_long_substeps(rule, starts, self.burn_in, self.n_steps)
 
     def check_entries(self, per_value: int, what: str, most: int = limits.RESULT_ENTRIES) -> None:
         """Refuse a result that is too large. `what` tells the user what is counted."""

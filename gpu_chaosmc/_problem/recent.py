@@ -49,7 +49,7 @@ def key_of_system(system: System) -> Hashable:
     """Graphs can be compared by identity, since equal ones are the same nodes."""
     rules = system.custom.items()
     custom = [(c, *rule.graphs, *rule.domain, *rule.start_box, rule.noise) for c, rule in rules]
-    return *system.solvable.items(), *custom
+    return *system.solvable.items(), *custom, tuple(system.flows), system.dt, system.substeps
 
 
 def key_of_problem(problem: Problem) -> Hashable:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._base.boxes import is_bounded
-from .._base.types import Array
+from .._base.types import Array, Value
 from .._expr.analysis.bounds import FINITE
 from .._expr.evaluate import Evaluator, broadcast, evaluate
-from .._expr.node import Node
+from .._expr.forcing import forcing_of, with_leaves
+from .._expr.node import Node, variable
 from .._expr.sweep import Grid
 from ..maps._rule import CustomRule
 from .system import System, scatter, spread_over
@@ -21,7 +22,10 @@ _NUDGE = 1e-10  # at each step, so that no orbit collapses
 
 
 class Samples:
-    """Points for some values of a sweep, in arrays of shape (per_value, values)."""
+    """Points for some values of a sweep, in arrays of shape (per_value, values).
+
+    A flow's samples move on by one substep where a map's take a step, so that they stay cheap.
+    """
 
     def __init__(
         self, system: System, grid: Grid, starts: Array | None, per_value: int, values: Array
@@ -35,6 +39,8 @@ class Samples:
                     starts, rule, first, per_value
                 )
         self.begun = list(self.points)
+        self._forcing: dict[Node, Node] = {}  # the variable that stands for each time and draw
+        self._n_steps = 0
 
     def at_other(self, points: Array) -> "Samples":
         """The same values of the sweep, with these (coordinates, per_value, values) points."""
@@ -43,15 +49,35 @@ class Samples:
         return other
 
     def prepared(self, roots: Sequence[Node]) -> list[Node]:
-        """The roots with variables in place of the sweeps, ready for `at`."""
+        """The roots with variables in place of the sweeps and the forcing, ready for `at`."""
+        if leaves := forcing_of(roots):
+            for leaf in leaves:
+                self._forcing.setdefault(leaf, variable(-1 - len(self._swept) - len(self._forcing)))
+            roots = with_leaves(roots, self._forcing)
         return self.grid.as_variables(roots, -len(self._swept)) if self._swept else list(roots)
 
     def at(
         self, prepared: Sequence[Node], points: Sequence[Array], extra: Sequence[Any] = ()
     ) -> list[Array]:
-        """The values of prepared roots. `extra` gives the variables that follow the coordinates."""
+        """The values of prepared roots. `extra` gives the variables that follow the coordinates.
+
+        Each sample is given another time, so that all phases of a periodic forcing are seen.
+        """
         inputs = dict(enumerate([*self._swept, *points, *extra], -len(self._swept)))
-        return evaluate(prepared, inputs)
+        times = self._n_steps + np.arange(float(self.shape[0]))[:, None]
+        return evaluate(prepared, inputs | self._forced(times, self._n_steps))
+
+    def _forced(self, times: Value, step: int) -> dict[int, Value]:
+        """The variables that stand for the forcing. A step's draws are always the same."""
+        values: dict[int, Value] = {}
+        for leaf, stand_in in self._forcing.items():
+            if leaf.op == "time":
+                unit = 1 if leaf.attr is None else leaf.attr / max(self.system.substeps, 1)
+                values[stand_in.attr] = unit * times
+            else:
+                random = np.random.Generator(np.random.Philox([leaf.attr.number, step]))
+                values[stand_in.attr] = getattr(random, leaf.attr.law)(size=(self.shape[0], 1))
+        return values
 
     def values_of(self, roots: Sequence[Node]) -> Array:
         """(roots, per_value, values), at the present points."""
@@ -68,6 +94,7 @@ class Samples:
             own = history[first : first + rule.dimension]
             self._follow(rule, first, own, n_steps)
             self.points[first : first + len(own)] = own[:, -1].copy()
+        self._n_steps += n_steps
         return list(history)
 
     def _follow(self, rule: CustomRule, first: int, history: Array, n_steps: int) -> None:
@@ -76,10 +103,12 @@ class Samples:
         low, high = np.transpose(rule.domain).clip(*FINITE)[..., None, None] + np.zeros_like(now)
         width = np.diff(rule.domain)[..., None] + np.zeros_like(now)
         nudge = _NUDGE * (scatter(self.shape[0], first)[:, None] - 0.5) + np.zeros_like(now)
-        image = np.empty_like(now)
+        image, swept = np.empty_like(now), dict(enumerate(self._swept, -len(self._swept)))
         with np.errstate(all="ignore"):
             for left in range(n_steps, 0, -1):
-                for i, x in enumerate(step([*now, *self._swept])):
+                taken = self._n_steps + n_steps - left
+                inputs = dict(enumerate(now)) | swept | self._forced(np.float64(taken), taken)
+                for i, x in enumerate(step(inputs)):
                     image[i] = x
                 inside = ((low <= image) & (image <= high)).all(axis=0)
                 image += nudge * np.minimum(abs(image), width)

@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 2**16
 
 
 def check_initial(initial: Any, system: System) -> str | Array:
-    """The name of a distribution, or an (M, s) float64 array of points within the domain."""
+    """The name of a distribution, or a (…, M, s) float64 array of points within the domain."""
     if isinstance(initial, str):
         checks.choice("initial", initial, ("invariant", "uniform"))
         for rule in system.custom.values():
@@ -38,17 +38,30 @@ def check_initial(initial: Any, system: System) -> str | Array:
         raise TypeError(f"initial must be 'invariant', 'uniform' or {expected}, got {starts.dtype}")
     if starts.ndim <= 1 and system.dimension in (1, starts.size):  # a list of numbers, or one point
         starts = starts.reshape(-1, system.dimension)
-    if starts.ndim != 2 or starts.shape[1] != system.dimension or not len(starts):
+    if starts.ndim < 2 or starts.shape[-1] != system.dimension or not starts.size:
         raise ValueError(f"initial must be {expected}, got shape {starts.shape}")
     starts = np.array(starts, dtype=np.float64, order="C")  # a copy, which the result may keep
     low, high = np.transpose(system.domain)
     inside = np.isfinite(starts) & (low <= starts) & (starts <= high)
     if not inside.all():
-        row, c = np.unravel_index(inside.argmin(), inside.shape)
+        index = np.unravel_index(inside.argmin(), inside.shape)
         raise ValueError(
-            f"initial[{row}, {c}] = {starts[row, c]} lies outside the domain {system.domain[c]}"
+            f"initial[{', '.join(map(str, index))}] = {starts[index]} lies outside the domain "
+            f"{system.domain[index[-1]]}"
         )
     return starts
+
+
+def check_swept_starts(initial: str | Array, sweep_shape: tuple[int, ...]) -> None:
+    """Any axes in front of (M, s) must broadcast to the sweep's."""
+    front = np.shape(initial)[:-2]
+    pairs = zip(front[::-1], sweep_shape[::-1], strict=False)
+    if len(front) > len(sweep_shape) or any(own not in (1, swept) for own, swept in pairs):
+        sizes = "".join(f"{length}, " for length in sweep_shape)
+        shapes = "(M, s)" + f", or ({sizes}M, s) for starts at each value of the sweep" * bool(
+            sizes
+        )
+        raise ValueError(f"initial must have the shape {shapes}, got shape {np.shape(initial)}")
 
 
 def coordinate_columns(heading: list[str], dimension: int) -> list[int] | None:
@@ -72,19 +85,19 @@ def count_trajectories(n_trajectories: Any, initial: str | Array, most: int) -> 
     if n_trajectories is None:
         if isinstance(initial, str):
             raise TypeError("n_trajectories is required, unless initial gives the starts")
-        return len(initial)
+        return initial.shape[-2]
     count = checks.count("n_trajectories", n_trajectories, most=most)
-    if not isinstance(initial, str) and len(initial) != count:
-        raise ValueError(f"n_trajectories is {count}, but initial holds {len(initial)} starts")
+    if not isinstance(initial, str) and (given := initial.shape[-2]) != count:
+        raise ValueError(f"n_trajectories is {count}, but initial holds {given} starts")
     return count
 
 
-def warn_of_fixed_points(initial: str | Array, system: System) -> None:
-    if isinstance(initial, str):
+def warn_of_fixed_points(starts: Array | None, system: System) -> None:
+    if starts is None:
         return
     stuck = 0
-    for first in range(0, len(initial), _ROWS_AT_ONCE):
-        rows = initial[first : first + _ROWS_AT_ONCE]
+    for first in range(0, len(starts), _ROWS_AT_ONCE):
+        rows = starts[first : first + _ROWS_AT_ONCE]
         with np.errstate(all="ignore"):
             landed = [(rule.map, rule.map(rows[:, c])) for c, rule in system.solvable.items()]
             stuck += int(np.any([abs(rule(x) - x) <= 1e-15 for rule, x in landed], axis=0).sum())

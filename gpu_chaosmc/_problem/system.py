@@ -2,7 +2,7 @@
 
 import itertools
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
@@ -11,10 +11,11 @@ import numpy as np
 from .._base import limits
 from .._base.boxes import Box, is_bounded
 from .._base.types import Array, Function, Value
+from .._expr.forcing import DrawNumbers, in_units_of
 from .._expr.frontend.trace import Traced, only_one, trace
 from .._expr.node import Node, substitute, variable
 from .._expr.symbol import Symbol, as_node, symbols
-from ..maps._rule import CustomRule, Map, Rule, SolvableRule, rule_of
+from ..maps._rule import CustomRule, FlowRule, Map, Rule, SolvableRule, rule_of
 
 SystemLike: TypeAlias = Map | Sequence[Map]
 
@@ -55,6 +56,15 @@ def _sample(rule: SolvableRule, n: int, first: int, shift: float) -> Array:
 _kept_sample = lru_cache(maxsize=64)(_sample)
 
 
+def _shared_timing(flows: Iterable[FlowRule]) -> tuple[float | None, int]:
+    """The flows' dt and substeps, or None and 0 without flows."""
+    timings = list(dict.fromkeys((flow.dt, flow.substeps) for flow in flows))
+    if timings[1:]:
+        listed = " and ".join(f"dt={dt:g}, substeps={count}" for dt, count in timings[:2])
+        raise ValueError(f"the flows of a list must have the same dt and substeps, got {listed}")
+    return timings[0] if timings else (None, 0)
+
+
 class System:
     def __init__(self, system: Any) -> None:
         maps = tuple(system) if isinstance(system, list | tuple) else (system,)
@@ -62,12 +72,15 @@ class System:
             raise ValueError("system needs at least one map")
         self.parts: list[tuple[int, Rule]] = []  # each map, after the index of its first coordinate
         self.domain: Box = []
+        self._draws = DrawNumbers()
         for given in maps:
             if (rule := rule_of(given)) is None:
                 raise TypeError(
                     "system must be a map such as maps.Chebyshev(2), or a list of maps, "
                     f"got {reprlib.repr(given)}"
                 )
+            if isinstance(rule, CustomRule):
+                rule = rule.numbered_by(self._draws)
             self.parts.append((len(self.domain), rule))
             self.domain += rule.domain
             if len(self.domain) > limits.DIMENSION:
@@ -75,6 +88,8 @@ class System:
         self.dimension, self.rules = len(self.domain), [rule for _, rule in self.parts]
         self.solvable = {c: rule for c, rule in self.parts if isinstance(rule, SolvableRule)}
         self.custom = {c: rule for c, rule in self.parts if isinstance(rule, CustomRule)}
+        self.flows = {c: rule for c, rule in self.parts if isinstance(rule, FlowRule)}
+        self.dt, self.substeps = _shared_timing(self.flows.values())
 
     def __str__(self) -> str:
         is_short = len(self.rules) <= _MOST_NAMED
@@ -129,7 +144,13 @@ class System:
         return kind, *self.trace_as(function, kind)
 
     def trace_as(self, function: Function, name: str) -> Traced:
-        return trace(function, name, self.samples(TRACE_SAMPLES))
+        roots, shape = trace(function, name, self.samples(TRACE_SAMPLES))
+        return self.with_own_forcing(roots, name), shape
+
+    def with_own_forcing(self, roots: list[Node], name: str) -> list[Node]:
+        """A function's graphs, with this system's time and its numbers for the draws."""
+        roots = self._draws.of_function(roots, name)
+        return roots if self.dt is None else in_units_of(self.dt, roots)
 
     def trace_one(
         self, observable: Function | None, integrand: Function | None, user: str

@@ -73,13 +73,15 @@ def _launch(kernel: Kernel, chunk: Chunk) -> Chunk:
         raise explain_loss(kernel, chunk.first, begin, end, chunk.state, state)
     if chunk.tallies is not None:
         tallies += chunk.tallies
+    read: slice | Array = slice(len(wanted))
+    counted_from = kernel.counted(begin, end)[0]
+    if extra and job.statistic.is_over(moments[:, -1]):  # all later reports would repeat the last
+        read, end = np.arange(len(ahead)).clip(max=len(wanted)), problem.total_steps
     if job.layout.keeps_readings:
-        patch = Patch(chunk.first, n_passed, records[:, : len(wanted)])
+        patch = Patch(chunk.first, n_passed, records[:, read])
     else:
-        patch = Patch(chunk.first, kernel.counted(begin, end)[0], records)
-    passed = moments[:, : len(wanted)]
-    if extra and job.statistic.is_over(moments[:, -1]):
-        passed, end = moments[:, np.arange(len(ahead)).clip(max=len(wanted))], problem.total_steps
+        patch = Patch(chunk.first, counted_from, records)
+    passed = moments[:, read]
     return replace(
         chunk,
         step=end,

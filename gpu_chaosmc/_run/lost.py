@@ -10,10 +10,12 @@ from .._base.types import Array
 from .._compile.job import Job
 from .._compile.model import LOST_ROW
 from .._expr.evaluate import evaluate
+from .._expr.forcing import forcing_of
 from .._expr.node import Node
 from .._problem.problem import Problem, StatisticSpec
 
 _VALUES_AT_ONCE = 2**16
+_MOST_SHOWN = 64  # coordinates
 _ADVICE = "; to leave such trajectories out and count them, pass on_nonfinite='drop'"
 _FLOAT32_ADVICE = (
     ", but finite there in float64. float32 ends at 3.4e38, and a GPU flushes numbers below "
@@ -65,9 +67,8 @@ def explain_loss(
                 points[i].tolist(),
             )
         state, previous = advanced.state, points[-1]
-    return NonFiniteError(
-        f"{who} met a number too large for {problem.dtype} between steps {begin} and {end}"
-    )
+    what = job.statistic.describe_unexplained_loss(problem.dtype)
+    return NonFiniteError(f"{who} {what} between steps {begin} and {end}")
 
 
 def _replay_job(job: Job, functions: list[Node]) -> Job:
@@ -84,6 +85,8 @@ def _replay_job(job: Job, functions: list[Node]) -> Job:
 
 
 def _is_finite_in_float64(problem: Problem, function: Node, value: int, point: Array) -> bool:
+    if forcing_of([function]):  # whose values at that step are not at hand
+        return False
     roots = problem.grid.as_variables([function], len(point))
     inputs = [*point.astype(float)[:, None], *problem.grid.inputs(np.array([value]))]
     return bool(np.isfinite(evaluate(roots, inputs)).all())
@@ -93,6 +96,8 @@ def _escaping_step(problem: Problem, value: int, origin: Array | None) -> str:
     """ " from … to …", for the step that leaves `origin`."""
     if origin is None:
         return ""
+    if problem.system.flows or problem.forcing:
+        return f" in the step from {_show(origin)}"
     image = origin.astype(float)
     swept = [column[0] for column in problem.grid.inputs(np.array([value]))]
     for first, rule in problem.system.parts:
@@ -102,5 +107,5 @@ def _escaping_step(problem: Problem, value: int, origin: Array | None) -> str:
 
 
 def _show(point: Array) -> str:
-    listed = ", ".join(map(str, point))
+    listed = ", ".join(map(str, point[:_MOST_SHOWN])) + ", ..." * (len(point) > _MOST_SHOWN)
     return f"x = {listed}" if len(point) == 1 else f"the point ({listed})"

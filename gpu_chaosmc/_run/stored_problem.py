@@ -22,7 +22,7 @@ _PLAIN_FIELDS = ("n_trajectories", "burn_in", "dtype", "on_nonfinite")
 def to_json(problem: Problem) -> dict[str, Any]:
     statistic = problem.statistic
     return {
-        "maps": [stored_maps.to_json(rule.map) for rule in problem.system.rules],
+        "maps": [stored_maps.to_json(rule) for rule in problem.system.rules],
         "statistic": statistic.name,
         "function": stored.to_json(statistic.roots),
         "identities": stored.identities_of(statistic.roots),
@@ -38,7 +38,7 @@ def to_json(problem: Problem) -> dict[str, Any]:
 
 def to_arrays(problem: Problem) -> dict[str, Array]:
     arrays = {"n": problem.checkpoints}
-    arrays |= {} if problem.starts is None else {"initial": problem.starts}
+    arrays |= {} if isinstance(problem.initial, str) else {"initial": problem.initial}
     arrays |= {f"sweep_{i}": node.attr.array for i, node in enumerate(problem.grid.nodes)}
     return arrays | {f"given_{name}": array for name, array in problem.statistic.arrays.items()}
 
@@ -51,10 +51,10 @@ def from_json(fields: dict[str, Any], arrays: Mapping[str, Array]) -> Problem:
     system = System(
         [stored_maps.from_json(rule, by_digest) for rule in fields["maps"][: limits.DIMENSION + 1]]
     )
-    statistic = StatisticSpec.named(fields["statistic"])(
-        stored.from_json(
-            fields["function"], system.dimension, by_digest, fields.get("identities", ())
-        ),
+    kind = StatisticSpec.named(fields["statistic"])
+    n_variables = system.dimension + kind.n_own_variables(fields["options"])
+    statistic = kind(
+        stored.from_json(fields["function"], n_variables, by_digest, fields.get("identities", ())),
         {name: arrays[f"given_{name}"].astype(float) for name in fields["arrays"]},
         **fields["options"],
     )
@@ -88,12 +88,13 @@ def differences(problem: Problem, earlier: Problem) -> list[str]:
     same["function"] &= not any(starmap(Identity.is_different, _identities(problem, earlier)))
     given = problem.statistic.arrays, earlier.statistic.arrays
     for name in (given[0] | given[1]).keys() - problem.statistic.worked_out:
-        same[name] = np.array_equal(given[0].get(name, ()), given[1].get(name, ()))
+        same[name] = np.array_equal(given[0].get(name, ()), given[1].get(name, ()), True)
     same["n_trajectories"] = problem.n_trajectories >= earlier.n_trajectories
     same["on_nonfinite"] |= problem.on_nonfinite == "drop"  # nothing was lost while it raised
     same["checkpoints"] = np.array_equal(problem.checkpoints, earlier.checkpoints)
-    if problem.starts is not None and earlier.starts is not None:
-        same["initial"] = np.array_equal(problem.starts[: len(earlier.starts)], earlier.starts)
+    if not (isinstance(problem.initial, str) or isinstance(earlier.initial, str)):
+        kept = problem.initial[..., : earlier.n_trajectories, :]
+        same["initial"] = np.array_equal(kept, earlier.initial)
     return [name for name, equal in same.items() if not equal]
 
 
@@ -116,6 +117,7 @@ def _matches_fingerprints(problem: Problem, earlier: Problem) -> bool:
     ours, theirs = problem.statistic.roots, earlier.statistic.roots
     if (
         problem.grid.nodes
+        or problem.forcing
         or len(ours) != len(theirs)
         or any(root.op != "opaque" for root in theirs)
     ):

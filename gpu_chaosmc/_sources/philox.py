@@ -8,6 +8,7 @@ from .._base.arrays import aligned_rows
 from .._base.types import Array
 
 _ROUNDS = 10
+_ONE = 0x3FF << 52  # of 1.0
 _WORD = 0xFFFFFFFF
 _LOW_WORDS, _HIGH_WORDS = (slice(-1), slice(1, None))[:: 1 if sys.byteorder == "little" else -1]
 
@@ -81,6 +82,11 @@ class Stream:
     def noise(self, coordinate: int, index: int, width: int) -> Array:
         """Uniform in (−1, 1)."""
         return ((self.draw(coordinate, index, width) >> 64 - width) + 0.5) * 2.0 ** (1 - width) - 1
+
+
+def unit_interval(random: Array) -> Array:
+    """Uniform in (0, 1), from the leading 52 of 64 random bits."""
+    return (random >> 12 | _ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 def next_quick_noise(state: Array) -> Array:

@@ -52,6 +52,8 @@ class Report(ABC):
         Pass it as `rng` to repeat the run.
     backend : str
         "cuda", "cpu" or "numpy", or several joined by "+".
+    dt : float or None
+        With a flow, the time of one step. Checkpoints and lags count steps.
     """
 
     def __init__(self, record: Record) -> None:
@@ -62,6 +64,7 @@ class Report(ABC):
         self.complete = record.complete
         self.seed = record.problem.seed
         self.backend = "+".join(sorted(record.backends))
+        self.dt = record.problem.system.dt
 
     @abstractmethod
     def plot(self, ax: Axes | None = None) -> Axes: ...
@@ -87,7 +90,7 @@ class Report(ABC):
 
     def to_csv(self, path: PathLike) -> None:
         """Write tidy rows at full precision: a column for each sweep and axis, then values."""
-        write_csv(path, self._table_with_theory().rows(self._grid))
+        write_csv(path, self._exported_table().rows(self._grid))
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with labelled axes. It needs this package's extra ``xarray``."""
@@ -97,7 +100,7 @@ class Report(ABC):
             raise ImportError(
                 "to_xarray needs xarray; install this package's extra xarray"
             ) from None
-        table, shape = self._table_with_theory(), self._grid.shape
+        table, shape = self._exported_table(), self._grid.shape
         sweeps = table.sweeps(self._grid)
         varying = {
             name: [i for i, n in enumerate(x.shape) if n == shape[i]] for name, x in sweeps.items()
@@ -109,10 +112,11 @@ class Report(ABC):
             next((name for name, axes in spanned.items() if axes == [i]), f"sweep_{i}")
             for i in range(len(shape))
         )
-        coordinates = {
+        coordinates: dict[str, Any] = {
             name: ([front[i] for i in axes], sweeps[name].reshape([shape[i] for i in axes]))
             for name, axes in spanned.items()
         }
+        coordinates |= table.along
         variables = {name: ((*front, *table.axes), x) for name, x in table.columns.items()}
         variables |= {name: ((*front, *axes), x) for name, (axes, x) in table.others.items()}
         variables["n_dropped"] = front, np.asarray(self.n_dropped)
@@ -168,7 +172,8 @@ class Report(ABC):
         """What may tell a curve of this result from the others in a plot."""
         problem, source = self._problem, self._problem.source
         starts = problem.initial if isinstance(problem.initial, str) else "given"
-        noises = {rule.noise for rule in problem.system.custom.values()} - {None}
+        maps = [rule for c, rule in problem.system.custom.items() if c not in problem.system.flows]
+        noises = {rule.noise for rule in maps} - {None}
         noise = f"noise {', '.join(f'{x:g}' for x in noises)}" if noises else "default noise"
         return {
             "subject": Trait(subject, Shown.ALWAYS),
@@ -179,7 +184,7 @@ class Report(ABC):
             "dtype": Trait(problem.dtype, is_usual=problem.dtype == "float64"),
             "burn-in": Trait(f"burn-in {problem.burn_in:,}", is_usual=not problem.burn_in),
             "M": Trait(f"M = {self.n_trajectories:,}", Shown.IF_NEEDED),
-            "N": Trait(f"N = {problem.n_steps:,}", Shown.IF_NEEDED),
+            "N": Trait(self._extent, Shown.IF_NEEDED),
             "seed": Trait(f"seed {shortened(str(self.seed), 12)}", Shown.IF_NEEDED),
             "backend": Trait(self.backend, Shown.IF_NEEDED),
         }
@@ -197,10 +202,31 @@ class Report(ABC):
         """Theory's values beside the table's. A result file leaves them out."""
         return {}
 
-    def _table_with_theory(self) -> Table:
+    def _exported_table(self, *, theory: bool = True) -> Table:
         table, swept = self._table(), self._grid.named()
-        exact = {unused_name(name, swept): x for name, x in self._exact_columns().items()}
-        return replace(table, columns=table.columns | exact)
+        exact = self._exact_columns() if theory else {}
+        columns = table.columns | {unused_name(name, swept): x for name, x in exact.items()}
+        axis = "lag" if "lag" in table.axes else "n"
+        times = {"t": (axis, table.axes[axis] * self.dt)} if self.dt and axis in table.axes else {}
+        return replace(table, columns=columns, along=times)
+
+    @property
+    def _step_time(self) -> float:
+        return self.dt or 1.0
+
+    @property
+    def _extent(self) -> str:
+        """How long the run is."""
+        n = self._problem.n_steps
+        return f"N = {n:,}" if self.dt is None else f"t = {n * self.dt:,.6g}"
+
+    def _in_time(self, name: str, steps: Array) -> tuple[str, Array]:
+        """The name and the values of an axis that counts steps. With a flow, it shows time."""
+        return (name, steps) if self.dt is None else ("t", steps * self.dt)
+
+    def _time_column(self, steps: Array) -> dict[str, list[str]]:
+        """For a printed table, beside those steps."""
+        return {} if self.dt is None else {"t": [f"{n * self.dt:,.6g}" for n in steps]}
 
     def _plain_arrays(self) -> dict[str, Any]:
         """What `np.load` shows of the file, and `--json` prints."""
@@ -212,7 +238,12 @@ class Report(ABC):
 
     def _fields(self) -> dict[str, Any]:
         swept = {"sweep": self._grid.named()} if self._grid.nodes else {}
-        run = {"complete": self.complete, "seed": self.seed, "backend": self.backend}
+        run: dict[str, Any] = {
+            "complete": self.complete,
+            "seed": self.seed,
+            "backend": self.backend,
+        }
+        run |= {} if self.dt is None else {"dt": self.dt}
         return swept | self._plain_arrays() | run
 
     @property
@@ -341,7 +372,7 @@ def text_of(result: Report, *, theory: bool) -> str:
 
 
 def rows_of(result: Report, *, theory: bool) -> Iterator[Sequence[Any]]:
-    return (result._table_with_theory() if theory else result._table()).rows(result._grid)
+    return result._exported_table(theory=theory).rows(result._grid)
 
 
 class ReportedStatistic(Statistic):

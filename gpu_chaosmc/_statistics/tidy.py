@@ -24,10 +24,12 @@ class Table:
     columns: dict[str, Array]
     # Arrays with other axes after the sweep's, by their names. A CSV file leaves them out.
     others: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
+    # Further coordinates, each with the name of the axis that it runs along.
+    along: dict[str, tuple[str, Array]] = field(default_factory=dict)
 
     def sweeps(self, grid: Grid) -> dict[str, Array]:
         """Each sweep's values, under a name that no column or axis has."""
-        taken = {*self.axes, *self.columns, *self.others, "n_dropped", "trajectory"}
+        taken = {*self.axes, *self.columns, *self.others, *self.along, "n_dropped", "trajectory"}
         named, sweeps = grid.named(), {}
         for name, values in named.items():
             free = name if name not in taken else unused_name(name, taken.union(named))
@@ -41,7 +43,9 @@ class Table:
         columns = {
             name: x.reshape(x.shape + (1,) * n_axes) for name, x in self.sweeps(grid).items()
         }
-        columns |= dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True)) | self.columns
+        columns |= dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
+        columns |= {name: x.reshape(columns[axis].shape) for name, (axis, x) in self.along.items()}
+        columns |= self.columns
         # A spreadsheet would run a name that begins like a formula.
         yield ["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in columns]
         for start in range(0, math.prod(shape), _ROWS_AT_ONCE):

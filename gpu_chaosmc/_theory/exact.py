@@ -13,6 +13,7 @@ from .._base.types import Function
 from .._expr.affine import moves_only_moderate_factors, split_affine
 from .._expr.analysis.bounds import bounds, is_finite
 from .._expr.evaluate import evaluate
+from .._expr.forcing import refuse_forcing
 from .._expr.node import Node, is_opaque, ordered
 from .._expr.sweep import Grid
 from .._expr.terms import LARGEST_MOVED
@@ -65,6 +66,7 @@ def theory(
     product = System(system)
     kind, roots, shape = product.trace(observable, integrand)
     check_solvable(product, "theory")
+    refuse_forcing(roots, "a function for theory")
     grid = Grid(roots)
     if not grid.nodes and len(roots) == 1:
         return theory_of(product, kind, roots[0], FULL_TOLERANCE)
@@ -96,6 +98,7 @@ def check_solvable(system: System, user: str) -> None:
 def solvable_axes(system: System, function: Node, user: str) -> dict[int, Axis]:
     """An axis for each coordinate that the function reads."""
     check_solvable(system, user)
+    refuse_forcing([function], f"a function for {user}")
     if Grid([function]).nodes:
         raise ValueError(f"{user} takes no Sweep; call it for each value")
     return {c: Axis(system.solvable[c]) for c in coordinates_of(function) or [0]}

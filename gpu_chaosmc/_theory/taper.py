@@ -9,6 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.types import Array, Function, Value
 from .._expr.evaluate import evaluate
+from .._expr.forcing import refuse_forcing
 from .._expr.frontend.trace import only_one, trace
 from .._expr.node import Node
 from .._expr.sweep import Grid
@@ -34,6 +35,7 @@ class Taper:
         samples = [scatter(TRACE_SAMPLES, 0)] * dimension
         traced = trace(function if dimension == 1 else lambda *t: function(t[0]), "taper", samples)
         graph = only_one(*traced, "taper", "a weight")
+        refuse_forcing([graph], "a taper")
         if Grid([graph]).nodes:
             raise ValueError("a taper cannot be swept")
         return cls(graph, to_text(graph, 40, digits=6) if callable(taper) else taper)

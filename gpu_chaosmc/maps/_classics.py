@@ -1,7 +1,7 @@
 """Well-known maps that have no exact orbits. `noise` is as for `Custom`.
 
-A parameter may be a number, a `Sweep`, or an array, which is swept. Their default starts are
-uniform, not invariant, so give a `burn_in`.
+A parameter may be a number, a `Sweep`, an array, which is swept, or a formula in `Time`, `Normal`
+and `Uniform`. Their default starts are uniform, not invariant, so give a `burn_in`.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from .._base.types import Value
+from .._expr.forcing import numbered_alone
 from .._expr.sweep import extremes_of, number_or_sweep
 from .._expr.symbol import as_node
 from .._expr.text import to_text
@@ -21,7 +22,9 @@ _UNIT = (0.0, 1.0)
 
 def _label(family: str, **parameters: Value) -> str:
     def shown(name: str, value: Value) -> str:
-        text = str(value) if isinstance(value, float) else to_text(as_node(value))
+        text = (
+            str(value) if isinstance(value, float) else to_text(numbered_alone([as_node(value)])[0])
+        )
         return name if text == name else f"{name}={text}"
 
     return f"{family}({', '.join(map(shown, parameters, parameters.values()))})"

@@ -12,6 +12,7 @@ from .._base.boxes import is_bounded, open_interval
 from .._base.types import Function, Value
 from .._expr import stored
 from .._expr.evaluate import call
+from .._expr.forcing import refuse_forcing
 from .._expr.frontend.trace import trace_strictly
 from .._expr.node import Node
 from .._expr.sweep import Grid
@@ -127,6 +128,7 @@ class Conjugate(SolvableMap):
 
 def _traced(function: Function, name: str) -> Node:
     (root,) = trace_strictly(function, name, 1, 1)
+    refuse_forcing([root], name)
     if Grid([root]).nodes:
         raise TypeError(f"{name} cannot be swept; loop over the values, and make a map for each")
     return root

@@ -12,6 +12,7 @@ from .._base.boxes import Box
 from .._base.errors import warn
 from .._base.types import Function, Value
 from .._expr.evaluate import call
+from .._expr.forcing import numbered_alone, refuse_forcing
 from .._expr.frontend.outer import OuterValues
 from .._expr.frontend.trace import trace_strictly
 from .._expr.text import shortened, to_text
@@ -29,7 +30,7 @@ class Custom:
     step
         Takes one argument per coordinate, or one state vector, and returns the next point. It is
         traced once, here, with the values that its variables have now. It may use a `Sweep` in
-        place of a number.
+        place of a number, and `Time`, `Normal` and `Uniform`.
     domain
         One (low, high) for each coordinate. An orbit that leaves it has escaped. The default
         starts are uniform on it, not invariant, so give a `burn_in`. With an infinite side they
@@ -54,19 +55,20 @@ class Custom:
         density: Function | None = None,
         noise: float | None = None,
     ) -> None:
-        self._domain = _box(domain)
+        self._domain = checked_domain(domain)
         dimension = len(self._domain)
-        self._step = trace_strictly(step, "step", dimension, dimension)
+        self._step = self._traced = trace_strictly(step, "step", dimension, dimension)
         self._density = (
             None if density is None else trace_strictly(density, "density", dimension, 1)
         )
+        refuse_forcing(self._density or [], "density")
         self._noise = None if noise is None else checks.number("noise", noise)
         narrowest = min(high - low for low, high in self._domain)
         if self._noise is not None and not 0 <= self._noise <= narrowest:
             raise ValueError(f"noise must lie between 0 and the domain's width, got {noise}")
         self._start_box = self._domain
         self._label: str | None = None
-        _outer_values[self] = OuterValues(step)
+        self._watch_variables(step)
 
     @property
     def domain(self) -> Box:
@@ -88,8 +90,12 @@ class Custom:
         return call(self._density, self._checked(point))[0]
 
     def __repr__(self) -> str:
-        steps = ", ".join(to_text(step, digits=6) for step in self._step[:4])
+        steps = ", ".join(to_text(step, digits=6) for step in numbered_alone(self._step)[:4])
         return self._label or f"Custom({shortened(steps, 60)})"
+
+    def _watch_variables(self, function: Function) -> None:
+        """`function` is what `_traced` was traced from."""
+        _outer_values[self] = OuterValues(function)
 
     def _warn_of_changed_variables(self) -> None:
         outer = _outer_values.get(self)
@@ -97,7 +103,8 @@ class Custom:
             return
         with contextlib.suppress(TypeError, ValueError):
             n = len(self._domain)
-            if trace_strictly(outer.function, "step", n, n) != self._step:
+            now = trace_strictly(outer.function, "step", n, n)
+            if numbered_alone(now) != numbered_alone(self._traced):
                 warn(
                     f"{', '.join(names)} changed after {self!r} was made, and the map keeps the "
                     "earlier value; make the map again, or use a Sweep"
@@ -109,7 +116,7 @@ class Custom:
         return point
 
 
-def _box(domain: Any) -> Box:
+def checked_domain(domain: Any) -> Box:
     try:
         sides = [domain] if isinstance(domain[0], numbers.Real) else list(domain)
         box = [(float(low), float(high)) for low, high in sides]
@@ -118,7 +125,9 @@ def _box(domain: Any) -> Box:
             f"domain must be a list of (low, high), got {reprlib.repr(domain)}"
         ) from None
     if len(box) > limits.CUSTOM_DIMENSION:
-        raise ValueError(f"a custom map is limited to {limits.CUSTOM_DIMENSION} coordinates")
+        raise ValueError(
+            f"a custom map or a flow is limited to {limits.CUSTOM_DIMENSION} coordinates"
+        )
     for low, high in box:
         if not low < high:
             raise ValueError(f"each side of domain needs low < high, got ({low}, {high})")

@@ -5,18 +5,20 @@ theory and files need, so that those names never become part of the public inter
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base.boxes import Box
 from .._base.types import Array, Function, Value
+from .._expr.forcing import DrawNumbers, draws_of
 from .._expr.node import Node
 from .._expr.symbol import as_node, symbols
 from ._custom import Custom
+from ._flow import Flow
 from ._solvable import Phase, SolvableMap
 
-__all__ = ["CustomRule", "Map", "Phase", "Rule", "SolvableRule", "rule_of"]
+__all__ = ["CustomRule", "FlowRule", "Map", "Phase", "Rule", "SolvableRule", "rule_of"]
 
 Map = SolvableMap | Custom
 
@@ -56,6 +58,7 @@ class CustomRule(Rule):
     """A map that is iterated in floating point."""
 
     map: Custom
+    numbered: tuple[Node, ...] = ()  # the step with its draws numbered, if it has any
 
     @property
     def domain(self) -> Box:
@@ -63,7 +66,7 @@ class CustomRule(Rule):
 
     @property
     def step(self) -> list[Node]:
-        return self.map._step
+        return list(self.numbered) or self.map._step
 
     @property
     def start_box(self) -> Box:
@@ -79,9 +82,37 @@ class CustomRule(Rule):
         """The amplitude that the user set, or None for the default noise."""
         return self.map._noise
 
+    def numbered_by(self, numbers: DrawNumbers) -> "CustomRule":
+        if not draws_of(self.step):
+            return self
+        return replace(self, numbered=tuple(numbers.of_step(self.step)))
+
     def warn_of_changed_variables(self) -> None:
         """If a variable that the step reads has been given a new value since it was traced."""
         self.map._warn_of_changed_variables()
+
+
+@dataclass(frozen=True, repr=False)
+class FlowRule(CustomRule):
+    """A differential equation. Its `step` is one substep."""
+
+    map: Flow
+
+    @property
+    def dt(self) -> float:
+        return self.map.dt
+
+    @property
+    def substeps(self) -> int:
+        return self.map._substeps
+
+    def drift_in(self, n_parts: int) -> list[Node]:
+        """A substep that is taken in so many equal parts, with no noise and no wrapping."""
+        point: list[Value] = [*symbols(self.dimension)]
+        length = self.dt / self.substeps / n_parts
+        for part in range(n_parts):
+            point = self.map._runge_kutta(point, part * length, length)
+        return list(map(as_node, point))
 
 
 @dataclass(frozen=True, repr=False)
@@ -160,7 +191,7 @@ class SolvableRule(Rule):
 def rule_of(given: object) -> Rule | None:
     """None if it is not a map."""
     if isinstance(given, Custom):
-        return CustomRule(given)
+        return FlowRule(given) if isinstance(given, Flow) else CustomRule(given)
     if isinstance(given, SolvableMap):
         return SolvableRule(given)
     return given if isinstance(given, Rule) else None

@@ -36,14 +36,14 @@ struct Launch {
   const double* parameters;  // (rows, grid_size): what differs between the values of a sweep
   const Scalar* step_table;  // the statistic's own numbers for these steps
   const u64* source_table;   // the source's own numbers, such as a lattice's generating vector
-  const Stream* streams;     // by coordinate
+  const Stream* streams;     // by coordinate, and then that of the draws
   const u64* checkpoints;    // ascending steps, in (begin, end]
   const double* shares;      // 1 / N for each of them
   double* readings;          // (checkpoints, kReadings, readings_width)
   u64* tallies;              // (n_copies, values, kTallies)
   Scalar* recorded;          // (count, counted steps, kRecorded)
   Batch batch;
-  u64 n_checkpoints, begin, end, burn_in, total, grid_size, n_copies, readings_width;
+  u64 n_checkpoints, begin, end, burn_in, total, substeps, grid_size, n_copies, readings_width;
 
   INLINE u64 first_counted() const { return begin < burn_in ? burn_in : begin; }
 };

@@ -48,7 +48,8 @@ class Trajectory {
     exchange(Loader{launch.state_in + column, launch.batch.count, common.available(launch)});
     // a repeated chunk keeps its losses, not its restarts
     if (kFloats > 0 && launch.begin == 0) common.lost = common.lost * Wide(0);
-    prepare(launch), source.begin(launch, common), statistic.begin(launch, common);
+    prepare(launch), forcing.begin(launch, common);
+    source.begin(launch, common), statistic.begin(launch, common);
   }
 
   LATE_INLINE void prepare(const Launch& launch) {
@@ -89,7 +90,8 @@ class Trajectory {
 
   // What is due before each step, and after it. `now` holds the slots, or the platform's copy of
   // them, and `value` the step's outputs.
-  LATE_INLINE void before_step(Real* now) {
+  LATE_INLINE void before_step(const Launch& launch, u64 step, Real* now) {
+    forcing.before_step(launch, common, step, now);
     EACH_COORDINATE for (int a = 0; a < kAngles; ++a) {
       if (kAngleTable[a].resync_interval > 1) continue;
       set_trig(kAngleTable[a], step_angle[a], now);
@@ -99,6 +101,7 @@ class Trajectory {
 
   LATE_INLINE void after_step(const Launch& launch, u64 step, Real* now, const Real* value) {
     statistic.after_step(launch, common, step, now, value);
+    if constexpr (kHasFlows) take_substeps(launch, step, now);
     if (kKickInterval == 1) kick(launch, step + 1, now);
   }
 
@@ -169,8 +172,17 @@ class Trajectory {
   }
 
  private:
+  Forcing forcing;
   Bits step_angle[kAngles + !kAngles];
   Word quick_noise[kQuickNoise ? kFloats : 1];
+
+  LATE_INLINE void take_substeps(const Launch& launch, u64 step, Real* now) {
+    NO_UNROLL for (u32 substep = 0; substep < u32(launch.substeps); ++substep) {
+      forcing.before_substep(launch, common, step, substep, now);
+      statistic.before_substep(launch, now);
+      model::substep<Real>(launch.constants, now, nullptr, nullptr);
+    }
+  }
 
   LATE_INLINE void kick(const Launch& launch, u64 step, Real* now) {
     Real noise[kFloats + !kFloats];

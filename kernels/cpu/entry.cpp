@@ -29,11 +29,12 @@ ENTRY void advance(const u64* state_in, u64* state_out, const Scalar* __restrict
                    const Stream* streams, const u64* checkpoints, const double* shares,
                    double* readings, u64* tallies, Scalar* recorded, u64 first, u64 count,
                    u64 per_value, u64 n_checkpoints, u64 begin, u64 end, u64 burn_in, u64 total,
-                   u64 grid_size, double* heads, double* tails, Trajectory* __restrict workspace) {
+                   u64 substeps, u64 grid_size, double* heads, double* tails,
+                   Trajectory* __restrict workspace) {
   const Batch batch{first, count, per_value};
   const Launch launch{state_in, state_out, constants, parameters, step_table, source_table, streams,
                       checkpoints, shares, readings, tallies, recorded, batch, n_checkpoints, begin,
-                      end, burn_in, total, grid_size, 1, kKeepsReadings ? count : kTile};
+                      end, burn_in, total, substeps, grid_size, 1, kKeepsReadings ? count : kTile};
   const Pieces pieces{batch, n_checkpoints * kReadings, heads, tails};
   const u64 n_tiles = pieces.n_tiles();
   for (u64 tile = 0; tile < n_tiles; ++tile) {

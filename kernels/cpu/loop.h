@@ -36,7 +36,7 @@ INLINE void run_in_parts(Real* slot, Real* out, Routine routine) {
 // kSteps may be more than 1 only if nothing is due between steps.
 template <bool kUnclamped = false, int kSteps = 1>
 LATE_INLINE void take_step(const Launch& launch, Trajectory& own, u64 step, Real* now) {
-  own.before_step(now);
+  own.before_step(launch, step, now);
   Real value[kValues + !kValues];
   run_in_parts<kUnclamped>(now, value, [&](auto* slot, auto* out) INLINE_LAMBDA {
     UNROLL for (int i = 0; i < kSteps; ++i) {

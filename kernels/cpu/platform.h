@@ -151,6 +151,12 @@ NOINLINE Wide gather(const double* table, const Bits& index) {
 template <class Angles>
 INLINE auto one_plus_turn(Angles angle) { return as_wide(angle >> 12 | Angles(0x3ffull << 52)); }
 
+// Uniform in (0, 1).
+INLINE Real unit_interval(const Bits& random) {
+  const Real rounded = narrow(one_plus_turn(random) - Wide(1.0 - 0x1p-53));
+  return SCALAR_BITS == 64 ? rounded : at_most(rounded, Real(1.0f - 0x1p-24f));
+}
+
 // 1/4 - |t|, for an angle of t turns between -1/2 and 1/2.
 INLINE Real turns_to_quarter(const Bits& angle) {
 #if SCALAR_BITS == 32

@@ -21,12 +21,12 @@ advance(const u64* __restrict__ state_in, u64* __restrict__ state_out,
         const double* __restrict__ shares, double* __restrict__ readings,
         u64* __restrict__ tallies, Scalar* __restrict__ recorded,
         u64 first, u64 count, u64 per_value, u64 n_checkpoints, u64 begin, u64 end, u64 burn_in,
-        u64 total, u64 grid_size, u64 n_copies) {
+        u64 total, u64 substeps, u64 grid_size, u64 n_copies) {
   if (thread_number() >= count) return;
   const Launch launch{state_in, state_out, constants, parameters, step_table, source_table,
                       reinterpret_cast<const Stream*>(streams), checkpoints, shares, readings,
                       tallies, recorded, {first, count, per_value}, n_checkpoints, begin, end,
-                      burn_in, total, grid_size, n_copies, count};
+                      burn_in, total, substeps, grid_size, n_copies, count};
   Trajectory own;
   DeviceLoop(launch, own).run(thread_number());
 }

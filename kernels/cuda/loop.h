@@ -29,7 +29,7 @@ struct DeviceLoop : TimeLoop<DeviceLoop> {
     Real* const slot = own.common.slot;
     const Real input = own.statistic.input(launch, number);
     Real value[kValues + !kValues];
-    own.before_step(slot);
+    own.before_step(launch, number, slot);
     model::step(launch.constants, slot, &input, value);
     own.after_step(launch, number, slot, value);
   }

@@ -109,8 +109,8 @@ INLINE Wide nan_if_nan(Wide flag, Wide value) { return is_nan(flag) ? flag : val
 template <class T> INLINE T at_least(T x, T low) { return x < low ? low : x; }
 template <class T> INLINE T at_most(T x, T high) { return high < x ? high : x; }
 template <class T> INLINE T at_least_size(T size, T x) { return at_least(size, fabs(x)); }
-template <class T> INLINE bool any_above(T x, T high) { return high < x; }
-template <class T> INLINE bool any_below(T x, T low) { return x < low; }
+template <class T> INLINE bool any_above(T x, Scalar high) { return high < x; }
+template <class T> INLINE bool any_below(T x, Scalar low) { return x < low; }
 
 // The power of two at or below |x|.
 INLINE double binade(double x) { return as_wide(as_bits(x) & 0x7ffull << 52); }
@@ -120,12 +120,22 @@ template <class Function>
 INLINE Real each_lane(Real x, Function function) { return function(x); }
 
 // Library functions that are called too often to be inlined each time.
-#define SHARED_FUNCTION_1(name) NOINLINE Real name(Real a) { return ::name(a); }
-#define SHARED_FUNCTION_2(name) NOINLINE Real name(Real a, Real b) { return ::name(a, b); }
+#define SHARED_FUNCTION_1(name) template <class T> NOINLINE T name(T a) { return ::name(a); }
+#define SHARED_FUNCTION_2(name) template <class T> NOINLINE T name(T a, T b) { return ::name(a, b); }
 LIBRARY_FUNCTIONS
 
 // The leading 52 bits of an angle, as a number in [1, 2).
 INLINE double one_plus_turn(Bits angle) { return as_wide(angle >> 12 | 0x3ffull << 52); }
+
+// Uniform in (0, 1). A small value keeps its digits, for the sake of its logarithm.
+#if SCALAR_BITS == 64
+INLINE double unit_interval(Bits random) { return one_plus_turn(random) - (1.0 - 0x1p-53); }
+#else
+INLINE float unit_interval(Bits random) {
+  const float rest = float(low_word(random) | 1u) * 0x1p-64f;
+  return at_most(fma(float(high_word(random)), 0x1p-32f, rest), 1.0f - 0x1p-24f);
+}
+#endif
 
 // 1/4 - |t|, for an angle of t turns between -1/2 and 1/2.
 #if SCALAR_BITS == 64

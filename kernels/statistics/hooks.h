@@ -23,6 +23,9 @@ struct Hooks {
   INLINE void after_step(const Launch&, Common&, u64 /*step*/, Real* /*now*/,
                          const Real* /*value*/) {}
 
+  // The flows are about to take a substep. Theirs follow the rest of the step.
+  INLINE void before_substep(const Launch&, Real* /*now*/) {}
+
   // A segment is a run of steps in which each point is exactly what the generated step made of the
   // one before. It ends before a resync replaces the points, and at a flush.
   INLINE void begin_segment(const Launch&, Real* /*now*/) {}

@@ -4,19 +4,21 @@
 //   one coordinate    a product of slopes
 //   two               a product of determinants, and one vector, which the generated step pushes on
 //   more              a frame, made orthonormal at every step
+//   a flow            a frame, made orthonormal after every few substeps
 //
-// The exponents come in that order: kProducts (determinants first), kVectors, and kFramed.
+// The exponents come in that order: the products (determinants first), the vectors, the frames.
 
 namespace chaos {
 
 struct Spectrum : Hooks {
-  static constexpr int kExponents = kProducts + kVectors + kFramed;
+  static constexpr int kExponents = kProducts + kVectors + kFramedExponents;
   static constexpr Scalar kEpsilon = SCALAR_BITS == 64 ? 0x1p-52 : 0x1p-23;
 
   Total logs_total[kExponents], zeros_total[kExponents];
   Real logs[kExponents], zeros[kExponents];
   // Row j holds the j-th vector of every frame, side by side.
   Real frame[kLargestFrame + !kFramed][kFramed + !kFramed];
+  int n_pushes;  // of the flows' frames, since they were orthonormal
 
   template <class Io> INLINE void exchange(Io& io, Common& common) {
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
@@ -31,10 +33,15 @@ struct Spectrum : Hooks {
   INLINE void begin(const Launch& launch, Common& common) {
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) logs[e] = zeros[e] = Real(0);
     EACH_COORDINATE for (int p = 0; p < kProducts; ++p) common.slot[p] = Real(1);
+    n_pushes = 0;
     if (launch.begin > 0) return;
     EACH_COORDINATE for (int v = 0; v < kVectors; ++v) common.slot[kProducts + 2 * v] = Real(1);
     for (int f = 0; f < kFrames; ++f) {
-      for (int j = 0; j < kFrameSize[f]; ++j) frame[j][kFrameFirst[f] + j] = Real(1);
+      for (int j = 0; j < kFrameVectors[f]; ++j) {
+        // A few of the axes might span a subspace that misses the largest exponents.
+        if (kFrameVectors[f] == kFrameSize[f]) frame[j][kFrameFirst[f] + j] = Real(1);
+        else start_anywhere(f, j);
+      }
     }
   }
 
@@ -61,10 +68,18 @@ struct Spectrum : Hooks {
         held[0] = vector[0], held[1] = vector[1];
       }
     }
-    if constexpr (kFrames > 0) advance_frames(launch, now, value + kProducts);
+    if constexpr (kHasFramedMaps) advance_frames(launch, now, value + kProducts);
+  }
+
+  INLINE void before_substep(const Launch& launch, Real* now) {
+    for (int j = 0; j < kLargestFrame; ++j) {
+      model::push_substep(launch.constants, now, frame[j], frame[j]);
+    }
+    if (RARELY(++n_pushes == kPushesTogether)) settle_flows();
   }
 
   PERIODIC void flush(const Launch&, Common& common, u64) {
+    if (kHasFlows && n_pushes > 0) settle_flows();
     EACH_COORDINATE for (int p = 0; p < kProducts; ++p) {
       logs[p] = logs[p] + log(common.slot[p]), common.slot[p] = Real(1);
     }
@@ -79,6 +94,7 @@ struct Spectrum : Hooks {
 
   // The exponents so far, and then the share of the steps at which each met a zero.
   INLINE void read(const Launch& launch, Common& common, u64 checkpoint, Wide* reading) {
+    if (kHasFlows && n_pushes > 0) settle_flows();
     const Wide share = Wide(launch.shares[checkpoint]);
     EACH_COORDINATE for (int e = 0; e < kExponents; ++e) {
       Real pending = logs[e];
@@ -120,7 +136,7 @@ struct Spectrum : Hooks {
 
   // Components that no map is likely to favour, for a vector that has vanished.
   INLINE static Scalar any_direction(int i) {
-    return Scalar((i + 1) * (i + 8) * 7919 % 1009 - 504);
+    return Scalar((i + 1) * (i + 8) % 1009 * 7919 % 1009 - 504);
   }
 
   INLINE static Real dot(const Real* a, const Real* b, int size) {
@@ -149,30 +165,51 @@ struct Spectrum : Hooks {
       model::push_forward(launch.constants, now, given, frame[j]);
     }
     for (int f = 0; f < kFrames; ++f) {
-      const int size = kFrameSize[f];
-      Real longest = Real(0);
-      for (int j = 0; j < size; ++j) {
-        const Real* const vector = frame[j] + kFrameFirst[f];
-        longest = at_least(longest, dot(vector, vector, size));
-      }
-      // Below this, all that is left of a vector is rounding.
-      const Real negligible = longest * Real(64 * size * kEpsilon * kEpsilon);
-      for (int j = 0; j < size; ++j) {
-        Real* const vector = frame[j] + kFrameFirst[f];
-        const Real square = project(f, j);
-        const auto vanished = !(negligible < square);
-        Real norm = sqrt(square);
-        stretch(kProducts + kVectors + kFrameFirst[f] + j, select(vanished, Real(0) * norm, norm));
-        if (RARELY(any_above(select(vanished, Real(1), Real(0)), Scalar(0)))) {
-          for (int i = 0; i < size; ++i) {
-            vector[i] = select(vanished, Real(any_direction(i + j * size)), vector[i]);
-          }
-          norm = sqrt(project(f, j));
-        }
-        const Real undo = Real(1) / norm;
-        for (int i = 0; i < size; ++i) vector[i] = vector[i] * undo;
-      }
+      if (!kFrameIsFlow[f]) orthonormalise(f);
     }
+  }
+
+  PERIODIC void settle_flows() {
+    for (int f = 0; f < kFrames; ++f) {
+      if (kFrameIsFlow[f]) orthonormalise(f);
+    }
+    n_pushes = 0;
+  }
+
+  INLINE void orthonormalise(int f) {
+    const int size = kFrameSize[f];
+    Real longest = Real(0);
+    for (int j = 0; j < kFrameVectors[f]; ++j) {
+      const Real* const vector = frame[j] + kFrameFirst[f];
+      longest = at_least(longest, dot(vector, vector, size));
+    }
+    // Below this, all that is left of a vector is rounding.
+    const Real negligible = longest * Real(64 * size * kEpsilon * kEpsilon);
+    for (int j = 0; j < kFrameVectors[f]; ++j) {
+      Real* const vector = frame[j] + kFrameFirst[f];
+      const Real square = project(f, j);
+      const auto vanished = !(negligible < square);
+      Real norm = sqrt(square);
+      stretch(kProducts + kVectors + kFrameExponent[f] + j, select(vanished, Real(0) * norm, norm));
+      if (RARELY(any_above(select(vanished, Real(1), Real(0)), Scalar(0)))) {
+        for (int i = 0; i < size; ++i) {
+          vector[i] = select(vanished, Real(any_direction(i + j * size)), vector[i]);
+        }
+        norm = sqrt(project(f, j));
+      }
+      scale(vector, size, Real(1) / norm);
+    }
+  }
+
+  PERIODIC void start_anywhere(int f, int j) {
+    const int size = kFrameSize[f];
+    Real* const vector = frame[j] + kFrameFirst[f];
+    for (int i = 0; i < size; ++i) vector[i] = Real(any_direction(i + j * size));
+    scale(vector, size, Real(1) / sqrt(project(f, j)));
+  }
+
+  INLINE static void scale(Real* vector, int size, const Real& factor) {
+    for (int i = 0; i < size; ++i) vector[i] = vector[i] * factor;
   }
 };
 

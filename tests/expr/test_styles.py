@@ -115,10 +115,10 @@ def test_numba_steps_with_math_and_branches():
 @pytest.mark.parametrize(
     ("step", "domain", "remedy"),
     [
-        (lambda state, t: (state[1], state[0] + t), PLANE, "make time a coordinate"),
-        (lambda x, t: x + t, UNIT, "make time a coordinate"),
-        (lambda x: x + np.random.default_rng().normal(), UNIT, "noise="),
-        (lambda x: x / 2 + random.choice([0, 0.5]), UNIT, "noise="),
+        (lambda state, t: (state[1], state[0] + t), PLANE, "gpu_chaosmc.Time"),
+        (lambda x, t: x + t, UNIT, "gpu_chaosmc.Time"),
+        (lambda x: x + np.random.default_rng().normal(), UNIT, r"Normal\(\) or Uniform"),
+        (lambda x: x / 2 + random.choice([0, 0.5]), UNIT, r"Normal\(\) or Uniform"),
         (lambda x, y: (x + 1j * y) ** 2, PLANE, "z.real, z.imag"),
     ],
 )

@@ -99,7 +99,7 @@ def test_an_infinite_domain_needs_given_starts():
         ((doubling, [(1, 0)]), "low < high"),
         ((doubling, "unit"), "list of"),
         ((doubling, UNIT, None, -1), "noise"),
-        ((lambda *x: x, UNIT * 65), "limited to 64"),
+        ((lambda *x: x, UNIT * 257), "limited to 256"),
     ],
 )
 def test_bad_maps(arguments, cause):

@@ -198,5 +198,5 @@ def test_the_remainder_of_a_huge_number_is_exact(modulus, backend):
 
 def test_a_random_step_is_not_told_to_use_a_correlated_coordinate():
     random = np.random.default_rng(0)
-    with pytest.raises(TypeError, match=r"pass noise= to the map; other random terms are not"):
+    with pytest.raises(TypeError, match=r"use gpu_chaosmc.Normal"):
         maps.Custom(lambda x: x / 2 + random.normal(), LINE)

@@ -21,7 +21,7 @@ from ..._compile.cpp import (
 )
 from ..._compile.model import Model
 from ..._expr.analysis.bounds import ANYTHING, all_bounds, magnitude
-from ..._expr.node import ordered, variables_of
+from ..._expr.node import Node, ordered, variables_of
 from ..._expr.routine import Routine
 from ..._noise.merging import OFTEN, RARELY
 from .unclamped import extreme_slots, has_unclamped_step
@@ -35,6 +35,7 @@ _TABLES = "horner", "locate"
 _SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
 _LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
 _MOST_SPILLED_SLOTS = 3
+_DRAWS_HELD_IN_ALL = 16  # more would leave the first-level cache
 _SHORT_SOLVABLE_STEP, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
 # more latency, but take longer to compile and run out of registers.
@@ -49,10 +50,14 @@ def _has_vector_form(name: str, arity: int) -> bool:
         return False
 
 
+def _inner_loop(model: Model) -> list[Node]:
+    return model.routines["step"].roots + model.routines["substep"].roots
+
+
 def _busy_slots(model: Model) -> int:
     """The registers that each vector keeps live. Unclamped steps share those of their extremes."""
     shared = extreme_slots(model) if _runs_by_vector(model, _plain_cost(model)) else ()
-    return len(model.routines["step"].roots) - len(shared)
+    return len(_inner_loop(model)) - len(shared)
 
 
 def _most_vectors(model: Model) -> int:
@@ -63,8 +68,7 @@ def _most_vectors(model: Model) -> int:
 
 def vectors_in_flight(model: Model) -> int:
     """At most so many. lanes.h takes fewer if the processor has too few registers."""
-    step = model.routines["step"]
-    size = len(ordered(step.roots)) + len(all_nodes(model)) // 4 + 10 * model.dimension
+    size = len(ordered(_inner_loop(model))) + len(all_nodes(model)) // 4 + 10 * model.dimension
     busy = _busy_slots(model)
     fitting = [n for n, (nodes, slots) in _WIDTHS.items() if size <= nodes and busy <= slots]
     fewest = 2 if model.dtype == "float32" else 1  # one vector of floats
@@ -76,7 +80,7 @@ def _plain_cost(model: Model) -> float:
     roots = model.routines["unclamped_step" if has_unclamped_step(model) else "step"].roots
     nodes = ordered(roots)
     # The length of a series is data, which must not change the source.
-    if library_calls(nodes) or any(node.op in _TABLES for node in nodes):
+    if model.substeps or library_calls(nodes) or any(node.op in _TABLES for node in nodes):
         return math.inf
     return model.costs.of(roots) if model.code.cost <= _PLAIN_HOOKS else math.inf
 
@@ -93,7 +97,7 @@ def _may_spill(model: Model, plain_cost: float) -> bool:
     A hook, a library call on the point or a second slot to resync would only spill more.
     """
     step = model.routines["step"]
-    if step.outputs or _busy_slots(model) > _MOST_SPILLED_SLOTS:
+    if step.outputs or model.substeps or _busy_slots(model) > _MOST_SPILLED_SLOTS:
         return False
     if model.angles:
         n_trig = sum(len(angle.slots) for angle in model.angles)
@@ -146,7 +150,7 @@ def _may_pair_steps(model: Model, plain_cost: float) -> bool:
         angle.resync_interval == 1 for angle in model.angles
     )
     short = plain_cost <= (_SHORT_SOLVABLE_STEP if model.angles else _SHORT_STEP)
-    return short and _runs_by_vector(model, plain_cost) and not interrupted
+    return short and _runs_by_vector(model, plain_cost) and not (interrupted or model.forced_slots)
 
 
 def _shared_resync(model: Model, plain_cost: float) -> int:
@@ -169,7 +173,8 @@ def host_source(
     """The source, and the compiler options that go with it."""
     calls = library_calls(all_nodes(model))
     # The statistics' headers call log too, but seldom enough for the library's.
-    calls["log", 1] = library_calls(ordered(model.routines["step"].roots))["log", 1]
+    calls["log", 1] = library_calls(ordered(_inner_loop(model)))["log", 1]
+    calls["log", 1] += any(draw.law == "normal" for draw in model.forcing.draws.values())
     has_quantiles = bool(sum(calls.pop((name, 1), 0) for name in _QUANTILES))
     calls["log", 1] += has_quantiles
     has_specials = bool(sum(calls.pop((name, 1), 0) for name in _SPECIALS))
@@ -183,7 +188,7 @@ def host_source(
         f"{'VECTOR' if in_vectors else 'SCALAR'}_FUNCTION_{arity}({name})"
         for (name, arity), in_vectors in vectorised.items()
     ]
-    cost = _plain_cost(model)
+    cost, n_draws = _plain_cost(model), len(model.forcing.draws)
     shape = {
         "kMostVectors": vectors_in_flight(model),
         "kBusySlots": _busy_slots(model),
@@ -193,7 +198,8 @@ def host_source(
         "kMayPairSteps": _may_pair_steps(model, cost),
         "kModerateArguments": has_moderate_arguments(model),
         "kSharedResync": _shared_resync(model, cost),
-        "kDrawsOften": bool(model.angles) or 0 < model.kick_interval < RARELY,
+        "kDrawsOften": bool(model.angles) or 0 < model.kick_interval < RARELY or bool(n_draws),
+        "kHeldDraws": max(_DRAWS_HELD_IN_ALL >> max(n_draws - 1, 0).bit_length(), 4),
     }
     prelude = (
         f"{declare(shape)}\n"

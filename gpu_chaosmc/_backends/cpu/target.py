@@ -12,9 +12,10 @@ from .unclamped import with_unclamped_step
 class _Host(Target):
     def dtype_for(self, problem: Problem) -> str:
         """float64 is the faster here, since it needs fewer resyncs and kicks. But a map without
-        noise is there to show its dtype's own orbits."""
+        noise is there to show its dtype's own orbits. The clock needs float64 in any case."""
         is_plain = any(rule.noise == 0 for rule in problem.system.custom.values())
-        return problem.dtype if is_plain else "float64"
+        reads_time = any(leaf.op == "time" for leaf in problem.forcing)
+        return problem.dtype if is_plain and not reads_time else "float64"
 
     def tuned(
         self, routines: dict[str, Routine], builder: StepBuilder, code: StatisticCode

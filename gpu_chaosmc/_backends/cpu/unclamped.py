@@ -63,7 +63,7 @@ def _pays(builder: StepBuilder, code: StatisticCode) -> bool:
         bool(builder.optimizer.passes)
         and builder.is_long_run
         and code.only_in_slots
-        and not builder.solvable
+        and not (builder.solvable or builder.system.flows)
         and not 0 < builder.kicks.interval < SELDOM
         and any(part.guard.extremes for part in parts)
         and builder.costs.of([*images, *code.step.roots]) <= _MOST_COST

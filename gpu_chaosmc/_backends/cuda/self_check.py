@@ -5,6 +5,8 @@ zero up to rounding. So `numpy` runs several more times with every operation per
 the device may err, and the device has to lie within the scatter that this causes.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._base.errors import DeviceError
@@ -14,7 +16,7 @@ from ..._expr.node import Node, build, fold, parameter, rebuild
 from ..._expr.ops import OPS
 from .. import moments
 from ..kernel import Advanced, Kernel
-from .trial import Trial, trial_steps, with_step
+from .trial import Trial, trial_steps
 
 _LARGE_COUNT, _LARGE_WORK = 40_000, 2**22  # for the reduction: over 256 tiles, if that is quick
 _N_PERTURBATIONS, _SCATTER_ALLOWED = 3, 8
@@ -117,6 +119,7 @@ class _Check(Trial):
 def _perturbed(model: Model, seed: int, way: int) -> Model:
     epsilon, rng = float(np.finfo(model.dtype).eps), np.random.default_rng(seed)
     trig = {slot for angle in model.angles for slot in angle.slots.values()}
+    forced = set(model.forced_slots)
 
     def amount(size: float) -> float:
         return way * size * rng.choice([-1, 1]) * rng.uniform(0.5, 1)
@@ -126,14 +129,21 @@ def _perturbed(model: Model, seed: int, way: int) -> Model:
             if model.relative_accuracy:
                 return build("multiply", parameter(1 + amount(_ROUNDING * epsilon)), node)
             return build("add", node, parameter(amount(_TRIG_ERROR[model.dtype])))
+        if node.op == "variable" and node.attr in forced:
+            moved = build("multiply", parameter(1 + amount(_LIBRARY_ROUNDING * epsilon)), node)
+            draw = model.forcing.draws.get(node.attr)
+            if draw and draw.law == "normal":  # it is a radius times a cosine
+                return build("add", moved, parameter(amount(2 * _TRIG_ERROR[model.dtype])))
+            return moved
         rebuilt = rebuild(node, args)
         if node.op not in OPS or node.op in _EXACT or node.is_boolean or OPS[node.op].internal:
             return rebuilt
         size = _LIBRARY_ROUNDING if OPS[node.op].library else _ROUNDING
         return build("multiply", parameter(1 + amount(size * epsilon)), rebuilt)
 
-    step = model.routines["step"]
-    return with_step(model, step.with_roots(fold(step.roots, visit)))
+    steps = {name: routine for name, routine in model.routines.items() if routine.is_step}
+    perturbed = {name: step.with_roots(fold(step.roots, visit)) for name, step in steps.items()}
+    return replace(model, routines=model.routines | perturbed)
 
 
 def _within_scatter(what: str, runs: list[Array], model: Model) -> bool:

@@ -44,5 +44,5 @@ def _unrolls_period(model: Model) -> bool:
     return (
         model.period * math.ceil(model.dimension / 2) <= _MOST_UNROLLED_STEPS
         and model.period * model.cost <= _MOST_UNROLLED_INSTRUCTIONS
-        and not model.code.cost
+        and not (model.code.cost or model.substeps or model.forced_slots)
     )

@@ -5,6 +5,7 @@ of such a number, or its product with a huge one, is simply wrong. So NumPy runs
 ensemble with and without flushing, and a job whose answers change is refused.
 """
 
+from dataclasses import replace
 from weakref import WeakSet
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._expr.node import Node, fold, literal, rebuild
 from ..._expr.routine import Routine
 from ..._expr.symbol import Symbol, as_node
 from ..kernel import Kernel
-from .trial import Trial, trial_steps, with_step
+from .trial import Trial, trial_steps
 
 _SMALLEST = float(np.finfo("float32").smallest_normal)
 _NOTABLE = 1e-6  # of an answer's typical size
@@ -52,7 +53,8 @@ def _flushing(model: Model) -> Model:
     step = model.routines["step"]
     changed = step.with_roots(fold(step.roots, _flushed))
     own = {slot: node for slot, node in changed.updates.items() if slot < model.n_statistic_slots}
-    return with_step(model, Routine(step.updates | own, changed.outputs))
+    flushed = Routine(step.updates | own, changed.outputs)
+    return replace(model, routines=model.routines | {"step": flushed})
 
 
 def _flushed(node: Node, args: list[Node]) -> Node:

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._compile.model import Model
-from ..._expr.routine import Routine
 from ..kernel import Advanced, Kernel
 from ..numpy.backend import NumpyKernel
 
-_COUNT = 300
+_COUNT, _MOST_SUBSTEPS = 300, 32
 _MOST_TALLIES = 2**14  # each value of a sweep has its own, so many bins allow few values
 
 
@@ -33,7 +32,7 @@ class Trial:
         self._job = replace(kernel.job, problem=problem)
         # The checks perturb the operations of a step, and a table of sums would have none.
         self._numpy = NumpyKernel(replace(self._job, without=("strides",)))
-        self.device = kernel.for_variant(self._job, _keeping_readings(kernel.model))
+        self.device = kernel.for_variant(self._job, _for_trial(kernel.model))
         self.reference = self.on_numpy(self._numpy.model)
 
         self.start = self.drawn_start = self.reference.start(self.first, self.count)
@@ -42,7 +41,7 @@ class Trial:
             self.start = self.reference.begin(self.first, self.count, given)
 
     def on_numpy(self, model: Model) -> Kernel:
-        return self._numpy.for_variant(self._job, _keeping_readings(model))
+        return self._numpy.for_variant(self._job, _for_trial(model))
 
     def run(self, kernel: Kernel, n_steps: int) -> Advanced:
         """With the state on the host."""
@@ -52,9 +51,7 @@ class Trial:
         return advanced._replace(state=kernel.download(advanced.state))
 
 
-def with_step(model: Model, step: Routine) -> Model:
-    return replace(model, routines=model.routines | {"step": step})
-
-
-def _keeping_readings(model: Model) -> Model:
-    return replace(model, layout=replace(model.layout, keeps_readings=not model.layout.n_recorded))
+def _for_trial(model: Model) -> Model:
+    """It keeps every trajectory's readings, and cuts a flow's long step short."""
+    layout = replace(model.layout, keeps_readings=not model.layout.n_recorded)
+    return replace(model, layout=layout, substeps=min(model.substeps, _MOST_SUBSTEPS))

@@ -8,6 +8,7 @@ from ..._compile.model import COORDINATE_ROWS, FROZEN_TALLY, RESTART_TALLY, Angl
 from ..._sources.philox import Stream, next_quick_noise
 from ..._sources.source import Launch
 from .batch import Common
+from .forcing import Forcing
 from .hooks import NumpyHooks
 from .trig import TrigWriter
 
@@ -23,7 +24,7 @@ class Loop:
         self._resync_angle = np.empty_like(common.refill_angles)
         self._noisy = [coordinate.coordinate for coordinate in model.floats if coordinate.noisy]
         self._quick_noise: dict[int, Array] = {}
-        self._in_segment = False
+        self._forcing, self._in_segment = Forcing(common), False
         for coordinate in model.floats:
             common.slots[coordinate.slot] = self._points[coordinate.coordinate]
         self._flags = state.view(np.float64)[COORDINATE_ROWS + model.dimension : model.n_orbit_rows]
@@ -81,8 +82,7 @@ class Loop:
                 stop, *(common.step + interval - common.step % interval for interval in events)
             )
             while common.step < end:
-                self._statistic.after_step(common.run("step", self._statistic.inputs()))
-                common.step += 1
+                self._take_step()
             self._refill()
             if model.kick_interval and end % model.kick_interval == 0:
                 self._kick()
@@ -90,6 +90,16 @@ class Loop:
                 self._flush()
             if model.kick_interval > model.period and end % model.period == 0:
                 common.run("prepare")  # as a launch that began here would
+
+    def _take_step(self) -> None:
+        common, statistic = self.common, self._statistic
+        self._forcing.before_step()
+        statistic.after_step(common.run("step", statistic.inputs()))
+        for substep in range(self.model.substeps):
+            self._forcing.before_substep(substep)
+            statistic.before_substep()
+            common.run("substep")
+        common.step += 1
 
     def _report(self, *, ends_launch: bool) -> Array:
         common = self.common

@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._base import limits
 from ..._base.types import Value
 from ..node import Node, is_fractional_part, ordered
 from ..ops import ARITHMETIC, OPS
@@ -33,6 +34,7 @@ _MONOTONE = {
     *("minimum", "maximum", "clamp", "at_least", "at_most"),
 }
 _EVEN = {"absolute", "cosh", "hypot"}
+_DRAWN = {"normal": (-7.6, 7.6), "uniform": (0.0, 1.0)}  # kernels/common/draws.h gives no others
 
 
 def is_finite(interval: Interval) -> bool:
@@ -128,6 +130,10 @@ def _bound(node: Node, args: list[Interval], nan_matters: bool) -> Interval:
         return _only_if(node.attr == node.attr, (node.attr, node.attr))
     if op == "swept":
         return node.attr.extremes
+    if op == "time":
+        return 0.0, 2.0 * limits.STEPS * (node.attr or 1)  # with a burn-in as long as the run
+    if op == "draw":
+        return _DRAWN[node.attr.law]
     if node.is_boolean:
         return _truth(op, args)
     if op == "where":

@@ -1,5 +1,6 @@
 """Recognise a formula that is folded onto a circle with %."""
 
+from ..forcing import forcing_of
 from ..node import Node, build, fold, is_fractional_part, variables_of
 from ..terms import ONE, ZERO
 
@@ -36,4 +37,4 @@ def circle_of(root: Node) -> Circle | None:
 
 
 def _is_fixed(node: Node) -> bool:
-    return not variables_of([node])
+    return not (variables_of([node]) or forcing_of([node]))

@@ -32,7 +32,7 @@ def rounding_errors(
 
     def visit(node: Node, errors: list[Node]) -> Node:
         if node.op == "variable":
-            return inherited[node.attr]
+            return inherited.get(node.attr, ZERO)
         passed = chain_rule(node, errors, size)
         if passed is ZERO or _is_exact(node):
             return passed

@@ -15,6 +15,7 @@ from ..._base.errors import Untraceable
 from ..._base.types import Array, Function
 from ..complex import is_complex
 from ..evaluate import evaluate
+from ..forcing import refuse_forcing
 from ..node import substitute, using, variable, variables_of
 from ..symbol import as_node, symbols
 from ..vector import as_vector
@@ -59,6 +60,8 @@ def trace_integrand(function: Function, name: str, samples: Sequence[Array]) -> 
         with contextlib.suppress(Exception):
             traced, ways = record(_on_a_few_points, by_vector), [by_vector]
             break
+
+    refuse_forcing(traced[0] if traced else [], name)
 
     on_arrays = [
         ArrayFunction(

@@ -12,6 +12,7 @@ import numpy as np
 from ..._base import limits
 from ..._base.errors import Untraceable
 from ..._base.types import Array, Function, Value
+from ..forcing import numbered_alone
 from ..node import Node, TooManyNodes, at_most_nodes, ordered
 from ..symbol import as_node, symbols
 from ..vector import as_vector
@@ -30,12 +31,12 @@ _RANDOM_NAME = re.compile("rand|choice|integers|binomial|poisson")
 _ROOM = 3
 _REPEATS_IF_RANDOM = 40  # enough that a coin flip cannot pass for a constant
 _RANDOM = (
-    "it gives a new result on each call. For additive noise pass noise= to the map; other random "
-    "terms are not supported"
+    "it gives a new result on each call. For a random term, use gpu_chaosmc.Normal() or Uniform() "
+    "in place of NumPy's or Python's random numbers"
 )
 _MORE_ARGUMENTS = (
-    "Bind parameters with a lambda or functools.partial, and make time a coordinate of its own, "
-    "such as a phase that advances by a constant"
+    "Bind parameters with a lambda or functools.partial. Time is no argument: make "
+    "t = gpu_chaosmc.Time(), and use that in the formula"
 )
 
 
@@ -70,13 +71,20 @@ def only_one(roots: list[Node], shape: tuple[int, ...], name: str, user: str) ->
 def trace_strictly(function: Function, name: str, dimension: int, n_outputs: int) -> list[Node]:
     """The graphs of a function that has no use unless it can be traced."""
     by_vector = needs_a_vector(function, name, dimension)
-    with within_the_limit(name):
-        try:
-            outputs, _ = record_somehow(function, dimension, by_vector=by_vector)
-        except Exception as error:
-            raise TypeError(f"{name} cannot be traced: {reason_for(error)}") from error
+    outputs = record_or_raise(function, name, dimension, by_vector=by_vector, call=on_one_point)
     if len(outputs) != n_outputs:
         raise ValueError(f"{name} must return {n_outputs} value(s), but returns {len(outputs)}")
+    return outputs
+
+
+def record_or_raise(
+    function: Function, name: str, dimension: int, *, by_vector: bool, call: Caller
+) -> list[Node]:
+    with within_the_limit(name):
+        try:
+            outputs, _ = record_somehow(function, dimension, by_vector=by_vector, call=call)
+        except Exception as error:
+            raise TypeError(f"{name} cannot be traced: {reason_for(error)}") from error
     return check_size(outputs, name)
 
 
@@ -190,6 +198,6 @@ def _record(function: Function, call: Callable[[], Array], *, branching: bool) -
     suspect = code is not None and any(map(_RANDOM_NAME.search, names_in(code)))
     if len(ordered(outputs)) <= limits.EXPRESSION_NODES:
         for _ in range(_REPEATS_IF_RANDOM if suspect else 1):
-            if once() != outputs:
+            if (again := once()) != outputs and numbered_alone(again) != numbered_alone(outputs):
                 raise Untraceable(_RANDOM)
     return outputs, shape

@@ -122,7 +122,7 @@ class Histogram(Report):
     def _subject(self) -> str:
         functions = super()._subject.removeprefix("B = ")
         return (
-            f"Means of {functions} at N = {self._problem.n_steps:,}"
+            f"Means of {functions} at {self._extent}"
             if self._of_means
             else f"Density of {functions}"
         )

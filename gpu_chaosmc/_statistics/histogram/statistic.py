@@ -59,7 +59,7 @@ class _Binned(OfObservables):
     def recalibrate(self, record: Record, resources: Resources) -> Calibration | None:
         """If many values missed the range, or they used little of it, real orbits choose again."""
         problem, chosen = record.problem, record.job.calibration
-        is_typical = not problem.system.custom and problem.starts is None
+        is_typical = problem.is_stationary and problem.starts is None
         if is_typical or len(self.arrays) == self.n_observables or not record.n_kept.any():
             return None
         shape = [n + 2 for n in self.options["bins"]]
@@ -128,7 +128,7 @@ class BinnedPoints(_Binned):
         )
         samples.advance(min(problem.burn_in, _SETTLING_STEPS))
         first = samples.values_of(self.observables(problem))
-        n_later = min(problem.n_steps - 1, _SAMPLED_STEPS) if problem.system.custom else 0
+        n_later = min(problem.n_steps - 1, _SAMPLED_STEPS) if not problem.is_stationary else 0
         points = samples.advance(n_later, keep=n_later or 1)
         later = samples.at(samples.prepared(self.observables(problem)), points)
         return [np.append(*pair) for pair in zip(first, later, strict=True)]
@@ -222,7 +222,7 @@ def _thinned(problem: Problem) -> Problem:
     """The problem with only a few of its trajectories, evenly spread."""
     count = min(max(_PILOT_TRAJECTORIES // problem.grid.size, 2), problem.n_trajectories)
     some = evenly_spread(problem.n_trajectories, count)
-    initial = problem.initial if problem.starts is None else problem.starts[some]
+    initial = problem.initial if isinstance(problem.initial, str) else problem.initial[..., some, :]
     return replace(problem, n_trajectories=len(some), initial=initial)
 
 

@@ -15,6 +15,7 @@ from ..._base.table import with_error
 from ..._base.types import Array, Function
 from ..._compile.job import Job
 from ..._expr.evaluate import evaluate
+from ..._expr.forcing import forcing_of
 from ..._expr.node import Node
 from ..._problem.problem import Problem
 from ..._problem.system import System, SystemLike
@@ -82,7 +83,7 @@ class Diffusion(Report):
         self._means = Result(record)
         self.n = self._means.n
         self.spread, self.spread_stderr = (
-            self.n.astype(float) ** 2 * x for x in (self._means.v, self._means.v_stderr)
+            (self.n * self._step_time) ** 2 * x for x in (self._means.v, self._means.v_stderr)
         )
         self.diffusion, self.diffusion_stderr = (
             x if x.ndim else float(x) for x in self._growth(1, self.spread_stderr)
@@ -110,14 +111,26 @@ class Diffusion(Report):
         shape = (*means._shape, problem.n_trajectories, problem.n_steps + 1)
         if not problem.n_trajectories:
             return self._shaped(np.empty(0), *shape)
-        job = Job(problem, self._record.job.kicks, {})
-        points = run_job(job, self._record.side_runs).result()
-        points = points.reshape(self._grid.size, *points.shape[-3:]).astype(float)
-        functions = self._grid.as_variables(statistic.observables(problem), points.shape[-1])
-        inputs = [*np.moveaxis(points, -1, 0), *(x[:, None, None] for x in self._grid.inputs())]
+        values = self._values_along_paths(problem)
         centre = means._flat(means.mean)[..., -1:] if means._reference is None else means._reference
-        velocity = np.stack(evaluate(functions, inputs), axis=1) - centre[..., None]
-        return self._shaped(np.pad(velocity.cumsum(axis=-1), [(0, 0)] * 3 + [(1, 0)]), *shape)
+        moves = (values - centre[..., None]) * self._step_time
+        return self._shaped(np.pad(moves.cumsum(axis=-1), [(0, 0)] * 3 + [(1, 0)]), *shape)
+
+    def _values_along_paths(self, problem: Problem) -> Array:
+        """(values, observables, paths, steps)"""
+        observables, grid = self._statistic.observables(problem), self._grid
+        # Only the run itself knows the times and the draws that the observables see.
+        forced = observables if forcing_of(observables) else []
+        recorder = Points([*forced, *grid.nodes], n_functions=len(forced))
+        job = Job(replace(problem, statistic=recorder), self._record.job.kicks, {})
+        recorded = run_job(job, self._record.side_runs).result()
+        recorded = recorded.reshape(grid.size, *recorded.shape[-3:]).astype(float)
+        if forced:
+            return np.moveaxis(recorded[..., : len(forced)], -1, 1)
+        inputs = [*np.moveaxis(recorded, -1, 0), *(x[:, None, None] for x in grid.inputs())]
+        return np.stack(
+            evaluate(grid.as_variables(observables, recorded.shape[-1]), inputs), axis=1
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the first observable's paths inside their typical spread, or D over a sweep."""
@@ -133,11 +146,12 @@ class Diffusion(Report):
             plotting.plot_over_sweep(ax, self._grid, values, errors, "D", curves)
             caption.write()
             return ax
-        n, reach = np.append(0, self.n), np.sqrt(np.append(0, self._means._flat(self.spread)[0, 0]))
-        colour = f"C{len(caption.curves)}"
-        ax.plot(self.paths[(0,) * len(self._means._shape)].T, color=colour, lw=0.5, alpha=0.8)
+        name, n = self._in_time("N", np.append(0, self.n))
+        reach = np.sqrt(np.append(0, self._means._flat(self.spread)[0, 0]))
+        colour, paths = f"C{len(caption.curves)}", self.paths[(0,) * len(self._means._shape)].T
+        ax.plot(np.arange(len(paths)) * self._step_time, paths, color=colour, lw=0.5, alpha=0.8)
         spread = ax.fill_between(n, -reach, reach, color=colour, alpha=0.2, linewidth=0)
-        ax.set(xlabel="N", ylabel="r(N)")
+        ax.set(xlabel=name, ylabel=f"r({name})")
         caption.add(spread, curves[0] | {"D": Trait(self._lines()[0], Shown.ALWAYS)})
         caption.write("root-mean-square spread")
         return ax
@@ -145,7 +159,7 @@ class Diffusion(Report):
     def _growth(self, divisor: int, errors: Array) -> tuple[Array, Array]:
         """D and its error, from the second half of the first N / `divisor` steps."""
         late, early = (int(self.n.searchsorted(self.n[-1] // k)) for k in (divisor, 2 * divisor))
-        span = 2 * float(self.n[late] - self.n[early]) or math.nan
+        span = 2 * self._step_time * float(self.n[late] - self.n[early]) or math.nan
         growth = self.spread[..., late] - self.spread[..., early]
         return growth / span, np.hypot(errors[..., late], errors[..., early]) / span
 
@@ -252,7 +266,8 @@ def brownian(
     """The paths r(N) = Σ (B(x_i) − ⟨B⟩), their mean-square spread, and D = lim ⟨r²⟩ / 2N.
 
     B is the *displacement* of one step: for the standard map's momentum, K sin θ. ⟨B⟩ is
-    `reference`, or else theory's mean where that is accurate enough, or else the ensemble's.
+    `reference`, or else theory's mean where that is accurate enough, or else the ensemble's. With a
+    flow, B is a velocity: the sum is of B·dt, and D is per unit of time.
 
     D comes from the spread's growth between N/2 and N, in which its constant part cancels. Its
     error treats those two values as independent, which overstates it by up to a third. A warning

@@ -41,7 +41,7 @@ def expected(
     no trajectory. In a `hurry`, an entry that would take seconds may be left out.
     """
     taper = getattr(problem.statistic, "taper", None)
-    if problem.system.custom or not is_invariant(problem.initial):
+    if not problem.is_stationary or not is_invariant(problem.initial):
         return None
     if problem.source.correlations(np.ones(1)) is None:
         return None

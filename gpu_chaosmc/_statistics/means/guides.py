@@ -40,12 +40,12 @@ class Guides:
         if slope < _LEAST_FALL and (power := max(round(-slope), 1)) in _SUPERSCRIPTS:
             self.curves.append((curve, power))
 
-    def draw(self, ax: Axes) -> None:
+    def draw(self, ax: Axes, letter: str) -> None:
         """One for each slope, as near to such a curve as there is room."""
         legend = ax.get_legend()
         taken = [legend.get_window_extent()] if legend else []
         for power in sorted({power for _, power in self.curves}):
-            name, paths = f"∝ 1/N{_SUPERSCRIPTS[power]}", placement.outlines(ax)
+            name, paths = f"∝ 1/{letter}{_SUPERSCRIPTS[power]}", placement.outlines(ax)
             text = ax.annotate(name, (1, 1), color="0.35", fontsize=placement.small_font(ax))
             text.set(in_layout=False, annotation_clip=False)
             size = text.get_window_extent().size

@@ -17,7 +17,6 @@ from .guides import Guides
 
 _MOST_MARKERS = 200
 _MARKERS = "o^sDvpx"  # hollow and different, since curves often coincide
-_NAMES = {"v": "V(N)", "mean": "mean"}
 
 
 def plot_result(
@@ -36,7 +35,8 @@ def plot_result(
         raise plotting.too_many_axes(len(swept), 2)
     ax = plotting.axes_or_new(ax)
     caption, slopes = plotting.Caption.of(ax), Guides.cleared(ax)
-    last = {"N": Trait(f"N = {result.n[-1]:,}", Shown.ALWAYS)} if swept else {}
+    last = {"N": Trait(result._extent, Shown.ALWAYS)} if swept else {}
+    what = "mean" if quantity == "mean" else "V(N)" if result.dt is None else "V(t)"
     curves = [traits | last for traits in result._traits_of_each()]
 
     def of_curves(array: Array) -> Array:
@@ -49,11 +49,11 @@ def plot_result(
         values = np.where(values > 0, values, np.nan)
     if len(swept) == 2:
         scale = {"norm": LogNorm()} if quantity == "v" and np.any(values[0] > 0) else {}
-        plotting.draw_plane(ax, swept, values[0], _NAMES[quantity], curves[0], **scale | style)
+        plotting.draw_plane(ax, swept, values[0], what, curves[0], **scale | style)
         caption.write()
         return ax
 
-    name, x = swept[0] if swept else ("N", result.n)
+    name, x = swept[0] if swept else result._in_time("N", result.n)
     exact = result._expected if theory and result.v[..., 0].size <= MOST_UNASKED else None
     if exact is not None:
         exact = of_curves(exact.sigma if quantity == "v" else exact.mean[..., None] + 0 * result.n)
@@ -78,7 +78,7 @@ def plot_result(
                 ax, x, floors[i], line.get_color(), "rounding floor (estimate)", ":"
             )
 
-    ax.set(xlabel=name, ylabel=_NAMES[quantity])
+    ax.set(xlabel=name, ylabel=what)
     if not swept:
         ax.set_xscale("log")
     if quantity == "v" and np.any(values > 0):
@@ -86,7 +86,7 @@ def plot_result(
     elif quantity == "v" and len(caption.curves) == len(curves):
         ax.text(0.5, 0.5, "no positive V to draw", ha="center", transform=ax.transAxes)
     caption.write("measured" if caption.notes or not swept else "")
-    slopes.draw(ax)
+    slopes.draw(ax, "N" if result.dt is None else "t")
     return ax
 
 

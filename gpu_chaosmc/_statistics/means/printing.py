@@ -47,7 +47,7 @@ def _by_value(result: Any, theories: Theories) -> list[str]:
         for i in shown:
             cells = dict(zip(values, map(_sigma_text, exact.sigma[:, i, -1]), strict=True))
             columns[f"σ{numbers[i]}"] = cells.get
-    return [f"At N = {result.n[-1]:,}:", *result._by_value(columns)]
+    return [f"At {result._extent}:", *result._by_value(columns)]
 
 
 def _by_observable(result: Any, theories: Theories) -> list[str]:
@@ -63,12 +63,13 @@ def _by_observable(result: Any, theories: Theories) -> list[str]:
         columns["σ"] = list(map(_sigma_text, exact.sigma[0, :, -1]))
     table = format_table(list(columns), list(zip(*columns.values(), strict=True)), n_left=1)
     note = [f"({len(shown)} of {count} shown)"] * (len(shown) < count)
-    return [f"At N = {result.n[-1]:,}:", table, *note]
+    return [f"At {result._extent}:", table, *note]
 
 
 def _by_checkpoint(result: Any, sigma: Array | None, deviations: bool) -> list[str]:
     columns = {
         "N": ("{:,}", result.n),
+        **{name: ("{}", times) for name, times in result._time_column(result.n).items()},
         "V(N)": ("{:.5e}", result.v),
         "± V": ("{:.1e}", result.v_stderr),
         "mean": (style_for(result.mean, result.mean_stderr), result.mean),

@@ -52,7 +52,7 @@ class Result(Report):
         self._moments = self._statistic.by_checkpoint(np.moveaxis(record.total.moments, -1, 0))
         self.n: Array = self._problem.checkpoints.copy()
         self._ensemble = Ensemble(
-            self._moments, scaling, self.n, self._reference, not self._problem.system.custom
+            self._moments, scaling, self.n, self._reference, self._problem.is_stationary
         )
         *arrays, self._rests_on_few = self._ensemble.in_parts(
             lambda part: part.estimates(self._problem.dtype)

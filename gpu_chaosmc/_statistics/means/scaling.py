@@ -126,7 +126,9 @@ def choose_scaling(problem: Problem, observables: Sequence[Node]) -> Scaling:
         )
     offset, gain = np.transpose(affine)[:, None]
     centre, unit = _median(settled[chosen], axis=1), unit_for(both[chosen], axis=1)
-    if system.custom:  # orbits may outgrow the samples; too small a unit can be corrected later
+    if (
+        not problem.is_stationary
+    ):  # orbits may outgrow the samples; too small a unit can be corrected later
         unit = np.minimum(unit, 1)
     own = centre, unit, size, steepness, _edge_bias(problem, samples, inners)
     return Scaling(offset, gain, *(broadcast(x.T, (grid.size, len(x))) for x in own))

@@ -84,7 +84,7 @@ class Means(OfObservables):
 
     def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         chosen = super().calibrate(problem, resources)
-        if problem.system.custom or problem.starts is not None:
+        if not problem.is_stationary or problem.starts is not None:
             # Only samples of the invariant density give a centre that is sure to do no harm.
             return {**chosen, "centre": np.zeros_like(chosen["centre"])}
         return chosen

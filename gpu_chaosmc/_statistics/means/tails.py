@@ -53,7 +53,9 @@ def _infinite_variance(problem: Problem, observable: Node, moments: Array) -> di
         moments[COUNT][:, -1] / 10 + 1e-9, _FEWEST_CONTRIBUTORS
     )
     values = np.argsort(share, kind="stable")[:_MOST_VALUES]
-    if system.custom:  # sampling it is slow, so only where a few trajectories outweigh the rest
+    if (
+        not problem.is_stationary
+    ):  # sampling is slow, so only where a few trajectories outweigh the rest
         values = values[share[values] < 1]
     if not len(values):
         return {}
@@ -66,13 +68,13 @@ def _infinite_variance(problem: Problem, observable: Node, moments: Array) -> di
         (found,) = samples.at(samples.prepared([observable]), points)
     except NotStored:
         return {}
-    even = not system.custom and len(variables_of([observable])) == 1
+    even = problem.is_stationary and len(variables_of([observable])) == 1
     indices = [_tail_index(column) for column in found.reshape(-1, len(values)).T]
     return {
         int(value): index
         for value, index, column in zip(values, indices, np.moveaxis(found, -1, 0), strict=True)
         if index < _HIGHEST_INDEX[even or share[value] < 1]
-        and (system.custom or _keeps_rising(problem, observable, value, points, column))
+        and (not problem.is_stationary or _keeps_rising(problem, observable, value, points, column))
     }
 
 

@@ -7,6 +7,7 @@ chaotic orbit that is rounded onto a critical point.
 
 import numpy as np
 
+from ..._base import limits
 from ..._base.types import Array
 from ..._expr.analysis.rounding import rounding_errors
 from ..._expr.derive import directional
@@ -51,7 +52,7 @@ def _is_explained(
     if starts is not None:  # the very starts, which may be special
         given = np.resize(starts, (_SAMPLES, n)).T[:, None, :, None] + np.zeros(len(values))
         points = list(np.concatenate([points, given], axis=1))
-    if len(ordered(rule.step)) > _LONGEST_PLAIN_STEP * n + 4 * n * n:
+    if n > limits.TANGENT_VECTORS or len(ordered(rule.step)) > _LONGEST_PLAIN_STEP * n + 4 * n * n:
         return np.full(len(values), has_flat_piece(rule))
 
     entries = [

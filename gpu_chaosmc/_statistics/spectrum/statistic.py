@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import checks
+from ..._base import checks, limits
 from ..._base.types import Value
 from ..._compile.builder import StepBuilder
 from ..._compile.model import Layout, StatisticCode
 from ..._expr.analysis.rounding import rounding_errors
 from ..._expr.derive import directional
-from ..._expr.node import Node, build, fold, literal, substitute, variable
-from ..._expr.routine import Routine, routine_inputs
+from ..._expr.node import Node, build, fold, literal
+from ..._expr.routine import Routine
 from ..._expr.symbol import Symbol, as_node, symbols
 from ..._problem.problem import Calibration, Problem
 from ..._problem.resources import Resources
@@ -22,24 +22,34 @@ from ..._run.record import Record
 from ..report import ReportedStatistic
 from .in_numpy import StretchingInNumpy
 from .result import Spectrum
+from .tangents import Part, points_for_pushing, pushing_routines, sums_of_slopes
 
 _ROUNDING = 8  # epsilons of its terms, below which a difference counts as zero
 _SAMPLES, _SAMPLE_STEPS, _MOST_VALUES = 16, 32, 2**14
 _FRAME_COST = 60  # of normalising a vector
+# A substep that resolves its field stretches no direction more than about e² times beyond another.
+# So many of them then leave the shortest direction half of its digits.
+_SUBSTEPS_PER_ORTHONORMALISATION = {"float64": 8, "float32": 4}
 
 
 class _Parts:
-    """The system's maps of one, of two and of more coordinates, each as its first coordinate and
-    its step."""
+    """The system's maps of one coordinate and of two, each as its first coordinate and its step.
+    Larger maps and all flows get a frame of tangent vectors."""
 
     def __init__(self, problem: Problem) -> None:
+        system, wanted = problem.system, problem.statistic.options.get("n_exponents")
         self.lines: list[tuple[int, list[Node]]] = []
         self.planes: list[tuple[int, list[Node]]] = []
-        self.spaces: list[tuple[int, list[Node]]] = []
-        for first, rule in problem.system.parts:
-            group = (self.lines, self.planes, self.spaces)[min(rule.dimension, 3) - 1]
-            group.append((first, problem.system.step_of(first, rule, problem.dtype)))
-        self.frame_sizes = [len(step) for _, step in self.spaces]
+        self.framed: list[Part] = []
+        for first, rule in system.parts:
+            if rule.dimension > 2 or first in system.flows:
+                self.framed.append((first, rule))
+            else:
+                group = self.planes if rule.dimension == 2 else self.lines
+                group.append((first, system.step_of(first, rule, problem.dtype)))
+        self.frame_sizes = [rule.dimension for _, rule in self.framed]
+        self.n_vectors = [min(size, wanted or size) for size in self.frame_sizes]
+        self.n_exponents = len(self.lines) + 2 * len(self.planes) + sum(self.n_vectors)
 
     def slopes(self) -> list[Node]:
         return [directional(step, {c: literal(1)})[0] for c, step in self.lines]
@@ -54,22 +64,46 @@ class _Parts:
         ]
 
 
-class Stretching(ReportedStatistic):
-    name = "spectrum"
+class OfSlopes(ReportedStatistic):
+    """Its readings are some exponents, and for each the share of the steps with a zero slope."""
+
+    is_finite_time = False
 
     @property
     def separate_streams(self) -> bool:
         return True
 
-    def check(self, problem: Problem) -> None:
-        super().check(problem)
-        width = problem.system.dimension * len(problem.checkpoints)
+    def check_size(self, problem: Problem, n_exponents: int) -> None:
+        width = n_exponents * len(problem.checkpoints)
         problem.check_entries(2 * width, f"2 × {width:,} exponents at their checkpoints")
         if checks.flag("per_trajectory", self.options["per_trajectory"]):
             problem.check_per_trajectory(2 * width)
 
     def reports(self, problem: Problem) -> np.ndarray:
         return problem.checkpoints
+
+    def describe_loss(self, which: int, n_suspects: int, value: float) -> str:
+        return "the step has no finite slope"
+
+    def result(self, record: Record) -> Spectrum:
+        return Spectrum(record)
+
+
+class Stretching(OfSlopes):
+    """If it has the option `n_exponents`, no frame holds more vectors than that."""
+
+    name = "spectrum"
+
+    def check(self, problem: Problem) -> None:
+        if (wanted := self.options.get("n_exponents")) is not None:
+            checks.count("n_exponents", wanted, most=problem.system.dimension)
+        sizes = [rule.dimension for rule in problem.system.rules]
+        if min(max(sizes), wanted or max(sizes)) > limits.TANGENT_VECTORS:
+            raise ValueError(
+                f"a spectrum is limited to {limits.TANGENT_VECTORS} exponents of one map, and this "
+                f"one has {max(sizes)} coordinates; ask for the largest few with n_exponents"
+            )
+        self.check_size(problem, sum(min(size, wanted or size) for size in sizes))
 
     def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         """Whether orbits come close to where a slope is zero. Only then does the kernel pay for
@@ -93,8 +127,8 @@ class Stretching(ReportedStatistic):
         return {"critical": np.array(float(critical))}
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        parts, n = _Parts(problem), problem.system.dimension
-        frames = max(parts.frame_sizes, default=0) * sum(parts.frame_sizes)
+        parts = _Parts(problem)
+        n, frames = parts.n_exponents, max(parts.n_vectors, default=0) * sum(parts.frame_sizes)
         rows = 4 * n + 2 * len(parts.planes) + frames
         return Layout(rows, 2 * n, keeps_readings=self.options["per_trajectory"])
 
@@ -103,11 +137,7 @@ class Stretching(ReportedStatistic):
         return parts.slopes() + parts.jacobians()
 
     def suspects(self, problem: Problem, functions: list[Node]) -> list[Node]:
-        steps = [root for _, step in _Parts(problem).spaces for root in step]
-        return functions + directional(steps, [literal(1)] * problem.system.dimension)
-
-    def describe_loss(self, which: int, n_suspects: int, value: float) -> str:
-        return "the step has no finite slope"
+        return functions + sums_of_slopes(problem, _Parts(problem).framed)
 
     def lower(self, builder: StepBuilder) -> StatisticCode:
         parts, epsilon = _Parts(builder.problem), float(np.finfo(builder.dtype).eps)
@@ -140,39 +170,46 @@ class Stretching(ReportedStatistic):
             cancels = not (as_node(ad).is_literal(0) or as_node(bc).is_literal(0))
             determinants.append(unless_rounding(ad - bc, abs(ad)) if cancels else abs(ad - bc))
 
-        framed = [c + i for c, step in parts.spaces for i in range(len(step))]
-        points = builder.points(builder.dtype)
-        outputs = builder.finished(
-            [*vectors.values(), *determinants, *slopes, *(points[c] for c in framed)]
-        )
+        points = points_for_pushing(builder, parts.framed)
+        outputs = builder.finished([*vectors.values(), *determinants, *slopes, *points])
         factors = outputs[len(vectors) :][: n_planes + n_lines]
-        pushed = builder.finished(_push_forward(parts, framed))
-        sizes = parts.frame_sizes
+        routines, sizes = pushing_routines(builder, parts.framed), parts.frame_sizes
+        are_flows = [int(first in builder.system.flows) for first, _ in parts.framed]
+        pushes = _SUBSTEPS_PER_ORTHONORMALISATION[builder.dtype]
+
+        def frames_cost(routine: str, of_flows: bool, interval: int) -> float:
+            frames = zip(sizes, parts.n_vectors, are_flows, strict=True)
+            own = sum(k * (k * n + _FRAME_COST) for n, k, flows in frames if flows == of_flows)
+            pushing = builder.costs.of(routines[routine].roots)
+            return max(parts.n_vectors, default=0) * pushing + own / interval
+
         return StatisticCode(
             "Spectrum",
             ("statistics/spectrum.h",),
             StretchingInNumpy,
             Routine(dict(zip(vectors, outputs, strict=False)), outputs[len(vectors) :]),
             slots,
-            {"push_forward": Routine({}, pushed)},
+            routines,
             {
                 "kProducts": n_planes + n_lines,
                 "kIsModerate": [int(builder.needs_no_guard(factor)) for factor in factors],
                 "kVectors": n_planes,
                 "kFrames": len(sizes),
-                "kFramed": len(framed),
-                "kLargestFrame": max(sizes, default=0),
+                "kFramed": sum(sizes),
+                "kFramedExponents": sum(parts.n_vectors),
+                "kLargestFrame": max(parts.n_vectors, default=0),
                 "kFrameSize": sizes,
                 "kFrameFirst": list(accumulate(sizes[:-1], initial=0)),
+                "kFrameVectors": parts.n_vectors,
+                "kFrameExponent": list(accumulate(parts.n_vectors[:-1], initial=0)),
+                "kFrameIsFlow": are_flows,
+                "kHasFramedMaps": not all(are_flows),
+                "kPushesTogether": pushes,
             },
-            cost=4 * builder.system.dimension
-            + max(sizes, default=0) * builder.costs.of(pushed)
-            + sum(n * (n * n + _FRAME_COST) for n in sizes),
+            cost=4 * parts.n_exponents + frames_cost("push_forward", False, 1),
+            substep_cost=frames_cost("push_substep", True, pushes),
             keeps_arrays=bool(sizes),
         )
-
-    def result(self, record: Record) -> Spectrum:
-        return Spectrum(record)
 
 
 def _constant_sizes(slope: Node) -> Node | None:
@@ -200,15 +237,3 @@ def _errors_of(slopes: list[Node], system: System) -> list[Node]:
     """Bounds on the slopes' rounding errors, in epsilons."""
     inherited = {c: as_node(abs(x)) for c, x in enumerate(symbols(system.dimension))}
     return rounding_errors(slopes, inherited, abs)
-
-
-def _push_forward(parts: _Parts, framed: list[int]) -> list[Node]:
-    """The Jacobian times a vector, for the maps of three or more coordinates. The inputs are those
-    coordinates of the point, and then the vector."""
-    inputs = [x.node for x in routine_inputs(2 * len(framed))]
-    steps = [root for _, step in parts.spaces for root in step]
-    past = max(framed, default=0) + 1
-    pushed = directional(steps, {c: variable(past + c) for c in framed})
-    return substitute(
-        pushed, dict(zip([*framed, *(past + c for c in framed)], inputs, strict=True))
-    )

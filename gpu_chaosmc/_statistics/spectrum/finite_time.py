@@ -1,0 +1,89 @@
+"""The finite-time exponent, from the largest singular value of the Jacobian of N steps."""
+
+import numpy as np
+
+from ..._backends.numpy.batch import Common
+from ..._backends.numpy.hooks import NumpyHooks
+from ..._base import limits
+from ..._base.types import Array
+from ..._compile.builder import StepBuilder
+from ..._compile.model import Layout, StatisticCode
+from ..._expr.node import Node
+from ..._expr.routine import Routine
+from ..._problem.problem import Calibration, Problem
+from .statistic import OfSlopes
+from .tangents import points_for_pushing, pushing_routines, sums_of_slopes
+
+
+class FiniteTime(OfSlopes):
+    name = "finite-time exponent"
+    is_finite_time = True
+
+    def check(self, problem: Problem) -> None:
+        if (dimension := problem.system.dimension) > limits.TANGENT_VECTORS:
+            raise ValueError(
+                f"finite_time needs the whole Jacobian, so it is limited to "
+                f"{limits.TANGENT_VECTORS} coordinates, got {dimension}; n_exponents=1 gives the "
+                "growth of one tangent vector"
+            )
+        self.check_size(problem, 1)
+
+    def layout(self, problem: Problem, calibration: Calibration) -> Layout:
+        return Layout(
+            1 + problem.system.dimension**2, 2, keeps_readings=self.options["per_trajectory"]
+        )
+
+    def suspects(self, problem: Problem, functions: list[Node]) -> list[Node]:
+        return sums_of_slopes(problem, problem.system.parts)
+
+    def lower(self, builder: StepBuilder) -> StatisticCode:
+        parts, n = builder.system.parts, builder.system.dimension
+        points, routines = points_for_pushing(builder, parts), pushing_routines(builder, parts)
+        costs = [n * (builder.costs.of(routine.roots) + n) for routine in routines.values()]
+        return StatisticCode(
+            "FiniteTime",
+            ("statistics/finite_time.h",),
+            _InNumpy,
+            Routine({}, builder.finished(points)),
+            routines=routines,
+            numbers={"kHasMaps": bool(points)},
+            cost=costs[0],
+            substep_cost=costs[1],
+            keeps_arrays=True,
+        )
+
+
+class _InNumpy(NumpyHooks):
+    def __init__(self, common: Common) -> None:
+        super().__init__(common)
+        n = common.model.dimension
+        # (axis whose image it is, component, trajectory)
+        self._log_scale, self._matrix = common.rows[0], common.rows[1:].reshape(n, n, -1)
+        if common.step == 0:
+            self.clear()
+
+    def clear(self) -> None:
+        self._log_scale[:], self._matrix[:] = 0, np.eye(len(self._matrix))[..., None]
+
+    def after_step(self, values: list[Array]) -> None:
+        if values:
+            self._push("push_forward", values)
+
+    def before_substep(self) -> None:
+        self._push("push_substep", [])
+
+    def read(self) -> Array:
+        matrices = np.moveaxis(self._matrix, -1, 0)
+        is_finite = np.isfinite(matrices).all(axis=(1, 2))
+        largest = np.full(self.common.count, np.nan)
+        largest[is_finite] = np.linalg.norm(matrices[is_finite], 2, axis=(1, 2))
+        vanished = largest == 0
+        exponents = (self._log_scale + np.log(largest + vanished)) / self.common.n_counted
+        return np.array([exponents, vanished])
+
+    def _push(self, routine: str, point: list[Array]) -> None:
+        for image in self._matrix:
+            image[:] = self.common.run(routine, [*point, *image])
+        exponents = np.frexp(abs(self._matrix).max(axis=(0, 1)))[1]
+        np.ldexp(self._matrix, -exponents, out=self._matrix)
+        self._log_scale += exponents * np.log(2)
