@@ -22,7 +22,7 @@ from .ledger import Ledger
 from .record import Record
 
 FORMAT = "gpu_chaosmc result"
-VERSION = 4
+VERSION = 5
 
 
 class _NotOurs(Exception):
@@ -125,6 +125,8 @@ def _record(arrays: Any) -> Record:
     metadata = json.loads(str(arrays["metadata"]))
     if version == 1:
         metadata, arrays = migrations.from_version_1(metadata, arrays)
+    if version < 5 and metadata["problem"]["statistic"] == "correlation":
+        arrays = migrations.with_unknown_green_kubo_sums(metadata, arrays)
     problem = stored_problem.from_json(metadata["problem"], arrays)
     calibration = {
         name: arrays[f"calibration_{name}"].astype(float) for name in metadata["calibration"]

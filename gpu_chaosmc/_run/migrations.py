@@ -1,11 +1,13 @@
 """Bring the files of earlier format versions up to date. docs/format.md lists the versions."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._base import checks
+from .._backends.moments import COUNT
+from .._base import checks, limits
 from .._base.types import Array
 from .._compile.job import Job
 from .._compile.model import COMMON_TALLIES, COORDINATE_ROWS, FROZEN_TALLY
@@ -47,6 +49,22 @@ def from_version_1(
         "kicks": metadata["kicks"] | {"shortest_flush": 48},
     }
     return metadata | changed, arrays
+
+
+def with_unknown_green_kubo_sums(
+    metadata: dict[str, Any], stored: Mapping[str, Array]
+) -> dict[str, Array]:
+    """Up to version 4, a correlation lacked its last two readings for each observable. Their
+    scatter cannot be recovered, so it is NaN, and stays so when the run is carried on."""
+    shape = metadata["problem"]["options"]["shape"]
+    n_observables = checks.count("observables", math.prod(map(int, shape)), most=limits.OBSERVABLES)
+    arrays = {name: stored[name] for name in stored}
+    for name, moments in arrays.items():
+        if name.endswith("_moments"):
+            unknown = np.repeat(moments[:, :, :1], 2 * n_observables, axis=2)
+            unknown[..., COUNT + 1 :] = np.nan
+            arrays[name] = np.concatenate([moments, unknown], axis=2)
+    return arrays
 
 
 def can_carry_on(version: int, job: Job) -> bool:

@@ -67,6 +67,14 @@ class LaggedProducts(OfObservables):
             2 * self.n_observables * self.n_lags, f"2 × {self.n_observables * self.n_lags:,} lags"
         )
 
+    def by_observable(self, moments: Array) -> Array:
+        """(values, observables, readings, fields). The readings are the mean m; the mean product at
+        each lag, and their Green–Kubo sum; and each of those plus m."""
+        n, n_lags = self.n_observables, self.n_lags
+        own, sums = np.split(moments[:, -1], [n * (1 + 2 * n_lags)], axis=1)
+        own, sums = (x.reshape(len(x), n, -1, x.shape[-1]) for x in (own, sums))
+        return np.insert(own, [1 + n_lags, 1 + 2 * n_lags], sums, axis=2)
+
     def calibrate(self, problem: Problem, resources: Resources) -> Calibration:
         chosen = super().calibrate(problem, resources)
         # Too large a unit makes products overflow and loses trajectories. Too small a one can be
@@ -74,9 +82,7 @@ class LaggedProducts(OfObservables):
         return {**chosen, "unit": np.minimum(chosen["unit"], 1)}
 
     def recalibrate(self, record: Record, resources: Resources) -> Calibration | None:
-        means = mean_and_error(record.total.moments)[0].reshape(
-            -1, self.n_observables, 1 + 2 * self.n_lags
-        )
+        means = mean_and_error(self.by_observable(record.total.moments))[0]
         scaling, dtype = Scaling.of(record.job.calibration), record.problem.dtype
         better = better_scaling_for_products(scaling, means[..., 0], means[..., 1], dtype)
         return vars(better) if better else None
@@ -84,7 +90,7 @@ class LaggedProducts(OfObservables):
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
         self.check_scaling(problem, calibration)
         n = self.n_observables
-        return Layout(n * (2 + 2 * self.n_lags + self.history), n * (1 + 2 * self.n_lags))
+        return Layout(n * (2 + 2 * self.n_lags + self.history), n * (3 + 2 * self.n_lags))
 
     def lower(self, builder: StepBuilder) -> StatisticCode:
         return StatisticCode(
@@ -136,11 +142,9 @@ class _InNumpy(NumpyHooks):
         self.flush()
         n_terms = self.common.n_counted - np.append(0, np.arange(self._n_lags))
         means = self._totals.whole() / np.maximum(n_terms, 1)[:, None, None]
-        return (
-            np.concatenate([means, means[1:] + means[0]])
-            .swapaxes(0, 1)
-            .reshape(-1, self.common.count)
-        )
+        green_kubo = means[1:].sum(axis=0) - means[1] / 2
+        groups = np.concatenate([means, means[1:] + means[0]]), [green_kubo, green_kubo + means[0]]
+        return np.concatenate([np.concatenate(np.swapaxes(group, 0, 1)) for group in groups])
 
 
 class Correlation(Report):
@@ -152,30 +156,34 @@ class Correlation(Report):
         From 0 to `max_lag`, which is the last axis of the other arrays.
     values, stderr : ndarray
         C(j), and its standard error from the scatter between trajectories.
+    diffusion, diffusion_stderr : float or ndarray
+        The Green–Kubo sum C(0)/2 + C(1) + … + C(`max_lag`), times dt for a flow. It is D if the
+        correlations have died out by then. Its error is NaN in files from before format version 5.
     """
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         n_lags, shape = self._statistic.n_lags, self._statistic.options["shape"]
-        self._moments = record.total.moments.reshape(
-            self._grid.size, -1, 1 + 2 * n_lags, record.total.moments.shape[-1]
-        )
+        self._moments = self._statistic.by_observable(record.total.moments)
         means, errors = mean_and_error(self._moments)
-        mean, products, _ = np.split(means, [1, 1 + n_lags], axis=-1)
-        of_mean, of_products, of_both = np.split(errors**2, [1, 1 + n_lags], axis=-1)
+        mean, products, _ = np.split(means, [1, 2 + n_lags], axis=-1)
+        of_mean, of_products, of_both = np.split(errors**2, [1, 2 + n_lags], axis=-1)
         # The square of the ensemble's mean is too large by that mean's variance.
-        self._values = products - (mean**2 - np.nan_to_num(of_mean))
-        variance = (
-            of_products + 4 * mean**2 * of_mean - 2 * mean * (of_both - of_products - of_mean)
-        )
+        values = products[..., :-1] - (mean**2 - np.nan_to_num(of_mean))
+        n_squares = np.append(np.ones(n_lags), n_lags - 0.5)  # of the mean, that each one lacks
+        slope, twice_covariance = 2 * n_squares * mean, of_both - of_products - of_mean
+        variance = of_products + slope**2 * of_mean - slope * twice_covariance
         scaling = Scaling.of(record.job.calibration)
         scale = (scaling.gain / scaling.unit)[..., None]
-        self._values = self._values * scale * scale
-        self._errors = np.sqrt(np.maximum(variance + 2 * of_mean**2, 0)) * scale * scale
+        errors = np.sqrt(np.maximum(variance + 2 * (n_squares * of_mean) ** 2, 0)) * scale * scale
+        self._values, self._errors = values * scale * scale, errors[..., :-1]
         self.lag = np.arange(n_lags)
         self.values, self.stderr = (
             self._shaped(x, *shape, n_lags) for x in (self._values, self._errors)
         )
+        green_kubo = self._values.sum(axis=-1) - self._values[..., 0] / 2, errors[..., -1]
+        shaped = (self._shaped(x * self._step_time, *shape) for x in green_kubo)
+        self.diffusion, self.diffusion_stderr = (x if x.ndim else float(x) for x in shaped)
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw C(j) with its error band, and with `theory` where that applies.
@@ -188,15 +196,16 @@ class Correlation(Report):
         if len(swept) > 1:
             raise plotting.too_many_axes(len(swept), 1)
         caption, curves = plotting.Caption.of(ax), self._traits_of_each("Correlation of ")
+        letter, lags = self._in_time("j", self.lag)
         if swept:
             with np.errstate(all="ignore"):
                 image = self._values[:, 0] / self._values[:, 0, :1]
             plotting.draw_image(
                 ax,
                 swept[0],
-                ("lag j", self.lag),
+                (f"lag {letter}", lags),
                 image,
-                "C(j) / C(0)",
+                f"C({letter}) / C(0)",
                 curves[0],
                 cmap="RdBu_r",
                 vmin=-1,
@@ -204,13 +213,13 @@ class Correlation(Report):
             )
         else:
             for i, exact in enumerate(self._exact):
-                line = plotting.draw_band(ax, self.lag, self._values[0, i], self._errors[0, i])
+                line = plotting.draw_band(ax, lags, self._values[0, i], self._errors[0, i])
                 caption.add(line, curves[i], None if curves[1:] else label)
                 if exact is not None:
                     plotting.draw_theory(ax, self.lag, exact, line.get_color(), "theory")
             ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
-            ax.locator_params(axis="x", integer=True)
-            ax.set(xlabel="lag j", ylabel="C(j)")
+            ax.locator_params(axis="x", integer=self.dt is None)
+            ax.set(xlabel=f"lag {letter}", ylabel=f"C({letter})")
         caption.write("measured")
         return ax
 
@@ -243,7 +252,11 @@ class Correlation(Report):
             "values": self._shaped(self._values, *shape),
             "stderr": self._shaped(self._errors, *shape),
         }
-        return Table(observables | {"lag": self.lag}, columns)
+        others = {
+            name: (tuple(observables), self._shaped(np.asarray(getattr(self, name)), *shape[:-1]))
+            for name in ("diffusion", "diffusion_stderr")
+        }
+        return Table(observables | {"lag": self.lag}, columns, others)
 
     def _warnings(self) -> list[str]:
         means = np.moveaxis(self._moments[:, :, :1], -1, 0)
@@ -262,7 +275,7 @@ class Correlation(Report):
                 {f"C({j})": lambda p, j=j: cell(p, 0, j) for j in self.lag[:_MOST_COLUMNS]}
             )
         shown, formulas = self.lag[:_MOST_ROWS], self._formulas[:_MOST_COLUMNS]
-        columns = {"j": list(map(str, shown))}
+        columns = {"j": list(map(str, shown))} | self._time_column(shown)
         for i, formula in enumerate(formulas):
             columns[f"C(j) of {formula}" if formulas[1:] else "C(j)"] = [
                 cell(0, i, j) for j in shown
@@ -274,7 +287,9 @@ class Correlation(Report):
         note = [f"(the first {len(shown)} of {len(self.lag):,} lags)"] * (
             len(shown) < len(self.lag)
         )
-        return [format_table(list(columns), list(zip(*columns.values(), strict=True))), *note]
+        sums = map(with_error, np.ravel(self.diffusion), np.ravel(self.diffusion_stderr))
+        table = format_table(list(columns), list(zip(*columns.values(), strict=True)))
+        return [table, *note, f"Green–Kubo sum: {', '.join(list(sums)[: len(formulas)])}"]
 
 
 def correlation(

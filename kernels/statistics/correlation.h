@@ -64,16 +64,20 @@ struct LaggedProducts : Hooks {
   }
 
   // For each observable: its mean m, the mean product at each lag, and those plus m, whose scatter
-  // gives their covariance with m. It is read only where a launch ends, so it may flush.
+  // gives their covariance with m. Then for each the Green-Kubo sum of its products, and that plus
+  // m. It is read only where a launch ends, so it may flush.
   INLINE void read(const Launch& launch, Common& common, u64, Wide* reading) {
     flush(launch, common, launch.end);
     const double n = double(launch.end - launch.burn_in);
-    NO_UNROLL for (int s = 0; s < kSums; ++s, reading += 1 + 2 * kLags) {
-      reading[0] = sum[s].whole() * Wide(1 / n);
+    Wide* green_kubo = reading + kSums * (1 + 2 * kLags);
+    NO_UNROLL for (int s = 0; s < kSums; ++s, reading += 1 + 2 * kLags, green_kubo += 2) {
+      reading[0] = sum[s].whole() * Wide(1 / n), green_kubo[0] = Wide(0);
       NO_UNROLL for (int lag = 0; lag < kLags; ++lag) {
         reading[1 + lag] = products[s][lag].whole() * Wide(lag < n ? 1 / (n - lag) : 0);
         reading[1 + kLags + lag] = reading[1 + lag] + reading[0];
+        green_kubo[0] = fma(reading[1 + lag], Wide(lag == 0 ? 0.5 : 1), green_kubo[0]);
       }
+      green_kubo[1] = green_kubo[0] + reading[0];
     }
   }
 };

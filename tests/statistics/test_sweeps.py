@@ -132,6 +132,14 @@ def test_the_fractal_diffusion_coefficient(fast_backend):
     assert motion.paths.shape == (3, 2, 1001)
 
 
+def test_the_green_kubo_sum_finds_it_too(fast_backend):
+    rule, displacement = lifted(Sweep([3, 4, 5, 7], "a"))
+    size = {"n_trajectories": 1e4, "n_steps": 1000, "burn_in": 100, "rng": 0}
+    found = cmc.correlation(rule, observable=displacement, max_lag=9, backend=fast_backend, **size)
+    exact = np.array([1 / 3, 1 / 4, 1, 2])
+    assert_agrees(found.diffusion, found.diffusion_stderr, exact, resolves=0.02)
+
+
 def test_the_standard_maps_diffusion(fast_backend):
     k = Sweep([10, 10.5, 21], "K")
     size = {"n_trajectories": 2e4, "n_steps": 200, "rng": 0, "backend": fast_backend}
