@@ -19,7 +19,7 @@ _FEW_SURVIVORS, _MANY_SURVIVORS = 500, 20_000
 
 
 class Rate(NamedTuple):
-    """An escape rate in nats per step, and its standard error. In a sweep they are arrays."""
+    """An escape rate per step or unit of time, and its standard error; in a sweep, arrays."""
 
     value: Any
     stderr: Any

@@ -60,9 +60,13 @@ class Lifetimes(ReportedStatistic):
                 "hole must give one condition, such as lambda x: x < 0.25; join several with |"
             )
         problem.check_entries(len(problem.checkpoints), f"{len(problem.checkpoints):,} checkpoints")
+        if checks.flag("per_trajectory", self.options.get("per_trajectory", False)):
+            problem.check_per_trajectory(2)
 
     def layout(self, problem: Problem, calibration: Calibration) -> Layout:
-        return Layout(n_rows=3, n_statistic_tallies=len(problem.checkpoints) + 1)
+        """The readings are whether it lives, and with `per_trajectory` its lifetime."""
+        kept = self.options.get("per_trajectory", False)
+        return Layout(3, 1 + kept, len(problem.checkpoints) + 1, keeps_readings=kept)
 
     def lower(self, builder: StepBuilder) -> StatisticCode:
         alive, count = Symbol(builder.new_slot()), Symbol(builder.new_slot())
@@ -86,7 +90,7 @@ class Lifetimes(ReportedStatistic):
         )
 
     def is_over(self, moments: Array) -> bool:
-        return not moments[..., MEAN].any()
+        return not moments[:, 0, MEAN].any()
 
     def result(self, record: Record) -> Survival:
         return Survival(record)
@@ -114,7 +118,7 @@ class _InNumpy(NumpyHooks):
         outlived = self.common.job.problem.checkpoints.searchsorted(self._lifetime, "right")
         self.common.tally(COMMON_TALLIES + outlived, self._dead > self._tallied)
         self._tallied[:] = self._dead
-        return 1 - self._dead[None]
+        return np.array([1 - self._dead, self._lifetime][: self.common.model.layout.n_readings])
 
 
 class Survival(Report):
@@ -126,6 +130,9 @@ class Survival(Report):
         The checkpoints, which are the last axis of the other arrays.
     fraction, stderr : ndarray
         The share of the trajectories whose first n points all survive, and its standard error.
+    per_trajectory : ndarray or None
+        (M,) lifetimes: how many points each one survived, times dt for a flow. It is infinite for
+        those that survived them all, and NaN for those that an unfinished run has not reached.
     """
 
     def __init__(self, record: Record) -> None:
@@ -138,12 +145,19 @@ class Survival(Report):
             fraction = self._alive[:, 1:] / total
             stderr = np.sqrt(fraction * (1 - fraction) / (total - 1))
         self.fraction, self.stderr = (self._shaped(x, len(self.n)) for x in (fraction, stderr))
+        self.per_trajectory: Array | None = None
+        if record.job.layout.keeps_readings:
+            alive, lifetimes = np.moveaxis(record.readings()[:, :, -1], -1, 0)
+            self.per_trajectory = self._shaped(
+                np.where(alive == 1, np.inf, lifetimes * self._step_time), -1
+            )
 
     def rate(self, *, n_min: float | None = None) -> Rate:
         """The escape rate γ in fraction ∝ exp(−γn), as a pair (value, stderr).
 
         It is the likeliest constant rate from `n_min` on. By default that is chosen to lie past the
-        transient, and a warning comes if the decay does not become exponential.
+        transient, and a warning comes if the decay does not become exponential. With a flow the
+        rate is per unit of time, and `n_min` counts steps.
         """
         found, unsteady = self._fit(None if n_min is None else checks.number("n_min", n_min))
         if unsteady.any():
@@ -155,6 +169,7 @@ class Survival(Report):
 
     def _fit(self, n_min: float | None = None) -> tuple[Rate, Array]:
         *pair, unsteady = fit_rate(np.append(0, self.n), self._alive, n_min)
+        pair = [x / self._step_time for x in pair]
         return Rate(*(self._shaped(x) if self._grid.nodes else float(x[0]) for x in pair)), unsteady
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -168,12 +183,12 @@ class Survival(Report):
             plotting.plot_over_sweep(ax, self._grid, values, errors, "escape rate", [traits])
         else:
             left = self.fraction > 0
-            n, fraction = self.n[left], self.fraction[left]
+            (name, n), fraction = self._in_time("n", self.n[left]), self.fraction[left]
             line = plotting.draw_band(
                 ax, n, fraction, np.minimum(self.stderr[left], 0.9 * fraction)
             )
             caption.add(line, traits)
-            ax.set(xlabel="n", ylabel="surviving fraction", yscale="log" if len(n) else "linear")
+            ax.set(xlabel=name, ylabel="surviving fraction", yscale="log" if len(n) else "linear")
             if len(n) and math.isfinite(rate.value) and not unsteady.any():
                 middle = int(np.argmin(abs(np.log(fraction) - np.log(fraction[[0, -1]]).mean())))
                 decay = fraction[middle] * np.exp(-rate.value * (n - n[middle]))
@@ -189,7 +204,10 @@ class Survival(Report):
         return "Survival" + "".join(f" with the hole {self._short(hole)}" for hole in holes)
 
     def _table(self) -> Table:
-        return Table({"n": self.n}, {"fraction": self.fraction, "stderr": self.stderr})
+        table = Table({"n": self.n}, {"fraction": self.fraction, "stderr": self.stderr})
+        if self.per_trajectory is not None:
+            table.others["per_trajectory"] = ("trajectory",), self.per_trajectory
+        return table
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | dict(zip(("rate", "rate_stderr"), self._fit()[0], strict=True))
@@ -206,8 +224,13 @@ class Survival(Report):
             )
         last = min(int(np.count_nonzero(self.fraction)) + 1, len(self.n))
         shown = np.unique(np.geomspace(1, last, _MOST_ROWS).round().astype(int)) - 1
-        rows = [[f"{self.n[i]:,}", with_error(self.fraction[i], self.stderr[i])] for i in shown]
-        return [format_table(["n", "surviving fraction"], rows), f"escape rate: {rate}", *note]
+        columns = {
+            "n": [f"{n:,}" for n in self.n[shown]],
+            **self._time_column(self.n[shown]),
+            "surviving fraction": list(map(with_error, self.fraction[shown], self.stderr[shown])),
+        }
+        table = format_table(list(columns), list(zip(*columns.values(), strict=True)))
+        return [table, f"escape rate: {rate}" + " per unit of time" * bool(self.dt), *note]
 
 
 def survival(
@@ -220,6 +243,7 @@ def survival(
     initial: ArrayLike = "invariant",
     burn_in: float = 0,
     sampler: str = "chaos",
+    per_trajectory: bool = False,
     rng: Any = None,
     backend: str = "auto",
     dtype: DTypeLike = "float64",
@@ -241,6 +265,8 @@ def survival(
         By default every n up to `n_steps` is reported, or past 100,000 steps, log-spaced ones.
     burn_in
         Steps during which the hole is shut. An orbit that escapes then is lost from n = 1.
+    per_trajectory
+        Keep each trajectory's lifetime.
 
     Notes
     -----
@@ -262,9 +288,11 @@ def survival(
         checkpoints = (
             np.arange(1, last + 1) if last <= limits.CHECKPOINTS else np.append(spaced[:-1], last)
         )
+    # Left out unless it is set, as in the files of releases that did not have it.
+    options = {"per_trajectory": True} if checks.flag("per_trajectory", per_trajectory) else {}
     problem = call.problem(
         product,
-        Lifetimes([] if hole is None else product.trace_as(hole, "hole")[0]),
+        Lifetimes([] if hole is None else product.trace_as(hole, "hole")[0], None, **options),
         checkpoints=checkpoints,
     )
     return call.answer(problem)

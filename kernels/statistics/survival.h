@@ -35,6 +35,7 @@ struct Lifetimes : Hooks {
     const Index cell = common.first_tally(launch) + Index(kCommonTallies) + Index(outlived(launch));
     common.tally.add(cell, to_integer(dead - tallied));
     tallied = dead, reading[0] = Wide(1) - dead;
+    if (kReadings > 1) reading[kReadings - 1] = lifetime;
   }
 
   // How many checkpoints the lifetime has reached. They are the parameters, unless every step is
