@@ -4,6 +4,7 @@ from . import maps
 from ._expr.forcing import Normal, Time, Uniform
 from ._expr.sweep import Sweep
 from ._integrate import integrate
+from ._statistics.accumulate import accumulate
 from ._statistics.correlation import correlation
 from ._statistics.files import load, resume
 from ._statistics.histogram.histogram import histogram
@@ -23,6 +24,7 @@ __all__ = [
     "Time",
     "Uniform",
     "__version__",
+    "accumulate",
     "brownian",
     "compensate",
     "correlation",
