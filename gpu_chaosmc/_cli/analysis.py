@@ -10,7 +10,8 @@ import gpu_chaosmc as cmc
 
 from .._run.files import replacing, sole_writer
 from .common import check_outputs, given, size_options
-from .systems import maps_from, sweeps_from
+from .names import sweeps_from
+from .systems import maps_from
 
 
 def orbits(arguments: argparse.Namespace) -> None:

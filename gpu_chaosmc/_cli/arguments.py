@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -59,6 +60,11 @@ def one_or_more(text: str) -> float | list[float]:
     return listed if listed[1:] else listed[0]
 
 
+def first_values(text: str) -> float | list[float]:
+    listed = [math.nan if part.strip() == "nan" else number(part) for part in text.split(",")]
+    return listed if listed[1:] else listed[0]
+
+
 def means(text: str) -> float | list[float]:
     """A list needs brackets or spaces, since 0,25 may be meant as a decimal."""
     return numbers(text) if text.strip().startswith("[") or ", " in text else real(text)
@@ -103,7 +109,7 @@ def _system(add: Callable[..., Any], *, swept: bool = True, custom: bool = True)
             action="append",
             default=[],
             metavar="EXPR",
-            help="a custom map: one per coordinate",
+            help="a custom map: one per coordinate. It may use n, normal() and uniform()",
         )
         add(
             "--domain",
@@ -111,7 +117,7 @@ def _system(add: Callable[..., Any], *, swept: bool = True, custom: bool = True)
             default=[],
             type=numbers,
             metavar="LOW,HIGH",
-            help="one per --step, or one for all",
+            help="one per --step or --field, or one for all",
         )
         add("--density", metavar="EXPR", help="the custom map's invariant density")
         add(
@@ -119,6 +125,16 @@ def _system(add: Callable[..., Any], *, swept: bool = True, custom: bool = True)
             type=real,
             help="its noise; 0 iterates plainly (default: the level of rounding)",
         )
+        _flow(add)
+
+
+def _flow(add: Callable[..., Any]) -> None:
+    repeated = partial(add, action="append", default=[], metavar="EXPR")
+    repeated("--field", help="a flow: dx/dt for each coordinate. It may use t")
+    add("--dt", type=real, help="the time from one point to the next")
+    add("--substeps", type=number, metavar="K", help="Runge–Kutta steps in dt (default: 1)")
+    repeated("--diffusion", help="the amplitude of dW; one per --field, or one for all")
+    repeated("--periodic", metavar="X[,Y]", help="the coordinates that wrap at their domain")
 
 
 def _function(add: Callable[..., Any]) -> None:
@@ -273,7 +289,10 @@ def _build() -> argparse.ArgumentParser:
     )
     add("--taper", metavar="KIND", help="hann, bump, or a formula in t")
 
-    statistic("lyapunov", runs.lyapunov, _size, _checkpoints, _on_nonfinite, _per_trajectory)
+    add = statistic("lyapunov", runs.lyapunov, _size, _checkpoints, _on_nonfinite, _per_trajectory)
+    add("--n-exponents", type=number, metavar="K", help="only the largest K")
+    add("--finite-time", action="store_true", help="the largest stretching over N steps")
+
     statistic("brownian", runs.brownian, _function, sized, _on_nonfinite, _reference)
 
     add = statistic("histogram", runs.histogram, _function, sized, _on_nonfinite, _sampler)
@@ -291,8 +310,12 @@ def _build() -> argparse.ArgumentParser:
     add = statistic("correlation", runs.correlation, _function, sized, _on_nonfinite, _sampler)
     add("--max-lag", type=number, required=True, metavar="J")
 
-    add = statistic("survival", runs.survival, _size, _checkpoints, _sampler)
+    add = statistic("survival", runs.survival, _size, _checkpoints, _per_trajectory, _sampler)
     add("--hole", action=_LastCounts, metavar="EXPR", help="a condition, such as 'x < 0.25'")
+
+    add = statistic("accumulate", runs.accumulate, sized, _on_nonfinite, _sampler)
+    add("--update", required=True, metavar="EXPR", help="such as 'max(a, x)'; several are a1, a2")
+    add("--init", required=True, type=first_values, metavar="A[,A]", help="the first value of each")
 
     add = command("resume", runs.resume, _computing, _resources, _report, _report_of_means)
     add("file", metavar="FILE")

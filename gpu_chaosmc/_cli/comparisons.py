@@ -66,6 +66,16 @@ def _torus(x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
 
 _SLOPES = cmc.Sweep(np.linspace(0.1, 0.9, 7))
 _CONTRACTING = maps.Custom(lambda x: x / 2 + 0.3, [(0, 0.7)], noise=0.09)
+_TIME, _XI = cmc.Time(), cmc.Normal()
+_NOISY = maps.Custom(lambda x: x / 2 + _XI + (_TIME % 3) * cmc.Uniform(common=True), [(-30, 30)])
+_PENDULUM = maps.Flow(
+    lambda x, v: (v, np.cos(_TIME) - v - np.sin(x)),
+    [(-np.pi, np.pi), (-9, 9)],
+    dt=0.1,
+    substeps=3,
+    diffusion=[0, 0.1],
+    periodic=[True, False],
+)
 
 COMPARISONS: dict[str, Callable[[str], Array]] = {
     "a batch of real size": _real_batch,
@@ -126,6 +136,10 @@ COMPARISONS: dict[str, Callable[[str], Array]] = {
         _fields, cmc.correlation, _TWO, "values stderr", observable=np.exp, max_lag=5
     ),
     "survival": partial(_fields, cmc.survival, _THREE, "fraction", hole=lambda x: abs(x) < 0.02),
+    "time and draws": partial(
+        _fields, cmc.accumulate, _NOISY, "values", update=np.maximum, init=-np.inf, burn_in=7
+    ),
+    "a flow": partial(_fields, cmc.lyapunov, _PENDULUM, "exponents", n_steps=30, burn_in=7),
 }
 
 

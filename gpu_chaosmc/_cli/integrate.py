@@ -20,7 +20,8 @@ from .._integrate.region import paired
 from .._integrate.result import Integral
 from .._statistics.tidy import Table, write_csv
 from .common import check_outputs, executor_at, given, print_json, public_fields
-from .systems import as_function, sweeps_from
+from .names import sweeps_from
+from .systems import as_function
 
 _MOST_ROWS = 41
 _OPTIONS = "n_points", "rtol", "atol", "method", "rng", "backend", "dtype", "workers", "progress"

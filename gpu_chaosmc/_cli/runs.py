@@ -18,7 +18,7 @@ from .._statistics.call import answer
 from .._statistics.report import fields_of, rows_of, text_of
 from .._statistics.tidy import write_csv
 from .common import check_outputs, executor_at, given, print_json, save_plot, size_options
-from .systems import as_function, function_option, maps_from, typed_formulas
+from .systems import as_function, function_option, maps_from, typed_formulas, typed_update
 
 
 def _ask(
@@ -29,6 +29,8 @@ def _ask(
     options |= size_options(arguments, rules) | given(arguments, "workers", "progress", *names)
     if getattr(arguments, "hole", None) is not None:
         options["hole"] = as_function(*typed_formulas(arguments.hole, arguments, rules))
+    if hasattr(arguments, "update"):
+        options["update"] = typed_update(arguments, rules)
     if hasattr(arguments, "observable") and (
         function is not cmc.histogram or given(arguments, "observable", "integrand")
     ):
@@ -50,7 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def lyapunov(arguments: argparse.Namespace) -> None:
     """Measure the Lyapunov exponents."""
-    _ask(cmc.lyapunov, arguments, "checkpoints", "on_nonfinite", "per_trajectory")
+    names = "checkpoints", "on_nonfinite", "per_trajectory", "n_exponents", "finite_time"
+    _ask(cmc.lyapunov, arguments, *names)
 
 
 def brownian(arguments: argparse.Namespace) -> None:
@@ -72,7 +75,12 @@ def correlation(arguments: argparse.Namespace) -> None:
 
 def survival(arguments: argparse.Namespace) -> None:
     """Measure the share of the orbits that have not escaped, and the escape rate."""
-    _ask(cmc.survival, arguments, "checkpoints", "sampler")
+    _ask(cmc.survival, arguments, "checkpoints", "sampler", "per_trajectory")
+
+
+def accumulate(arguments: argparse.Namespace) -> None:
+    """Fold a formula over each orbit, for its maximum, first passage or last point."""
+    _ask(cmc.accumulate, arguments, "init", "sampler", "on_nonfinite")
 
 
 def resume(arguments: argparse.Namespace) -> None:

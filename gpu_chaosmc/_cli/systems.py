@@ -4,26 +4,30 @@ import argparse
 import inspect
 import itertools
 import re
-from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from .. import maps
 from .._base import checks, limits
 from .._base.types import Function, Value
 from .._expr.evaluate import call, evaluate
-from .._expr.frontend.parse import is_reserved, parse, parse_list, parse_number
+from .._expr.forcing import forcing_of
+from .._expr.frontend.parse import Names, parse, parse_list
 from .._expr.node import Node, variable
-from .._expr.sweep import Sweep
 from .._expr.symbol import Symbol, symbols
 from .._problem.system import System
 from ..maps._rule import Map
+from .common import given
+from .names import check_sweeps_are_used, names_from, sweeps_from
 
 _FAMILIES: dict[str, Any] = {
     re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): getattr(maps, name)
     for name in maps.__all__
-    if name not in ("Conjugate", "Custom")
+    if name not in ("Conjugate", "Custom", "Flow")
+}
+_OWNERS = {
+    "domain": ["step", "field"],
+    **{flag: ["step"] for flag in ("density", "noise")},
+    **{flag: ["field"] for flag in ("dt", "substeps", "diffusion", "periodic")},
 }
 MAP_HELP = (
     "such as chebyshev:2 or real-line:3,alpha=0.5,dual; repeat it for a product. "
@@ -31,38 +35,7 @@ MAP_HELP = (
 )
 
 
-def sweeps_from(arguments: argparse.Namespace) -> dict[str, Symbol]:
-    """The names that --sweep defines. Each has an axis of its own, in their order."""
-    texts, sweeps = getattr(arguments, "sweep", []), dict[str, Symbol]()
-    for axis, text in enumerate(texts):
-        name, _, values = map(str.strip, text.partition("="))
-        if not (values and re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII)):
-            raise ValueError(f"--sweep {text}: write NAME=FIRST:LAST:COUNT, or NAME=A,B,C")
-        if is_reserved(name) or name in sweeps:
-            raise ValueError(f"--sweep {text}: the name {name} is taken")
-        listed = [parse_number(part) for part in re.split(":" if ":" in values else ",", values)]
-        if ":" in values:
-            if len(listed) != 3:
-                raise ValueError(f"--sweep {text}: a range is FIRST:LAST:COUNT")
-            count = checks.count("a sweep's count", listed[2], most=limits.SWEEP_VALUES)
-            first, last = checks.finite_array("a sweep's ends", listed[:2])
-            listed = np.linspace(first, last, count).tolist()
-        sweeps[name] = Sweep(np.reshape(listed, (-1,) + (1,) * (len(texts) - 1 - axis)), name)
-    return sweeps
-
-
-def check_sweeps_are_used(arguments: argparse.Namespace) -> None:
-    texts = [*arguments.map, *getattr(arguments, "step", []), *arguments.forward]
-    texts += [
-        getattr(arguments, flag, None) or ""
-        for flag in ("observable", "integrand", "hole", "density")
-    ]
-    for name in sweeps_from(arguments):
-        if not any(re.search(rf"(?<![A-Za-z_]){name}\b(?!\s*=(?!=))", text) for text in texts):
-            raise ValueError(f"--sweep defines {name}, but no map or formula uses it")
-
-
-def parse_map(text: str, sweeps: Mapping[str, Symbol]) -> Map:
+def parse_map(text: str, names: Names) -> Map:
     name, *rest = re.split(r"[:(]", text.strip(), maxsplit=1)
     spelled = re.sub(r"[-_ ]", "", name.lower().replace("é", "e"))
     spelled = {"cat": "arnoldcat", "generalized": "generalizedlogistic"}.get(spelled, spelled)
@@ -72,13 +45,15 @@ def parse_map(text: str, sweeps: Mapping[str, Symbol]) -> Map:
             "give a conjugate map as its base and two formulas, such as --map tent:2 "
             '--forward "-log(y)" --inverse "exp(-x)"'
         )
+    if spelled == "flow":
+        raise ValueError('give a flow as its equations, such as --field "-x" --dt 0.01')
     if family is None:
         raise ValueError(f"unknown map {name!r}; choose from {', '.join(_FAMILIES)}")
     listed = "".join(rest).removesuffix(")" if text.strip()[len(name) :].startswith("(") else "")
     positional, named = [], {}
     for part in filter(None, map(str.strip, re.split("[,:]", listed))):
         key, equals, value = ("dual=1" if part == "dual" else part).rpartition("=")
-        node = parse({"true": "1", "false": "0"}.get(value.strip().lower(), value), 0, own=sweeps)
+        node = parse({"true": "1", "false": "0"}.get(value.strip().lower(), value), 0, own=names)
         number = node.attr if node.is_number else Symbol(node)
         if equals:
             named[key.strip()] = number
@@ -86,7 +61,7 @@ def parse_map(text: str, sweeps: Mapping[str, Symbol]) -> Map:
             positional.append(number)
     order = named.get("p", positional[0] if positional else None)
     if family is maps.Logistic and isinstance(order, Symbol):
-        are_whole = not (evaluate([order.node], [])[0] % 1).any()
+        are_whole = not (forcing_of([order.node]) or (evaluate([order.node], [])[0] % 1).any())
         raise ValueError(
             f"--map {text}: the order p of a solvable map cannot be swept; "
             + (
@@ -117,18 +92,22 @@ def as_function(*roots: Node) -> Function:
 
 
 def maps_from(arguments: argparse.Namespace) -> list[Map]:
-    """The --map maps in order, then the --step map."""
+    """The --map maps in order, then the --step map or the --field flow."""
     if getattr(arguments, "sweep", None):
         check_sweeps_are_used(arguments)
-    rules = [parse_map(text, sweeps_from(arguments)) for text in arguments.map]
+    rules = [parse_map(text, names_from(arguments)) for text in arguments.map]
     if arguments.forward or arguments.inverse:
         rules = _conjugates(rules, arguments)
-    if getattr(arguments, "step", None):
+    flags = {flag for flag, value in vars(arguments).items() if value not in (None, [])}
+    if {"step", "field"} <= flags:
+        raise ValueError("give --step for a map or --field for a flow, not both")
+    for flag, owners in _OWNERS.items():
+        if flag in flags and flags.isdisjoint(owners):
+            raise ValueError(f"--{flag} belongs to a map given by --{' or --'.join(owners)}")
+    if "step" in flags:
         rules.append(_custom_map(arguments))
-    elif any(
-        getattr(arguments, flag, None) not in (None, []) for flag in ("domain", "density", "noise")
-    ):
-        raise ValueError("--domain, --density and --noise belong to a map given by --step")
+    if "field" in flags:
+        rules.append(_flow(arguments))
     if not rules:
         raise ValueError("give a map, such as --map chebyshev:2")
     return rules * checks.count("--copies", arguments.copies, most=limits.DIMENSION)
@@ -153,21 +132,45 @@ def _conjugates(bases: list[Any], arguments: argparse.Namespace) -> list[Map]:
     ]
 
 
-def _custom_map(arguments: argparse.Namespace) -> Map:
-    dimension, sweeps = len(arguments.step), sweeps_from(arguments)
+def _domain(arguments: argparse.Namespace, flag: str) -> list[tuple[float, float]]:
+    dimension = len(getattr(arguments, flag))
     domain = arguments.domain * dimension if len(arguments.domain) == 1 else arguments.domain
     if len(domain) != dimension or any(len(side) != 2 for side in domain):
-        raise ValueError("give one --domain LOW,HIGH for each --step, or one for all")
-    step = as_function(*(parse(text, dimension, own=sweeps) for text in arguments.step))
-    density = (
-        None
-        if arguments.density is None
-        else as_function(parse(arguments.density, dimension, own=sweeps))
-    )
+        raise ValueError(f"give one --domain LOW,HIGH for each --{flag}, or one for all")
+    return domain
+
+
+def _of_point(texts: list[str], dimension: int, arguments: argparse.Namespace) -> Function:
+    names = names_from(arguments)
+    return as_function(*(parse(text, dimension, own=names) for text in texts))
+
+
+def _custom_map(arguments: argparse.Namespace) -> Map:
+    domain, density = _domain(arguments, "step"), arguments.density
+    if density is not None:
+        density = _of_point([density], len(domain), arguments)
+    step = _of_point(arguments.step, len(domain), arguments)
     return maps.Custom(step, domain, density, arguments.noise)
 
 
-def typed_formulas(text: str, arguments: argparse.Namespace, rules: list[Map]) -> list[Node]:
+def _flow(arguments: argparse.Namespace) -> Map:
+    domain, options = _domain(arguments, "field"), given(arguments, "substeps")
+    if arguments.dt is None:
+        raise ValueError("a flow needs --dt, the time from one point to the next")
+    if arguments.diffusion:
+        options["diffusion"] = _of_point(arguments.diffusion, len(domain), arguments)
+    if arguments.periodic:
+        angles = parse_list(", ".join(arguments.periodic), len(domain))
+        if any(node.op != "variable" for node in angles):
+            raise ValueError("--periodic names coordinates, such as x or x1,x2")
+        options["periodic"] = [variable(c) in angles for c in range(len(domain))]
+    field = _of_point(arguments.field, len(domain), arguments)
+    return maps.Flow(field, domain, arguments.dt, **options)
+
+
+def typed_formulas(
+    text: str, arguments: argparse.Namespace, rules: list[Map], own: Names | None = None
+) -> list[Node]:
     system = System(rules)
 
     def basis(k: Any, coordinate: int) -> Value:
@@ -175,7 +178,7 @@ def typed_formulas(text: str, arguments: argparse.Namespace, rules: list[Map]) -
             raise ValueError("the coordinate must be that of a solvable map")
         return system.solvable[coordinate].basis(k)(*symbols(1, coordinate))
 
-    return parse_list(text, system.dimension, basis, sweeps_from(arguments))
+    return parse_list(text, system.dimension, basis, {**names_from(arguments), **(own or {})})
 
 
 def typed_function(arguments: argparse.Namespace, rules: list[Map]) -> tuple[str, list[Node]]:
@@ -189,3 +192,14 @@ def typed_function(arguments: argparse.Namespace, rules: list[Map]) -> tuple[str
 def function_option(arguments: argparse.Namespace, rules: list[Map]) -> dict[str, Any]:
     kind, roots = typed_function(arguments, rules)
     return {kind: as_function(*roots)}
+
+
+def typed_update(arguments: argparse.Namespace, rules: list[Map]) -> Function:
+    """The accumulators are a1, a2, …, and a lone one is also a."""
+    is_lone = not isinstance(arguments.init, list)
+    values = symbols(1 if is_lone else len(arguments.init), System(rules).dimension)
+    own = {f"a{i + 1}": a for i, a in enumerate(values)} | ({"a": values[0]} if is_lone else {})
+    if taken := own.keys() & sweeps_from(arguments):
+        raise ValueError(f"{min(taken)} is an accumulator in --update, so rename that --sweep")
+    update = as_function(*typed_formulas(arguments.update, arguments, rules, own))
+    return lambda a, *point: update(*point, *([a] if is_lone else a))

@@ -95,11 +95,10 @@ _FUNCTIONS = _function_table()
 
 
 Basis = Callable[[float, int], Value]
+Names = Mapping[str, Value]  # a function among them may take any arguments, or none
 
 
-def parse(
-    text: str, dimension: int, basis: Basis | None = None, own: Mapping[str, Symbol] | None = None
-) -> Node:
+def parse(text: str, dimension: int, basis: Basis | None = None, own: Names | None = None) -> Node:
     """The graph of a formula in x, y, z or x1 … xs, and in the names of `own`.
 
     `basis(k, i)` supplies P(k, xi).
@@ -108,7 +107,7 @@ def parse(
 
 
 def parse_list(
-    text: str, dimension: int, basis: Basis | None = None, own: Mapping[str, Symbol] | None = None
+    text: str, dimension: int, basis: Basis | None = None, own: Names | None = None
 ) -> list[Node]:
     """The same for formulas that are separated by commas."""
     return _real(_parse(text, dimension, basis, own or {}, several=True))
@@ -129,7 +128,7 @@ def is_reserved(name: str) -> bool:
 
 
 def _parse(
-    text: str, dimension: int, basis: Basis | None, own: Mapping[str, Value], *, several: bool
+    text: str, dimension: int, basis: Basis | None, own: Names, *, several: bool
 ) -> list[Value]:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise ValueError(
@@ -165,7 +164,7 @@ class _Parser:
     def __init__(
         self,
         text: str,
-        names: Mapping[str, Symbol],
+        names: Names,
         functions: Mapping[str, tuple[int | None, Function]],
     ) -> None:
         self.text, self.names, self.functions = text, names, functions
@@ -263,19 +262,20 @@ class _Parser:
         return inner
 
     def named(self, name: str) -> Symbol:
-        if name in self.names:
+        if name in self.names and not callable(self.names[name]):
             return self.names[name]
         if name in _OVER_COORDINATES:
             return self.over_coordinates(name)
-        if name not in self.functions:
+        is_own = name in self.names
+        if not (is_own or name in self.functions):
             self.fail(f"unknown name {reprlib.repr(name)}{self.hint(name)}")
         if not self.accept("("):
-            self.fail(f"{name} needs brackets, as in {name}(x)")
-        arguments = [self.expression(0)]
+            self.fail(f"{name} needs brackets, as in {name}({'' if is_own else 'x'})")
+        arguments = [] if is_own and self.tokens[-1] == ("mark", ")") else [self.expression(0)]
         while self.accept(","):
             arguments.append(self.expression(0))
         self.close()
-        arity, function = self.functions[name]
+        arity, function = (None, self.names[name]) if is_own else self.functions[name]
         if arity not in (None, len(arguments)):
             self.fail(f"{name} takes {arity} argument(s), got {len(arguments)}")
         if any(map(is_complex, arguments)):
@@ -308,6 +308,8 @@ class _Parser:
         dimension = len(self.coordinates)
         if name == "xi":
             return "; it stands for each coordinate inside sum(...) or prod(...)"
+        if name == "n" and "t" in self.names and dimension:
+            return "; with a flow, the time is t"
         if re.fullmatch(r"[a-z]|x\d+", name):
             listed = ", ".join("xyz"[:dimension]) if dimension <= 3 else f"x1 ... x{dimension}"
             return f"; the coordinates here are {listed}" if dimension else "; a number is needed"
