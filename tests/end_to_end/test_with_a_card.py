@@ -24,6 +24,7 @@ RULES = [
     *(maps.Gauss(), maps.LogisticFamily(3.9), maps.PomeauManneville()),
     maps.Tent(3),
     maps.Conjugate(maps.Tent(2), lambda y: -np.log(y), lambda x: np.exp(-x)),
+    maps.Flow(lambda x: np.sin(cmc.Time()) - x, [(-9, 9)], 0.1, 3, diffusion=0.1),
 ]
 CASES = in_turn(itertools.product(RULES, ["float64", "float32"]), ["given", "invariant", "uniform"])
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from questions import QUESTIONS
+from questions import OF_VERSION_2, OF_VERSION_5
 from support import FIELDS, assert_agrees, assert_identical, cube, t1_t2
 
 import gpu_chaosmc as cmc
@@ -86,23 +86,36 @@ def test_a_version_1_run_of_a_function_that_can_now_be_traced_carries_on(tmp_pat
     assert result.v[-1] == pytest.approx(0.00014470772378692026, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", QUESTIONS)
-def test_version_2_files_open_whole_and_carry_on(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [*((2, name) for name in OF_VERSION_2), *((5, name) for name in OF_VERSION_5)],
+)
+def test_every_statistics_files_open_whole_and_carry_on(version, name, tmp_path, monkeypatch):
     finished, unfinished = (
-        DATA / f"version-2-{name}-{state}.npz" for state in ("finished", "unfinished")
+        DATA / f"version-{version}-{name.replace(' ', '-')}-{state}.npz"
+        for state in ("finished", "unfinished")
     )
     loaded = cmc.load(finished)
+    newer = {"kaplan_yorke", "entropy", "diffusion", "diffusion_stderr"} if version == 2 else set()
     with np.load(finished) as plain:
-        assert plain["version"] == 2
+        assert plain["version"] == version
         for field, array in loaded._plain_arrays().items():
-            assert np.array_equal(array, plain[field], equal_nan=True)
+            if field in plain or field not in newer:
+                assert np.array_equal(array, plain[field], equal_nan=True)
     monkeypatch.delattr(Kernel, "begin")
     resumed = cmc.resume(shutil.copy(unfinished, tmp_path), backend="numpy")
     assert type(resumed) is type(loaded)
     for field, array in loaded._plain_arrays().items():
-        assert resumed._plain_arrays()[field] == pytest.approx(
-            array, rel=1e-8, abs=1e-13, nan_ok=True
-        )
+        if not np.isnan(array).all():
+            assert resumed._plain_arrays()[field] == pytest.approx(
+                array, rel=1e-8, abs=1e-13, nan_ok=True
+            )
+
+
+def test_an_older_correlation_has_its_diffusion_but_no_error():
+    loaded = cmc.load(DATA / "version-2-correlation-finished.npz")
+    assert loaded.diffusion == pytest.approx(loaded.values.sum(axis=1) - loaded.values[:, 0] / 2)
+    assert np.isnan(loaded.diffusion_stderr).all()
 
 
 @pytest.mark.parametrize("version", [2, 3])

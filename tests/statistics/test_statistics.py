@@ -330,7 +330,8 @@ def test_every_result_prints_plots_and_exports(name, tmp_path):
         with pytest.raises(ValueError, match="swept axes"):
             result.plot()
     else:
-        assert "Cheb" in result.plot(Figure().subplots()).get_title() or name == "sweep"
+        title = result.plot(Figure().subplots()).get_title()
+        assert any(family in title for family in ("Cheb", "Custom", "Flow"))
     result.to_csv(tmp_path / "table.csv")
     table = np.genfromtxt(tmp_path / "table.csv", delimiter=",", names=True)
     pytest.importorskip("xarray")

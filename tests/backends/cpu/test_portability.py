@@ -21,6 +21,7 @@ from gpu_chaosmc._expr.symbol import apply
 
 ROOT = Path(__file__).parents[3]
 SYSTEM = [maps.Chebyshev(3), maps.Standard(5)]
+NOISY_FLOW = maps.Flow(lambda x, y: (y, np.sin(cmc.Time()) - x), [(-9, 9)] * 2, 0.05, diffusion=0.1)
 SIZE = {"n_trajectories": 70, "n_steps": 4, "rng": 0}
 # How a library for each machine begins.
 TARGETS = {
@@ -56,6 +57,7 @@ def assert_cpu_agrees_with_numpy():
     [
         (SYSTEM, {"observable": with_every_library_function}),
         (SYSTEM[0], {"observable": np.exp, "n_steps": 10_000}),  # which is looked up
+        (NOISY_FLOW, {"function": cmc.lyapunov, "finite_time": True, "dtype": "float32"}),
     ],
 )
 def test_the_kernel_compiles_and_links_for(target, system, question, tmp_path):

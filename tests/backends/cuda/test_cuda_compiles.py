@@ -10,6 +10,7 @@ from cuda_peer import RACES
 from emulator.program import build
 from jobs import job_for
 from nvrtc import compile_job
+from questions import OF_VERSION_5
 from scipy import special
 from support import in_turn, t1_t2
 
@@ -89,6 +90,10 @@ VARIANTS = {
     **{
         f"an integral by {method}": (None, {"function": partial(an_integral, method)})
         for method in ("lattice", "sobol")
+    },
+    **{
+        name: (call.args[0], {"function": call.func, **call.keywords})
+        for name, call in OF_VERSION_5.items()
     },
     "no optimisation": (maps.Henon(), {"observable": np.hypot, "optimize": False}),
     "no noise": (maps.LogisticFamily(4, noise=0), {"observable": lambda x: x}),
