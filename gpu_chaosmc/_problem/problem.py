@@ -16,10 +16,8 @@ from .._expr.node import Node
 from .._expr.sweep import Grid
 from .._sources import SOURCES
 from .._sources.source import Source
-from ..maps._rule import FlowRule
 from .checkpoints import checked_checkpoints
-from .starts import check_initial, check_swept_starts, count_trajectories, warn_of_fixed_points
-from .step_length import warn_of_long_substeps
+from .starts import check_initial, check_swept_starts, count_trajectories
 from .system import System
 
 # What a statistic chooses from samples before a run. It is stored, so that a resumed run keeps it.
@@ -147,14 +145,6 @@ class Problem:
         check_swept_starts(self.initial, self.grid.shape)
         self.statistic.check(self)
         return self
-
-    def warn_of_surprises(self) -> None:
-        warn_of_fixed_points(self.starts, self.system)
-        for first, rule in {rule.map: (c, rule) for c, rule in self.system.custom.items()}.values():
-            rule.warn_of_changed_variables()
-            if isinstance(rule, FlowRule):
-                starts = self.system.starts_of_map(first, self.starts)
-                warn_of_long_substeps(rule, starts, self.burn_in, self.n_steps)
 
     def check_entries(self, per_value: int, what: str, most: int = limits.RESULT_ENTRIES) -> None:
         """Refuse a result that is too large. `what` tells the user what is counted."""

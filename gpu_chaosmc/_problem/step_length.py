@@ -14,7 +14,8 @@ from .._expr.forcing import draws_of
 from .._expr.node import ordered
 from .._expr.sweep import Grid
 from ..maps._rule import FlowRule
-from .samples import Samples, evenly_spread
+from .recent import key_of_arrays, key_of_system, memoized
+from .samples import Samples, consulted_starts, evenly_spread
 from .system import System
 
 _SAMPLES, _MOST_VALUES = 8, 8
@@ -26,10 +27,15 @@ _ROUNDING = 1e-11  # of the point's size; a smaller move says nothing
 
 def warn_of_long_substeps(rule: FlowRule, starts: Array | None, burn_in: int, n_steps: int) -> None:
     grid = Grid(rule.step)
-    values = evenly_spread(grid.size, _MOST_VALUES)
-    samples = Samples(System(rule), grid, starts, _SAMPLES, values)
-    with np.errstate(all="ignore"):
-        gaps = _gaps(rule, samples, burn_in * rule.substeps, n_steps * rule.substeps)
+    values, system = evenly_spread(grid.size, _MOST_VALUES), System(rule)
+
+    def measured() -> Array:
+        samples = Samples(system, grid, starts, _SAMPLES, values)
+        with np.errstate(all="ignore"):
+            return _gaps(rule, samples, burn_in * rule.substeps, n_steps * rule.substeps)
+
+    near = key_of_arrays({"x": consulted_starts(starts)})
+    gaps = memoized(("step length", key_of_system(system), near, burn_in, n_steps), measured)
     allowed = _LARGEST_GAP_WITH_NOISE if draws_of(rule.step) else _LARGEST_GAP
     if (worst := float(gaps.max())) > allowed:
         where = f" at {grid.describe(values[gaps.argmax()])}" if grid.nodes else ""

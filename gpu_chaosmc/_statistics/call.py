@@ -7,6 +7,7 @@ from typing import Any
 from .._base import checks
 from .._problem.problem import Problem, StatisticSpec, make_problem
 from .._problem.resources import Resources
+from .._problem.surprises import warn_of_surprises
 from .._problem.system import System
 from .._run.files import PathLike
 from .._run.runner import run
@@ -43,7 +44,7 @@ def answer(
     problem: Problem, resources: Resources, path: PathLike | None, *, any_seed: bool = False
 ) -> Any:
     """Run the problem, and give its result with the warnings that are due."""
-    problem.warn_of_surprises()
+    warn_of_surprises(problem)
     result = run(problem, resources, path, any_seed=any_seed).result()
     warn_of_doubts(result)
     return result

@@ -18,6 +18,7 @@ from .._compile.statistic import Statistic
 from .._expr.node import Node
 from .._expr.routine import Routine
 from .._problem.problem import Calibration, Problem
+from .._problem.surprises import warn_of_surprises
 from .._problem.system import System, SystemLike
 from .._run.record import Record
 from .._run.runner import run
@@ -125,5 +126,5 @@ def orbits(
     """
     call = Call(locals())
     problem = call.problem(System(system), Points())
-    problem.warn_of_surprises()
+    warn_of_surprises(problem)
     return run(problem, call.resources).result()
