@@ -14,6 +14,7 @@ from .render import render
 from .variables import Trig
 
 TILE = 64  # trajectories whose readings are reduced together
+SUBSTEP_ROUTINES = "substep", "push_substep"
 
 _MOST_UNROLLED = 16  # coordinates, or sums
 _MOST_INLINED_LINES = 300
@@ -200,6 +201,8 @@ def routine_body(
         lambda i: entry("slot", i) if i >= 0 else entry("in", -1 - i),
         constants,
         as_if_alone=model.images if routine.is_step else (),
+        # Every stage of a substep reads the field's constants, and each entry takes a register.
+        share_constants=name in SUBSTEP_ROUTINES,
         **style,
     )
 

@@ -21,10 +21,13 @@ def render(
     *,
     real: str = "Real",
     fuse: bool = True,
+    share_constants: bool = False,
     as_if_alone: Sequence[Node] = (),
     spellings: Mapping[str, str] | None = None,
 ) -> list[str]:
-    """Statements that assign each output. Parameters and tables are appended to `constants`.
+    """Statements that assign each output. Parameters and tables are appended to `constants`:
+    one entry for each use, so that the text stays the same when two happen to be equal, or with
+    `share_constants` one for each value.
 
     The outputs in `as_if_alone` round the same whatever the others are. `spellings` replaces the
     C++ of some operations.
@@ -36,16 +39,15 @@ def render(
     read = {arg for node in nodes for i, arg in enumerate(node.args) if fused.get(node) != i}
     read.update(roots)
     names: dict[Node, str] = {}
+    entries: dict[Node, str] = {}
 
     def name(node: Node) -> str:
         if node.op == "literal" and math.isfinite(node.attr):
             return f"{real}({node.attr!r})"
-        if node.is_number:
-            # One entry for each use, so that the text is the same when two constants happen to be
-            # equal.
+        if node.is_number and not (share_constants and node in entries):
             constants.append(node.attr)
-            return f"{real}(constants[{len(constants) - 1}])"
-        return names[node]
+            entries[node] = f"{real}(constants[{len(constants) - 1}])"
+        return entries[node] if node.is_number else names[node]
 
     def negated(node: Node) -> str:
         return name(Node(node.op, attr=-node.attr)) if node.is_number else f"-{name(node)}"

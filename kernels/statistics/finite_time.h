@@ -39,7 +39,9 @@ struct FiniteTime : Hooks {
   }
 
   INLINE void before_substep(const Launch& launch, Real* now) {
-    for (int j = 0; j < kSize; ++j) model::push_substep(launch.constants, now, matrix[j], matrix[j]);
+    for (int j = 0; j < kSize; j += kVectorsPerPush) {
+      model::push_substep(launch.constants, now, matrix[j], matrix[j]);
+    }
     keep_in_range();
   }
 

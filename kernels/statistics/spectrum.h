@@ -72,10 +72,10 @@ struct Spectrum : Hooks {
   }
 
   INLINE void before_substep(const Launch& launch, Real* now) {
-    for (int j = 0; j < kLargestFrame; ++j) {
+    for (int j = 0; j < kLargestFrame; j += kVectorsPerPush) {
       model::push_substep(launch.constants, now, frame[j], frame[j]);
     }
-    if (RARELY(++n_pushes == kPushesTogether)) settle_flows();
+    if (RARELY(++n_pushes == kPushesBetweenSettling)) settle_flows();
   }
 
   PERIODIC void flush(const Launch&, Common& common, u64) {

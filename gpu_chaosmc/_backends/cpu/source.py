@@ -7,10 +7,12 @@ keep the processor busy. The choices here trade that against running out of regi
 import ctypes
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ..._compile.cpp import (
+    SUBSTEP_ROUTINES,
     KernelSource,
     Platform,
     all_nodes,
@@ -35,6 +37,7 @@ _TABLES = "horner", "locate"
 _SELDOM_RUN = "prepare", "escape", "restart", "is_healthy", "frozen"
 _LARGEST_ARGUMENT = 600  # from 708 on, exp leaves the normal numbers
 _MOST_SPILLED_SLOTS = 3
+_SMALL_FLOW = 5  # coordinates
 _DRAWS_HELD_IN_ALL = 16  # more would leave the first-level cache
 _SHORT_SOLVABLE_STEP, _SHORT_STEP, _PLAIN_STEP, _PLAIN_HOOKS = 4, 9, 20, 32  # instructions
 # The most nodes in all, and slots in use at each step, for so many vectors in flight. More hide
@@ -62,7 +65,8 @@ def _busy_slots(model: Model) -> int:
 
 def _most_vectors(model: Model) -> int:
     if model.code.keeps_arrays:
-        return 2  # so that they stay in the cache
+        # So that they stay in the cache. A small flow has few, and waits longer on its stages.
+        return 4 if model.substeps and model.dimension <= _SMALL_FLOW else 2
     return 4 if model.stops_early else 8  # all lanes wait for the last of them to stop
 
 
@@ -134,14 +138,24 @@ def has_moderate_arguments(model: Model) -> bool:
 
 def _body(name: str, model: Model, constants: list[float]) -> list[str]:
     routine = model.routines[name]
-    if routine.is_step and model.is_optimized and not model.is_exact:
-        return routine_body(name, model, constants, spellings={"sqrt": "near_sqrt({0})"})
-    is_seldom_run = name in _SELDOM_RUN or (name == "kick" and model.kick_interval > OFTEN)
-    if not is_seldom_run or routine.is_idle or not _takes_any_width(routine, model):
-        return routine_body(name, model, constants)
-    # A true loop over the vectors is much quicker to compile.
-    lines = routine_body(name, model, constants, element="vector_of({}[{}], v)", real="OneVector")
+    may_round = routine.is_step and model.is_optimized and not model.is_exact
+    style: dict[str, Any] = {"spellings": {"sqrt": "near_sqrt({0})"}} if may_round else {}
+    if not _loops_over_vectors(name, model):
+        return routine_body(name, model, constants, **style)
+    style |= {"element": "vector_of({}[{}], v)", "real": "OneVector"}
+    lines = routine_body(name, model, constants, **style)
     return ["for (int v = 0; v < n_vectors(); ++v) {", *(f"  {line}" for line in lines), "}"]
+
+
+def _loops_over_vectors(name: str, model: Model) -> bool:
+    """A true loop is much quicker to compile. It is also faster for a long substep, whose stages
+    would spill, since the processor overlaps one pass with the next."""
+    routine = model.routines[name]
+    if routine.is_idle or not _takes_any_width(routine, model):
+        return False
+    if name in SUBSTEP_ROUTINES:
+        return model.costs.of(routine.roots) > _PLAIN_STEP
+    return name in _SELDOM_RUN or (name == "kick" and model.kick_interval > OFTEN)
 
 
 def _may_pair_steps(model: Model, plain_cost: float) -> bool:

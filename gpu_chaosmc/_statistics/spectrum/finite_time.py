@@ -11,8 +11,9 @@ from ..._compile.model import Layout, StatisticCode
 from ..._expr.node import Node
 from ..._expr.routine import Routine
 from ..._problem.problem import Calibration, Problem
+from .in_numpy import push_through_substep
 from .statistic import OfSlopes
-from .tangents import points_for_pushing, pushing_routines, sums_of_slopes
+from .tangents import points_for_pushing, pushed_together, pushing_routines, sums_of_slopes
 
 
 class FiniteTime(OfSlopes):
@@ -38,17 +39,18 @@ class FiniteTime(OfSlopes):
 
     def lower(self, builder: StepBuilder) -> StatisticCode:
         parts, n = builder.system.parts, builder.system.dimension
-        points, routines = points_for_pushing(builder, parts), pushing_routines(builder, parts)
-        costs = [n * (builder.costs.of(routine.roots) + n) for routine in routines.values()]
+        points, together = points_for_pushing(builder, parts), pushed_together(n, n)
+        routines = pushing_routines(builder, parts, together)
+        of_step, of_substep = (builder.costs.of(routine.roots) for routine in routines.values())
         return StatisticCode(
             "FiniteTime",
             ("statistics/finite_time.h",),
             _InNumpy,
             Routine({}, builder.finished(points)),
             routines=routines,
-            numbers={"kHasMaps": bool(points)},
-            cost=costs[0],
-            substep_cost=costs[1],
+            numbers={"kHasMaps": bool(points), "kVectorsPerPush": together},
+            cost=n * (of_step + n),
+            substep_cost=n * (of_substep / together + n),
             keeps_arrays=True,
         )
 
@@ -67,10 +69,13 @@ class _InNumpy(NumpyHooks):
 
     def after_step(self, values: list[Array]) -> None:
         if values:
-            self._push("push_forward", values)
+            for image in self._matrix:
+                image[:] = self.common.run("push_forward", [*values, *image])
+            self._rescale()
 
     def before_substep(self) -> None:
-        self._push("push_substep", [])
+        push_through_substep(self.common, self._matrix)
+        self._rescale()
 
     def read(self) -> Array:
         matrices = np.moveaxis(self._matrix, -1, 0)
@@ -81,9 +86,7 @@ class _InNumpy(NumpyHooks):
         exponents = (self._log_scale + np.log(largest + vanished)) / self.common.n_counted
         return np.array([exponents, vanished])
 
-    def _push(self, routine: str, point: list[Array]) -> None:
-        for image in self._matrix:
-            image[:] = self.common.run(routine, [*point, *image])
+    def _rescale(self) -> None:
         exponents = np.frexp(abs(self._matrix).max(axis=(0, 1)))[1]
         np.ldexp(self._matrix, -exponents, out=self._matrix)
         self._log_scale += exponents * np.log(2)

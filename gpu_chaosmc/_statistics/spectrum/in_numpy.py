@@ -13,6 +13,13 @@ def _any_direction(i: Array) -> Array:
     return ((i + 1) * (i + 8) * 7919 % 1009 - 504)[:, None]
 
 
+def push_through_substep(common: Common, vectors: Array) -> None:
+    """In place, on a (vector, component, trajectory) array."""
+    per_call = len(common.model.routines["push_substep"].outputs)
+    for components in vectors.reshape(-1, per_call, common.count):
+        components[:] = common.run("push_substep", list(components))
+
+
 class _Frame(NamedTuple):
     vectors: Array  # (vector, component, trajectory)
     first_exponent: int
@@ -25,7 +32,7 @@ class StretchingInNumpy(NumpyHooks):
         numbers: dict[str, Any] = common.model.code.numbers
         n, dtype = common.model.layout.n_readings // 2, common.model.dtype
         self._n_products, self._n_vectors = numbers["kProducts"], numbers["kVectors"]
-        self._n_pushes, self._pushes_together = 0, numbers["kPushesTogether"]
+        self._n_pushes, self._most_pushes = 0, numbers["kPushesBetweenSettling"]
         self._has_framed_maps = numbers["kHasFramedMaps"]
         self._epsilon = np.finfo(dtype).eps
         self._totals, self._tangent_rows = Totals(common.rows[: 4 * n]), common.rows[4 * n :]
@@ -74,10 +81,9 @@ class StretchingInNumpy(NumpyHooks):
                     self._orthonormalise(frame)
 
     def before_substep(self) -> None:
-        for vector in self._frame:
-            vector[:] = self.common.run("push_substep", list(vector))
+        push_through_substep(self.common, self._frame)
         self._n_pushes += 1
-        if self._n_pushes == self._pushes_together:
+        if self._n_pushes == self._most_pushes:
             self._settle_flows()
 
     def flush(self) -> None:

@@ -22,7 +22,7 @@ from ..._run.record import Record
 from ..report import ReportedStatistic
 from .in_numpy import StretchingInNumpy
 from .result import Spectrum
-from .tangents import Part, points_for_pushing, pushing_routines, sums_of_slopes
+from .tangents import Part, points_for_pushing, pushed_together, pushing_routines, sums_of_slopes
 
 _ROUNDING = 8  # epsilons of its terms, below which a difference counts as zero
 _SAMPLES, _SAMPLE_STEPS, _MOST_VALUES = 16, 32, 2**14
@@ -173,15 +173,17 @@ class Stretching(OfSlopes):
         points = points_for_pushing(builder, parts.framed)
         outputs = builder.finished([*vectors.values(), *determinants, *slopes, *points])
         factors = outputs[len(vectors) :][: n_planes + n_lines]
-        routines, sizes = pushing_routines(builder, parts.framed), parts.frame_sizes
+        sizes, most_vectors = parts.frame_sizes, max(parts.n_vectors, default=0)
+        together = pushed_together(most_vectors, sum(sizes))
+        routines = pushing_routines(builder, parts.framed, together)
         are_flows = [int(first in builder.system.flows) for first, _ in parts.framed]
         pushes = _SUBSTEPS_PER_ORTHONORMALISATION[builder.dtype]
 
         def frames_cost(routine: str, of_flows: bool, interval: int) -> float:
             frames = zip(sizes, parts.n_vectors, are_flows, strict=True)
             own = sum(k * (k * n + _FRAME_COST) for n, k, flows in frames if flows == of_flows)
-            pushing = builder.costs.of(routines[routine].roots)
-            return max(parts.n_vectors, default=0) * pushing + own / interval
+            n_calls = most_vectors // together if of_flows else most_vectors
+            return n_calls * builder.costs.of(routines[routine].roots) + own / interval
 
         return StatisticCode(
             "Spectrum",
@@ -197,14 +199,15 @@ class Stretching(OfSlopes):
                 "kFrames": len(sizes),
                 "kFramed": sum(sizes),
                 "kFramedExponents": sum(parts.n_vectors),
-                "kLargestFrame": max(parts.n_vectors, default=0),
+                "kLargestFrame": most_vectors,
                 "kFrameSize": sizes,
                 "kFrameFirst": list(accumulate(sizes[:-1], initial=0)),
                 "kFrameVectors": parts.n_vectors,
                 "kFrameExponent": list(accumulate(parts.n_vectors[:-1], initial=0)),
                 "kFrameIsFlow": are_flows,
                 "kHasFramedMaps": not all(are_flows),
-                "kPushesTogether": pushes,
+                "kVectorsPerPush": together,
+                "kPushesBetweenSettling": pushes,
             },
             cost=4 * parts.n_exponents + frames_cost("push_forward", False, 1),
             substep_cost=frames_cost("push_substep", True, pushes),

@@ -1,9 +1,9 @@
 """The routines that multiply a tangent vector by the Jacobian of some of a system's maps.
 
 push_forward  for a step of the maps. Its inputs are the point that the step left, and the vector
-push_substep  for a substep of the flows, from the point in the slots. Its inputs are the vector
+push_substep  for a substep of the flows, from the point in the slots. Its inputs are some vectors
 
-Both give the whole vector, and leave the other's coordinates as they are.
+Both give whole vectors, and leave the other's coordinates as they are.
 """
 
 from collections import defaultdict
@@ -22,25 +22,37 @@ from ...maps._rule import Rule
 
 Part = tuple[int, Rule]  # a map, after its first coordinate
 
+_MOST_COMPONENTS = 25
 
-def pushing_routines(builder: StepBuilder, parts: Sequence[Part]) -> dict[str, Routine]:
+
+def pushed_together(n_vectors: int, size: int) -> int:
+    """How many vectors `push_substep` takes. They share the stages of the substep, which are a
+    third of the work for one, but the code grows with them."""
+    return n_vectors if 0 < n_vectors * size <= _MOST_COMPONENTS else 1
+
+
+def pushing_routines(
+    builder: StepBuilder, parts: Sequence[Part], together: int
+) -> dict[str, Routine]:
     system, n = builder.system, sum(rule.dimension for _, rule in parts)
-    inputs = [x.node for x in routine_inputs(2 * n)]
-    of_maps, of_flows, at = inputs[n:], inputs[:n], 0
+    inputs = [x.node for x in routine_inputs(max(together, 2) * n)]
+    of_maps, of_flows, at = inputs[n : 2 * n], [inputs[j * n :][:n] for j in range(together)], 0
     for first, rule in parts:
         own, at = slice(at, at + rule.dimension), at + rule.dimension
         if first in system.flows:
             part = builder.custom[first]
             image = [x.node for x in part.image]
-            of_flows[own] = _pushed(image, list(map(index_of, part.state)), of_flows[own])
+            for vector in of_flows:
+                vector[own] = _pushed(image, list(map(index_of, part.state)), vector[own])
         else:
             step = builder.forcing.bound(system.step_of(first, rule, builder.problem.dtype))
             step = with_leaves(step, {variable(c): x for c, x in enumerate(inputs[own], first)})
             of_maps[own] = _pushed(step, [x.attr for x in inputs[own]], of_maps[own])
     has_flows = [first in system.flows for first, _ in parts]
+    components = [x for vector in of_flows for x in vector]
     return {
         "push_forward": Routine({}, [] if all(has_flows) else builder.finished(of_maps)),
-        "push_substep": Routine({}, builder.finished(of_flows) if any(has_flows) else []),
+        "push_substep": Routine({}, builder.finished(components) if any(has_flows) else []),
     }
 
 
