@@ -31,6 +31,7 @@ pictures: .venv/with-dev
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/other_questions.py
+	$(BIN)/python benchmarks/driven.py
 	$(BIN)/python benchmarks/passes.py
 	$(BIN)/python benchmarks/overheads.py
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from driven_workloads import DRIVEN, SETTLING_INTERVAL, Driven
 from step_writer import Writer
 from workloads import APART, WORKLOADS, StepMaker, Workload
 
@@ -21,6 +22,13 @@ _LARGEST_LAUNCH = 2**22
 _FAMILY = maps.LogisticFamily(3.9)
 
 
+def _function(name: str, make_step: StepMaker, real: str, n_state: int) -> str:
+    writer = Writer(real)
+    point, value = make_step(writer)(tuple(writer.value(f"x[{i}]") for i in range(n_state)))
+    body = [*writer.lines, *(f"x[{i}] = {x};" for i, x in enumerate(point)), f"return {value};"]
+    return "\n  ".join([f"__device__ inline Real {name}(Real* x) {{", *body]) + "\n}"
+
+
 @dataclass(frozen=True)
 class Race:
     name: str
@@ -31,21 +39,23 @@ class Race:
     burn_in: int = 0  # of ours; the peer's starts have had theirs
     n_tangent: int = 0
     fewest: int = 2  # trajectories
+    driven: Driven | None = None
 
     def source(self, dtype: str) -> str:
         real, n_state = {"float32": "float", "float64": "double"}[dtype], len(self.starts(2))
-        writer = Writer(real)
-        point, value = self.make_step(writer)([writer.value(f"x[{i}]") for i in range(n_state)])
-        body = [*writer.lines, *(f"x[{i}] = {x};" for i, x in enumerate(point)), f"return {value};"]
-        return "\n".join(
-            [
-                f"#define {self.kernel}\nusing Real = {real};",
-                f"constexpr int kState = {n_state}, kTangent = {self.n_tangent};",
-                f"constexpr int kStarts = {N_STARTS}, kBins = {N_BINS}, kCopies = {N_COPIES};",
-                "\n  ".join(["__device__ inline Real step(Real* x) {", *body]) + "\n}",
-                Path(__file__).with_name("plain.cu").read_text(encoding="ascii"),
+        lines = [
+            f"#define {self.kernel}\nusing Real = {real};",
+            f"constexpr int kState = {n_state}, kTangent = {self.n_tangent};",
+            f"constexpr int kStarts = {N_STARTS}, kBins = {N_BINS}, kCopies = {N_COPIES};",
+            _function("step", self.make_step, real, n_state),
+        ]
+        if self.driven:
+            lines += [
+                f"constexpr int kSettlingInterval = {SETTLING_INTERVAL};",
+                f"constexpr bool kIsNoisy = {int(self.driven.is_noisy)};",
+                _function("settle", self.driven.make_settle, real, n_state),
             ]
-        )
+        return "\n".join([*lines, Path(__file__).with_name("plain.cu").read_text(encoding="ascii")])
 
     def plain(self, dtype: str) -> Callable[[int, int], Any]:
         """Given M and N, it runs them, and gives the last launch's output, still on the GPU."""
@@ -111,6 +121,13 @@ def _of_workload(workload: Workload) -> Race:
     return Race(name, run, "EXPONENT", _family_tangent, starts, burn_in, n_tangent=1)
 
 
+def _of_driven(workload: Driven) -> Race:
+    def run(count: int, n_steps: int, **options: Any) -> Any:
+        return workload.run(workload.points(count), n_steps, **options)
+
+    return Race(workload.name, run, "DRIVEN", workload.make_step, workload.starts, driven=workload)
+
+
 def _histogram(count: int, n_steps: int, **options: Any) -> Any:
     size = {"n_trajectories": count, "n_steps": n_steps, "burn_in": 100, "rng": 0}
     return cmc.histogram(_FAMILY, bins=N_BINS, range=(0, 1), progress=False, **size | options)
@@ -152,4 +169,5 @@ RACES = [
         n_tangent=2,
         fewest=len(KICKS),
     ),
+    *map(_of_driven, DRIVEN),
 ]

@@ -60,11 +60,13 @@ def cupy_forms(workload: Workload) -> Forms:
     yield "whole arrays", partial(_array_loop, step, cupy, 2**24)
 
 
-def numba_forms(workload: Workload) -> Forms:
+def numba_functions() -> Any:
     where = _inline(lambda condition, a, b: a if condition else b)
-    step = _inline(
-        workload.make_step(_functions(math, where=where, floor=np.floor, inline=_inline))
-    )
+    return _functions(math, where=where, floor=np.floor, inline=_inline)
+
+
+def numba_forms(workload: Workload) -> Forms:
+    step = _inline(workload.make_step(numba_functions()))
     for block, unroll in _SHAPES:
         name = f"blocks of {block}" + f", {unroll} steps a pass" * (unroll > 1)
         yield name, _numba_loop(step, workload, block, unroll)

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from cuda_peer import BLOCK_THREADS, RACES, Race
@@ -28,6 +29,8 @@ _FP64 = re.compile(r"D(ADD|MUL|FMA|SETP|MNMX)|\w+\.(\w+\.)*F64")
 # An RTX 4090's peak rates each second: 128 multiprocessors at 2.52 GHz, and its memory.
 _INSTRUCTIONS, _FP64_INSTRUCTIONS, _BYTES = 128 * 2.52e9 * 128, 128 * 2.52e9 * 2, 1008e9
 _READING_FP64, _READING_BYTES = 8, 16  # to reduce one; it is written once and read back
+
+_USAGE = {"registers": "registers", "stack": "stack, bytes", "spills": "spills, bytes"}
 
 Counts = dict[str, float]
 
@@ -63,7 +66,8 @@ def _walk(
     walk = Walk(compiled.dump("-sass", "-fun", entry_point), compiled.rare_addresses(entry_point))
     executed = walk.count(known)
     fp64 = sum(times for opcode, times in executed.items() if _FP64.match(opcode))
-    return {"all": executed.total() / n_steps, "FP64": fp64 / n_steps}
+    counts = {"all": executed.total() / n_steps, "FP64": fp64 / n_steps}
+    return counts | compiled.usage(entry_point)
 
 
 def ours_per_step(race: Race, dtype: str, architecture: int) -> Counts:
@@ -71,14 +75,16 @@ def ours_per_step(race: Race, dtype: str, architecture: int) -> Counts:
     return per_step(compile_job(job, architecture))
 
 
-def _row(number: int) -> list[str]:
-    race, cells = RACES[number], []
+def _rows(number: int) -> tuple[list[str], list[Any]]:
+    """Of instructions, and of the most that one of our kernels uses."""
+    race, cells, usage = RACES[number], [], dict.fromkeys(_USAGE, 0)
     for dtype, architecture in COLUMNS:
         for count in plain_per_step, ours_per_step:
             found = count(race, dtype, architecture)
             shows_fp64 = dtype == "float64" or found["FP64"] >= 0.5
             cells.append(f"{found['all']:.1f}" + f" ({found['FP64']:.1f})" * shows_fp64)
-    return [race.name, *cells]
+        usage = {name: max(most, found[name]) for name, most in usage.items()}
+    return [race.name, *cells], [race.name, *usage.values()]
 
 
 def checkpoint_cost() -> None:
@@ -106,7 +112,9 @@ def main() -> None:
     chosen = [i for i, race in enumerate(RACES) if any(word in race.name for word in words)]
     header = [f"{dtype}, sm_{sm}: {who}" for dtype, sm in COLUMNS for who in ("plain", "ours")]
     with ProcessPoolExecutor() as pool:
-        print_table(["workload", *header], list(pool.map(_row, chosen)))
+        instructions, usage = zip(*pool.map(_rows, chosen), strict=True)
+    print_table(["workload", *header], instructions)
+    print_table(["workload", *_USAGE.values()], usage)
     if not sys.argv[1:]:
         checkpoint_cost()
 

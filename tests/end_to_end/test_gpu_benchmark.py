@@ -42,6 +42,15 @@ def test_a_plain_kernel_finds_the_published_exponent(name, dtype, exponent, gpu)
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", [race.name for race in RACES if race.driven])
+def test_a_plain_kernel_finds_our_answer_for_flows_and_noise(name, gpu):
+    race, count, n_steps = BY_NAME[name], 1024, 400
+    plain = stand_in.asnumpy(race.plain("float64")(count, n_steps))
+    ours = race.driven.answer(race.ours(count, n_steps, backend="numpy"))
+    assert_agrees(plain.mean(), plain.std() * (2 / count) ** 0.5, ours, resolves=0.1)
+
+
+@pytest.mark.slow
 def test_the_plain_sweep_finds_our_exponents(gpu):
     race = BY_NAME["λ(K), standard map"]
     plain = stand_in.asnumpy(race.plain("float64")(N_STARTS, 16)).reshape(len(KICKS), -1)
