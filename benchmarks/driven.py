@@ -31,12 +31,11 @@ def rate(count: int, task: Any) -> float:
 
 
 def row(workload: Driven, peers: dict[str, Any]) -> list[str]:
-    def run(starts: Any, n_steps: int, **options: Any) -> Any:
-        return workload.run(starts[: len(workload.near)].T, n_steps, backend="cpu", **options)
+    def run(starts: Any, n_steps: int) -> Any:
+        return workload.run(starts[: len(workload.near)].T, n_steps, backend="cpu")
 
     starts = workload.starts(_MOST)
     entrants = {"cpu": lasting(run, starts)}
-    entrants["cpu, float32"] = lasting(partial(run, dtype="float32"), starts)
     truth = workload.answer(entrants["cpu"][1]())
     for name, forms in peers.items():
         if timed_forms := [lasting(f, starts, _FEWEST.get(name, 512)) for _, f in forms(workload)]:
@@ -47,7 +46,7 @@ def row(workload: Driven, peers: dict[str, Any]) -> list[str]:
     ratio = statistics.median(r["cpu"] / max(r.get(name, 0) for name in peers) for r in rounds)
     cells = [
         f"{statistics.median(r[name] for r in rounds) / 1e6:.4g}" if name in entrants else ""
-        for name in ("cpu", "cpu, float32", *peers)
+        for name in ("cpu", *peers)
     ]
     return [workload.name, *cells, f"{ratio:.2f}"]
 
@@ -56,7 +55,7 @@ def main() -> None:
     words, peers = sys.argv[1:], installed_peers()
     peers = {name: forms for name, forms in peers.items() if name in words} or peers
     chosen = [w for w in DRIVEN if any(word in w.name for word in words)] or DRIVEN
-    header = ["10⁶ steps/s", "cpu", "cpu, float32", *peers, "cpu / fastest peer"]
+    header = ["10⁶ steps/s", "cpu", *peers, "cpu / fastest peer"]
     print_table(header, [row(workload, peers) for workload in chosen])
 
 

@@ -3,7 +3,7 @@
 from ..maps._rule import FlowRule
 from .problem import Problem
 from .starts import warn_of_fixed_points
-from .step_length import warn_of_long_substeps
+from .step_length import warn_of_poor_substeps
 
 
 def warn_of_surprises(problem: Problem) -> None:
@@ -13,4 +13,4 @@ def warn_of_surprises(problem: Problem) -> None:
         rule.warn_of_changed_variables()
         if isinstance(rule, FlowRule):
             starts = system.starts_of_map(first, problem.starts)
-            warn_of_long_substeps(rule, starts, problem.burn_in, problem.n_steps)
+            warn_of_poor_substeps(rule, starts, problem.burn_in, problem.n_steps, problem.dtype)
