@@ -23,6 +23,8 @@ def with_error(value: float, error: float) -> str:
     """Both rounded at the second digit of the error, as in 168 ± 21 or (1.250 ± 0.013)e-09."""
     if not (0 < error < math.inf and math.isfinite(value)):
         return f"{value:.10g}" + ("" if math.isnan(error) else f" ± {error:g}")
+    if error < 1e-16 * abs(value):  # its digits would all be 0
+        return with_error(value, 0)
     top = math.floor(math.log10(max(abs(value), error)))
     last = max(int(f"{error:.1e}".partition("e")[2]) - 1, top - 16)
     if -4 <= top <= 5:

@@ -53,6 +53,12 @@ class _RandomNumber(Symbol):
     _law: ClassVar[str]
 
     def __new__(cls, size: Any = None, common: bool = False) -> Any:
+        if not isinstance(common, bool | np.bool_):
+            name = cls.__name__
+            raise TypeError(
+                f"common must be True or False, got {common!r}. {name} has no parameters of its "
+                f"law; shift and scale it, as in 1 + 0.1 * {name}()"
+            )
         if size is None:
             return super().__new__(cls)
         lengths = size if isinstance(size, tuple | list) else [size]
@@ -61,7 +67,7 @@ class _RandomNumber(Symbol):
         return as_vector(np.array([cls(common=common) for _ in range(count)]).reshape(shape))
 
     def __init__(self, size: Any = None, common: bool = False) -> None:
-        draw = Draw(self._law, checks.flag("common", common), secrets.randbits(128))
+        draw = Draw(self._law, bool(common), secrets.randbits(128))
         super().__init__(Node("draw", attr=draw))
 
     def __repr__(self) -> str:

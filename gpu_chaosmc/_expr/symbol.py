@@ -101,6 +101,11 @@ def _select(conditions: Value, choices: Value, default: Value = 0) -> Value:
     return default
 
 
+def _choose(index: Value, choices: Value) -> Value:
+    """An index that is out of range gives NaN."""
+    return _select([index * 1 == i for i in range(len(choices))], choices, np.nan)
+
+
 def _piecewise(x: Value, conditions: Value, pieces: Value, *args: Value, **named: Value) -> Value:
     conditions = conditions if isinstance(conditions, list | tuple) else [conditions]
     values = [piece(x, *args, **named) if callable(piece) else piece for piece in pieces]
@@ -176,6 +181,7 @@ ELEMENTWISE: dict[str, Function] = {
 ARRAY_FUNCTIONS: dict[str, Function] = {
     "where": lambda condition, a, b: apply("where", condition, a, b),
     "select": _select,
+    "choose": _choose,
     "clip": _clip,
     "round": lambda x, decimals=0: _rint(x * 10**decimals) / 10**decimals,
     "sinc": lambda x: np.where(x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),

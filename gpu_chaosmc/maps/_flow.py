@@ -184,7 +184,7 @@ def _traced_diffusion(diffusion: Any, dimension: int) -> list[Node]:
             diffusion, "diffusion", dimension, by_vector=by_vector, call=on_one_point
         )
     else:
-        is_listed = isinstance(diffusion, list | tuple) or np.ndim(diffusion)
+        is_listed = not isinstance(diffusion, Symbol | str) and np.iterable(diffusion)
         roots = [_amplitude(each) for each in (diffusion if is_listed else [diffusion])]
     if len(roots) not in (1, dimension):
         raise ValueError(

@@ -75,6 +75,13 @@ def test_lorenzs_spectrum(dt, substeps, dtype, fast_backend):
     assert (found.kaplan_yorke, found.entropy) == pytest.approx((2.062, 0.9056), abs=4e-3)
 
 
+def test_a_long_step_keeps_the_last_exponent_in_float32(float32_backend):
+    """Over one step, the shortest direction shrinks by e⁻³⁸ beside the longest."""
+    size = {"initial": NEAR_ATTRACTOR[:4], "n_steps": 4, "burn_in": 0, "dtype": "float32"}
+    found = cmc.lyapunov(maps.Flow(lorenz, BOX, 2.5, 250), backend=float32_backend, **size)
+    assert found.exponents.sum() == pytest.approx(-41 / 3, abs=1e-3)
+
+
 @pytest.mark.slow
 def test_lorenz_96(fast_backend):
     """Lorenz and Emanuel's values."""
@@ -148,6 +155,15 @@ def test_each_coordinate_has_its_own_noise(backend):
     assert z == pytest.approx(2)
 
 
+def test_the_noise_may_be_swept_or_vary_in_time(backend):
+    size = {"initial": [0, 0], "burn_in": 3, "n_steps": 1, "rng": 0, "backend": backend}
+    swept, late = (
+        cmc.orbits(maps.Flow(lambda x: 0, LINE, 1, diffusion=g), **size).ravel()
+        for g in (cmc.Sweep([0, 1, 2]), np.where(T > 3, 9, 1))
+    )
+    assert swept == pytest.approx(np.outer([0, 1, 2], late).ravel()) and late.all()
+
+
 def test_rates_and_diffusion_are_per_unit_of_time(fast_backend):
     size = {"rng": 0, "backend": fast_backend}
     velocity = maps.Flow(lambda v: -2 * v, LINE, 0.1, 2, diffusion=2)  # D = g² / 2γ²
@@ -202,6 +218,14 @@ def test_only_too_long_a_substep_warns(name):
     with pytest.warns(UserWarning) as caught:
         run(long)
     assert "too long for this field" in str(caught[0].message)
+
+
+def test_moves_that_float32_rounds_away_warn():
+    rule = maps.Flow(lambda x, y, z: (-x, 0, 1e-3), LINE * 3, 1, 1000)
+    size = {"initial": [1, 5, 100], "n_steps": 2, "backend": "numpy"}
+    assert cmc.orbits(rule, **size)[0, -1, 2] == pytest.approx(100.001)
+    with pytest.warns(UserWarning, match="coordinate 3 .* use float64"):
+        cmc.orbits(rule, dtype="float32", **size)
 
 
 @pytest.mark.parametrize(

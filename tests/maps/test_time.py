@@ -5,6 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+from scipy import special
 from support import assert_agrees
 
 import gpu_chaosmc as cmc
@@ -58,6 +59,21 @@ def test_a_classic_maps_parameter_may_be_forced():
     family = maps.LogisticFamily(np.where(N % 2 == 0, 3.2, 3.9))
     written = maps.Custom(lambda x: seasonal(N, x), [(0, 1)])
     assert cmc.orbits(family, **size) == pytest.approx(cmc.orbits(written, **size), abs=1e-11)
+
+
+def test_a_sequence_is_chosen_and_not_indexed():
+    rates = np.array([3.2, 3.2, 3.9])
+    rule = maps.Custom(lambda x: np.choose(N % 3, rates), [(0, 4)])
+    found = cmc.orbits(rule, initial=[0], n_steps=6, burn_in=1, backend="numpy")
+    assert found.ravel() == pytest.approx([*rates, *rates])
+    for options in rates, list(rates):
+        with pytest.raises(TypeError, match=r"np\.choose"):
+            maps.Custom(lambda x, options=options: options[N % 3], [(0, 4)])
+
+
+def test_a_function_of_time_must_trace():
+    with pytest.raises(TypeError, match=r"k0.*Time"):
+        cmc.simulate(STILL, observable=lambda x: special.k0(x) * N, initial=[1], n_steps=2)
 
 
 def test_a_large_time_keeps_its_digits_in_float32(float32_backend):

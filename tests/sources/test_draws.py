@@ -166,3 +166,8 @@ def test_an_ambiguous_draw_is_refused():
 def test_bad_options(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         cmc.Normal(**options)
+
+
+def test_a_mean_and_a_width_are_not_taken_for_options():
+    with pytest.raises(TypeError, match="shift and scale"):
+        cmc.Normal(0, 1)

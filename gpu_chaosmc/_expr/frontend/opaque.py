@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.types import Array, Function, Value
 from ..node import Node, variable
-from ..symbol import COMPLEX_ADVICE
+from ..symbol import COMPLEX_ADVICE, Symbol
 from .identity import Identity
 
 _WATCHED_CALLS, _WATCHED_SIZE = 8, 64
@@ -52,6 +52,8 @@ class ArrayFunction:
         result, count = self.function(*(x.copy() for x in points)), len(points[0])
         several = isinstance(result, list | tuple) and len(result) != count
         values = np.array(np.broadcast_arrays(*result)) if several else np.asarray(result)
+        if values.dtype == object and any(isinstance(x, Symbol) for x in values.flat[:1]):
+            raise TypeError("only a traced function can read Time, Normal, Uniform or a Sweep")
         is_complex = values.dtype.kind == "c"
         if is_complex and not self.in_parts:
             raise TypeError(COMPLEX_ADVICE)

@@ -27,6 +27,7 @@ Caller = Callable[[Function, int, bool], Array]
 _WANTS_A_VECTOR = re.compile(
     "'Symbol' (object is not subscriptable|has no len)|non-iterable Symbol"
 )
+_WANTS_AN_INDEX = re.compile("indices must be integers .*Symbol|only integers, slices")
 _RANDOM_NAME = re.compile("rand|choice|integers|binomial|poisson")
 _ROOM = 3
 _REPEATS_IF_RANDOM = 40  # enough that a coin flip cannot pass for a constant
@@ -118,6 +119,8 @@ def reason_for(error: Exception) -> str:
     cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error
     if _WANTS_A_VECTOR.search(str(cause)):
         return f"it takes a state vector, which must then be its only argument. {_MORE_ARGUMENTS}"
+    if _WANTS_AN_INDEX.search(str(cause)):
+        return "it indexes with a number that varies; use np.choose(index, options) or np.where"
     return str(cause) if isinstance(cause, Untraceable) else f"{type(cause).__name__}: {cause}"
 
 
