@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
 
-from .checks import check_function, check_model
+from .checks import check_driven, check_function, check_model
 
 backend, first, count = sys.argv[1], *map(int, sys.argv[2:])
 if backend == "emulated":
@@ -31,7 +31,10 @@ class RaiseOnAlarm(logging.Handler):
 logging.getLogger("gpu_chaosmc").addHandler(RaiseOnAlarm())
 endings = Counter()
 for seed in range(first, first + count):
-    check, dtype = (check_function, check_model)[seed % 2], ("float64", "float32")[seed // 2 % 2]
+    check, dtype = (
+        (check_function, check_model, check_driven)[seed % 3],
+        ("float64", "float32")[seed % 2],
+    )
     try:
         endings.update(check(seed, backend, dtype)[1] or ["right"])
     except Exception as error:

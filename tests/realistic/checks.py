@@ -11,8 +11,9 @@ from jobs import job_for
 import gpu_chaosmc as cmc
 from gpu_chaosmc import maps
 
+from . import driven
 from .functions import random_function
-from .models import random_model
+from .models import Model, random_model
 
 # Both sides of each length from which the kernels are built in another way.
 LENGTHS = 1, 40, 999, 1000, 1999, 2000
@@ -128,6 +129,34 @@ def check_model(seed, backend, dtype):
     return kind, warned
 
 
+def check_driven(seed, backend, dtype):
+    rng = np.random.default_rng(seed)
+    kind = driven.KINDS[rng.integers(len(driven.KINDS))]
+    system, count, burn_in, n = (
+        kind(rng),
+        24,
+        int(rng.choice([0, 50])),
+        int(rng.choice([1, 40, 300])),
+    )
+    rule, starts = system.rule(), rng.uniform(*np.transpose(system.box), (count, len(system.box)))
+    options = {"rng": seed, "backend": backend, "dtype": dtype}
+    draws = driven.first_draws(count, (burn_in + n) * system.substeps, **options).astype(float)
+    model, options["initial"] = Model(system.plain_step(draws), system.box, []), starts
+    x = cmc.orbits(rule, n_steps=burn_in + n, **options).T
+    check_steps(model, x, LARGEST_KICK["refilled" if dtype == "float64" else "other"], rng)
+
+    x = x.astype(float)
+    options |= {"n_steps": n, "burn_in": burn_in}
+    t, values = cmc.Time(), x[-1, burn_in:].T * (2 + np.cos(burn_in + np.arange(n)))
+    slack = 1e-12 * abs(values)
+    _, warned = check_statistics(
+        rule, lambda *x: x[-1] * (2 + np.cos(t / system.dt)), values, slack, options, dtype
+    )
+    if dtype == "float64" or backend != "cpu":
+        warned |= check_exponents(rule, model, x, options, system.dt)
+    return kind.__name__, warned
+
+
 def check_steps(model, x, multiple, rng):
     before, after, info = x[:, :-1], x[:, 1:], np.finfo(x.dtype)
 
@@ -151,7 +180,7 @@ def check_steps(model, x, multiple, rng):
         assert np.array_equal(after[c], exact[c])
 
 
-def check_exponents(rule, model, x, options):
+def check_exponents(rule, model, x, options, dt=1):
     n, burn_in = len(x), options["burn_in"]
     with np.errstate(all="ignore"):
         columns = [np.imag(model.step(*(x + 1e-40j * e[:, None, None]))) for e in np.eye(n)]
@@ -164,7 +193,7 @@ def check_exponents(rule, model, x, options):
     tolerance = {"float64": 1e-5, "float32": 1e-2}[options["dtype"]]
     # At a critical point, the plain slope is mere rounding.
     is_critical = np.min(logs) < np.log(np.finfo(options["dtype"]).eps) + 8
-    right = np.isclose(found.exponents, expected, tolerance, tolerance)
+    right = np.isclose(found.exponents * dt, expected, tolerance, tolerance)
     if warned:
         assert warned == {"−∞"} and not right.all(), warned
     else:
