@@ -17,6 +17,7 @@ nav:
       - notebooks/4-your-own-map.md
       - notebooks/5-sweeps.md
       - notebooks/6-beyond-the-paper.md
+      - notebooks/7-time-and-chance.md
   - Guide:
       - simulate.md
       - generators.md
@@ -24,6 +25,7 @@ nav:
       - compensation.md
       - integration.md
       - custom-maps.md
+      - time-and-chance.md
       - sweeps.md
       - statistics.md
       - figures.md
