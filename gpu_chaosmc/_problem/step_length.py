@@ -1,8 +1,7 @@
-"""Whether a flow's substeps are short enough, found by halving them along sample orbits,
-and long enough for float32.
+"""Whether a flow's substeps are short enough for its field, and long enough for float32.
 
-The measure is the gap between one substep and two of half its length, as a share of the distance
-that the substep covers. For a rate λ and a length h, it is about (λh)⁴/120.
+Along sample orbits, we take the gap between one substep and two of half its length, as a share of
+the distance that it covers. For a rate λ and a length h, it is about (λh)⁴/120.
 """
 
 import math
@@ -51,11 +50,8 @@ def warn_of_poor_substeps(
             f"halving it changes a move by {min(worst, 1):.2%}{' or more' * (worst >= 1)}, so the "
             f"result may be far off; try substeps={enough}, or a shorter dt"
         )
-    if (
-        dtype == "float32"
-        and not is_noisy
-        and (lost := moves < _FEWEST_EPSILONS * np.finfo(dtype).eps).any()
-    ):
+    lost = moves < _FEWEST_EPSILONS * np.finfo(dtype).eps
+    if dtype == "float32" and not is_noisy and lost.any():
         warn(
             f"a substep moves coordinate {lost.argmax() + 1} by at most {moves[lost][0]:.0e} of "
             "its size, and float32 rounds much of that away; use float64, or longer substeps"

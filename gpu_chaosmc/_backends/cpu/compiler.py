@@ -33,13 +33,16 @@ _GCC_FLAGS = (
     *("-fno-tree-pta", "-fno-ipa-icf", "-fno-partial-inlining", "-fno-schedule-insns2"),
     "-U__OPTIMIZE__",  # many intrinsics are then macros, which are quicker to parse
 )
-# These analyses of memory take time as the square of a routine's length, and gain nothing in a long
-# one. -O1 would compile faster still, but its stores to the stack make a step three times as slow.
-_LONG_SOURCE = 7000  # lines, which is some 100 coordinates
-_GCC_FLAGS_IF_LONG = (
-    *("-fno-tree-pre", "-fno-code-hoisting", "-fno-gcse", "-fno-tree-loop-im"),
-    *("-fno-move-loop-invariants", "--param=sccvn-max-alias-queries-per-access=8"),
-)
+# By the lines of source from which they apply. GCC's analyses of memory take time as the square of
+# a routine's length. Without the first group a long step is as fast. Without the second it can be
+# a third slower, but 256 coordinates then compile in half the time.
+_GCC_FLAGS_IF_LONG = {
+    7000: (
+        *("-fno-tree-pre", "-fno-code-hoisting", "-fno-gcse", "-fno-tree-loop-im"),
+        *("-fno-move-loop-invariants", "--param=sccvn-max-alias-queries-per-access=8"),
+    ),
+    14_000: ("-fno-tree-dse", "--param=max-dse-active-local-stores=200"),
+}
 # The kernels need no C++ library, which `zig c++` would spend over a minute building.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
 # For Windows it would spend minutes building a C runtime, of which they need only Windows' own
@@ -74,8 +77,8 @@ class Compiler:
         path, log = output.with_suffix(".cpp"), output.with_suffix(".log")
         path.write_text(source, encoding="utf-8")
         command = [*self.command, str(path), "-o", str(output), *options]
-        if _GCC_FLAGS[0] in self.command and source.count("\n") > _LONG_SOURCE:
-            command += _GCC_FLAGS_IF_LONG
+        for n_lines, flags in _GCC_FLAGS_IF_LONG.items():
+            command += flags * (_GCC_FLAGS[0] in self.command and source.count("\n") > n_lines)
         with log.open("wb") as messages:
             # Its own session, so that Ctrl-C is not mistaken for a failed build.
             process = subprocess.Popen(
