@@ -8,6 +8,7 @@ import numpy as np
 
 import gpu_chaosmc as cmc
 
+from .._problem.system import System
 from .._run.files import replacing, sole_writer
 from .common import check_outputs, given, size_options
 from .names import sweeps_from
@@ -28,9 +29,13 @@ def orbits(arguments: argparse.Namespace) -> None:
         name: np.broadcast_to(x.node.attr.array, shape)
         for name, x in sweeps_from(arguments).items()
     }
-    print(*sweeps, "trajectory", "step", *(f"x{c + 1}" for c in range(points.shape[-1])), sep=",")
+    dt, first = System(rules).dt, arguments.burn_in or 0
+    coordinates = (f"x{c + 1}" for c in range(points.shape[-1]))
+    print(*sweeps, "trajectory", "step", *["time"] * bool(dt), *coordinates, sep=",")
     for index in np.ndindex(points.shape[:-1]):
-        print(*(x[index[:-2]] for x in sweeps.values()), *index[-2:], *points[index], sep=",")
+        time = [f"{(first + index[-1]) * dt:.15g}"] if dt else []
+        swept = (x[index[:-2]] for x in sweeps.values())
+        print(*swept, *index[-2:], *time, *points[index], sep=",")
 
 
 def paper(arguments: argparse.Namespace) -> int:

@@ -150,7 +150,9 @@ class Accumulated(Report):
         else:
             for values, traits in zip(self._values[0].T, curves, strict=True):
                 counts, edges = _histogram(values[np.isfinite(values)])
-                caption.add(ax.stairs(counts, edges, fill=True, alpha=0.5), traits)
+                bars = ax.stairs(counts, edges, fill=True, alpha=0.5, linewidth=1)
+                bars.set_edgecolor(bars.get_facecolor())  # or a narrow one would not show
+                caption.add(bars, traits)
             ax.set(xlabel="a", ylabel="trajectories")
         caption.write()
         return ax

@@ -39,7 +39,16 @@ def test_a_flow_from_typed_equations(chaosmc):
     assert chaosmc("repeat run.npz --json")["exponents"] == found["exponents"]
 
 
-def test_the_statistics_new_flags(chaosmc):
+def test_a_flows_orbits_show_the_time(chaosmc):
+    np.save("starts.npy", [[[0]], [[5]]])
+    flow = "--field 'k*t' --sweep k=2,4 --domain 0,9 --dt 0.5 --initial starts.npy"
+    heading, *rows = chaosmc(f"orbits {flow} --burn-in 1 -N 2").splitlines()
+    assert heading == "k,trajectory,step,time,x1"
+    expected = np.array([[0.5, 0.25], [1, 1], [0.5, 5.5], [1, 7]])
+    assert np.loadtxt(rows, delimiter=",")[:, 3:] == pytest.approx(expected)
+
+
+def test_the_flags_of_the_statistics(chaosmc):
     for flag in "--n-exponents 1", "--finite-time":
         found = chaosmc(f"lyapunov --map cat {flag} {SIZE}")
         assert found["exponents"] == pytest.approx([2 * math.asinh(0.5)])

@@ -137,7 +137,7 @@ class Spectrum(Report):
     @property
     def _subject(self) -> str:
         if self._statistic.is_finite_time:
-            return f"Finite-time exponent at {self._extent}"
+            return f"Finite-time exponent to {self._extent}"
         return "Lyapunov exponents"
 
     @cached_property
