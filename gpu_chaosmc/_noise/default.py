@@ -27,6 +27,7 @@ from .._expr.terms import ZERO
 from .._problem.samples import Samples, quantile, typical_size
 from .._problem.system import System, scatter
 from ..maps._rule import CustomRule
+from .branches import with_tossed_branches
 from .digits import loses_digits, sweep_values_to_try
 from .merging import RARELY, merging_of
 from .stretching import may_be_stretched
@@ -87,6 +88,20 @@ class Noise:
 
 
 def default_noise(rule: CustomRule, starts: Array | None) -> Noise:
+    noise = _of_samples(rule, starts)
+    if noise.refill_gain or (stand_in := with_tossed_branches(rule)) is None:
+        return noise
+    tossed = _of_samples(stand_in, starts)
+    if tossed.refill_gain:  # at every step, since the steepest branch may be taken for long
+        return replace(tossed, interval=1, scales=noise.scales, zeros=noise.zeros)
+    return replace(
+        noise,
+        interval=min(noise.interval, tossed.interval),
+        is_trapped_in_float32=noise.is_trapped_in_float32 or tossed.is_trapped_in_float32,
+    )
+
+
+def _of_samples(rule: CustomRule, starts: Array | None) -> Noise:
     grid = Grid(rule.step)
     values = sweep_values_to_try(grid)
     per_value = max(_SAMPLES // len(values), _FEWEST_PER_VALUE)

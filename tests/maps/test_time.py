@@ -106,6 +106,16 @@ def test_alternating_slopes_keep_their_density(backend):
 
 
 @pytest.mark.parametrize(
+    "doubles", [N % 100 == 99, N > 5000, cmc.Uniform() < 0.01], ids=["seldom", "late", "by chance"]
+)
+def test_so_does_a_branch_that_the_first_steps_never_take(doubles, fast_backend):
+    rule = maps.Custom(lambda x: np.where(doubles, 2 * x % 1, x), [(0, 1)])
+    size = {"n_trajectories": 4000, "checkpoints": [10_000], "burn_in": 10_000, "rng": 0}
+    found = cmc.simulate(rule, observable=lambda x: (x, x < 0.01), backend=fast_backend, **size)
+    assert_agrees(found.mean[:, 0], found.mean_stderr[:, 0], np.array([0.5, 0.01]), resolves=0.2)
+
+
+@pytest.mark.parametrize(
     "call",
     [
         lambda: maps.Custom(lambda x, n: x / n, [(0, 1)]),
