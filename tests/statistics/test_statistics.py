@@ -336,7 +336,7 @@ def test_every_result_prints_plots_and_exports(name, tmp_path):
     table = np.genfromtxt(tmp_path / "table.csv", delimiter=",", names=True)
     pytest.importorskip("xarray")
     for column, array in result._table().columns.items():
-        assert np.array_equal(table[column], array.ravel()) and np.array_equal(
+        assert np.array_equal(table[column].ravel(), array.ravel()) and np.array_equal(
             result.to_xarray()[column], array
         )
 
