@@ -13,7 +13,7 @@ class Forcing {
   }
 
   LATE_INLINE void before_step(const Launch& launch, const Common& common, u64 step, Real* now) {
-    draw<0, kStepDraws>(launch, common, step, now);
+    fill_draws<0, kStepDraws>(launch, common, step, now);
     Wide given[1 + kClockConstants];
     read_clock(launch, double(step), given);
     model::clock(launch.constants, now, given, nullptr);
@@ -21,7 +21,7 @@ class Forcing {
 
   LATE_INLINE void before_substep(const Launch& launch, const Common& common, u64 step, u32 substep,
                                   Real* now) {
-    draw<kStepDraws, kDraws>(launch, common, step * launch.substeps + substep, now);
+    fill_draws<kStepDraws, kDraws>(launch, common, step * launch.substeps + substep, now);
     Wide given[1 + kClockConstants];
     read_clock(launch, double(step) + substep * (1.0 / launch.substeps), given);
     model::substep_clock(launch.constants, now, given, nullptr);
@@ -31,7 +31,7 @@ class Forcing {
   static constexpr int kFirstConstant = kFirstParameter - kClockConstants;
 
   template <int kFrom, int kTo>
-  LATE_INLINE void draw(const Launch& launch, const Common& common, u64 index, Real* now) {
+  LATE_INLINE void fill_draws(const Launch& launch, const Common& common, u64 index, Real* now) {
     EACH_DRAW for (int d = kFrom; d < kTo; ++d) {
       const Draw& spec = kDrawTable[d];
       const Stream stream{launch.streams[kDimension].key, u64(spec.number) << 52};
