@@ -121,7 +121,8 @@ INLINE Real each_lane(Real x, Function function) { return function(x); }
 
 // Library functions that are called too often to be inlined each time.
 #define SHARED_FUNCTION_1(name) template <class T> NOINLINE T name(T a) { return ::name(a); }
-#define SHARED_FUNCTION_2(name) template <class T> NOINLINE T name(T a, T b) { return ::name(a, b); }
+#define SHARED_FUNCTION_2(name) \
+  template <class T> NOINLINE T name(T a, T b) { return ::name(a, b); }
 LIBRARY_FUNCTIONS
 
 // The leading 52 bits of an angle, as a number in [1, 2).

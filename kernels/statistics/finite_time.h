@@ -51,7 +51,9 @@ struct FiniteTime : Hooks {
     const Real size = binade(largest_entry());
     const auto vanished = size == Real(0);
     const Real unit = select(vanished, Real(1), size);
-    each_entry([&](int j, int i) { scaled[j][i] = select(vanished, Real(1), matrix[j][i] / unit); });
+    each_entry([&](int j, int i) {
+      scaled[j][i] = select(vanished, Real(1), matrix[j][i] / unit);
+    });
     Real logarithm = log(unit);
     Scalar weight = 0.5;
     NO_UNROLL for (int squarings = 0; squarings <= kMostSquarings; ++squarings, weight /= 2) {

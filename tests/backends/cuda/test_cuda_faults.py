@@ -53,7 +53,7 @@ FAULTS = [
     (replacing("whole()", "whole() * 1.01"), "correlations"),
     (replacing("any_above(x, high)", "!any_above(x, high)"), "survival"),
     (replacing("normal_pair(random, pair)", "normal_pair(random << 1, pair)"), "time and draws"),
-    (replacing("read_clock(launch, n, given)", "read_clock(launch, n + 1, given)"), "a flow"),
+    (replacing("substep_clock(c, slot, ...)", "clock(c, slot, __VA_ARGS__)"), "a flow"),
 ]
 
 
