@@ -7,13 +7,14 @@ from support import quick_unless
 DTYPES = "float64", "float32"
 
 
-@pytest.mark.parametrize("seed", quick_unless(range(40), range(6)))
+@pytest.mark.parametrize("seed", quick_unless(range(40), range(4)))
 @pytest.mark.parametrize("check", [check_function, check_model, check_driven])
 def test_on_numpy(check, seed):
     check(seed, "numpy", DTYPES[seed % 2])
 
 
-@pytest.mark.parametrize("seed", quick_unless(range(100, 106), [100]))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100, 106))
 @pytest.mark.parametrize("check", [check_function, check_model, check_driven])
 def test_on_every_backend(check, seed, backend):
     check(seed, backend, DTYPES[seed % 2])

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -79,9 +80,9 @@ def test_orbits_are_the_bases_own_and_have_that_density(name, backend):
     assert law.cdf(x[:, 1:]) == pytest.approx(law.cdf(rule(x[:, :-1])), abs=1e-6)
 
 
-@pytest.mark.parametrize("dtype", quick_unless(["float64", "float32"], ["float64"]))
-@pytest.mark.parametrize("name", NAMES)
-def test_an_integral_has_the_error_that_theory_gives(name, dtype, backend):
+@cache
+def bump_for(name):
+    """An integrand, its integral, and its theory, which is slow to find."""
     rule, law = GENERATORS[name]
     median, width = law.median(), law.ppf(0.75) - law.ppf(0.25)
 
@@ -89,10 +90,17 @@ def test_an_integral_has_the_error_that_theory_gives(name, dtype, backend):
         return np.exp(-(((x - median) / width) ** 2))
 
     truth = width * math.sqrt(PI) / 2 * np.diff(special.erf((law.support() - median) / width))[0]
-    result = cmc.simulate(rule, integrand=bump, dtype=dtype, backend=backend, **SIZE)
-    assert cmc.theory(rule, integrand=bump).mean == pytest.approx(truth, rel=1e-6)
+    return bump, truth, cmc.theory(rule, integrand=bump)
+
+
+@pytest.mark.parametrize("dtype", quick_unless(["float64", "float32"], ["float64"]))
+@pytest.mark.parametrize("name", NAMES)
+def test_an_integral_has_the_error_that_theory_gives(name, dtype, backend):
+    bump, truth, exact = bump_for(name)
+    result = cmc.simulate(GENERATORS[name][0], integrand=bump, dtype=dtype, backend=backend, **SIZE)
+    assert exact.mean == pytest.approx(truth, rel=1e-6)
     assert_agrees(result.mean[-1], result.mean_stderr[-1], truth)
-    assert_v(result, cmc.theory(rule, integrand=bump).sigma(100), resolves=0.15)
+    assert_v(result, exact.sigma(100), resolves=0.15)
 
 
 @pytest.mark.slow

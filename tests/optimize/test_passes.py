@@ -77,7 +77,7 @@ def test_a_pass_changes_only_rounding(name, alone, backend, monkeypatch):
     assert_same_means(call(), call(optimize=False), name)
 
 
-@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("name", quick_unless(BY_NAME, ["extremes", "reindex", "strides"]))
 def test_all_passes_together_change_only_rounding(name):
     call = simulating(name, backend="cpu")
     assert_same_means(call(), call(optimize=False), name)

@@ -105,6 +105,7 @@ def test_every_statistic_runs_on_dask():
             assert_same_answers(question(executor=client, **size), question(workers=1, **size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_every_statistic_can_be_extended(name, tmp_path):
     QUESTIONS[name](backend="numpy", n_trajectories=1100, path=tmp_path / "run.npz")

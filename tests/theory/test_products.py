@@ -45,11 +45,12 @@ def test_exactly_the_largest_chains_are_removed(n_terms):
     ("system", "function", "mean", "gain"),
     [
         ([TWO] * 5, {"observable": gaussian}, (special.iv(0, 0.5) / math.exp(0.5)) ** 5, 100),
-        (
+        pytest.param(
             [maps.Tent(2), maps.Bernoulli(3), maps.Tent(5), maps.Bernoulli(2)],
             {"integrand": lambda w, x, y, z: w * np.exp(np.sin(2 * np.pi * x)) * y + z * z * w},
             special.iv(0, 1) / 4 + 1 / 6,
             10,
+            marks=pytest.mark.slow,
         ),
     ],
 )
